@@ -1,0 +1,101 @@
+"""Whether a window holds enough data for a test."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._arrays import Sample, chunked_vmap, divide
+from jaxsizer.kernels._binning import bin_index
+from jaxsizer.kernels._noise import Ties
+from jaxsizer.kernels._smoother import Basis, orthogonal_basis
+from jaxsizer.kernels._windows import BIN_WIDTH, Window, over_pixels, window_at
+
+_FARTHEST = 2.5  # root-mean-square distance of a window's data, in bandwidths
+_ONE_X = 0.999  # share of the weight at which a window rests on a single x
+_SLIVERS, _WINDOW_SLIVERS = 16, 128  # histogram cells in a bin, and in a window
+
+
+class Coverage(NamedTuple):
+    size: Array  # the sum of the kernel over the points, if their weights are equal
+    spread: Array  # whether the data lie near the location, and at more than one x
+
+
+def coverage_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
+    """Return the columns that `coverage` needs."""
+    weights = sample.weights
+    return {
+        "weight": weights,
+        "weight2": weights**2,
+        "tie": weights * ties.totals(weights)[ties.run],
+    }
+
+
+def coverage(window: Window, basis: Basis) -> Coverage:
+    total = basis.norms[0]
+    size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
+    # The squared shares of the distinct x add up to nearly 1 only if one of them is nearly 1.
+    one_x = window.total("tie", window.kernel**2) > (_ONE_X * total) ** 2
+    return Coverage(size, basis.defined & ~one_x & (basis.distance < _FARTHEST**2))
+
+
+def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: int | None) -> Array:
+    """Count the fewest points whose absolute weights in the local line add up to more than 0.9.
+
+    The binned path treats points within a twelfth of a bandwidth as equal.
+    """
+    sample, grid, bandwidths = lax.stop_gradient((sample, grid, bandwidths))
+    x, weights, counts = sample.x, sample.weights, sample.used.astype(sample.x.dtype)
+    if bins is None:
+        columns = {"weight": weights, "count": counts}
+        return over_pixels(
+            lambda location, bandwidth: _fewest(window_at(location, bandwidth, x, columns)),
+            len(x),
+            grid,
+            bandwidths,
+        )
+
+    n_cells, extent = bins * _SLIVERS, x[-1] - x[0]
+
+    def row(bandwidth: Array) -> Array:
+        width = jnp.minimum(BIN_WIDTH * bandwidth / _SLIVERS, extent / (_WINDOW_SLIVERS - 1))
+        index = bin_index(x, x[0], width, n_cells)
+        cells = jax.ops.segment_sum(jnp.stack([counts, weights, weights * x], 1), index, n_cells)
+        centres = divide(cells[:, 2], cells[:, 1])
+
+        def pixel(location: Array) -> Array:
+            first = bin_index(location - width * _WINDOW_SLIVERS / 2, x[0], width, n_cells)
+            first = jnp.minimum(first, jnp.maximum(index[-1] + 1 - _WINDOW_SLIVERS, 0))
+            at, count, weight = (
+                lax.dynamic_slice_in_dim(values, first, _WINDOW_SLIVERS)
+                for values in (centres, cells[:, 0], cells[:, 1])
+            )
+            return _fewest(window_at(location, bandwidth, at, {"weight": weight, "count": count}))
+
+        return chunked_vmap(pixel, _WINDOW_SLIVERS, grid)
+
+    sizes: Array = lax.map(row, bandwidths)
+    return sizes
+
+
+def _fewest(window: Window) -> Array:
+    """Bisect for the weight of the last point needed, which is quicker than sorting."""
+    basis = orthogonal_basis(window, 1)
+    terms = zip(basis.values, basis.norms, basis.jets, strict=True)
+    line = sum(values * divide(jet[0], norm, basis.defined) for values, norm, jet in terms)
+    counts = window.columns["count"]
+    masses = jnp.abs(window.columns["weight"] * window.kernel * line)
+    each = divide(masses, counts)
+
+    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = jnp.sqrt(bracket[0] * bracket[1])
+        enough = jnp.sum(jnp.where(each > middle, masses, 0)) > 0.9
+        return jnp.where(enough, middle, bracket[0]), jnp.where(enough, bracket[1], middle)
+
+    lowest = 0.09 / jnp.maximum(jnp.sum(counts), 1)
+    _, cut = lax.fori_loop(0, 18, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
+    short = 0.9 - jnp.sum(jnp.where(each > cut, masses, 0))
+    last = jnp.max(jnp.where(each > cut, 0, each))
+    size = jnp.sum(jnp.where(each > cut, counts, 0)) + jnp.floor(divide(short, last)) + 1
+    return jnp.where(basis.defined, size, 0)

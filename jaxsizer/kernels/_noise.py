@@ -1,0 +1,113 @@
+"""Estimates of the noise that need no fit: they compare each point with its neighbours in x."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._arrays import Sample, divide, epsilon, root
+
+
+class Ties(NamedTuple):
+    """The runs of equal x in a sample. Arrays by run have the sample's length, and end in 0."""
+
+    run: Array  # of each row
+    sizes: Array  # of each run
+    used: Array
+
+    def totals(self, values: Array) -> Array:
+        """Sum `values` over each run."""
+        values = jnp.where(self.used, values, 0)
+        return jax.ops.segment_sum(values, self.run, len(self.run), indices_are_sorted=True)
+
+
+def find_ties(sample: Sample) -> Ties:
+    run = jnp.cumsum(sample.x > _previous(sample.x, sample.x[0]), dtype=jnp.int32)
+    ties = Ties(run, run, sample.used)
+    return ties._replace(sizes=ties.totals(jnp.ones_like(sample.x)))
+
+
+def squared_residuals(sample: Sample, ties: Ties) -> Array:
+    """Return squared pseudo-residuals, whose expectation is the noise variance at each row.
+
+    A lone point is compared with the line through its two neighbours (Gasser, Sroka and
+    Jennen-Steinmetz, 1986), a tied neighbour counting as its mean. A tied point is compared with
+    the mean of its tie. A lone end point takes its neighbour's value.
+    """
+    x, y, run = sample.x, sample.y, ties.run
+    means = divide(ties.totals(y), ties.sizes)
+    size = ties.sizes[run]
+    left, right = jnp.maximum(run - 1, 0), jnp.minimum(run + 1, run[-1])
+    before, after = _previous(x, x[0]), jnp.append(x[1:], x[-1])
+    share = divide(after - x, after - before)
+    miss = share * (means[left] - y) + (1 - share) * (means[right] - y)
+    spread = 1 + divide(share**2, ties.sizes[left]) + divide((1 - share) ** 2, ties.sizes[right])
+    squares = jnp.where(size > 1, divide(size * (y - means[run]) ** 2, size - 1), miss**2 / spread)
+    squares = jnp.where(ties.used, squares, 0)
+
+    def mean_of(neighbour: Array) -> Array:
+        return divide(jnp.sum(jnp.where(run == neighbour, squares, 0)), ties.sizes[neighbour])
+
+    squares = jnp.where((size == 1) & (run == 0), mean_of(right[0]), squares)
+    return jnp.where((size == 1) & (run == run[-1]), mean_of(left[-1]), squares)
+
+
+def resolution(sorted_y: Array, count: Array) -> Array:
+    """Return the smallest step between the first `count` values if most repeat, or else 0."""
+    gaps = jnp.diff(lax.stop_gradient(sorted_y))
+    real = (gaps > 16 * epsilon(gaps) * jnp.abs(sorted_y[1:])) & (jnp.arange(len(gaps)) < count - 1)
+    steps = jnp.sum(real)
+    smallest = jnp.min(jnp.where(real, gaps, jnp.inf))
+    return jnp.where((steps > 0) & (2 * (steps + 1) < count), smallest, 0)
+
+
+def robust_scale(sample: Sample) -> Array:
+    """Return a positive value for each row, whose local mean is near the noise's scale.
+
+    No value exceeds a few times the typical one, so a wild point cannot inflate a window's mean.
+    """
+    eps = epsilon(sample.y)
+    sizes = root(squared_residuals(sample, find_ties(sample)))
+    real = sample.used & (sizes > 1000 * eps * jnp.abs(sample.y))
+    count = jnp.sum(real, dtype=sizes.dtype)
+    typical = jnp.exp(divide(jnp.sum(jnp.log(jnp.where(real, sizes, 1))), count))
+    largest = jnp.max(jnp.abs(sample.y))
+    typical = jnp.where(count > 0, typical, math.sqrt(eps) * jnp.where(largest > 0, largest, 1))
+    # For normal noise `typical` is 0.53 σ, and the result's mean is σ.
+    return typical * (0.01 + 6.1 * sizes / (sizes + 3 * typical))
+
+
+def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:
+    """Return the papers' scaled |yᵢ − yᵢ₋₁|, and the share of a difference that each row holds.
+
+    Tied x have no order, so each difference is averaged over the orders within ties, and a tie's
+    total is shared equally among its rows.
+    """
+    y, run, sizes = sample.y, ties.run, ties.sizes
+
+    def pair_totals(group: Array) -> Array:
+        """Sum |yᵢ − yⱼ| over the pairs within each group of adjacent rows."""
+        group = jnp.where(ties.used, group, len(y))
+        ordered = lax.sort((group, y), num_keys=2)[1]
+        counts = jax.ops.segment_sum(jnp.ones_like(y), group, len(y) + 1)
+        starts = jnp.searchsorted(group, group)
+        rank = (jnp.arange(len(y)) - starts).astype(y.dtype)
+        terms = (2 * rank + 1 - counts[group]) * (ordered - ordered[starts])
+        return jax.ops.segment_sum(terms, group, len(y))
+
+    def tied() -> Array:
+        index = jnp.arange(len(y), dtype=run.dtype)
+        within, even, odd = lax.map(pair_totals, jnp.stack([run, run // 2, (run + 1) // 2]))
+        with_previous = jnp.where(index % 2 == 1, even[index // 2], odd[index // 2])
+        across = divide(with_previous - within - _previous(within, 0), sizes * _previous(sizes, 0))
+        return divide(divide(2 * within, sizes) + across, sizes - (index == 0).astype(y.dtype))[run]
+
+    values = lax.cond(jnp.any(sizes > 1), tied, lambda: jnp.abs(y - _previous(y, y[0])))
+    shares = jnp.where(run == 0, 1 - divide(1, sizes[0]), 1)
+    return math.sqrt(math.pi) / 2 * values, shares
+
+
+def _previous(values: Array, first: Array | int) -> Array:
+    return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])

@@ -1,0 +1,75 @@
+"""Sums over many windows of unequal length, at a cost that follows their total length.
+
+The sorted data are cut into tiles. A work item is one tile of one window, and a loop takes the
+items in blocks of fixed shape, so narrow windows and finished fits cost next to nothing.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._arrays import blocks
+
+_BLOCK = 2**13  # points in one block of work items
+
+# From the columns of a block's tiles (items, tile) and their windows' parameters (items, 1) to
+# the terms to add up (items, tile).
+Terms = Callable[[Sequence[Array], Sequence[Array]], Sequence[Array]]
+
+
+class Spans(NamedTuple):
+    """The tiles that each window touches."""
+
+    first: Array
+    count: Array
+
+    def only(self, active: Array) -> "Spans":
+        return Spans(self.first, jnp.where(active, self.count, 0))
+
+
+def tile_size(n: int) -> int:
+    return int(2 ** min(max(int(math.log2(n) / 2), 4), 9))
+
+
+def tiles(*columns: Array) -> list[Array]:
+    """Cut `columns` into tiles, filled out with zeros."""
+    return [blocks(column, tile_size(len(column)), 0) for column in columns]
+
+
+def spans(x: Array, low: Array, high: Array) -> Spans:
+    """Return the tiles of the ascending `x` that hold its values from `low` to `high`."""
+    size = tile_size(len(x))
+    first = jnp.searchsorted(x, low, side="left") // size
+    last = (jnp.searchsorted(x, high, side="right") - 1) // size
+    return Spans(first, jnp.maximum(last - first + 1, 0))
+
+
+def ragged_sums(
+    terms: Terms, count: int, data: Sequence[Array], windows: Spans, parameters: Sequence[Array]
+) -> Array:
+    """Add up `count` terms over each window's tiles, giving shape (count, windows)."""
+    ends = jnp.cumsum(windows.count, dtype=jnp.int32)
+    shifts = windows.first + windows.count - ends
+    table = jnp.stack(parameters, axis=1)
+    size = data[0].shape[1]
+    n_items = _BLOCK // size
+    ones = jnp.ones(size, table.dtype)
+
+    def add_block(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, totals = state
+        items = start + jnp.arange(n_items, dtype=jnp.int32)
+        owner = jnp.searchsorted(ends, items, side="right")
+        tile = items + shifts.at[owner].get(mode="clip")
+        own = table.at[owner].get(mode="clip")
+        values = terms(
+            [column.at[tile].get(mode="clip") for column in data],
+            [own[:, i, None] for i in range(len(parameters))],
+        )
+        sums = [jnp.matmul(value, ones, precision=lax.Precision.HIGHEST) for value in values]
+        return start + n_items, totals.at[owner].add(jnp.stack(sums, axis=1), mode="drop")
+
+    empty = jnp.zeros((len(ends), count), table.dtype)
+    return lax.while_loop(lambda state: state[0] < ends[-1], add_block, (jnp.int32(0), empty))[1].T

@@ -1,0 +1,130 @@
+"""Standard errors of the local polynomial's top derivative, for independent noise."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsizer.kernels._arrays import Sample, divide, epsilon, root
+from jaxsizer.kernels._coverage import coverage, coverage_columns, ninety_percent_size
+from jaxsizer.kernels._noise import absolute_differences, find_ties, squared_residuals
+from jaxsizer.kernels._smoother import Basis, fit_columns, orthogonal_basis
+from jaxsizer.kernels._thresholds import t_to_normal
+from jaxsizer.kernels._windows import BINNING_ERROR, Window, over_windows
+
+_FREEDOM_PER_RESIDUAL = 0.65  # neighbouring pseudo-residuals share points
+
+
+class SlopeTest(NamedTuple):
+    fit: Array
+    derivative: Array
+    standard_error: Array
+    statistic: Array
+    effective_size: Array
+    tested: Array
+
+
+class Contrast(NamedTuple):
+    """The top derivative of a window, as `gain` × Σ uᵢyᵢ with Σ uᵢ² = 1."""
+
+    basis: Basis
+    fit: Array
+    derivative: Array
+    unit: Array  # uᵢ, before it is multiplied by the row's weight
+    gain: Array
+    score: Array  # Σ uᵢyᵢ
+    rounding: Array  # how far arithmetic alone can move the score
+    size: Array
+    spread: Array
+
+
+def contrast(window: Window, order: int, binned: bool) -> Contrast:
+    """Fit the polynomial of degree `order` in a window on the fit and coverage columns."""
+    basis = orthogonal_basis(window, order)
+    coefficients = basis.project(window, "y")
+    size, spread = coverage(window, basis)
+    shape = window.kernel * basis.values[order]
+    length = root(window.total("weight2", shape**2))
+    spread &= length > 0
+    per_length = divide(1, length, spread)
+
+    eps = 64 * epsilon(shape)
+    slope = jnp.abs(coefficients[1])
+    level = jnp.abs(coefficients[0]) + slope * (1 + jnp.abs(window.location) / window.bandwidth)
+    # Binning leaks a trace of a line into the curvature, which shows if there is no noise.
+    leak = BINNING_ERROR * slope if binned and order == 2 else 0
+    return Contrast(
+        basis=basis,
+        fit=basis.derivative(window, coefficients, 0),
+        derivative=basis.derivative(window, coefficients, order),
+        unit=shape * per_length,
+        gain=math.factorial(order)
+        * divide(length, basis.norms[order], spread)
+        / window.bandwidth**order,
+        score=coefficients[order] * basis.norms[order] * per_length,
+        rounding=(eps * level + leak) * root(size) + epsilon(shape) ** 2,
+        size=size,
+        spread=spread,
+    )
+
+
+def calibrated_test(
+    sample: Sample, grid: Array, bandwidths: Array, order: int, bins: int | None, step: Array
+) -> SlopeTest:
+    """Studentise by pseudo-residuals. `step` is the resolution of discrete y, or 0."""
+    ties = find_ties(sample)
+    squares, weights = squared_residuals(sample, ties), sample.weights
+    cost = jnp.where(ties.sizes[ties.run] == 2, 2 * _FREEDOM_PER_RESIDUAL, 1).astype(weights.dtype)
+    columns = (
+        fit_columns(sample)
+        | coverage_columns(sample, ties)
+        | {
+            "noise": weights * squares,
+            "noise2": weights**2 * squares,
+            "weight4": weights**4,
+            "cost": weights**4 * cost,
+        }
+    )
+
+    def pixel(window: Window) -> SlopeTest:
+        line = contrast(window, order, bins is not None)
+        fourth = window.total("weight4", line.unit**4)
+        tested = line.spread & (line.size >= 5) & (fourth > 0) & (fourth <= 1 / 3)
+        pooled = divide(window.total("noise", window.kernel), line.basis.norms[0], tested)
+        variance = jnp.maximum(window.total("noise2", line.unit**2), pooled) + step**2 * fourth
+        noise = jnp.maximum(root(variance), line.rounding)
+        total_cost = jnp.maximum(window.total("cost", line.unit**4), fourth)
+        freedom = _FREEDOM_PER_RESIDUAL / jnp.where(tested, total_cost, 0.1)
+        statistic = t_to_normal(divide(line.score, noise, tested), freedom)
+        return SlopeTest(line.fit, line.derivative, line.gain * noise, statistic, line.size, tested)
+
+    return over_windows(pixel, sample, columns, grid, bandwidths, bins)
+
+
+def published_test(
+    sample: Sample, grid: Array, bandwidths: Array, order: int, bins: int | None
+) -> SlopeTest:
+    """Studentise by the smoothed absolute differences, as in the quantile SiZer paper's (6)."""
+    ties = find_ties(sample)
+    differences, shares = absolute_differences(sample, ties)
+    columns = (
+        fit_columns(sample)
+        | coverage_columns(sample, ties)
+        | {"share": sample.weights * shares, "difference": sample.weights * shares * differences}
+    )
+
+    def pixel(window: Window) -> SlopeTest:
+        line = contrast(window, order, bins is not None)
+        basis = orthogonal_basis(window, 1, "share")
+        scale = basis.derivative(window, basis.project(window, "difference", "share"), 0)
+        scale = jnp.where(basis.defined, scale, 0)
+        flat = window.total("difference", window.kernel) <= line.rounding * basis.norms[0]
+        tested = line.spread & basis.defined & ((scale > 0) | flat)
+        noise = jnp.maximum(scale, line.rounding)
+        statistic = divide(line.score, noise, tested)
+        return SlopeTest(line.fit, line.derivative, line.gain * noise, statistic, line.size, tested)
+
+    test = over_windows(pixel, sample, columns, grid, bandwidths, bins)
+    size = ninety_percent_size(sample, grid, bandwidths, bins)
+    return test._replace(effective_size=size, tested=test.tested & (size > 5))

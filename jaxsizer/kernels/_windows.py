@@ -1,0 +1,130 @@
+"""Visit the Gaussian window of every pixel, on the data themselves or on their bins."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._arrays import Sample, chunked_vmap
+from jaxsizer.kernels._binning import Bins, bin_index, condense, lay_out
+
+Out = TypeVar("Out")
+
+NODES = 8  # in each bin of a row
+BIN_WIDTH = 1.25  # in bandwidths
+WINDOW_BINS = 12  # reach 6.9 bandwidths or more each way, where the kernel is 5e-11
+BINNING_ERROR = 1e-5  # a bound on the relative error of a binned sum
+_SPANNING = WINDOW_BINS - 0.01  # bins across all the data, such that the last point is inside
+_FINE_BINS, _FINE_NODES = 4, 4  # the first pass over long data, for each bin of the finest row
+
+
+class Window(NamedTuple):
+    """One pixel's view of the data.
+
+    A binned window's entries are nodes, not points. Both give the same answer to
+    Σ column × (a smooth function of `offset`), and nothing else may be asked of them.
+    """
+
+    location: Array
+    bandwidth: Array
+    offset: Array  # from the location, in bandwidths
+    kernel: Array  # 1 at the location
+    columns: Mapping[str, Array]
+
+    def total(self, name: str, factor: Array) -> Array:
+        return jnp.sum(self.columns[name] * factor)
+
+
+def window_at(location: Array, bandwidth: Array, x: Array, columns: Mapping[str, Array]) -> Window:
+    offset = (x - location) / bandwidth
+    return Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), columns)
+
+
+def over_pixels(
+    function: Callable[..., Out], cost: int, grid: Array, bandwidths: Array, *per_pixel: Array
+) -> Out:
+    """Vmap `function(location, bandwidth, ...)`, giving results with axes bandwidth, location."""
+    locations, widths = jnp.meshgrid(grid, bandwidths)
+    arguments = (array.reshape(-1, *array.shape[2:]) for array in (locations, widths, *per_pixel))
+    flat = chunked_vmap(function, cost, *arguments)
+    result: Out = jax.tree.map(lambda array: array.reshape(widths.shape + array.shape[1:]), flat)
+    return result
+
+
+def over_windows(
+    function: Callable[[Window], Out],
+    sample: Sample,
+    columns: Mapping[str, Array],
+    grid: Array,
+    bandwidths: Array,
+    bins: int | None,
+) -> Out:
+    """Apply `function` to each pixel's window on `columns`, which are 0 in unused rows."""
+    x, used = sample.x, sample.used
+    if bins is None:
+        return over_pixels(
+            lambda location, bandwidth: function(window_at(location, bandwidth, x, columns)),
+            len(x),
+            grid,
+            bandwidths,
+        )
+
+    table = jnp.stack(list(columns.values()), axis=1)
+    if len(x) > bins * _FINE_BINS * _FINE_NODES:
+        x, used, table = _condense_once(sample, table, bins * _FINE_BINS)
+
+    def row(bandwidth: Array) -> Out:
+        layout, enough = row_bins(sample, x, used, bandwidth, bins)
+        totals = jnp.where(enough, condense(layout, x, table, NODES), 0)
+        nodes = layout.nodes(NODES)
+
+        def pixel(location: Array) -> Out:
+            first = first_bin(layout, location)
+            near = {name: nearby(totals[:, i], first) for i, name in enumerate(columns)}
+            return function(window_at(location, bandwidth, nearby(nodes, first), near))
+
+        return chunked_vmap(pixel, WINDOW_BINS * NODES, grid)
+
+    result: Out = lax.map(row, bandwidths)
+    return result
+
+
+def row_bins(
+    sample: Sample, x: Array, used: Array, bandwidth: Array, bins: int
+) -> tuple[Bins, Array]:
+    """Return one bandwidth's bins of `x`, and whether so many bins cover the sample."""
+    if bins < WINDOW_BINS:
+        raise ValueError(f"bins must be at least {WINDOW_BINS}, or None; got {bins}")
+    extent = sample.x[-1] - sample.x[0]
+    # Wide rows gain accuracy from narrower bins, as long as one window still spans them all.
+    width = jnp.minimum(BIN_WIDTH * bandwidth, jnp.where(extent > 0, extent, 1) / _SPANNING)
+    return lay_out(x, used, sample.x[0], width, bins), extent <= bins * BIN_WIDTH * bandwidth
+
+
+def first_bin(layout: Bins, location: Array) -> Array:
+    """Return the first of the bins that make up the window at `location`."""
+    count = len(layout.middle)
+    start = location - (WINDOW_BINS - 1) / 2 * layout.width
+    last = jnp.max(jnp.where(layout.occupied, jnp.arange(count, dtype=jnp.int32), 0))
+    first = bin_index(start, layout.origin, layout.width, count)
+    return jnp.minimum(first, jnp.maximum(last + 1 - WINDOW_BINS, 0))
+
+
+def nearby(by_bin: Array, first: Array) -> Array:
+    """Return a window's part of `by_bin` (bins, nodes), flattened."""
+    return lax.dynamic_slice_in_dim(by_bin.ravel(), first * NODES, WINDOW_BINS * NODES)
+
+
+def _condense_once(sample: Sample, table: Array, count: int) -> tuple[Array, Array, Array]:
+    """Shrink long data to fine nodes, so that rows are binned from those and not from n points."""
+    extent = sample.x[-1] - sample.x[0]
+    width = jnp.where(extent > 0, extent, 1) / count
+    layout = lay_out(sample.x, sample.used, sample.x[0], width, count)
+    totals = condense(layout, sample.x, table, _FINE_NODES)
+    return (
+        layout.nodes(_FINE_NODES).ravel(),
+        jnp.repeat(layout.occupied, _FINE_NODES),
+        totals.swapaxes(1, 2).reshape(-1, table.shape[1]),
+    )
