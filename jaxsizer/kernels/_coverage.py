@@ -14,7 +14,8 @@ from jaxsizer.kernels._windows import BIN_WIDTH, Window, over_pixels, window_at
 
 _FARTHEST = 2.5  # root-mean-square distance of a window's data, in bandwidths
 _ONE_X = 0.999  # share of the weight at which a window rests on a single x
-_SLIVERS, _WINDOW_SLIVERS = 16, 128  # histogram cells in a bin, and in a window
+_TWO_X = 0.05  # reached when a third x holds about 0.1% of the weight
+_SLIVERS, _WINDOW_SLIVERS = 24, 128  # histogram cells in a bin, and in a window
 
 
 class Coverage(NamedTuple):
@@ -37,7 +38,10 @@ def coverage(window: Window, basis: Basis) -> Coverage:
     size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
     # The squared shares of the distinct x add up to nearly 1 only if one of them is nearly 1.
     one_x = window.total("tie", window.kernel**2) > (_ONE_X * total) ** 2
-    return Coverage(size, basis.defined & ~one_x & (basis.distance < _FARTHEST**2))
+    spread = basis.defined & ~one_x & (basis.distance < _FARTHEST**2)
+    if len(basis.norms) > 2:  # a parabola needs a third x; this ratio is 2 for even data, 0 for two
+        spread &= basis.norms[2] * total > _TWO_X * basis.norms[1] ** 2
+    return Coverage(size, spread)
 
 
 def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: int | None) -> Array:

@@ -122,6 +122,14 @@ def fit_lines(
     )
 
 
+def _dot(a: Array, b: Array) -> Array:
+    return a[0] * b[0] + a[1] * b[1]
+
+
+def _length(a: Array) -> Array:
+    return jnp.abs(a[0]) + jnp.abs(a[1])
+
+
 def _moments(data: Sequence[Array], frame: Sequence[Array]) -> list[Array]:
     x, y, weights, scales = data
     location, per_bandwidth, limit = frame
@@ -133,13 +141,13 @@ def _moments(data: Sequence[Array], frame: Sequence[Array]) -> list[Array]:
 def _newton_terms(data: Sequence[Array], parameters: Sequence[Array]) -> list[Array]:
     x, y, weights = data
     location, per_bandwidth, limit, centre, per_sd, per_total, lean = parameters[:7]
-    level, tilt, level_step, tilt_step, corner = parameters[7:]
+    level, tilt, level_step, tilt_step, per_corner = parameters[7:]
     d = (x - location) * per_bandwidth
     w = weights * per_total * cut_kernel(d, limit)
     e = (d - centre) * per_sd
     # Residuals are in units of c.
-    move = (level_step + tilt_step * e) / corner
-    old = (y - level - tilt * e) / corner
+    move = (level_step + tilt_step * e) * per_corner
+    old = (y - level - tilt * e) * per_corner
     new = old - move
     inverse = lax.rsqrt(new * new + 1)
     # The change in the loss, written so that a huge residual cancels nothing.
@@ -162,37 +170,38 @@ def _advance(
     """Weigh the line on trial, then step on from it or cut the step back."""
     line, step, descent, corner, active, iterations = search
     eps = epsilon(line)
-    sums = ragged_sums(_newton_terms, 8, data, windows.only(active), [*frame, *line, *step, corner])
+    parameters = [*frame, *line, *step, 1 / corner]
+    sums = ragged_sums(_newton_terms, 8, data, windows.only(active), parameters)
     change, pull, drift, curvature = sums[0] * corner, sums[1:3], sums[3:5], list(sums[5:])
 
     trial = line + step
     newton = solve_2x2(curvature, pull)
-    length = jnp.hypot(*newton)
-    rounding = 8 * eps * jnp.hypot(*trial)
-    balanced = jnp.hypot(*pull) < 8 * eps
+    length = _length(newton)
+    rounding = 8 * eps * _length(trial)
+    balanced = _length(pull) < 8 * eps
     close = (length < tolerance + rounding / corner) | balanced
     accepted = (change <= 0) | (descent == 0) | close
     done = accepted & close & (corner <= last)
 
     # Far from the corner the curvature is tiny, so trust a step only a few times the last one.
-    radius = 4 * jnp.maximum(jnp.hypot(*step) / corner, 1)
+    radius = 4 * jnp.maximum(_length(step) / corner, 1)
     newton = newton * jnp.where(balanced, 0, corner * jnp.minimum(divide(radius, length), 1))[None]
     shrink = ((length < 1) | close) & (corner > last)
     narrower = jnp.where(shrink, jnp.maximum(corner / _SHRINK, last), corner)
     # The best line moves almost linearly with c, so follow it there.
     path = solve_2x2(curvature, drift)
-    path = path * ((corner - narrower) * jnp.minimum(divide(radius, jnp.hypot(*path)), 1))[None]
+    path = path * ((corner - narrower) * jnp.minimum(divide(radius, _length(path)), 1))[None]
     onward = _Search(
         line=jnp.where(done[None], trial + newton, trial),
         step=newton + path,
-        descent=jnp.where(shrink, 0, -jnp.sum(pull * newton, axis=0)),
+        descent=jnp.where(shrink, 0, -_dot(pull, newton)),
         corner=narrower,
         active=~done,
         iterations=iterations + 1,
     )
 
     # The loss is nearly a V along the step: go to where its two tangents meet.
-    ascent = -jnp.sum(pull * step, axis=0)
+    ascent = -_dot(pull, step)
     cut = jnp.clip(divide(ascent - change, ascent - descent), 0.05, 0.7)
     back = _Search(line, step * cut[None], descent * cut, corner, active, iterations + 1)
 

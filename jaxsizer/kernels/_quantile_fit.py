@@ -24,7 +24,7 @@ from jaxsizer.kernels._thinning import first_anchors, midpoints_beside, neighbou
 from jaxsizer.kernels._windows import over_pixels
 
 _BATCH = 2048  # windows fitted together
-_MISS = 0.6  # the largest miss of a left-out fit, in units close to its slope's standard error
+_MISS = 0.35  # the largest miss of a left-out fit, in units close to its slope's standard error
 _SMALL_GRID = 32  # is always fitted point by point
 
 

@@ -61,7 +61,9 @@ def ragged_sums(
     def add_block(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start, totals = state
         items = start + jnp.arange(n_items, dtype=jnp.int32)
-        owner = jnp.searchsorted(ends, items, side="right")
+        # An item's window is the number of windows that end at or before it.
+        ended = jnp.zeros(n_items, jnp.int32).at[jnp.maximum(ends - start, 0)].add(1, mode="drop")
+        owner = jnp.cumsum(ended, dtype=jnp.int32)
         tile = items + shifts.at[owner].get(mode="clip")
         own = table.at[owner].get(mode="clip")
         values = terms(

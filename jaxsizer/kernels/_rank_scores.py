@@ -51,7 +51,7 @@ class _Ranked(NamedTuple):
 
 # Given a window's kernel and its kernel × centred offset, a function from a count of blocks to
 # their sums of the weight w, of u and of u², not yet normalised.
-_RunningTotals = Callable[[Array, Array], Callable[[Array], Array]]
+_RunningTotals = Callable[[Array, Array], Callable[[Array], list[Array]]]
 
 
 def rank_score_test(
@@ -94,11 +94,10 @@ def _rank(sample: Sample, order: Array, size: int) -> _Ranked:
 def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], RankTest]:
     columns = {name: values.ravel() for name, values in ranked.columns.items()}
 
-    def running(kernel: Array, shape: Array) -> Callable[[Array], Array]:
+    def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
         w, u = columns["weight"] * kernel, columns["weight"] * shape
-        sums = jnp.stack([jnp.sum(v.reshape(ranked.x.shape), axis=1) for v in (w, u, u**2)])
-        table = _sums_before(sums)
-        return lambda block: table[:, block]
+        tables = [_sums_before(jnp.sum(v.reshape(ranked.x.shape), axis=1)) for v in (w, u, u**2)]
+        return lambda block: [table[block] for table in tables]
 
     def pixel(location: Array, bandwidth: Array) -> RankTest:
         window = window_at(location, bandwidth, ranked.x.ravel(), columns)
@@ -127,11 +126,10 @@ def _binned(
         def pixel(location: Array) -> RankTest:
             first = first_bin(layout, location)
 
-            def running(kernel: Array, shape: Array) -> Callable[[Array], Array]:
-                def before(block: Array) -> Array:
+            def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
+                def before(block: Array) -> list[Array]:
                     w, w2 = (nearby(table, block * bins + first) for table in (weights, squares))
-                    terms = (w * kernel, w * shape, w2 * shape**2)
-                    return jnp.stack([jnp.sum(term) for term in terms])
+                    return [jnp.sum(term) for term in (w * kernel, w * shape, w2 * shape**2)]
 
                 return before
 
@@ -169,10 +167,10 @@ def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: A
     n_blocks, block_size = ranked.x.shape
 
     def before(block: Array) -> Array:
-        return unscaled(block) * scale
+        return jnp.stack(unscaled(block)) * scale
 
     def points(block: Array) -> tuple[Array, Array]:
-        offset = (ranked.x[block] - window.location) / window.bandwidth
+        offset = (ranked.x[block] - window.location) * (1 / window.bandwidth)
         w = ranked.columns["weight"][block] * jnp.exp(-0.5 * offset**2)
         return w * scale[0], w * (offset - centre) * scale[1]
 
@@ -190,7 +188,7 @@ def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: A
         def narrow(_: Array, search: tuple[Array, Array]) -> tuple[Array, Array]:
             block, stride = search
             trial = jnp.minimum(block + stride, n_blocks - 1)
-            return jnp.where(before(trial)[0] < level, trial, block), stride // 2
+            return jnp.where(unscaled(trial)[0] < level * total, trial, block), stride // 2
 
         steps = max(n_blocks - 1, 1).bit_length()
         block, _ = lax.fori_loop(0, steps, narrow, (jnp.int32(0), jnp.int32(2 ** (steps - 1))))

@@ -94,8 +94,8 @@ def local_mean(
         degree: 1 for lines, 2 for parabolas.
         derivative_order: Which derivative to return, at most `degree`.
         bins: None sums over the points, in O(nGH) time. A number takes the binned path, in
-            O(n + GH) time. It must be at least (range of x) / (1.25 × bandwidth), or that
-            bandwidth's row is NaN; 256 serves the default map.
+            O(n + GH) time. It must be at least (range of x) / (2 × bandwidth), or that
+            bandwidth's row is NaN; 128 serves the default map.
         presorted: Promise that x is ascending, with the rows of zero weight last.
 
     Returns:

@@ -12,12 +12,12 @@ from jaxsizer.kernels._binning import Bins, bin_index, condense, lay_out
 
 Out = TypeVar("Out")
 
-NODES = 8  # in each bin of a row
-BIN_WIDTH = 1.25  # in bandwidths
-WINDOW_BINS = 12  # reach 6.9 bandwidths or more each way, where the kernel is 5e-11
-BINNING_ERROR = 1e-5  # a bound on the relative error of a binned sum
+NODES = 16  # in each bin of a row
+BIN_WIDTH = 2.0  # in bandwidths
+WINDOW_BINS = 8  # reach 7 bandwidths or more each way, where the kernel is 2e-11
+BINNING_ERROR = 1e-6  # a bound on the relative error of a binned sum
 _SPANNING = WINDOW_BINS - 0.01  # bins across all the data, such that the last point is inside
-_FINE_BINS, _FINE_NODES = 4, 4  # the first pass over long data, for each bin of the finest row
+_FINE_BINS, _FINE_NODES = 8, 6  # the first pass over long data, for each bin of the finest row
 
 
 class Window(NamedTuple):
@@ -38,7 +38,7 @@ class Window(NamedTuple):
 
 
 def window_at(location: Array, bandwidth: Array, x: Array, columns: Mapping[str, Array]) -> Window:
-    offset = (x - location) / bandwidth
+    offset = (x - location) * (1 / bandwidth)
     return Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), columns)
 
 
