@@ -1,1 +1,40 @@
+"""Which rises and falls in noisy data are real: SiZer maps in JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from jaxsizer import datasets as datasets
+    from jaxsizer import kernels as kernels
+    from jaxsizer import simulate as simulate
+    from jaxsizer.adapters import *  # noqa: F403
+    from jaxsizer.results import *  # noqa: F403
+
+# Names load on first use, so that the command's help does not wait for JAX.
+_PACKAGES = ("datasets", "kernels", "simulate")
+_HOMES = {
+    "adapters": ("quantile_sizer", "sizer"),
+    "results": (
+        "ConvergenceWarning",
+        "Feature",
+        "JaxsizerWarning",
+        "MissingDataWarning",
+        "SizerMap",
+    ),
+}
+
+if not TYPE_CHECKING:
+    __all__ = [*_PACKAGES, *(name for names in _HOMES.values() for name in names)]
+
+    def __getattr__(name: str) -> Any:
+        if name in _PACKAGES:
+            return import_module(f"{__name__}.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

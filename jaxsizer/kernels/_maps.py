@@ -53,6 +53,27 @@ def decide(statistic: Array, threshold: Array, tested: Array, effective_size: Ar
     )
 
 
+@jax.jit(static_argnames=("method", "simultaneous", "derivative_order"))
+def row_thresholds(
+    tested: Array,
+    grid: Array,
+    bandwidths: Array,
+    alpha: ArrayLike,
+    method: str,
+    simultaneous: str | None,
+    derivative_order: int = 1,
+) -> Array:
+    """Return the thresholds for independent noise, for one map or for one at each level."""
+    scope, roughness = scope_of(method, simultaneous), white_roughness(derivative_order)
+
+    def of_map(tested: Array) -> Array:
+        if method == "published":
+            return hannig_marron_threshold(grid, bandwidths, alpha, scope, roughness)
+        return scale_space_threshold(tested, grid, bandwidths, alpha, scope, roughness)
+
+    return of_map(tested) if tested.ndim == 2 else jax.vmap(of_map)(tested)
+
+
 @jax.jit(static_argnames=("method", "simultaneous", "derivative_order", "bins", "presorted"))
 def mean_map(
     x: ArrayLike,
@@ -89,20 +110,19 @@ def mean_map(
         >>> kernels.mean_map(x, x**2, [-0.5, 0.5], [0.2]).state.tolist()
         [[-1, 1]]
     """
-    scope = scope_of(method, simultaneous)
     check_option("derivative_order", derivative_order, (1, 2))
     sample = as_sample(x, y, weights, presorted)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    roughness = white_roughness(derivative_order)
     if method == "published":
         test = published_test(sample, grid, bandwidths, derivative_order, bins)
-        threshold = hannig_marron_threshold(grid, bandwidths, alpha, scope, roughness)
     else:
         if sorted_y is None:
             sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
         step = resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
         test = calibrated_test(sample, grid, bandwidths, derivative_order, bins, step)
-        threshold = scale_space_threshold(test.tested, grid, bandwidths, alpha, scope, roughness)
+    threshold = row_thresholds(
+        test.tested, grid, bandwidths, alpha, method, simultaneous, derivative_order
+    )
     return decide(test.statistic, threshold, test.tested, test.effective_size)._replace(
         fit=test.fit,
         derivative=test.derivative,
@@ -150,12 +170,11 @@ def quantile_map(
         >>> kernels.quantile_map(x, fan, [0.0], [0.5], [0.2, 0.5, 0.8]).state.ravel().tolist()
         [-1, 0, 1]
     """
-    scope = scope_of(method, simultaneous)
     if y_order is not None and not presorted:
         raise ValueError("y_order refers to rows sorted by x, so it needs presorted=True")
     sample = as_sample(x, y, weights, presorted)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    levels, roughness = sample.vector("quantiles", quantiles), white_roughness(1)
+    levels = sample.vector("quantiles", quantiles)
     lines = local_quantile(
         sample.x,
         sample.y,
@@ -173,16 +192,14 @@ def quantile_map(
         error = test.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
         tested = test.tested[None] & lines.converged & ~jnp.isnan(lines.derivative)
         statistic = divide(jnp.where(tested, lines.derivative, 0), error, tested)
-        threshold = hannig_marron_threshold(grid, bandwidths, alpha, scope, roughness)
-        result = decide(statistic, threshold[None], tested, test.effective_size)
+        threshold = row_thresholds(tested, grid, bandwidths, alpha, method, simultaneous)
+        result = decide(statistic, threshold, tested, test.effective_size)
         result = result._replace(standard_error=jnp.where(tested, error, 0))
     else:
         if y_order is None:
             y_order = jnp.argsort(jnp.where(sample.used, sample.y, jnp.inf), stable=True)
         ranks = rank_score_test(sample, jnp.asarray(y_order), grid, bandwidths, levels, bins)
-        threshold = jax.vmap(
-            lambda tested: scale_space_threshold(tested, grid, bandwidths, alpha, scope, roughness)
-        )(ranks.tested)
+        threshold = row_thresholds(ranks.tested, grid, bandwidths, alpha, method, simultaneous)
         result = decide(ranks.statistic, threshold, ranks.tested, ranks.effective_size)
     if curves:  # otherwise the compiler drops the fits that nothing reads
         result = result._replace(**lines._asdict())

@@ -130,6 +130,17 @@ def _length(a: Array) -> Array:
     return jnp.abs(a[0]) + jnp.abs(a[1])
 
 
+def _trusted(matrix: Sequence[Array], vector: Array, radius: Array) -> Array:
+    """Solve within about `radius`. Damping shortens the flat direction and spares the stiff one."""
+    step = solve_2x2(matrix, vector)
+    long = _length(step) > radius
+    # The curvature along a long step is about that of the flat direction.
+    flat = divide(_dot(step, vector), _dot(step, step), long)
+    damping = flat * (_length(step) / radius - 1)
+    step = solve_2x2([matrix[0] + damping, matrix[1], matrix[2] + damping], vector)
+    return step * jnp.minimum(divide(radius, _length(step)), 1)[None]
+
+
 def _moments(data: Sequence[Array], frame: Sequence[Array]) -> list[Array]:
     x, y, weights, scales = data
     location, per_bandwidth, limit = frame
@@ -175,22 +186,21 @@ def _advance(
     change, pull, drift, curvature = sums[0] * corner, sums[1:3], sums[3:5], list(sums[5:])
 
     trial = line + step
-    newton = solve_2x2(curvature, pull)
-    length = _length(newton)
+    length = _length(solve_2x2(curvature, pull))
     rounding = 8 * eps * _length(trial)
+    last = jnp.maximum(last, 4 * rounding)  # a corner that arithmetic cannot see is no corner
     balanced = _length(pull) < 8 * eps
     close = (length < tolerance + rounding / corner) | balanced
-    accepted = (change <= 0) | (descent == 0) | close
+    accepted = (change <= 0.1 * descent) | (descent == 0) | close
     done = accepted & close & (corner <= last)
 
     # Far from the corner the curvature is tiny, so trust a step only a few times the last one.
     radius = 4 * jnp.maximum(_length(step) / corner, 1)
-    newton = newton * jnp.where(balanced, 0, corner * jnp.minimum(divide(radius, length), 1))[None]
+    newton = _trusted(curvature, pull, radius) * jnp.where(balanced, 0, corner)[None]
     shrink = ((length < 1) | close) & (corner > last)
     narrower = jnp.where(shrink, jnp.maximum(corner / _SHRINK, last), corner)
     # The best line moves almost linearly with c, so follow it there.
-    path = solve_2x2(curvature, drift)
-    path = path * ((corner - narrower) * jnp.minimum(divide(radius, _length(path)), 1))[None]
+    path = _trusted(curvature, drift, radius) * (corner - narrower)[None]
     onward = _Search(
         line=jnp.where(done[None], trial + newton, trial),
         step=newton + path,

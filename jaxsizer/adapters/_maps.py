@@ -1,0 +1,132 @@
+"""SiZer maps of the mean and of quantiles, for independent noise."""
+
+from collections.abc import Callable
+from typing import Any
+
+from jaxsizer import kernels
+from jaxsizer.adapters._columns import Floats
+from jaxsizer.adapters._inputs import Series, check_inputs
+from jaxsizer.adapters._layout import lay_out_map
+from jaxsizer.adapters._map_builder import MapBuilder
+from jaxsizer.adapters._options import check_alpha, check_count, check_dtype, check_quantiles
+from jaxsizer.kernels._arrays import check_option
+from jaxsizer.kernels._thresholds import scope_of
+from jaxsizer.results import SizerMap
+
+# Work that takes a few seconds: points × pixels of a direct mean map, and points × levels.
+_LONG_DIRECT, _LONG_QUANTILE = 2**29, 2**17
+
+
+def sizer(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    weights: Any = None,
+    bandwidths: Any = None,
+    grid: Any = None,
+    n_bandwidths: int = 21,
+    n_grid: int = 401,
+    alpha: float = 0.05,
+    method: str = "calibrated",
+    simultaneous: str | None = None,
+    derivative_order: int = 1,
+    binned: bool | None = None,
+    dtype: Any = None,
+) -> SizerMap:
+    """Map where the mean of y really rises or falls with x, at every scale.
+
+    Args:
+        x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
+            or 0, 1, 2, ...
+        y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
+            a missing x or y are left out, with a warning.
+        data: A table in which `x`, `y` and `weights` may name columns.
+        weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
+        bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
+            durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
+            log-spaced from two grid steps to the range of x.
+        grid: Ascending locations. The default is `n_grid` even steps over the range of x.
+        alpha: The chance of any colour in data that have no trend.
+        method: "calibrated" keeps that promise for skewed, heavy-tailed and discrete noise.
+            "published" is the test of Park, Lee and Hannig (2010), which assumes normal noise.
+        simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
+            the map if calibrated, and each row if published.
+        derivative_order: 1 maps the slope, 2 the curvature.
+        binned: Force the binned path or the direct one. The default picks by size.
+        dtype: The precision to compute in: float64 (the default) or float32.
+
+    Returns:
+        A `SizerMap` whose arrays have axes [series,] bandwidth, location.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> result = js.sizer("horsepower", "mpg", data=js.datasets.cars())
+        >>> [feature.kind for feature in result.features()]
+        ['fall']
+    """
+    check_option("derivative_order", derivative_order, (1, 2))
+    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
+    inputs = check_inputs(x, y, data, weights)
+    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
+
+    def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
+        arguments = builder.arguments(series)
+        arguments.update(derivative_order=derivative_order, sorted_y=series.sorted_y)
+        return lambda widths: kernels.mean_map(bandwidths=widths, **arguments)
+
+    n = len(inputs.x)
+    return builder.run(kernel, by_row=layout.bins(n) is None and n * layout.pixels > _LONG_DIRECT)
+
+
+def quantile_sizer(
+    x: Any,
+    y: Any = None,
+    *,
+    quantiles: Any = (0.1, 0.5, 0.9),
+    data: Any = None,
+    weights: Any = None,
+    bandwidths: Any = None,
+    grid: Any = None,
+    n_bandwidths: int = 21,
+    n_grid: int = 401,
+    alpha: float = 0.05,
+    method: str = "calibrated",
+    simultaneous: str | None = None,
+    max_iterations: int = 200,
+    binned: bool | None = None,
+    dtype: Any = None,
+) -> SizerMap:
+    """Map where quantiles of y really rise or fall with x, at every scale.
+
+    The arguments not listed here are those of `sizer`.
+
+    Args:
+        quantiles: Levels in (0, 1). Each gets its own map, and `alpha` covers each on its own.
+        method: "calibrated" is a rank-score test, for noise of any shape. "published" is the test
+            of Park, Lee and Hannig (2010), which assumes normal noise.
+        max_iterations: The most steps for one local fit.
+
+    Returns:
+        A `SizerMap` whose arrays have axes [series,] [quantile,] bandwidth, location. A single
+        number as `quantiles` gives no quantile axis.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> result = js.quantile_sizer("horsepower", "mpg", data=js.datasets.cars())
+        >>> [(feature.quantile, feature.kind) for feature in result.features()]
+        [(0.1, 'fall'), (0.5, 'fall'), (0.9, 'fall')]
+    """
+    levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
+    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
+    inputs = check_inputs(x, y, data, weights)
+    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
+
+    def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
+        arguments = builder.arguments(series)
+        arguments.update(quantiles=levels, max_iterations=limit, y_order=series.y_order())
+        return lambda widths: kernels.quantile_map(bandwidths=widths, **arguments)
+
+    return builder.run(kernel, by_row=len(inputs.x) * levels.size > _LONG_QUANTILE)

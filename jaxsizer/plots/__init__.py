@@ -1,0 +1,1 @@
+"""Figures. Results import these when asked to draw; nothing here changes a global setting."""

@@ -1,0 +1,120 @@
+"""What all figures share: their layout, the x axis, the data, and text that stays text."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.dates as mdates
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from jaxsizer.results import Data
+from jaxsizer.results._units import as_numbers, time_unit
+
+# Dollar signs in a column's name are not mathematics.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_MOST_PANELS = 24
+
+
+class Canvas(NamedTuple):
+    """For each panel, its main axes and the axes above it, if any."""
+
+    figure: Figure
+    upper: Sequence[Axes | None]
+    lower: Sequence[Axes]
+    columns: int
+    own: bool  # whether the figure was made here
+
+    def starts_row(self, panel: int) -> bool:
+        return not self.own or panel % self.columns == 0
+
+    def legend(self, handles: Sequence[Artist]) -> None:
+        if self.own:
+            self.figure.legend(
+                handles=handles,
+                loc="outside lower center",
+                ncols=min(len(handles), 5),
+                frameon=False,
+                fontsize="small",
+                columnspacing=1.2,
+                handlelength=1.6,
+            )
+        else:
+            self.lower[-1].legend(handles=handles, loc="lower right", fontsize="x-small")
+
+
+def make_canvas(ax: Any, count: int, columns: int, stacked: bool = True) -> Canvas:
+    """Use the caller's axes, or make a figure of `count` panels."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        counts = (count, 2 * count) if stacked else (count,)
+        if len(axes) not in counts or not all(isinstance(one, Axes) for one in axes):
+            wanted = " or ".join(map(str, counts))
+            raise ValueError(f"ax must hold {wanted} matplotlib Axes; got {len(axes)} object(s)")
+        figure = axes[0].figure.figure
+        return Canvas(figure, axes[:-count] or [None] * count, axes[-count:], count, False)
+    if count > _MOST_PANELS:
+        raise ValueError(
+            f"{count} panels do not fit one figure, which holds {_MOST_PANELS}; "
+            "choose some with series=, or pass your own axes as ax="
+        )
+    import matplotlib.pyplot as plt
+
+    rows, tiers = -(-count // columns), 2 if stacked else 1
+    size = (max(3.5 * columns + 0.5, 6.6), (4.9 if stacked else 3.6) * rows + 0.4)
+    figure = plt.figure(figsize=size, layout="constrained")
+    cells = figure.add_gridspec(tiers * rows, columns)
+    upper: list[Axes | None] = []
+    lower: list[Axes] = []
+    for row, column in (divmod(panel, columns) for panel in range(count)):
+        lower.append(figure.add_subplot(cells[tiers * row + tiers - 1, column]))
+        above = figure.add_subplot(cells[2 * row, column], sharex=lower[-1]) if stacked else None
+        if above is not None:
+            above.tick_params(labelbottom=False)
+        upper.append(above)
+    return Canvas(figure, upper, lower, columns, True)
+
+
+class XAxis:
+    """Places along x as matplotlib's numbers, with ticks and a label to match."""
+
+    def __init__(self, data: Data) -> None:
+        self.kind, self.zone = data.x.dtype.kind, getattr(data.x, "tz", None)
+        self.label, self.unit, self.shift = data.x_label, 1.0, 0.0
+        if self.kind == "M":
+            self.shift = float(mdates.date2num(np.datetime64("1970-01-01")))
+        elif self.kind == "m":
+            name, self.unit = time_unit(float(np.nanmax(np.abs(as_numbers(data.x)))))
+            self.label += f" ({name})"
+
+    def places(self, values: Any) -> NDArray[np.float64]:
+        return as_numbers(values) / self.unit + self.shift
+
+    def decorate(self, ax: Axes, labelled: bool = True) -> None:
+        if self.kind == "M":
+            locator = mdates.AutoDateLocator(self.zone, minticks=3, maxticks=7)
+            ax.xaxis_date(self.zone)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, self.zone))
+        if labelled:
+            ax.set_xlabel(self.label, **PLAIN)
+
+
+def draw_points(ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
+    """Draw every point, smaller and fainter the more there are, and fix the y limits to them."""
+    n = max(len(x), 1)
+    ax.plot(
+        x,
+        y,
+        linestyle="none",
+        marker="o" if n <= 50_000 else ",",
+        markersize=float(np.clip(16 / n**0.28, 1, 4)),
+        markeredgewidth=0,
+        color="0.5",
+        alpha=float(np.clip(4 / n**0.3, 0.2, 0.8)),
+        rasterized=n > 5000,
+    )
+    ax.set_ylim(ax.get_ylim())  # a smooth that overshoots must not squash the data

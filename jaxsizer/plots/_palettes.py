@@ -1,0 +1,34 @@
+"""The colours of a map's four states, and their names."""
+
+from typing import Any
+
+from matplotlib.colors import is_color_like
+from matplotlib.patches import Patch
+
+# Falling, undecided, rising, too little data. The greys are in the papers' order.
+_PALETTES = {
+    "classic": ("#d7301f", "#9e7bb5", "#1f4fb8", "#c4c4c4"),
+    "colorblind": ("#e66100", "#f3eee0", "#005ab5", "#9a9a9a"),
+    "greyscale": ("#fafafa", "#bdbdbd", "#111111", "#6b6b6b"),
+}
+_SPELLINGS = {"colourblind": "colorblind", "grayscale": "greyscale"}
+
+
+def palette_colours(palette: Any) -> tuple[Any, ...]:
+    if isinstance(palette, str):
+        colours = _PALETTES.get(_SPELLINGS.get(palette, palette), ())
+    else:
+        colours = tuple(palette) if hasattr(palette, "__iter__") else ()
+    if len(colours) != 4 or not all(is_color_like(colour) for colour in colours):
+        names = ", ".join(map(repr, _PALETTES))
+        raise ValueError(f"palette must be one of {names}, or four colours; got {palette!r}")
+    return colours
+
+
+def state_patches(colours: tuple[Any, ...], derivative_order: int) -> list[Patch]:
+    up, down = ("bends up", "bends down") if derivative_order == 2 else ("rising", "falling")
+    names = {2: up, 0: down, 1: "undecided", 3: "too little data"}
+    return [
+        Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.5, label=name)
+        for i, name in names.items()
+    ]

@@ -1,0 +1,205 @@
+"""Read a map's coloured patches as rises, falls, peaks and valleys.
+
+A coloured pixel says that the curve rises or falls somewhere in its window, two bandwidths each
+way. Every interval below follows from that. Rows are read from the narrowest up, and a patch in a
+wider row joins the stretch that it continues.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+REACH = 2.0  # of a window, in bandwidths
+_RESOLVED = 6.0  # a patch this many bandwidths long is more than one blurred step
+_FLATTENED = 0.5  # a row that keeps less of a stretch's slope than this has blurred it
+_LASTING = 3.0  # stretches that stay apart over this ratio of bandwidths are separate
+
+
+class Feature(NamedTuple):
+    """Something that a map shows.
+
+    Attributes:
+        kind: "rise", "fall", "peak" or "valley". On a map of curvature, "convex", "concave" or
+            "inflection".
+        start, end: The interval of x that must hold it.
+        location: The best guess of a turning point's place, or where a stretch is steepest.
+        bandwidths: The bandwidths that show it, ascending.
+        quantile: The level, or None for the mean.
+        series: The series' name, or None if there is only one.
+    """
+
+    kind: str
+    start: Any
+    end: Any
+    location: Any
+    bandwidths: tuple[Any, ...]
+    quantile: float | None
+    series: str | None
+
+
+class Finding(NamedTuple):
+    """A feature as positions in the grid and in the bandwidths."""
+
+    kind: str
+    start: int
+    end: int
+    location: int
+    rows: list[int]
+
+
+class _Run(NamedTuple):
+    row: int
+    first: int
+    last: int
+
+
+@dataclass(eq=False)
+class _Stretch:
+    sign: int
+    first: int  # its extent, without the blur of wide rows
+    last: int
+    runs: list[_Run]
+
+    def overlaps(self, other: "_Run | _Stretch") -> bool:
+        return self.first <= other.last and other.first <= self.last
+
+    @property
+    def rows(self) -> set[int]:
+        return {run.row for run in self.runs}
+
+
+class Reader:
+    """Finds the features of one map, whose `bandwidths` ascend."""
+
+    def __init__(
+        self,
+        state: NDArray[Any],
+        derivative: NDArray[Any],
+        grid: NDArray[np.float64],
+        bandwidths: NDArray[np.float64],
+    ) -> None:
+        self.state, self.derivative, self.grid, self.widths = state, derivative, grid, bandwidths
+        self.stretches: list[_Stretch] = []
+        for row, colours in enumerate(state):
+            edges = np.flatnonzero(np.diff(colours, prepend=9, append=9))
+            for first, after in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+                if abs(colours[first]) == 1:
+                    self._add(int(colours[first]), _Run(row, first, after - 1))
+
+    def findings(self, derivative_order: int) -> list[Finding]:
+        """List the stretches and the turns between them, from left to right."""
+        curved = derivative_order == 2
+        names = {1: "convex", -1: "concave"} if curved else {1: "rise", -1: "fall"}
+        turns = dict.fromkeys(names, "inflection") if curved else {1: "peak", -1: "valley"}
+        found = []
+        ordered = sorted(self.stretches, key=lambda stretch: stretch.first + stretch.last)
+        for i, stretch in enumerate(ordered):
+            found.append(self._describe(names[stretch.sign], stretch))
+            following = next((s for s in ordered[i + 1 :] if s.first > stretch.first), None)
+            if following is not None and following.sign != stretch.sign:
+                found.extend(self._turn(turns[stretch.sign], stretch, following))
+        return found
+
+    def _add(self, sign: int, run: _Run) -> None:
+        near = (s for s in self.stretches if s.sign == sign and self._touches(s, run))
+        joined: list[_Stretch] = []
+        for stretch in sorted(near, key=lambda s: s.first):
+            if joined and not self._separate(joined[-1], stretch, run):
+                joined[-1].last = max(joined[-1].last, stretch.last)
+                joined[-1].runs = sorted(joined[-1].runs + stretch.runs)
+                self.stretches.remove(stretch)
+            else:
+                joined.append(stretch)
+        if not joined:
+            self.stretches.append(_Stretch(sign, run.first, run.last, [run]))
+        for stretch in joined:
+            stretch.runs.append(run)
+        if len(joined) == 1:
+            self._extend(joined[0], run)
+
+    def _touches(self, stretch: _Stretch, run: _Run) -> bool:
+        """Tell whether a run lies within a bandwidth of a stretch, or over its latest run."""
+        latest = stretch.runs[-1]
+        gap = max(
+            self.grid[run.first] - self.grid[stretch.last],
+            self.grid[stretch.first] - self.grid[run.last],
+        )
+        if gap <= 0 or (latest.first <= run.last and run.first <= latest.last):
+            return True
+        sides = sorted((stretch.first, stretch.last, run.first, run.last))
+        return bool(gap <= self.widths[run.row]) and not self._opposed(stretch.sign, *sides[1:3])
+
+    def _opposed(self, sign: int, after: int, before: int) -> bool:
+        """Tell whether a stretch of the other sign is centred between two locations."""
+        others = (s for s in self.stretches if s.sign != sign)
+        return any(after < (s.first + s.last) / 2 < before for s in others)
+
+    def _separate(self, left: _Stretch, right: _Stretch, bridge: _Run) -> bool:
+        """Tell whether two stretches are features of their own, though a wider row joins them."""
+        row = max(left.runs[0].row, right.runs[0].row)
+        between = self.state[row, left.last + 1 : right.first]
+        plateau = 2 * np.count_nonzero(between == 0) > len(between)
+        lasting = self.widths[bridge.row] >= _LASTING * self.widths[row]
+        return self._opposed(left.sign, left.last, right.first) or bool(plateau and lasting)
+
+    def _extend(self, stretch: _Stretch, run: _Run) -> None:
+        """Let a run lengthen a stretch, unless the run is only that stretch's blur."""
+
+        def slope(run: _Run) -> float:
+            return float(np.abs(self.derivative[run.row, run.first : run.last + 1]).max())
+
+        long = self.grid[run.last] - self.grid[run.first] >= _RESOLVED * self.widths[run.row]
+        sharp = slope(run) >= _FLATTENED * slope(stretch.runs[0])
+        if (long or sharp) and not any(s is not stretch and s.overlaps(run) for s in self.stretches):
+            stretch.first, stretch.last = min(stretch.first, run.first), max(stretch.last, run.last)
+
+    def _windows(self, stretch: _Stretch) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return where the windows of a stretch's own pixels start and end."""
+        places, reaches = [], []
+        for run in stretch.runs:
+            own = self.grid[max(run.first, stretch.first) : min(run.last, stretch.last) + 1]
+            places.append(own)
+            reaches.append(np.full(len(own), REACH * self.widths[run.row]))
+        place, reach = np.concatenate(places), np.concatenate(reaches)
+        return place - reach, place + reach
+
+    def _outward(self, start: float, end: float) -> tuple[int, int]:
+        first = int(np.searchsorted(self.grid, start, "right")) - 1
+        return max(first, 0), min(int(np.searchsorted(self.grid, end)), len(self.grid) - 1)
+
+    def _describe(self, kind: str, stretch: _Stretch) -> Finding:
+        """Widen the stretch as little as it takes to hold one whole window."""
+        starts, ends = self._windows(stretch)
+        starts = np.minimum(starts, self.grid[stretch.first])
+        ends = np.maximum(ends, self.grid[stretch.last])
+        best = np.argmin(ends - starts)
+        row = stretch.runs[0].row
+        own = slice(stretch.first, stretch.last + 1)
+        shown = self.state[row, own] == stretch.sign
+        steepness = np.where(shown, np.nan_to_num(self.derivative[row, own]) * stretch.sign, -np.inf)
+        steepest = stretch.first + int(np.argmax(steepness))
+        return Finding(kind, *self._outward(starts[best], ends[best]), steepest, sorted(stretch.rows))
+
+    def _turn(self, kind: str, left: _Stretch, right: _Stretch) -> list[Finding]:
+        """Return the turn between opposite stretches, unless their order is in doubt."""
+        pairs = [
+            (a, b)
+            for a in left.runs
+            for b in right.runs
+            if a.row == b.row and a.last < b.first and left.overlaps(a) and right.overlaps(b)
+        ]
+        if not pairs and left.last >= right.first:
+            return []
+        rows = sorted({a.row for a, _ in pairs} or {left.runs[0].row, right.runs[0].row})
+        row = rows[0] if pairs else rows[-1]
+        low, high = sorted((left.last, right.first))
+        if pairs:
+            low = max(a.last for a, _ in pairs if a.row == row)
+            high = min(b.first for _, b in pairs if b.row == row)
+        steps = np.gradient(self.grid)[low : high + 1]
+        climb = np.cumsum(np.nan_to_num(self.derivative[row, low : high + 1]) * steps)
+        location = low + int(np.argmax(left.sign * climb))
+        start, end = self._outward(self._windows(left)[0].max(), self._windows(right)[1].min())
+        return [Finding(kind, min(start, location), max(end, location), location, rows)]

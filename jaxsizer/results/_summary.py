@@ -1,0 +1,52 @@
+"""A map in a few plain lines."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxsizer.results._features import Feature
+from jaxsizer.results._units import as_numbers, write_length, write_place
+
+if TYPE_CHECKING:
+    from jaxsizer.results._sizer_map import SizerMap
+
+_STRETCHES = {"rise": "rises", "fall": "falls", "convex": "bends up", "concave": "bends down"}
+
+
+def summarise(result: "SizerMap", most_lines: int | None) -> str:
+    data = result.data
+    subject = "the curvature of " if result.derivative_order == 2 else ""
+    subject += f"{len(data.series)} series" if data.series else data.y_label
+    counts = " to ".join(f"{n:,}" for n in sorted({np.min(result.n_used), np.max(result.n_used)}))
+    head = (
+        f"SiZer map of {subject} against {data.x_label}: {counts} points, {result.method}, "
+        f"alpha {result.alpha:g} for each {result.simultaneous}"
+    )
+    extent = float(np.ptp(as_numbers(result.grid)))
+    panels, lines = result.panels(), []
+    for panel in panels:
+        if most_lines is not None and len(lines) > most_lines:
+            break
+        sentences = [_sentence(feature, extent) for feature in result._features_of(panel)]
+        if not sentences:
+            nothing = "no bend" if result.derivative_order == 2 else "no rise or fall"
+            untested = (result.state[panel.at] == 2).all()
+            sentences = ["too little data to test" if untested else f"{nothing} stands out"]
+        if len(sentences) == 1:
+            lines.append(f"  {panel.title}: {sentences[0]}")
+        else:
+            lines += [f"  {panel.title}:", *(f"    {sentence}" for sentence in sentences)]
+    if most_lines is not None and len(lines) > most_lines:
+        lines = [*lines[:most_lines], "  ... and more; see .features() or .summary()"]
+    if failed := np.count_nonzero(~result.converged):
+        lines.append(f"  The fit did not converge at {failed} pixels.")
+    return "\n".join([head, *lines])
+
+
+def _sentence(feature: Feature, extent: float) -> str:
+    start, end, location = (write_place(place, extent) for place in feature[1:4])
+    low, high = write_length(feature.bandwidths[0]), write_length(feature.bandwidths[-1])
+    scales = f"bandwidth {low}" if low == high else f"bandwidths {low} to {high}"
+    if feature.kind in _STRETCHES:
+        return f"{_STRETCHES[feature.kind]} between {start} and {end} ({scales})"
+    return f"{feature.kind} near {location}, between {start} and {end} ({scales})"
