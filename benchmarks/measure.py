@@ -59,7 +59,9 @@ def peak_memory(code: str) -> tuple[float, float]:
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     return int(done.stdout.split()[-1]) * 1024 / 1e9, time.perf_counter() - start
 
 

@@ -41,7 +41,10 @@ def lay_out_map(
     axis: Axis, grid: Any, bandwidths: Any, n_grid: Any, n_bandwidths: Any, binned: Any
 ) -> Layout:
     check_option("binned", binned, (None, True, False))
-    n_grid, n_bandwidths = check_count("n_grid", n_grid, 2), check_count("n_bandwidths", n_bandwidths)
+    n_grid, n_bandwidths = (
+        check_count("n_grid", n_grid, 2),
+        check_count("n_bandwidths", n_bandwidths),
+    )
     if grid is None:
         locations = np.linspace(-0.5, 0.5, n_grid)
         places = axis.unscaled(locations)

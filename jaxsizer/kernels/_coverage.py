@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import Sample, chunked_vmap, divide
+from jaxsizer.kernels._arrays import Sample, chunked_vmap, divide, root
 from jaxsizer.kernels._binning import bin_index
 from jaxsizer.kernels._noise import Ties
 from jaxsizer.kernels._smoother import Basis, orthogonal_basis
@@ -47,7 +47,8 @@ def coverage(window: Window, basis: Basis) -> Coverage:
 def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: int | None) -> Array:
     """Count the fewest points whose absolute weights in the local line add up to more than 0.9.
 
-    The binned path treats points within a twelfth of a bandwidth as equal.
+    The binned path is approximate: it moves the points of each twelfth of a bandwidth to two
+    places that keep their mean and variance.
     """
     sample, grid, bandwidths = lax.stop_gradient((sample, grid, bandwidths))
     x, weights, counts = sample.x, sample.weights, sample.used.astype(sample.x.dtype)
@@ -65,19 +66,25 @@ def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: in
     def row(bandwidth: Array) -> Array:
         width = jnp.minimum(BIN_WIDTH * bandwidth / _SLIVERS, extent / (_WINDOW_SLIVERS - 1))
         index = bin_index(x, x[0], width, n_cells)
-        cells = jax.ops.segment_sum(jnp.stack([counts, weights, weights * x], 1), index, n_cells)
-        centres = divide(cells[:, 2], cells[:, 1])
+        inside = x - x[0] - index.astype(x.dtype) * width
+        terms = jnp.stack([counts, weights, weights * inside, weights * inside**2], axis=1)
+        count, weight, first, second = jax.ops.segment_sum(terms, index, n_cells).T
+        mean = divide(first, weight)
+        centres = x[0] + jnp.arange(n_cells, dtype=x.dtype) * width + mean
+        spread = root(divide(second, weight) - mean**2)
+        halves = [jnp.stack([centres - spread, centres + spread], axis=1).ravel()]
+        halves += [jnp.repeat(values / 2, 2) for values in (count, weight)]
 
         def pixel(location: Array) -> Array:
             first = bin_index(location - width * _WINDOW_SLIVERS / 2, x[0], width, n_cells)
             first = jnp.minimum(first, jnp.maximum(index[-1] + 1 - _WINDOW_SLIVERS, 0))
             at, count, weight = (
-                lax.dynamic_slice_in_dim(values, first, _WINDOW_SLIVERS)
-                for values in (centres, cells[:, 0], cells[:, 1])
+                lax.dynamic_slice_in_dim(values, 2 * first, 2 * _WINDOW_SLIVERS)
+                for values in halves
             )
             return _fewest(window_at(location, bandwidth, at, {"weight": weight, "count": count}))
 
-        return chunked_vmap(pixel, _WINDOW_SLIVERS, grid)
+        return chunked_vmap(pixel, 2 * _WINDOW_SLIVERS, grid)
 
     sizes: Array = lax.map(row, bandwidths)
     return sizes
@@ -101,5 +108,5 @@ def _fewest(window: Window) -> Array:
     _, cut = lax.fori_loop(0, 18, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
     short = 0.9 - jnp.sum(jnp.where(each > cut, masses, 0))
     last = jnp.max(jnp.where(each > cut, 0, each))
-    size = jnp.sum(jnp.where(each > cut, counts, 0)) + jnp.floor(divide(short, last)) + 1
+    size = jnp.floor(jnp.sum(jnp.where(each > cut, counts, 0)) + divide(short, last)) + 1
     return jnp.where(basis.defined, size, 0)

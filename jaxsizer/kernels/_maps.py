@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import as_sample, check_option, divide
-from jaxsizer.kernels._noise import resolution
+from jaxsizer.kernels._noise import resolution, robust_scale
 from jaxsizer.kernels._quantile_fit import local_quantile, variance_ratio
 from jaxsizer.kernels._rank_scores import rank_score_test
 from jaxsizer.kernels._slope_tests import calibrated_test, published_test
@@ -188,7 +188,10 @@ def quantile_map(
         presorted=True,
     )
     if method == "published":
-        test = published_test(sample, grid, bandwidths, 1, bins)
+        # Where y has no noise, the solver's own small errors must not pass for slopes.
+        test = published_test(
+            sample, grid, bandwidths, 1, bins, 0.1 * jnp.min(robust_scale(sample))
+        )
         error = test.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
         tested = test.tested[None] & lines.converged & ~jnp.isnan(lines.derivative)
         statistic = divide(jnp.where(tested, lines.derivative, 0), error, tested)

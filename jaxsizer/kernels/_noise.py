@@ -70,13 +70,21 @@ def robust_scale(sample: Sample) -> Array:
     """
     eps = epsilon(sample.y)
     sizes = root(squared_residuals(sample, find_ties(sample)))
-    real = sample.used & (sizes > 1000 * eps * jnp.abs(sample.y))
+    magnitude = _geometric_mean(jnp.abs(sample.y), sample.y != 0)
+    real = sample.used & (sizes > 1000 * eps * jnp.maximum(jnp.abs(sample.y), magnitude))
     count = jnp.sum(real, dtype=sizes.dtype)
-    typical = jnp.exp(divide(jnp.sum(jnp.log(jnp.where(real, sizes, 1))), count))
-    largest = jnp.max(jnp.abs(sample.y))
-    typical = jnp.where(count > 0, typical, math.sqrt(eps) * jnp.where(largest > 0, largest, 1))
-    # For normal noise `typical` is 0.53 σ, and the result's mean is σ.
-    return typical * (0.01 + 6.1 * sizes / (sizes + 3 * typical))
+
+    def towards_median(_: Array, typical: Array) -> Array:
+        """Move to where the residuals' shares r / (r + typical) average a half."""
+        above = jnp.sum(jnp.where(real, sizes / (sizes + typical), 0))
+        return typical * (above + 1) / (count - above + 1)
+
+    # Where most residuals are exactly 0, the few others are more likely jumps than noise.
+    share = count / jnp.sum(sample.used, dtype=count.dtype)
+    typical = lax.fori_loop(0, 12, towards_median, _geometric_mean(sizes, real)) * share**2
+    typical = jnp.where(count > 0, typical, math.sqrt(eps) * magnitude)
+    # For normal noise `typical` is 0.58 σ, and the result's mean is σ.
+    return typical * (0.01 + 6.2 * sizes / (sizes + 3 * typical))
 
 
 def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:
@@ -107,6 +115,12 @@ def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:
     values = lax.cond(jnp.any(sizes > 1), tied, lambda: jnp.abs(y - _previous(y, y[0])))
     shares = jnp.where(run == 0, 1 - divide(1, sizes[0]), 1)
     return math.sqrt(math.pi) / 2 * values, shares
+
+
+def _geometric_mean(values: Array, chosen: Array) -> Array:
+    """Return the geometric mean of the `chosen` values, or 1 if there are none."""
+    logs = jnp.log(jnp.where(chosen, values, 1))
+    return jnp.exp(divide(jnp.sum(logs), jnp.sum(chosen, dtype=values.dtype)))
 
 
 def _previous(values: Array, first: Array | int) -> Array:

@@ -18,12 +18,14 @@ from jaxsizer.kernels._ragged import Spans, ragged_sums, spans, tiles
 
 _CORNER = 0.01  # the final c at the median, in noise scales
 _SHRINK = 5.0
+_PATIENCE = 20  # steps from a guess
 
 
 class Lines(NamedTuple):
     fit: Array  # 0 where not defined
     slope: Array
-    unit: Array  # the noise scale over the root of the window's size
+    unit: Array  # the noise scale over the root of `size`
+    size: Array  # of the window, in points
     defined: Array
     converged: Array
     iterations: Array
@@ -46,7 +48,7 @@ def final_corner(scale: Array, quantile: Array) -> Array:
 
 
 def reach(sample: Sample, location: Array, bandwidth: Array) -> Array:
-    """Return the distance, in bandwidths, beyond which all points together weigh next to nothing."""
+    """Return the distance, in bandwidths, beyond which all points together weigh nearly 0."""
     x = sample.x
     right = jnp.clip(jnp.searchsorted(x, location), 1, len(x) - 1)
     nearest = jnp.minimum(jnp.abs(x[right] - location), jnp.abs(x[right - 1] - location))
@@ -74,11 +76,15 @@ def fit_lines(
     location: Array,
     bandwidth: Array,
     wanted: Array,
+    guess: Lines,
     quantile: Array,
     tolerance: Array,
     max_iterations: Array,
 ) -> Lines:
-    """Fit the `wanted` windows. `scales` holds each row's share of the noise scale."""
+    """Fit the `wanted` windows. `scales` holds each row's share of the noise scale.
+
+    A window starts from its `guess` where that is defined, and from least squares elsewhere.
+    """
     eps = epsilon(sample.y)
     data = tiles(sample.x, sample.y, sample.weights, scales)
     limit = reach(sample, location, bandwidth)
@@ -98,24 +104,45 @@ def fit_lines(
     last = jnp.where(defined, final_corner(scale, quantile), 1)
     frame += [centre, per_sd, divide(1, total, defined), jnp.full_like(total, quantile - 0.5)]
 
+    size = divide(total, weight, defined)  # `weight` is a mean, so this counts points
+    unit = divide(scale, root(size))
+    cold = jnp.stack([mean + ndtri(quantile) * scatter, tilt])
+    rise = guess.slope * bandwidth
+    warm = jnp.stack([guess.fit + rise * centre, divide(rise, per_sd)])
+    wide, narrow = (
+        jnp.maximum(final_corner(width / _CORNER, quantile), last)
+        for width in (scatter / 4, jnp.minimum(scatter / 4, unit / 2))
+    )
+
+    def advance(search: _Search) -> _Search:
+        # A narrow corner crawls from a poor guess, so give up on a guess that does not settle.
+        poor = guess.defined & (search.iterations == _PATIENCE)
+        search = search._replace(
+            step=jnp.where(poor[None], 0, search.step),
+            descent=jnp.where(poor, 0, search.descent),
+            corner=jnp.where(poor, wide, search.corner),
+        )
+        return _advance(search, data[:3], windows, frame, last, tolerance)
+
     start = _Search(
-        line=jnp.stack([mean + ndtri(quantile) * scatter, tilt]),
+        line=jnp.where(guess.defined[None], warm, cold),
         step=jnp.zeros((2, len(total)), total.dtype),
         descent=jnp.zeros_like(total),
-        corner=jnp.maximum(final_corner(scatter, quantile) * 0.25 / _CORNER, last),
+        corner=jnp.where(guess.defined, narrow, wide),
         active=defined,
         iterations=jnp.zeros(total.shape, jnp.int32),
     )
     end = lax.while_loop(
         lambda search: jnp.any(search.active & (search.iterations < max_iterations)),
-        lambda search: _advance(search, data[:3], windows, frame, last, tolerance),
+        advance,
         start,
     )
     slope = end.line[1] * per_sd
     return Lines(
         fit=jnp.where(defined, end.line[0] - slope * centre, 0),
         slope=slope / bandwidth,
-        unit=scale * root(divide(weight, total, defined)),
+        unit=unit,
+        size=size,
         defined=defined,
         converged=~end.active,
         iterations=end.iterations,

@@ -23,8 +23,9 @@ from jaxsizer.kernels._pseudo_data import (
 from jaxsizer.kernels._thinning import first_anchors, midpoints_beside, neighbours, predict, take
 from jaxsizer.kernels._windows import over_pixels
 
-_BATCH = 2048  # windows fitted together
+_BATCH = 1024  # windows fitted together
 _MISS = 0.35  # the largest miss of a left-out fit, in units close to its slope's standard error
+_SMOOTH_SIZE = 300  # points in a window, beyond which its fit stops being jagged
 _SMALL_GRID = 32  # is always fitted point by point
 
 
@@ -123,7 +124,11 @@ def _solve(thin: bool, problem: _Problem, limits: tuple[Array, Array]) -> tuple[
         (index,) = jnp.nonzero(wanted.ravel(), size=min(_BATCH, count), fill_value=count)
         row, column = jnp.divmod(index, len(grid))
         width = bandwidths.at[row].get(mode="clip")
-        new = fit_lines(sample, scales, grid[column], width, index < count, quantile, *limits)
+        known = _fill_in(lines, fitted, grid) if thin else lines
+        guess = jax.tree.map(lambda field: field.at[row, column].get(mode="clip"), known)
+        new = fit_lines(
+            sample, scales, grid[column], width, index < count, guess, quantile, *limits
+        )
         lines = jax.tree.map(lambda old, v: old.at[row, column].set(v, mode="drop"), lines, new)
         fitted = fitted.at[row, column].set(True, mode="drop")
         wanted = anchors & ~fitted
@@ -133,7 +138,7 @@ def _solve(thin: bool, problem: _Problem, limits: tuple[Array, Array]) -> tuple[
         return lines, fitted, wanted
 
     zeros, no = jnp.zeros(shape, grid.dtype), jnp.zeros(shape, bool)
-    empty = Lines(zeros, zeros, zeros, no, no, jnp.zeros(shape, jnp.int32))
+    empty = Lines(zeros, zeros, zeros, zeros, no, no, jnp.zeros(shape, jnp.int32))
     return lax.while_loop(lambda state: jnp.any(state[2]), fit_batch, (empty, no, anchors))[:2]
 
 
@@ -180,7 +185,9 @@ def _refinements(lines: Lines, fitted: Array, problem: _Problem) -> Array:
         for values in (lines.fit, lines.slope)
     )
     lever = jnp.minimum(problem.bandwidths, (problem.sample.x[-1] - problem.sample.x[0]) / 3)
-    allowed = _MISS * lines.unit * jnp.sqrt(variance_ratio(problem.quantile))
+    # In a large window a miss is smooth, and leaving a fit out overstates it eightfold.
+    slack = jnp.clip((lines.size / _SMOOTH_SIZE) ** 0.25, 1, 4)
+    allowed = _MISS * slack * lines.unit * jnp.sqrt(variance_ratio(problem.quantile))
     # Without noise no interpolation is within a standard error, so settle for four digits.
     rise = jnp.max(jnp.abs(lines.slope), axis=1, keepdims=True) * lever[:, None]
     far = jnp.maximum(fit_miss / 2, slope_miss * lever[:, None]) > allowed + 1e-4 * rise

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxsizer.kernels._arrays import blocks
 
-_BLOCK = 2**13  # points in one block of work items
+_BLOCK = 2**12  # points in one block of work items
 
 # From the columns of a block's tiles (items, tile) and their windows' parameters (items, 1) to
 # the terms to add up (items, tile).
@@ -24,10 +24,10 @@ class Spans(NamedTuple):
     """The tiles that each window touches."""
 
     first: Array
-    count: Array
+    length: Array
 
     def only(self, active: Array) -> "Spans":
-        return Spans(self.first, jnp.where(active, self.count, 0))
+        return Spans(self.first, jnp.where(active, self.length, 0))
 
 
 def tile_size(n: int) -> int:
@@ -51,8 +51,8 @@ def ragged_sums(
     terms: Terms, count: int, data: Sequence[Array], windows: Spans, parameters: Sequence[Array]
 ) -> Array:
     """Add up `count` terms over each window's tiles, giving shape (count, windows)."""
-    ends = jnp.cumsum(windows.count, dtype=jnp.int32)
-    shifts = windows.first + windows.count - ends
+    ends = jnp.cumsum(windows.length, dtype=jnp.int32)
+    shifts = windows.first + windows.length - ends
     table = jnp.stack(parameters, axis=1)
     size = data[0].shape[1]
     n_items = _BLOCK // size
@@ -66,10 +66,9 @@ def ragged_sums(
         owner = jnp.cumsum(ended, dtype=jnp.int32)
         tile = items + shifts.at[owner].get(mode="clip")
         own = table.at[owner].get(mode="clip")
-        values = terms(
-            [column.at[tile].get(mode="clip") for column in data],
-            [own[:, i, None] for i in range(len(parameters))],
-        )
+        columns = [column.at[tile].get(mode="clip") for column in data]
+        # Gathers that fuse into the arithmetic keep a CPU from vectorising it.
+        values = terms(*lax.optimization_barrier((columns, list(own.T[..., None]))))
         sums = [jnp.matmul(value, ones, precision=lax.Precision.HIGHEST) for value in values]
         return start + n_items, totals.at[owner].add(jnp.stack(sums, axis=1), mode="drop")
 

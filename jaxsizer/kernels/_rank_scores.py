@@ -115,12 +115,12 @@ def _binned(
     def row(bandwidth: Array) -> RankTest:
         layout, enough = row_bins(sample, sample.x, sample.used, bandwidth, bins)
 
-        def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, list[Array]]:
-            before = [totals[:, names.index(name)] for name in ("weight", "weight2")]
+        def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+            before = totals[:, names.index("weight")], totals[:, names.index("weight2")]
             return deposit(totals, layout, *block), before
 
         empty = jnp.zeros((bins, len(names), NODES), columns.dtype)
-        totals, (weights, squares) = lax.scan(add, empty, (ranked.x, columns))
+        totals, tables = lax.scan(add, empty, (ranked.x, columns))
         totals, nodes = jnp.where(enough, totals, 0), layout.nodes(NODES)
 
         def pixel(location: Array) -> RankTest:
@@ -128,7 +128,7 @@ def _binned(
 
             def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
                 def before(block: Array) -> list[Array]:
-                    w, w2 = (nearby(table, block * bins + first) for table in (weights, squares))
+                    w, w2 = (nearby(table, block * bins + first) for table in tables)
                     return [jnp.sum(term) for term in (w * kernel, w * shape, w2 * shape**2)]
 
                 return before

@@ -103,7 +103,12 @@ def calibrated_test(
 
 
 def published_test(
-    sample: Sample, grid: Array, bandwidths: Array, order: int, bins: int | None
+    sample: Sample,
+    grid: Array,
+    bandwidths: Array,
+    order: int,
+    bins: int | None,
+    least_noise: Array | float = 0,
 ) -> SlopeTest:
     """Studentise by the smoothed absolute differences, as in the quantile SiZer paper's (6)."""
     ties = find_ties(sample)
@@ -121,7 +126,7 @@ def published_test(
         scale = jnp.where(basis.defined, scale, 0)
         flat = window.total("difference", window.kernel) <= line.rounding * basis.norms[0]
         tested = line.spread & basis.defined & ((scale > 0) | flat)
-        noise = jnp.maximum(scale, line.rounding)
+        noise = jnp.maximum(scale, jnp.maximum(line.rounding, least_noise))
         statistic = divide(line.score, noise, tested)
         return SlopeTest(line.fit, line.derivative, line.gain * noise, statistic, line.size, tested)
 

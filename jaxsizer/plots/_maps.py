@@ -104,7 +104,7 @@ def _nearest_row(result: SizerMap, bandwidth: Any) -> int:
 def _edges(centres: Floats, lone: float) -> Floats:
     """Return the borders of cells about `centres`; a lone cell reaches `lone` each way."""
     if len(centres) == 1:
-        return centres + np.array([-lone, lone])
+        return np.array([centres[0] - lone, centres[0] + lone])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 

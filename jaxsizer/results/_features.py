@@ -152,7 +152,9 @@ class Reader:
 
         long = self.grid[run.last] - self.grid[run.first] >= _RESOLVED * self.widths[run.row]
         sharp = slope(run) >= _FLATTENED * slope(stretch.runs[0])
-        if (long or sharp) and not any(s is not stretch and s.overlaps(run) for s in self.stretches):
+        if (long or sharp) and not any(
+            s is not stretch and s.overlaps(run) for s in self.stretches
+        ):
             stretch.first, stretch.last = min(stretch.first, run.first), max(stretch.last, run.last)
 
     def _windows(self, stretch: _Stretch) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -178,9 +180,13 @@ class Reader:
         row = stretch.runs[0].row
         own = slice(stretch.first, stretch.last + 1)
         shown = self.state[row, own] == stretch.sign
-        steepness = np.where(shown, np.nan_to_num(self.derivative[row, own]) * stretch.sign, -np.inf)
+        steepness = np.where(
+            shown, np.nan_to_num(self.derivative[row, own]) * stretch.sign, -np.inf
+        )
         steepest = stretch.first + int(np.argmax(steepness))
-        return Finding(kind, *self._outward(starts[best], ends[best]), steepest, sorted(stretch.rows))
+        return Finding(
+            kind, *self._outward(starts[best], ends[best]), steepest, sorted(stretch.rows)
+        )
 
     def _turn(self, kind: str, left: _Stretch, right: _Stretch) -> list[Finding]:
         """Return the turn between opposite stretches, unless their order is in doubt."""
@@ -193,7 +199,7 @@ class Reader:
         if not pairs and left.last >= right.first:
             return []
         rows = sorted({a.row for a, _ in pairs} or {left.runs[0].row, right.runs[0].row})
-        row = rows[0] if pairs else rows[-1]
+        row = rows[len(rows) // 3] if pairs else rows[-1]  # the narrowest is noisy
         low, high = sorted((left.last, right.first))
         if pairs:
             low = max(a.last for a, _ in pairs if a.row == row)

@@ -23,8 +23,8 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
         f"alpha {result.alpha:g} for each {result.simultaneous}"
     )
     extent = float(np.ptp(as_numbers(result.grid)))
-    panels, lines = result.panels(), []
-    for panel in panels:
+    lines: list[str] = []
+    for panel in result.panels():
         if most_lines is not None and len(lines) > most_lines:
             break
         sentences = [_sentence(feature, extent) for feature in result._features_of(panel)]

@@ -1,11 +1,8 @@
 """Mean and spread functions from section 4.1 of Park, Lee and Hannig (2010)."""
 
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-from jax import Array
-
-Values = TypeVar("Values", float, np.ndarray[Any, Any], Array)
+Values = Any  # a number, or a NumPy or JAX array; the result is of the same kind
 
 
 def m2(x: Values) -> Values:

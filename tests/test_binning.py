@@ -1,0 +1,41 @@
+"""The binned path against the direct one, on designs that strain it."""
+
+import numpy as np
+import pytest
+
+from jaxsizer import kernels
+from jaxsizer.simulate import m2
+
+GRID, WIDTHS = np.linspace(0, 1, 51), np.geomspace(0.005, 1, 7)
+DESIGNS = {
+    "uniform": lambda rng, u: u,
+    "lognormal": lambda rng, u: rng.lognormal(0, 1.5, len(u)),
+    "cauchy": lambda rng, u: rng.standard_cauchy(len(u)),
+    "five values": lambda rng, u: np.floor(5 * u),
+    "gap": lambda rng, u: u + 2 * (u > 0.5),
+    "clusters": lambda rng, u: np.floor(8 * u) + 0.01 * rng.standard_normal(len(u)),
+    "atoms": lambda rng, u: np.where(u < 0.9, 0.3 + 0.3 * (u < 0.4), rng.random(len(u))),
+}
+MAPS = {
+    "slope": lambda *data, bins: kernels.mean_map(*data, bins=bins),
+    "curvature": lambda *data, bins: kernels.mean_map(*data, bins=bins, derivative_order=2),
+    "published": lambda *data, bins: kernels.mean_map(*data, bins=bins, method="published"),
+    "quantile": lambda *data, bins: kernels.quantile_map(*data, 0.8, bins=bins, curves=False),
+}
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("kind", MAPS)
+def test_binned_statistic_is_the_direct_one(x64, rng, kind, design):
+    n = 7000  # long enough for the first pass over fine bins
+    x = DESIGNS[design](rng, rng.random(n))
+    x = (x - x.min()) / np.ptp(x)
+    for y in (m2(x) + rng.standard_cauchy(n), np.round(10 * np.sin(30 * x) + rng.normal(size=n))):
+        direct, binned = (MAPS[kind](x, y, GRID, WIDTHS, bins=bins) for bins in (None, 128))
+        tested = np.asarray((direct.state != 2) & (binned.state != 2))
+        assert tested.sum() > 40
+        assert np.mean((direct.state != 2) != (binned.state != 2)) < 0.01
+        allowed = np.maximum(0.01, 1e-3 * np.abs(direct.statistic))
+        assert (np.abs(binned.statistic - direct.statistic) <= allowed)[tested].all()
+        sizes = np.abs(binned.effective_size / direct.effective_size - 1)[tested]
+        assert np.median(sizes) < 0.05 if kind == "published" else sizes.max() < 1e-4

@@ -1,0 +1,83 @@
+"""Features, summaries and tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxsizer as js
+
+X = np.linspace(0, 1, 512)
+
+
+def features(rng, signal, noise=0.3, **options):
+    return js.sizer(X, signal + noise * rng.standard_normal(512), **options).features()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_swing_of_a_sine_is_listed_once_and_holds_the_truth(seed):
+    found = features(np.random.default_rng(seed), np.sin(4 * np.pi * X), 0.2)
+    kinds = ["rise", "peak", "fall", "valley"] * 2 + ["rise"]
+    assert [feature.kind for feature in found] == kinds
+    for turn, truth in zip(found[1::2], np.arange(1, 8, 2) / 8, strict=True):
+        assert turn.start < truth < turn.end < turn.start + 0.25
+        assert turn.location == pytest.approx(truth, abs=0.03)
+    assert found[2].start < 0.18
+    assert found[2].end > 0.32
+    assert len(found[2].bandwidths) > 5
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_lopsided_peak_lies_in_its_interval(seed):
+    found = features(np.random.default_rng(seed), np.interp(X, [0, 0.3, 0.32, 1], [0, 0, 6, 0]))
+    (peak,) = (feature for feature in found if feature.kind == "peak")
+    assert peak.start < 0.32 < peak.end
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_line_is_one_long_rise_and_a_step_one_short_one(seed):
+    (line,) = features(np.random.default_rng(seed), 2 * X)
+    assert (line.kind, line.start < 0.1, line.end > 0.9) == ("rise", True, True)
+    (step,) = features(np.random.default_rng(seed), -1.5 * (X > 0.4))
+    assert step.kind == "fall"
+    assert 0.3 < step.start < 0.4 < step.end < 0.5
+
+
+def test_two_steps_far_apart_are_two_rises(rng):
+    first, second = features(rng, 2.0 * (X > 0.25) + 2.0 * (X > 0.75))
+    assert first.start < 0.25 < first.end < second.start < 0.75 < second.end
+
+
+def test_curvature_has_its_own_words(rng):
+    found = features(rng, np.sin(2 * np.pi * X), derivative_order=2)
+    assert [feature.kind for feature in found] == ["concave", "inflection", "convex"]
+    assert found[1].start < 0.5 < found[1].end
+
+
+def test_the_order_of_the_bandwidths_does_not_matter(rng):
+    y, widths = np.sin(9 * X) + rng.normal(0, 0.3, 512), np.geomspace(0.005, 1, 21)
+    result = js.sizer(X, y, bandwidths=widths[::-1])
+    assert result.bandwidths[0] == 1
+    assert result.features() == js.sizer(X, y, bandwidths=widths).features()
+
+
+def test_repr_is_short_and_the_summary_is_whole(rng):
+    assert "no rise or fall stands out" in repr(js.sizer(X, rng.standard_normal(512)))
+    assert "too little data" in repr(js.sizer(X, X, bandwidths=np.geomspace(1e-5, 1e-4, 21)))
+    result = js.sizer(X, np.sin(40 * X) + rng.normal(0, 0.1, 512))
+    assert len(repr(result).splitlines()) < 20
+    assert "and more" in repr(result)
+    assert result.summary().count("peak near") == 6
+
+
+def test_the_long_table_labels_every_pixel(rng):
+    table = pd.DataFrame({"a": X + rng.random(512), "b": rng.random(512)}, X)
+    result = js.quantile_sizer(table)
+    frame = result.to_frame()
+    assert len(frame) == 2 * 3 * 21 * 401
+    at = ("b", 0.9, result.bandwidths[7], result.grid[30])
+    row = frame.set_index(["series", "quantile", "bandwidth", "x"]).loc[at]
+    assert (row.fit, row.state) == (result.fit[1, 2, 7, 30], result.state[1, 2, 7, 30])
+    listed = pd.DataFrame(result.features())
+    assert listed[["series", "quantile", "kind"]].values.tolist() == [
+        ["a", level, "rise"] for level in (0.1, 0.5, 0.9)
+    ]

@@ -1,0 +1,103 @@
+"""What the figures hold, checked on their axes and their pixels."""
+
+import dataclasses
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_rgb
+
+import jaxsizer as js
+
+X = np.linspace(0, 1, 512)
+Y = np.sin(2 * np.pi * X) + np.random.default_rng(0).normal(0, 0.3, 512)
+
+
+@pytest.fixture(scope="module")
+def levels():
+    return js.quantile_sizer(X, Y, quantiles=[0.9, 0.1, 0.5])
+
+
+def colour_at(ax, x, y):
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())
+    column, row = ax.transData.transform((x, y)).astype(int)
+    return tuple(pixels[-row, column, :3] / 255)
+
+
+def test_colours_land_where_the_map_has_them():
+    result = js.sizer(X, Y, bandwidths=np.geomspace(1, 0.001, 21))
+    lower, upper = result.plot(palette=["red", "purple", "blue", "grey"], guides=False).axes
+    spots = {"blue": (0.1, 0.05), "red": (0.5, 0.05), "purple": (0.25, 0.01), "grey": (0.5, 0.0011)}
+    for name, spot in spots.items():
+        assert colour_at(lower, *spot) == pytest.approx(to_rgb(name), abs=0.01)
+    assert lower.get_yscale() == "log"
+    assert upper.get_shared_x_axes().joined(upper, lower)
+    assert len(upper.lines) == 1 + 21
+
+
+def test_one_column_for_each_level_with_guides_and_a_legend(levels):
+    figure = levels.plot()
+    titles = [ax.get_title() for ax in figure.axes[1::2]]
+    assert titles == ["quantile 0.9", "quantile 0.1", "quantile 0.5"]
+    words = [text.get_text() for text in figure.legends[0].texts]
+    assert words[:4] == ["rising", "falling", "undecided", "too little data"]
+    left, right = figure.axes[0].lines
+    np.testing.assert_allclose(right.get_xdata() - left.get_xdata(), 4 * left.get_ydata())
+
+
+def test_the_greyscale_figure_has_no_colour(levels):
+    figure = levels.plot(palette="greyscale")
+    figure.canvas.draw()
+    assert np.ptp(np.asarray(figure.canvas.buffer_rgba())[..., :3], axis=-1).max() == 0
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_draws_on_the_callers_axes(levels, rows):
+    figure, axes = plt.subplots(rows, 3, squeeze=False)
+    assert levels.plot(axes) is figure
+    assert plt.get_fignums() == [figure.number]
+    np.testing.assert_array_equal(axes[-1, 1].collections[0].get_array(), levels.state[1])
+
+
+def test_levels_on_the_vertical_axis(levels):
+    lower, upper = levels.plot_quantiles(0.125).axes
+    np.testing.assert_array_equal(lower.collections[0].get_array(), levels.state[[1, 2, 0], 12])
+    assert (lower.get_ylabel(), upper.get_title()) == ("quantile level", "bandwidth 0.12")
+
+
+def test_dates_stay_dates_and_names_stay_text():
+    name = "price in $ or $$ \\frac"
+    frame = pd.DataFrame(
+        {name: Y, "$x_1$": -Y}, pd.date_range("2001", periods=512, freq="W", name=name)
+    )
+    figure = js.sizer(frame).plot(series=name)
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(text := io.StringIO(), format="svg")
+    assert text.getvalue().count(name) >= 2
+    assert "2004" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    assert figure.axes[0].get_ylabel() == "bandwidth (days)"
+
+
+def test_a_map_of_one_pixel_can_be_drawn():
+    result = js.sizer(X, Y, grid=0.5, bandwidths=0.1)
+    lower = result.plot(palette="colorblind", guides=False).axes[0]
+    assert colour_at(lower, 0.5, 0.1) == pytest.approx(to_rgb("#e66100"), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda m: m.plot(palette="jet"), "'classic', 'colorblind', 'greyscale'"),
+        (lambda m: m.plot(plt.gca()), "3 or 6 matplotlib Axes"),
+        (lambda m: m.plot(series="z"), "series must be"),
+        (lambda m: m.plot(series=[0] * 9), "27 panels"),
+        (lambda m: m.plot_quantiles(-1), "bandwidth must be"),
+        (lambda m: dataclasses.replace(m, quantiles=None).plot_quantiles(), "two or more"),
+    ],
+)
+def test_mistakes(levels, draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw(levels)
