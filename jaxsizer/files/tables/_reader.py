@@ -1,0 +1,151 @@
+"""The steps from a source to a DataFrame."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxsizer.files.tables import _parquet, _workbooks
+from jaxsizer.files.tables._codes import missing_code
+from jaxsizer.files.tables._columns import Converter
+from jaxsizer.files.tables._date_parts import join_parts
+from jaxsizer.files.tables._encodings import as_utf8
+from jaxsizer.files.tables._options import Options, check_options
+from jaxsizer.files.tables._selection import find_columns
+from jaxsizer.files.tables._source import Source, read_source, source_name
+from jaxsizer.files.tables._table import Table
+from jaxsizer.files.tables._text import read_text
+from jaxsizer.files.tables._wording import counted, option, quoted
+from jaxsizer.results._warnings import MissingDataWarning, warn
+
+
+def read_table(
+    source: Source,
+    *,
+    na: str | float | Iterable[str | float] = (),
+    decimal: str | None = None,
+    date_order: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    columns: Sequence[str | int] | None = None,
+) -> pd.DataFrame:
+    r"""Read a table as an agency or a spreadsheet wrote it.
+
+    The encoding, the delimiter, the header and each column's format are found from the file.
+    Titles, units and footers are left out. Where two readings remain, as with 03/04/2020, the
+    error names the keyword that settles it.
+
+    Args:
+        source: A local path, "-" for standard input, or an open file. It holds delimited or
+            space-aligned text, which may be compressed, an Excel workbook, or Parquet.
+        na: Further codes for a missing value, such as -999 or "n.d.".
+        decimal: The decimal mark, "." or ",". The other one then separates thousands.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/05.
+        delimiter: The sign between cells, or "tab", or "space" for any run of spaces.
+        encoding: The text's encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+        header: The line of the column names, counted from 1, or 0 if there is none.
+        sheet: A workbook's sheet, by name or by position from 1. By default, the first that
+            holds numbers.
+        columns: The columns to return, in order: each a name in any letter case, a position
+            from 1, or a sum of the parts of a date such as "year+month". A fault in another
+            column does not stop the read. By default, all of them.
+
+    Returns:
+        The rows in the file's order, in columns of integers, floats, dates or text. A column
+        without a name is labelled as in "column 3". `attrs["notes"]` lists, in sentences, the
+        lines that were left out and what was interpreted.
+
+    Raises:
+        ValueError: The file is ambiguous, damaged or too large, or a cell in a column of numbers
+            or dates cannot be read.
+        OSError: The file cannot be opened.
+
+    Warns:
+        MissingDataWarning: A column seems to hold a code such as -999 that `na` does not list.
+
+    Examples:
+        >>> import io
+        >>> text = "Rainfall\nDay;Rain\n30/01/2024;1,5\n31/01/2024;---\n01/02/2024;12,25\n"
+        >>> table = read_table(io.StringIO(text))
+        >>> table
+                 Day   Rain
+        0 2024-01-30   1.50
+        1 2024-01-31    NaN
+        2 2024-02-01  12.25
+        >>> print(*table.attrs["notes"], sep="\n")
+        Left out line 1: text above the table ('Rainfall').
+        In column 'Day', read the dates as day first.
+        In column 'Rain', read ',' as the decimal mark.
+        In column 'Rain', read '---' as missing (1 cell).
+    """
+    options = check_options(na, decimal, date_order, delimiter, encoding, header, sheet, columns)
+    notes: list[str] = []
+    try:
+        table = _without_margins(_find_table(source, options, notes), notes)
+        converter = Converter(table, options)
+        found = [
+            _column(converter, places)
+            for places in (
+                [[j] for j in range(len(table.names))]
+                if options.columns is None
+                else [find_columns(spec, table.names, notes) for spec in options.columns]
+            )
+        ]
+    except ValueError as error:
+        raise ValueError(f"{source_name(source)}: {error}") from None
+    for label, values in found:
+        _warn_of_codes(label, values)
+    frame = pd.DataFrame({k: values for k, (_, values) in enumerate(found)}, copy=False)
+    frame.columns = pd.Index([label for label, _ in found])
+    frame.attrs["notes"] = notes + converter.remarks()
+    return frame
+
+
+def _find_table(source: Source, options: Options, notes: list[str]) -> Table:
+    content = read_source(source)
+    if isinstance(content, bytes) and content.startswith(_workbooks.SIGNATURES):
+        return _workbooks.read_workbook(content, options, notes)
+    if options.sheet is not None:
+        raise ValueError(f"it is no workbook, so {option('sheet', options.sheet)} does not apply")
+    if isinstance(content, bytes) and content.startswith(_parquet.SIGNATURE):
+        return _parquet.read_parquet(content)
+    content = as_utf8(content, options.encoding, notes)
+    return read_text(content, options, notes)
+
+
+def _without_margins(table: Table, notes: list[str]) -> Table:
+    """Drop the columns at either side that have neither a name nor a cell."""
+    used = [
+        j
+        for j, column in enumerate(table.columns)
+        if table.names[j] or column.dtype != object or any(map(str.strip, column))
+    ]
+    if not used:
+        raise ValueError("it has no rows of data")
+    if used[0]:
+        notes.append(f"Left out {counted(used[0], 'empty column')} before the first of the table.")
+    kept = slice(used[0], used[-1] + 1)
+    return table._replace(names=table.names[kept], columns=table.columns[kept])
+
+
+def _column(converter: Converter, places: list[int]) -> tuple[str, Any]:
+    label = "+".join(converter.labels[j] for j in places)
+    if len(places) > 1:
+        return label, join_parts(converter, places, label)
+    values = converter.convert(places[0])
+    # Arrays from pandas and Arrow may be read-only views.
+    is_frozen = isinstance(values, np.ndarray) and not values.flags.writeable
+    return label, values.copy() if is_frozen else values
+
+
+def _warn_of_codes(label: str, values: Any) -> None:
+    if values.dtype.kind in "if" and (code := missing_code(values)) is not None:
+        text = f"{code:.15g}"
+        warn(
+            f"column {quoted(label)} holds {text} in {counted(int((values == code).sum()), 'row')}"
+            f", apart from its other values; if that means missing, pass {option('na', text)}",
+            MissingDataWarning,
+        )

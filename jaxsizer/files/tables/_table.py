@@ -1,0 +1,54 @@
+"""A file's rows, and its table before the cells have a meaning."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jaxsizer.files.tables._numbers import SURE_POINT
+from jaxsizer.files.tables._shapes import Integers
+from jaxsizer.files.tables._wording import line_ranges, quoted
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped
+    comment: bool = False
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def extent(self) -> int:
+        """The number of cells, without the blank ones at the end."""
+        return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
+
+    @property
+    def is_ruler(self) -> bool:
+        text = "".join(self.cells)
+        return len(text) > 1 and not text.strip("-=_~+:|─═")
+
+
+class Table(NamedTuple):
+    """Each column is an object array of text, or has its type already."""
+
+    names: list[str]  # blank where there is none
+    columns: list[Any]
+    lines: Integers
+    proofs: frozenset[str] = frozenset()  # decimal marks seen in the columns that have a type
+    usual_decimal: str | None = None  # what the kind of file implies, if nothing else does
+    line_word: str = "line"
+
+
+def as_shown(text: str) -> str:
+    return text.replace(SURE_POINT, ".")
+
+
+def left_out(rows: Sequence[Row], reason: str) -> list[str]:
+    """Return the note on rows that are no data, if there are any."""
+    if not rows:
+        return []
+    texts = (as_shown(" ".join(row.filled)) for row in rows)
+    start = next((text for text in texts if re.search(r"[^\W_]", text)), "")
+    example = f" ({quoted(start)}{', ...' if len(rows) > 1 else ''})" if start else ""
+    return [f"Left out {line_ranges([row.line for row in rows])}: {reason}{example}."]

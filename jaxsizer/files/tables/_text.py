@@ -1,0 +1,104 @@
+"""Find the table in delimited or space-aligned text."""
+
+import re
+from dataclasses import replace
+
+from jaxsizer.files.tables._body import footer_start, gather
+from jaxsizer.files.tables._bulk import parse_bulk
+from jaxsizer.files.tables._delimiters import choose_splitter
+from jaxsizer.files.tables._layout import Layout, find_layout
+from jaxsizer.files.tables._limits import check_cells
+from jaxsizer.files.tables._options import Options
+from jaxsizer.files.tables._splitters import WORDS, Delimited, Spaced, Splitter, is_comment
+from jaxsizer.files.tables._table import Row, Table, left_out
+from jaxsizer.files.tables._wording import option
+
+HEAD_LINES = 500  # that are neither blank nor comments; they decide the layout
+_HEAD_BYTES = 1 << 18
+_TAIL_LINES = 100
+
+
+def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
+    """Read UTF-8 text whose lines end in line feeds."""
+    if hint := re.match(rb'"?sep=([^\w"\n])"?[,;\t]*\n', data):  # as Excel understands it
+        options = replace(options, delimiter=options.delimiter or hint[1].decode("latin-1"))
+        data = data[hint.end() - 1 :]
+    top = options.header or 1
+    head = _head(data, top)
+    if top > len(head) and options.header:
+        raise ValueError(f"{option('header', top)} is past its last line, {len(head)}")
+    widest = max(head[top - 1 :], key=len, default="")
+    if len(widest) > _HEAD_BYTES:
+        check_cells(1, max(widest.count(sign) for sign in ",;\t|") or len(widest.split()))
+    splitter = choose_splitter(head[top - 1 :], options)
+    delimiter = " " if isinstance(splitter, Spaced) else splitter.delimiter
+    rows = [*splitter.rows(head[: top - 1], 1), *splitter.rows(head[top - 1 :], top)]
+    layout = find_layout(rows, options, delimiter)
+    notes += layout.notes
+
+    body = data[sum(len(line.encode()) + 1 for line in head[: layout.start - 1]) :]
+    count = body.count(b"\n") + (not body.endswith(b"\n"))
+    check_cells(count, len(layout.names))
+    sample = [row for row in rows if row.line >= layout.start]
+    table = _in_bulk(body, count, sample, splitter, layout, options, notes)
+    if table is None:
+        rows = list(splitter.rows(body.decode().split("\n"), layout.start))
+        table = gather(rows, layout, delimiter, options.header is not None, notes)
+    return table._replace(usual_decimal="." if delimiter == "," else None)
+
+
+def _head(data: bytes, top: int) -> list[str]:
+    """Return the lines before line `top`, and enough from there on."""
+    lines: list[str] = []
+    at = counted = size = 0
+    while at < len(data) and counted < HEAD_LINES and (size < _HEAD_BYTES or counted < 20):
+        end = data.find(b"\n", at)
+        end = len(data) if end < 0 else end
+        line, at = data[at:end].decode(), end + 1
+        lines.append(line)
+        if len(lines) >= top and (len(lines) > 20 * HEAD_LINES or _is_content(line)):
+            counted, size = counted + 1, size + len(line)
+    return lines
+
+
+def _is_content(line: str) -> bool:
+    return bool(line.strip()) and not is_comment(line)
+
+
+def _in_bulk(
+    body: bytes,
+    count: int,
+    head: list[Row],
+    splitter: Splitter,
+    layout: Layout,
+    options: Options,
+    notes: list[str],
+) -> Table | None:
+    """Cut off the footer and parse the rest at once, if it is regular."""
+    if isinstance(splitter, Delimited):
+        delimiter = splitter.delimiter or "\x1f"
+        if delimiter == " " or not delimiter.isascii():
+            return None
+    elif splitter.pattern is WORDS:
+        delimiter = " "
+    else:
+        return None
+    at = len(body) - body.endswith(b"\n")
+    for _ in range(min(count, _TAIL_LINES)):
+        at = body.rfind(b"\n", 0, max(at, 0))
+    lines = body[at + 1 :].decode().removesuffix("\n").split("\n")
+    first = layout.start + count - len(lines)
+    tail = [row for row in splitter.rows(lines, first) if any(row.cells)]
+    if not tail or any(line.count('"') % 2 for line in lines):
+        return None
+    end = footer_start(tail, layout.profile)
+    last = tail[end - 1]
+    if not layout.profile.holds_data(last):
+        return None
+    footer = sum(len(line.encode()) + 1 for line in lines[last.line - first + 1 :])
+    head = [row for row in head if row.line <= last.line]
+    body = body[:-footer] if footer else body
+    table = parse_bulk(body, last.line - layout.start + 1, head, layout, delimiter, options)
+    if table is not None:
+        notes += left_out(tail[end:], "text or totals below the table")
+    return table
