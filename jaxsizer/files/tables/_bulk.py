@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxsizer.files.tables._date_forms import are_dotted_months
 from jaxsizer.files.tables._kinds import Kind
 from jaxsizer.files.tables._layout import Layout
 from jaxsizer.files.tables._numbers import Numbers
 from jaxsizer.files.tables._options import Options
-from jaxsizer.files.tables._shapes import PLAIN_MARKS, Shapes
+from jaxsizer.files.tables._shapes import PLAIN_MARKS, Shapes, is_mark
 from jaxsizer.files.tables._table import Row, Table
 
 _PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d*([eE][-+]?\d+)?") for mark in ".,"}
@@ -33,7 +34,7 @@ def parse_bulk(
     proofs = {
         j: Numbers(Shapes(sample[j])).proof
         for j, kind in enumerate(layout.profile.kinds)
-        if kind is Kind.NUMBER
+        if kind is Kind.NUMBER and not are_dotted_months([c for c in sample[j] if not is_mark(c)])
     }
     seen = {proof for proof in proofs.values() if proof}
     mark = options.decimal or (min(seen) if len(seen) == 1 else None)
@@ -70,7 +71,8 @@ def parse_bulk(
         return None
     if _has_irregular_rows(columns, plain, body, delimiter):
         return None
-    return Table(layout.names, columns, layout.start + np.arange(count), frozenset(seen))
+    lines = layout.start + np.arange(count)
+    return Table(layout.names, columns, lines, frozenset(seen), mark == ",")
 
 
 def _has_comment(body: bytes) -> bool:

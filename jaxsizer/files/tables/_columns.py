@@ -1,6 +1,5 @@
 """Give each column its type, from all of its rows and, if need be, from the other columns."""
 
-import re
 import unicodedata
 from collections import Counter
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsizer.files.tables._codes import packed_dates, seem_serial_dates
+from jaxsizer.files.tables._date_forms import are_dotted_months, is_dotted_month
 from jaxsizer.files.tables._dates import ORDERS, Dates
 from jaxsizer.files.tables._kinds import Kind, kind_of
 from jaxsizer.files.tables._numbers import SURE_POINT, Numbers
@@ -20,7 +20,6 @@ from jaxsizer.files.tables._table import Table, as_shown
 from jaxsizer.files.tables._wording import counted, listed, option, quoted
 
 _SAMPLE = 400
-_DOTTED_MONTH = re.compile(r"\s*(0[1-9]|1[0-2])\.(1[89]|20)\d\d\s*")
 
 
 class Converter:
@@ -48,6 +47,8 @@ class Converter:
         values = self.table.columns[j]
         if values.dtype == object:
             values = self.from_text(self.cells(j), self.labels[j])
+        elif self.table.typed_with_comma and (values > np.floor(values)).any():
+            self.remark(self.labels[j], "read ',' as the decimal mark")
         if isinstance(values, np.ndarray) and values.dtype != object and self.options.na_numbers:
             coded = np.isin(values, self.options.na_numbers)
             values = np.where(coded, np.nan, values) if coded.any() else values
@@ -159,12 +160,11 @@ class Converter:
         few = len(bad) <= max(2, len(good) // 9) and len(bad) <= len(good)
         noun = "date" if kind is Kind.DATE else "number"
         if not (few or setting or _are_coded(good, bad) or (alike and len(good) >= len(bad))):
-            if len(good) >= len(bad):
-                place = f"{self.table.line_word} {self.table.lines[row]}"
-                self.remark(label, f"kept text, since {quoted(cell)} on {place} is no {noun}")
+            place = f"{self.table.line_word} {self.table.lines[row]}"
+            self.remark(label, f"kept text, since {quoted(cell)} on {place} is no {noun}")
             return
         problem = f"is not a {noun}"
-        if alike:
+        if alike or kind_of(cell) is Kind.QUANTITY:
             problem += f" under {option(name, setting)}" if setting else " like the column's others"
         more = f" (the first of {len(bad):,} such cells)" if len(bad) > 1 else ""
         code = option("na", cell) if len(cell) <= 40 else "it as na (--na)"
@@ -195,8 +195,8 @@ def _column_kind(cells: Cells) -> tuple[Kind, Cells]:
     words = [cell for cell, kind in sample if kind in (Kind.TEXT, Kind.TIME)]
     if len(values) < len(words) and not _are_coded(values, words):
         return Kind.TEXT, cells
-    if all(map(_DOTTED_MONTH.fullmatch, values)) and any(v.strip()[0] == "0" for v in values):
-        dotted = [c.replace(".", "/") if _DOTTED_MONTH.fullmatch(c) else c for c in cells]
+    if are_dotted_months(values):
+        dotted = [cell.replace(".", "/") if is_dotted_month(cell) else cell for cell in cells]
         return Kind.DATE, np.array(dotted, object)
     return Kind.DATE if dates > numbers else Kind.NUMBER, cells
 

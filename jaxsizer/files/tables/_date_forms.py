@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,6 +68,7 @@ _PATTERNS = [
     )
 ]
 _TIME = re.compile(rf"\s*{_CLOCK}{_ZONE}\s*")
+_DOTTED_MONTH = re.compile(r"\s*(0[1-9]|1[0-2])\.(1[89]|20)\d\d\s*")
 
 
 class Form(NamedTuple):
@@ -90,6 +92,15 @@ def date_form(shape: str) -> Form | None:
             spans = {key: match.span(key) for key, text in parts.items() if text[0] == "0"}
             return Form(spans, {key: parts[key] for key in parts.keys() - spans.keys()}, month)
     return None
+
+
+def is_dotted_month(cell: str) -> bool:
+    return _DOTTED_MONTH.fullmatch(cell) is not None
+
+
+def are_dotted_months(cells: Sequence[str]) -> bool:
+    """Tell 09.2020, 10.2020, ..., which only the leading zero shows to be no numbers."""
+    return all(map(is_dotted_month, cells)) and any(cell.strip()[0] == "0" for cell in cells)
 
 
 def is_time(shape: str) -> bool:

@@ -14,6 +14,7 @@ from jaxsizer.files.tables._splitters import (
     Delimited,
     Spaced,
     Splitter,
+    is_comment,
 )
 from jaxsizer.files.tables._table import Row
 from jaxsizer.files.tables._wording import option, quoted
@@ -27,10 +28,10 @@ _HANDICAPS: dict[Splitter, float] = {
     Delimited(";"): 0.01,
     Delimited(","): 0.02,
     Delimited("|"): 0.03,
+    Delimited(" "): 0.39,
     Spaced(WORDS_AND_DATES): 0.4,
     Spaced(WORDS): 0.41,
     Spaced(PHRASES): 0.42,
-    Delimited(" "): 0.43,
     _WHOLE_LINES: 0.7,
 }
 _ROWS_JUDGED = 60
@@ -82,9 +83,9 @@ def _candidates(text: str, delimiter: str | None) -> list[Splitter]:
         if "  " in text:
             found.append(Spaced(PHRASES))
         # One space to a cell, as programs write it: two in a row then enclose a blank.
-        counts = Counter(line.count(" ") for line in text.split("\n") if _DIGIT.search(line))
-        words = {len(line.split()) for line in text.split("\n") if line.count(" ") in counts}
-        if len(counts) == 1 and len(words) > 1 and max(words) == max(counts) + 1:
+        data = [line for line in text.split("\n") if _DIGIT.search(line) and not is_comment(line)]
+        spaces, words = {line.count(" ") for line in data}, {len(line.split()) for line in data}
+        if len(spaces) == 1 and len(words) > 1 and max(words) == max(spaces) + 1:
             found.append(Delimited(" "))
     return found
 
@@ -108,11 +109,12 @@ def _fit(splitter: Splitter, lines: Sequence[str]) -> _Fit | None:
         inside += sum(len(_DIGIT.findall(cell)) for cell, kind in pairs if kind in VALUES)
         if '"' not in lines[row.line]:
             uncut += any(kind is Kind.TEXT and _UNCUT.search(cell) for cell, kind in pairs)
-    width, weight = max(widths.items(), key=lambda item: item[::-1])
+    width = max(widths, key=lambda count: (widths[count], count))
     if width == 1 and splitter != _WHOLE_LINES:
         return None
     named = _is_named(rows, width, lines, isinstance(splitter, Spaced))
-    regular = weight / widths.total()
+    usual = [k for k, row in enumerate(data) if len(row.cells) == width]
+    regular = len(usual) / (usual[-1] - usual[0] + 1) * (0.5 + 0.5 * widths[width] / widths.total())
     return _Fit(width, inside / max(digits, 1), regular, named, uncut / len(judged))
 
 

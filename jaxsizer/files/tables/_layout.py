@@ -50,6 +50,7 @@ def find_layout(rows: Sequence[Row], options: Options, delimiter: str | None) ->
     first = _first_data(rows, below, first, profile, at is not None)
     if first >= len(rows):
         raise ValueError("it has no rows of data")
+    profile = Profile([row for row in rows[first:] if profile.holds_data(row)] or rows, options.na)
 
     notes = left_out(rows[: first if at is None else at], "text above the table")
     header = None if at is None else rows[at]

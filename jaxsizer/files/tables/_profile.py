@@ -86,7 +86,7 @@ class Profile:
         keyed = self.kinds[0] in VALUES and self.kinds_of(row)[0] is self.kinds[0]
         if matches and all(map(is_unit, row.filled)):
             return False
-        if keyed and (full or matches >= len(clashes)):
+        if keyed and ((full and row.extent <= self.width) or matches >= len(clashes) + (not full)):
             return True
         known = sum(
             usual is Kind.TEXT and self.labels[cell] > 1

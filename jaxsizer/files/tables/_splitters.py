@@ -114,14 +114,20 @@ class Spaced:
             else:
                 fields.append((start, end))
         starts = [start for start, _ in fields]
-        texts = [False] * len(fields)
+        texts, uses = [False] * len(fields), Counter[int]()
         for is_text, words in core:
             places = [bisect_right(starts, word.start()) - 1 for word in words]
             shared = Counter(places)
+            uses.update(shared.keys())
             for place, text in zip(places, is_text, strict=True):
                 if shared[place] > 1 and not text:
                     return None
                 texts[place] |= text
+        for j in range(len(fields) - 1, 0, -1):  # New York and Los Angeles leave a false gap
+            is_close = fields[j][0] == fields[j - 1][1] + 1
+            if is_close and texts[j] and texts[j - 1] and uses[j] < len(core):
+                fields[j - 1 : j + 1] = [(fields[j - 1][0], fields[j][1])]
+                del texts[j]
         # Lines with equally many words and one space between them only happen to line up.
         padded = any("  " in words[0].string for _, words in core)
         counts = {len(words) for _, words in core}
@@ -149,8 +155,8 @@ class Spaced:
 
     def _by_place(self, line: str) -> list[str]:
         cells: list[list[str]] = [[] for _ in range(len(self.fields) + 1)]
-        place, last = 0, -2
-        for word in self.pattern.finditer(line.expandtabs()):
+        place, last, line = 0, -2, line.expandtabs()
+        for word in self.pattern.finditer(line):
             start, end = word.span()
             near = bisect_right(self.fields, (start, end))
             overlaps = {
@@ -161,6 +167,8 @@ class Spaced:
             runs_on = start == last + 1 and kind_of(word[0]) is Kind.TEXT
             if overlaps[best] > 0 or not runs_on:
                 place = len(self.fields) if start > self.fields[-1][1] else best
+            elif line[end + 1 : end + 2].strip() and not any(self.texts[place : place + 2]):
+                place = min(place + 1, len(self.fields))  # names stand flush right over numbers
             cells[place].append(word[0])
             last = end
         return [" ".join(cell) for cell in (cells if cells[-1] else cells[:-1])]
