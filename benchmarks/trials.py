@@ -33,6 +33,29 @@ def coloured(
         return (np.abs(np.asarray(state)) == 1).any(axis=(1, 2))
 
 
+def series_coloured(
+    y: Floats,
+    levels: Sequence[float] | None = None,
+    shape: tuple[int, int] = (21, 401),
+    **options: object,
+) -> NDArray[np.bool_]:
+    """Return the flag of a time-series map of the mean, or one for each level."""
+    y, last = y - np.median(y), len(y) - 1
+    pixels = np.linspace(0, last, shape[1]), np.geomspace(0.005, 1, shape[0]) * last
+    hints = {"sorted_y": np.sort(y), "y_order": np.argsort(y, kind="stable")}
+    with jax.enable_x64():
+        arrays = kernels.time_series_map(
+            y,
+            *pixels,
+            None if levels is None else np.array(levels),
+            curves=False,
+            bins=128 if len(y) > 256 else None,
+            **hints,
+            **options,
+        )
+        return (np.abs(np.asarray(arrays.map.state)) == 1).any(axis=(-2, -1))
+
+
 def false_alarms(
     rng: np.random.Generator,
     design: tuple[int, str, str, str],

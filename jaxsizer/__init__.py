@@ -15,12 +15,23 @@ if TYPE_CHECKING:
 # Names load on first use, so that the command's help does not wait for JAX.
 _PACKAGES = ("datasets", "kernels", "simulate")
 _HOMES = {
-    "adapters": ("quantile_sizer", "sizer"),
+    "adapters": (
+        "arma_autocovariance",
+        "autocovariance",
+        "fgn_autocovariance",
+        "pilot_sizer",
+        "quantile_sizer",
+        "sizer",
+        "time_series_sizer",
+    ),
     "results": (
+        "Autocovariance",
         "ConvergenceWarning",
+        "DependenceWarning",
         "Feature",
         "JaxsizerWarning",
         "MissingDataWarning",
+        "PilotMaps",
         "SizerMap",
     ),
 }

@@ -114,3 +114,12 @@ def rank_statistic(x, y, at, h, tau, weights=None):
     kappa = u @ (scores(tau - delta, y) - scores(tau + delta, y)) / (2 * delta)
     kappa -= s * (2 * tau - 1) / (2 * v)
     return s / np.sqrt(max(v, v * np.sum((u - kappa * w) ** 2), u**2 @ psi**2))
+
+
+def ridge_equations(y, order):
+    """The time-series paper's n² equations: one row for each product of two differences."""
+    n = len(y)
+    differences = np.diff(np.eye(n), order, axis=0)
+    lags = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    design = [(differences @ (lags == k) @ differences.T).ravel() for k in range(n)]
+    return np.transpose(design), np.outer(differences @ y, differences @ y).ravel()

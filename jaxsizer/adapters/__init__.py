@@ -1,5 +1,17 @@
 """The public functions: they check and scale input, call a kernel, and return NumPy results."""
 
+from jaxsizer.adapters._autocovariance import autocovariance
+from jaxsizer.adapters._known_noise import arma_autocovariance, fgn_autocovariance
 from jaxsizer.adapters._maps import quantile_sizer, sizer
+from jaxsizer.adapters._pilots import pilot_sizer
+from jaxsizer.adapters._time_series import time_series_sizer
 
-__all__ = ["quantile_sizer", "sizer"]
+__all__ = [
+    "arma_autocovariance",
+    "autocovariance",
+    "fgn_autocovariance",
+    "pilot_sizer",
+    "quantile_sizer",
+    "sizer",
+    "time_series_sizer",
+]

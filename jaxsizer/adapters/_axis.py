@@ -75,6 +75,12 @@ class Axis:
             raise ValueError(f"{name} must be positive; got {values.min():g}")
         return np.asarray(values, np.float64)
 
+    def width(self, name: str, value: Any) -> float:
+        """Check one positive length along x, and return it in its units."""
+        if (values := self.widths(name, value)).size > 1:
+            raise ValueError(f"{name} must be one value; got {values.size}")
+        return float(values[0])
+
     def lengths(self, scaled: Floats) -> NDArray[Any]:
         """Return lengths along the kernels' x as numbers or durations along the user's."""
         return self.durations(scaled * self.extent)

@@ -42,8 +42,12 @@ class Inputs:
 
     @property
     def n_used(self) -> Any:
-        counts = self.used.sum(axis=1).reshape(self.data.y.shape[:-1])
-        return counts if counts.ndim else int(counts)
+        return self.per_series(self.used.sum(axis=1))
+
+    def per_series(self, values: Any) -> Any:
+        """Give one value for each series the leading axes that y had, or else a plain value."""
+        array = np.reshape(values, self.data.y.shape[:-1] + np.shape(values)[1:])
+        return array if array.ndim else array.item()
 
     def series(self, index: int, dtype: np.dtype[Any]) -> Series:
         """Centre, scale and pad one series."""

@@ -30,11 +30,18 @@ class Layout(NamedTuple):
 
     def bins(self, n: int) -> int | None:
         """Return the kernels' `bins` for n points."""
-        needed = max(2 ** math.ceil(-math.log2(BIN_WIDTH * self.bandwidths.min())), _FEWEST_BINS)
-        if self.binned is not None:
-            return int(needed) if self.binned else None
-        small = n <= _SMALL_N or n * self.pixels <= _SMALL_WORK or 16 * needed > n * len(self.grid)
-        return None if small or needed > _MOST_BINS else int(needed)
+        return bins_for(n, len(self.grid), len(self.bandwidths), self.bandwidths.min(), self.binned)
+
+
+def bins_for(
+    n: int, columns: int, rows: int, narrowest: float, binned: bool | None = None
+) -> int | None:
+    """Return the kernels' `bins`, given the narrowest bandwidth as a share of the range of x."""
+    needed = max(2 ** math.ceil(-math.log2(BIN_WIDTH * narrowest)), _FEWEST_BINS)
+    if binned is not None:
+        return int(needed) if binned else None
+    small = n <= _SMALL_N or n * columns * rows <= _SMALL_WORK or 16 * needed > n * columns
+    return None if small or needed > max(_MOST_BINS, columns) else int(needed)
 
 
 def lay_out_map(

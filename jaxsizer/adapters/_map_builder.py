@@ -82,9 +82,12 @@ class MapBuilder:
     def result(self, maps: list[dict[str, NDArray[Any]]], **extra: Any) -> SizerMap:
         fields = {name: self.inputs.stacked([one[name] for one in maps]) for name in maps[0]}
         if failed := np.count_nonzero(~fields["converged"]):
+            solver, cure = "quantile fit", "raise max_iterations"
+            if self.quantiles is None:
+                solver, cure = "ridge estimate", "compute in float64"
             warn(
-                f"the quantile fit did not converge at {failed} of {fields['converged'].size} "
-                "pixels, which `converged` marks; raise max_iterations",
+                f"the {solver} did not converge at {failed} of {fields['converged'].size} "
+                f"pixels, which `converged` marks; {cure}",
                 ConvergenceWarning,
             )
         levels = self.quantiles

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxsizer import kernels
 from jaxsizer.adapters._columns import Floats
+from jaxsizer.adapters._dependence_check import warn_if_dependent
 from jaxsizer.adapters._inputs import Series, check_inputs
 from jaxsizer.adapters._layout import lay_out_map
 from jaxsizer.adapters._map_builder import MapBuilder
@@ -35,6 +36,9 @@ def sizer(
     dtype: Any = None,
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
+
+    The noise must be independent. If x is regular and the noise clearly is not, a
+    `DependenceWarning` points to `time_series_sizer`.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
@@ -69,6 +73,7 @@ def sizer(
     settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
     inputs = check_inputs(x, y, data, weights)
     layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    warn_if_dependent(inputs)
     builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
 
     def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
@@ -122,6 +127,7 @@ def quantile_sizer(
     settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
     inputs = check_inputs(x, y, data, weights)
     layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    warn_if_dependent(inputs)
     builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
 
     def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:

@@ -14,6 +14,14 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_positive(name: str, value: Any, or_zero: bool = False) -> float:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+    if not real or not 0 <= float(value) < np.inf or (value == 0 and not or_zero):
+        kind = "number, 0 or more" if or_zero else "positive number"
+        raise ValueError(f"{name} must be a {kind}; got {value!r}")
+    return float(value)
+
+
 def check_alpha(value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"alpha must be a number strictly between 0 and 1; got {value!r}")

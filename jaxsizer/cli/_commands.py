@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from jaxsizer.adapters import quantile_sizer, sizer
+from jaxsizer.adapters import quantile_sizer, sizer, time_series_sizer
 from jaxsizer.files._output import whole_file
 from jaxsizer.files._tables import read_csv
 
@@ -18,7 +18,12 @@ def run(options: Namespace) -> None:
     names = ("x", "y", "weights", "method", "alpha", "simultaneous")
     arguments = {name: getattr(options, name) for name in names}
     table = read_csv(options.file)
-    if options.quantiles:
+    if options.time_series:
+        period = options.period
+        period = float(period) if period and period.replace(".", "", 1).isdigit() else period
+        arguments.update(quantiles=options.quantiles, period=period, detrend=options.detrend)
+        result = time_series_sizer(data=table, **arguments)
+    elif options.quantiles:
         result = quantile_sizer(data=table, quantiles=options.quantiles, **arguments)
     else:
         result = sizer(data=table, derivative_order=2 if options.curvature else 1, **arguments)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
 Out = TypeVar("Out")
@@ -53,6 +54,19 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, presorted: 
     return Sample(jnp.where(used, x, last), jnp.where(used, y, 0), weights)
 
 
+def as_steps(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
+    """Check a series that has one value for each step of time, and zero its missing values."""
+    y = jnp.asarray(y)
+    weights = jnp.ones(y.shape, y.dtype) if weights is None else jnp.asarray(weights)
+    if y.ndim != 1 or y.size < 5 or weights.shape != y.shape:
+        raise ValueError(
+            "y and weights must have one axis, of the same length, 5 or more; got shapes "
+            f"{y.shape} and {weights.shape}. For many series, use jax.vmap."
+        )
+    sample = as_sample(y, y, weights, presorted=True)
+    return sample.y, sample.weights
+
+
 def check_option(name: str, value: object, valid: tuple[object, ...]) -> None:
     """Raise a ValueError that lists the valid choices if `value` is not among them."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in valid):
@@ -73,6 +87,31 @@ def divide(top: ArrayLike, bottom: Array, where: Array | None = None) -> Array:
 def root(value: Array) -> Array:
     """Return the square root, and 0 with a zero gradient where `value` is not positive."""
     return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1)), 0)
+
+
+def dot(left: Array, right: Array) -> Array:
+    """Multiply matrices in full precision, which is not a GPU's default."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def lagged_products(values: Array) -> Array:
+    """Return Σᵢ values[i] × values[i + k] for every lag k."""
+    spectrum = jnp.fft.rfft(values, 2 * len(values))
+    return jnp.fft.irfft(spectrum * jnp.conj(spectrum), 2 * len(values))[: len(values)]
+
+
+def small_scan(
+    step: Callable[[Any, Any], tuple[Any, Out]], start: Any, inputs: Any, reverse: bool = False
+) -> Out:
+    """Return the outputs of a scan over scalars, compiled on a CPU as one loop.
+
+    XLA otherwise dispatches each scalar operation of all but the smallest bodies on its own, a
+    hundred times slower. The hint changes no result.
+    """
+    scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse)[1])
+    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+        outputs: Out = scan(start, inputs)
+    return outputs
 
 
 def blocks(array: Array, size: int, fill: ArrayLike | None = None) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import as_sample, check_option, divide
-from jaxsizer.kernels._noise import resolution, robust_scale
+from jaxsizer.kernels._noise import robust_scale
 from jaxsizer.kernels._quantile_fit import local_quantile, variance_ratio
 from jaxsizer.kernels._rank_scores import rank_score_test
 from jaxsizer.kernels._slope_tests import calibrated_test, published_test
@@ -116,10 +116,7 @@ def mean_map(
     if method == "published":
         test = published_test(sample, grid, bandwidths, derivative_order, bins)
     else:
-        if sorted_y is None:
-            sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
-        step = resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
-        test = calibrated_test(sample, grid, bandwidths, derivative_order, bins, step)
+        test = calibrated_test(sample, grid, bandwidths, derivative_order, bins, sorted_y)
     threshold = row_thresholds(
         test.tested, grid, bandwidths, alpha, method, simultaneous, derivative_order
     )

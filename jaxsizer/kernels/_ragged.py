@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import blocks
+from jaxsizer.kernels._arrays import blocks, dot
 
 _BLOCK = 2**12  # points in one block of work items
 
@@ -69,7 +69,7 @@ def ragged_sums(
         columns = [column.at[tile].get(mode="clip") for column in data]
         # Gathers that fuse into the arithmetic keep a CPU from vectorising it.
         values = terms(*lax.optimization_barrier((columns, list(own.T[..., None]))))
-        sums = [jnp.matmul(value, ones, precision=lax.Precision.HIGHEST) for value in values]
+        sums = [dot(value, ones) for value in values]
         return start + n_items, totals.at[owner].add(jnp.stack(sums, axis=1), mode="drop")
 
     empty = jnp.zeros((len(ends), count), table.dtype)

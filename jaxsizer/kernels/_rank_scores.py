@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import Sample, blocks, chunked_vmap, divide, root
+from jaxsizer.kernels._arrays import Sample, blocks, chunked_vmap, divide, dot, root
 from jaxsizer.kernels._binning import deposit
 from jaxsizer.kernels._coverage import coverage, coverage_columns
 from jaxsizer.kernels._noise import find_ties
@@ -29,7 +29,7 @@ from jaxsizer.kernels._windows import (
     window_at,
 )
 
-_TAIL_POINTS = 2.5  # expected beyond the quantile, for a test
+TAIL_POINTS = 2.5  # expected beyond the quantile, for a test
 _LARGEST_TABLE = 2**18  # blocks × bins
 
 
@@ -149,7 +149,7 @@ def _sums_before(values: Array) -> Array:
         return jnp.cumsum(values, axis=-1) - values
     # For short axes a product is several times quicker than a cumulative sum.
     triangle = jnp.triu(jnp.ones((count, count), values.dtype), 1)
-    return jnp.matmul(values, triangle, precision=lax.Precision.HIGHEST)
+    return dot(values, triangle)
 
 
 def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: Array) -> RankTest:
@@ -231,7 +231,7 @@ def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: A
             + tau**2 * (1 - high[0, 2])
         )
         statistic = value / jnp.sqrt(jnp.maximum(variance, jnp.maximum(adjusted, observed)))
-        tested = spread & (size * tail >= _TAIL_POINTS)
+        tested = spread & (size * tail >= TAIL_POINTS)
         return RankTest(jnp.where(robust & tested, statistic, 0), size, tested)
 
     return jax.vmap(at_level)(quantiles)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import Sample, divide, epsilon, root
 from jaxsizer.kernels._coverage import coverage, coverage_columns, ninety_percent_size
-from jaxsizer.kernels._noise import absolute_differences, find_ties, squared_residuals
+from jaxsizer.kernels._noise import absolute_differences, find_ties, resolution, squared_residuals
 from jaxsizer.kernels._smoother import Basis, fit_columns, orthogonal_basis
 from jaxsizer.kernels._thresholds import t_to_normal
 from jaxsizer.kernels._windows import BINNING_ERROR, Window, over_windows
@@ -23,6 +24,9 @@ class SlopeTest(NamedTuple):
     statistic: Array
     effective_size: Array
     tested: Array
+    gain: Array  # the standard error for unit white noise
+    rounding: Array  # the least noise that arithmetic can tell from none
+    freedom: Array  # of the local estimate of the noise
 
 
 class Contrast(NamedTuple):
@@ -37,6 +41,10 @@ class Contrast(NamedTuple):
     rounding: Array  # how far arithmetic alone can move the score
     size: Array
     spread: Array
+
+    def test(self, noise: Array, statistic: Array, tested: Array, freedom: Array) -> SlopeTest:
+        error, limits = self.gain * noise, (self.gain, self.rounding, freedom)
+        return SlopeTest(self.fit, self.derivative, error, statistic, self.size, tested, *limits)
 
 
 def contrast(window: Window, order: int, binned: bool) -> Contrast:
@@ -70,9 +78,17 @@ def contrast(window: Window, order: int, binned: bool) -> Contrast:
 
 
 def calibrated_test(
-    sample: Sample, grid: Array, bandwidths: Array, order: int, bins: int | None, step: Array
+    sample: Sample,
+    grid: Array,
+    bandwidths: Array,
+    order: int,
+    bins: int | None,
+    sorted_y: ArrayLike | None,
 ) -> SlopeTest:
-    """Studentise by pseudo-residuals. `step` is the resolution of discrete y, or 0."""
+    """Studentise by pseudo-residuals, with an allowance for the steps of discrete y."""
+    if sorted_y is None:
+        sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
+    step = resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
     ties = find_ties(sample)
     squares, weights = squared_residuals(sample, ties), sample.weights
     cost = jnp.where(ties.sizes[ties.run] == 2, 2 * _FREEDOM_PER_RESIDUAL, 1).astype(weights.dtype)
@@ -97,7 +113,7 @@ def calibrated_test(
         total_cost = jnp.maximum(window.total("cost", line.unit**4), fourth)
         freedom = _FREEDOM_PER_RESIDUAL / jnp.where(tested, total_cost, 0.1)
         statistic = t_to_normal(divide(line.score, noise, tested), freedom)
-        return SlopeTest(line.fit, line.derivative, line.gain * noise, statistic, line.size, tested)
+        return line.test(noise, statistic, tested, freedom)
 
     return over_windows(pixel, sample, columns, grid, bandwidths, bins)
 
@@ -128,7 +144,7 @@ def published_test(
         tested = line.spread & basis.defined & ((scale > 0) | flat)
         noise = jnp.maximum(scale, jnp.maximum(line.rounding, least_noise))
         statistic = divide(line.score, noise, tested)
-        return SlopeTest(line.fit, line.derivative, line.gain * noise, statistic, line.size, tested)
+        return line.test(noise, statistic, tested, jnp.full_like(noise, jnp.inf))
 
     test = over_windows(pixel, sample, columns, grid, bandwidths, bins)
     size = ninety_percent_size(sample, grid, bandwidths, bins)

@@ -1,17 +1,27 @@
 """Critical values on the normal scale, and the colours that follow from them."""
 
 import math
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erf, erfc, ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import check_option
+from jaxsizer.kernels._arrays import check_option, divide, dot
 
 METHODS = ("calibrated", "published")
 SCOPES = ("map", "row", "pixel")
 TOO_LITTLE_DATA = 2
+
+
+class Doubt(NamedTuple):
+    """How uncertain the variance behind a statistic is."""
+
+    probabilities: Array  # of the noise models
+    ratios: Array  # each model's variance over the one used, shape (models, rows)
+    freedom: Array  # behind each model's variance
 
 
 def scope_of(method: str, simultaneous: str | None) -> str:
@@ -33,15 +43,19 @@ def scale_space_threshold(
     alpha: ArrayLike,
     scope: str,
     roughness: ArrayLike,
+    doubt: Doubt | None = None,
 ) -> Array:
     """Return each row's threshold, from the expected Euler characteristic of the coloured set.
 
     The tested pixels form a mesh in scale space (Siegmund and Worsley, 1995), whose area, half
     perimeter and number of pieces give the chance of any excursion. Row-by-row and Bonferroni
     bounds take over where the mesh is too coarse for that to be the smallest. `roughness` is a
-    number, or one for each row.
+    number, or one for each row. With `doubt`, it is the chance averaged over the noise models
+    that equals `alpha`.
     """
-    grid, bandwidths, alpha, roughness = lax.stop_gradient((grid, bandwidths, alpha, roughness))
+    grid, bandwidths, alpha, roughness, doubt = lax.stop_gradient(
+        (grid, bandwidths, alpha, roughness, doubt)
+    )
     rows, columns = jnp.argsort(bandwidths), jnp.argsort(grid)
     speed = jnp.sqrt(jnp.broadcast_to(jnp.asarray(roughness, grid.dtype), rows.shape))[rows]
     points = tested[rows][:, columns].astype(grid.dtype)
@@ -51,29 +65,49 @@ def scale_space_threshold(
     along, across = points[:, 1:] * points[:, :-1], points[1:] * points[:-1]
     faces, face_step = along[1:] * along[:-1], (step[1:] + step[:-1]) / 2
 
+    def shared(between_rows: Array) -> Array:
+        """Give each row half of what lies between it and each neighbour."""
+        totals = jnp.sum(between_rows, axis=1)
+        return (jnp.pad(totals, (1, 0)) + jnp.pad(totals, (0, 1))) / 2
+
     counts, lengths = jnp.sum(points, axis=1), jnp.sum(along * step, axis=1)
     pieces = counts - jnp.sum(along, axis=1)
-    area = jnp.sum(faces * face_step * rise)
-    edge = jnp.sum(lengths) + jnp.sum(across * rise) - jnp.sum(faces * (face_step + rise))
-    euler = jnp.maximum(jnp.sum(pieces) - jnp.sum(across) + jnp.sum(faces), 1)
-    if scope == "map":
-        counts, lengths, pieces = (jnp.sum(v, keepdims=True) for v in (counts, lengths, pieces))
+    areas = shared(faces * face_step * rise)
+    edges = lengths + shared(across * rise) - shared(faces * (face_step + rise))
+    eulers = divide(pieces, jnp.sum(pieces)) * jnp.maximum(
+        jnp.sum(pieces) - jnp.sum(across) + jnp.sum(faces), 1
+    )
 
-    def chance(c: Array) -> Array:
-        tail, density = erfc(c / math.sqrt(2)), jnp.exp(-0.5 * c**2) / math.pi
-        bound = jnp.minimum(counts * tail, pieces * tail + lengths * density)
+    def chance(c: Array, tail: Array, density: Array) -> Array:
+        if scope == "pixel":
+            return tail
+        bounds = [counts * tail, pieces * tail + lengths * density]
         if scope == "map":
-            whole = euler * tail + (edge + area * c / math.sqrt(2 * math.pi)) * density
-            bound = jnp.minimum(bound, whole)
-        return bound
+            bounds.append(eulers * tail + (edges + areas * c / math.sqrt(2 * math.pi)) * density)
+            bounds = [jnp.sum(bound, keepdims=True) for bound in bounds]
+        return jnp.min(jnp.stack(bounds), axis=0)
+
+    def known_chance(c: Array) -> Array:
+        c = jnp.broadcast_to(c, counts.shape)
+        return chance(c, erfc(c / math.sqrt(2)), jnp.exp(-0.5 * c**2) / math.pi)
+
+    def doubtful_chance(c: Array, doubt: Doubt) -> Array:
+        """Average over the models. An estimated variance turns the normal's tail into Student's."""
+        c = c[None] * lax.rsqrt(jnp.maximum(doubt.ratios[:, rows], 1e-12))
+        density = (1 + c**2 / doubt.freedom) ** ((1 - doubt.freedom) / 2) / math.pi
+        # Mills' ratio, to within half a percent.
+        tail = density * math.sqrt(2 * math.pi) / (0.661 * c + 0.339 * jnp.sqrt(c**2 + 5.51))
+        expected = jax.vmap(chance)(c, tail, density)
+        return dot(doubt.probabilities, expected if scope == "pixel" else -jnp.expm1(-expected))
 
     def halve(i: Array, low: Array) -> Array:
-        middle = low + 8 * jnp.exp2(-i.astype(low.dtype))
-        return jnp.where(chance(middle) > alpha, middle, low)
+        middle = low + 16 * jnp.exp2(-i.astype(low.dtype))
+        too_often = known_chance(middle) if doubt is None else doubtful_chance(middle, doubt)
+        return jnp.where(too_often > alpha, middle, low)
 
-    threshold = jnp.broadcast_to(_pointwise(alpha, grid), counts.shape)
-    if scope != "pixel":
-        threshold = lax.fori_loop(jnp.int32(0), jnp.int32(40), halve, threshold)
+    threshold = jnp.full(1 if scope == "map" else len(rows), _pointwise(alpha, grid))
+    steps = jnp.int32(40 if doubt is None else 14)
+    threshold = lax.fori_loop(jnp.int32(0), steps, halve, threshold)
     return jnp.zeros_like(bandwidths).at[rows].set(threshold)
 
 
@@ -86,18 +120,22 @@ def hannig_marron_threshold(
     """
     grid, bandwidths, roughness = lax.stop_gradient((grid, bandwidths, roughness))
     counts = jnp.ones_like(bandwidths)
-    if len(grid) > 1 and scope != "pixel":
+    if len(grid) > 1:
         spacing = jnp.asarray(jnp.gradient(jnp.sort(grid)))
         rate = jnp.sqrt(jnp.asarray(roughness, grid.dtype) * math.log(len(grid))) / (2 * bandwidths)
         counts = jnp.maximum(jnp.sum(erf(rate[:, None] * spacing[None]), axis=1), 1)
-    if scope == "map":
-        counts = jnp.full_like(counts, jnp.sum(counts))
-    return blocks_threshold(counts, alpha)
+    return -ndtri(_each(jnp.asarray(alpha, grid.dtype) / 2, counts, scope))
 
 
-def blocks_threshold(counts: Array, alpha: ArrayLike) -> Array:
-    """Return the threshold for `counts` independent two-sided tests."""
-    return -ndtri(-jnp.expm1(jnp.log1p(-jnp.asarray(alpha, counts.dtype) / 2) / counts))
+def blocks_threshold(counts: Array, alpha: ArrayLike, scope: str) -> Array:
+    """Return each row's threshold for `counts` independent blocks (Chaudhuri and Marron, 1999)."""
+    return -ndtri(_each(jnp.asarray(alpha, counts.dtype), lax.stop_gradient(counts), scope) / 2)
+
+
+def _each(chance: Array, counts: Array, scope: str) -> Array:
+    """Return the chance that each of so many independent tests may have."""
+    total = {"map": jnp.sum(counts), "row": counts, "pixel": jnp.ones_like(counts)}[scope]
+    return -jnp.expm1(jnp.log1p(-chance) / (total * jnp.ones_like(counts)))
 
 
 def t_to_normal(t: Array, freedom: Array) -> Array:

@@ -3,13 +3,22 @@
 from jaxsizer.results._data import Data
 from jaxsizer.results._features import Feature
 from jaxsizer.results._sizer_map import SizerMap
-from jaxsizer.results._warnings import ConvergenceWarning, JaxsizerWarning, MissingDataWarning
+from jaxsizer.results._time_series import Autocovariance, PilotMaps
+from jaxsizer.results._warnings import (
+    ConvergenceWarning,
+    DependenceWarning,
+    JaxsizerWarning,
+    MissingDataWarning,
+)
 
 __all__ = [
+    "Autocovariance",
     "ConvergenceWarning",
     "Data",
+    "DependenceWarning",
     "Feature",
     "JaxsizerWarning",
     "MissingDataWarning",
+    "PilotMaps",
     "SizerMap",
 ]

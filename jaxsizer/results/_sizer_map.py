@@ -61,6 +61,10 @@ class SizerMap(Frozen):
         converged: Whether the fit converged.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
+        noise_model: The dependence that a time-series map allowed for, in words, with axes
+            [series,] [quantile].
+        explained_by_dependence: With the same axes, whether the map is blank although the one
+            for independent noise is not.
     """
 
     grid: Any
@@ -80,6 +84,8 @@ class SizerMap(Frozen):
     method: str
     simultaneous: str
     derivative_order: int
+    noise_model: Any = None
+    explained_by_dependence: Any = False
 
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.

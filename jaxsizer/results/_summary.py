@@ -32,12 +32,20 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
             nothing = "no bend" if result.derivative_order == 2 else "no rise or fall"
             untested = (result.state[panel.at] == 2).all()
             sentences = ["too little data to test" if untested else f"{nothing} stands out"]
+        if result.noise_model is not None:
+            sentences.append(f"noise: {np.asarray(result.noise_model)[panel.at]}")
         if len(sentences) == 1:
             lines.append(f"  {panel.title}: {sentences[0]}")
         else:
             lines += [f"  {panel.title}:", *(f"    {sentence}" for sentence in sentences)]
     if most_lines is not None and len(lines) > most_lines:
         lines = [*lines[:most_lines], "  ... and more; see .features() or .summary()"]
+    if explained := np.count_nonzero(result.explained_by_dependence):
+        which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
+        lines += [
+            f"  With independent noise {which} would have colour, but dependence can explain it.",
+            "  If you know the noise, give it as autocovariance=.",
+        ]
     if failed := np.count_nonzero(~result.converged):
         lines.append(f"  The fit did not converge at {failed} pixels.")
     return "\n".join([head, *lines])

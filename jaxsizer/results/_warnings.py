@@ -16,6 +16,10 @@ class ConvergenceWarning(JaxsizerWarning):
     """A solver stopped before it had converged."""
 
 
+class DependenceWarning(JaxsizerWarning):
+    """A method for independent noise was given an autocorrelated series."""
+
+
 def warn(message: str, category: type[JaxsizerWarning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
