@@ -92,8 +92,14 @@ def test_season_and_line_match_least_squares(rng):
 def test_the_warning_is_about_the_noise_and_not_the_trend(rng, trend):
     signal = TRENDS[trend](np.arange(500) / 500)
     assert sum(warns(signal + draw_noise(rng, "white", 500, True)) for _ in range(400)) < 4
-    assert sum(warns(signal + draw_noise(rng, "AR(0.5)", 500)) for _ in range(50)) >= 42
     assert not warns(signal)
+
+
+# A swing of 300 noise units every 42 steps takes polynomials that also absorb the dependence.
+@pytest.mark.parametrize("trend", [name for name in TRENDS if not name.startswith("300")])
+def test_dependence_is_found_under_a_trend(rng, trend):
+    signal = TRENDS[trend](np.arange(500) / 500)
+    assert sum(warns(signal + draw_noise(rng, "AR(0.5)", 500)) for _ in range(50)) >= 48
 
 
 def test_both_maps_warn_on_regular_x_alone(rng):

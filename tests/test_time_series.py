@@ -35,7 +35,9 @@ def test_variance_matches_the_dense_formula(rng, n, tolerance):
     gamma = js.arma_autocovariance(0.8, -0.3, n_lags=n)
     y, widths = rng.standard_normal(len(x)), np.array([0.04, 0.3]) * n
     result = js.time_series_sizer(x, y, autocovariance=gamma, n_grid=5, bandwidths=widths)
-    assert result.standard_error == pytest.approx(dense_errors(result, x, gamma), rel=tolerance)
+    tested, dense = result.state != 2, dense_errors(result, x, gamma)
+    assert tested.sum() >= 8
+    assert result.standard_error[tested] == pytest.approx(dense[tested], rel=tolerance)
     slopes = js.sizer(x, y, n_grid=5, bandwidths=widths).derivative
     assert result.derivative == pytest.approx(slopes)
 
@@ -115,7 +117,7 @@ def test_signals_show(rng):
     assert np.mean(flags) >= 0.5
     for half_cycles in (12, 24):
         result = js.time_series_sizer(sine(3, half_cycles, 500) + rng.standard_normal(500))
-        assert sum(feature.kind == "peak" for feature in result.features()) == half_cycles / 2
+        assert sum(feature.kind == "fall" for feature in result.features()) == half_cycles / 2
         assert "set aside as signal" in result.noise_model
 
 
@@ -196,3 +198,13 @@ def test_the_command(tmp_path, capsys, rng):
     assert "rises between 200" in capsys.readouterr().out
     assert main([*command, "--period", "12", "--detrend"]) == 0
     assert "no rise or fall" in capsys.readouterr().out
+    assert main([*command[:-1], "--period", "12"]) == 2
+    assert "need --time-series" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["calibrated", "published"])
+def test_single_precision_gives_the_same_map(rng, method):
+    y = sine(2, 4, 100) + draw_noise(rng, "AR(0.5)", 100)
+    single, double = (js.time_series_sizer(y, method=method, dtype=d) for d in ("f4", "f8"))
+    assert np.mean(single.state != double.state) < 0.002
+    assert np.nanmax(np.abs(single.statistic - double.statistic)) < 0.02

@@ -19,7 +19,7 @@ _PIECE, _MOST_PIECES, _FEWEST_PIECES = 20, 400, 5
 _DEGREES = (3, 5, 7, 9)
 _STEEP = 25.0  # if the last two terms hold this much more than noise would, remove two more
 _VOTE_SPREAD = 0.72  # the standard deviation of a normal score clipped to ±1
-_CLEAR_SCORE, _CLEAR_VOTE = 3.0, 0.25
+_CLEAR_SCORE, _CLEAR_VOTE = 3.1, 0.25
 
 
 def warn_if_dependent(inputs: Inputs) -> None:

@@ -13,6 +13,10 @@ _FORMATS = (".png", ".svg", ".pdf")
 def run(options: Namespace) -> None:
     if options.quantiles and options.curvature:
         raise ValueError("--curvature maps the mean, so it cannot go with --quantiles")
+    if options.time_series and options.curvature:
+        raise ValueError("--curvature cannot go with --time-series")
+    if not options.time_series and (options.period or options.detrend):
+        raise ValueError("--period and --detrend need --time-series")
     if options.output:
         _check_output(options.output, options.file)
     names = ("x", "y", "weights", "method", "alpha", "simultaneous")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsizer.files.tables._kinds import VALUES, Kind, kind_of
+from jaxsizer.files.tables._kinds import Kind, kind_of
 from jaxsizer.files.tables._layout import Layout
 from jaxsizer.files.tables._limits import check_cells
 from jaxsizer.files.tables._profile import Profile
