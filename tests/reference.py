@@ -123,3 +123,41 @@ def ridge_equations(y, order):
     lags = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
     design = [(differences @ (lags == k) @ differences.T).ravel() for k in range(n)]
     return np.transpose(design), np.outer(differences @ y, differences @ y).ravel()
+
+
+def difference_matrix(places, order):
+    """Divided differences of the values at ascending `places`, which count in mean spacings."""
+    u, m = places / np.diff(places).mean(), len(places)
+    matrix = sparse.eye_array(m, format="csr")
+    for j in range(order):
+        if j:
+            matrix = sparse.diags_array(j / (u[j:] - u[:-j])) @ matrix
+        matrix = matrix[1:] - matrix[:-1]
+    return matrix
+
+
+def trend_objective(x, y, weights, levels, penalties, order):
+    """The least trend-filter objective, from HiGHS, with each level below the next."""
+    places, node = np.unique(x, return_inverse=True)
+    levels, n, m = np.atleast_1d(levels), len(x), len(places)
+    pick = sparse.csr_array((np.ones(n), (np.arange(n), node)), shape=(n, m))
+    one = sparse.vstack([pick, difference_matrix(places, order)])
+    rows = sparse.kron(sparse.eye_array(len(levels)), one)
+    penalties = np.broadcast_to(penalties, levels.shape)
+
+    def prices(shares):
+        pairs = zip(shares, penalties, strict=True)
+        return np.concatenate([np.r_[s * weights, np.full(m - order, p)] for s, p in pairs])
+
+    count, slack = len(levels) * m, sparse.eye_array(rows.shape[0])
+    costs = np.r_[np.zeros(count), prices(levels), prices(1 - levels)]
+    below = sparse.eye_array(count - m, len(costs)) - sparse.eye_array(count - m, len(costs), k=m)
+    solution = optimize.linprog(
+        costs,
+        A_ub=below,
+        b_ub=np.zeros(count - m),
+        A_eq=sparse.hstack([rows, slack, -slack]),
+        b_eq=np.tile(np.r_[y, np.zeros(m - order)], len(levels)),
+        bounds=[(None, None)] * count + [(0, None)] * (len(costs) - count),
+    )
+    return solution.fun, None if solution.x is None else solution.x[:count].reshape(-1, m)

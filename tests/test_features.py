@@ -9,6 +9,10 @@ import jaxsizer as js
 X = np.linspace(0, 1, 512)
 
 
+# A few in a thousand independent series get the warning, and one of these seeds does.
+pytestmark = pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")
+
+
 def features(rng, signal, noise=0.3, **options):
     return js.sizer(X, signal + noise * rng.standard_normal(512), **options).features()
 

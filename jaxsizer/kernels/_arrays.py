@@ -94,6 +94,19 @@ def dot(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
+def check_loss(residual: Array, quantile: ArrayLike) -> Array:
+    return jnp.maximum(quantile * residual, (quantile - 1) * residual)
+
+
+def scrambled(index: Array) -> Array:
+    """Return 24 bits that look random and depend on the index alone."""
+    bits = index.astype(jnp.uint32) + jnp.uint32(1)
+    for _ in range(2):
+        bits *= jnp.uint32(2654435761)
+        bits ^= bits >> 15
+    return (bits >> 8).astype(jnp.int32)
+
+
 def lagged_products(values: Array) -> Array:
     """Return Σᵢ values[i] × values[i + k] for every lag k."""
     spectrum = jnp.fft.rfft(values, 2 * len(values))
@@ -102,15 +115,15 @@ def lagged_products(values: Array) -> Array:
 
 def small_scan(
     step: Callable[[Any, Any], tuple[Any, Out]], start: Any, inputs: Any, reverse: bool = False
-) -> Out:
-    """Return the outputs of a scan over scalars, compiled on a CPU as one loop.
+) -> tuple[Any, Out]:
+    """Return `lax.scan` over scalars or tiny arrays, compiled on a CPU as one loop.
 
     XLA otherwise dispatches each scalar operation of all but the smallest bodies on its own, a
     hundred times slower. The hint changes no result.
     """
-    scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse)[1])
+    scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse))
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-        outputs: Out = scan(start, inputs)
+        outputs: tuple[Any, Out] = scan(start, inputs)
     return outputs
 
 

@@ -29,7 +29,7 @@ def factor_banded(bands: Sequence[Array]) -> Row:
         return owed, (rest[0], *ratios)
 
     zero = jnp.zeros((), bands[0].dtype)
-    return small_scan(eliminate, tuple((zero,) * (width - k) for k in range(width)), tuple(bands))
+    return small_scan(eliminate, tuple((zero,) * (width - k) for k in range(width)), tuple(bands))[1]
 
 
 def solve_banded(factors: Row, vector: Array) -> Array:
@@ -46,8 +46,8 @@ def solve_banded(factors: Row, vector: Array) -> Array:
         value = row[0] - sum(r * v for r, v in zip(row[1:], later, strict=True))
         return (value, *later[:-1]), value
 
-    halfway = small_scan(forward, start, (vector, *ratios))
-    return small_scan(backward, start, (halfway / pivots, *ratios), reverse=True)
+    halfway = small_scan(forward, start, (vector, *ratios))[1]
+    return small_scan(backward, start, (halfway / pivots, *ratios), reverse=True)[1]
 
 
 def multiply_banded(bands: Sequence[Array], vector: Array) -> Array:

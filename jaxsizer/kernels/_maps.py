@@ -8,8 +8,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import as_sample, check_option, divide
-from jaxsizer.kernels._noise import robust_scale
-from jaxsizer.kernels._quantile_fit import local_quantile, variance_ratio
+from jaxsizer.kernels._noise import robust_scale, variance_ratio
+from jaxsizer.kernels._quantile_fit import local_quantile
 from jaxsizer.kernels._rank_scores import rank_score_test
 from jaxsizer.kernels._slope_tests import calibrated_test, published_test
 from jaxsizer.kernels._thresholds import (

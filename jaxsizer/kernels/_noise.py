@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtri
+from jax.scipy.stats import norm
 
 from jaxsizer.kernels._arrays import Sample, divide, epsilon, root
 
@@ -85,6 +87,11 @@ def robust_scale(sample: Sample) -> Array:
     typical = jnp.where(count > 0, typical, math.sqrt(eps) * magnitude)
     # For normal noise `typical` is 0.58 σ, and the result's mean is σ.
     return typical * (0.01 + 6.2 * sizes / (sizes + 3 * typical))
+
+
+def variance_ratio(quantiles: Array) -> Array:
+    """Return r(τ), the variance of a normal sample's quantile over that of its mean."""
+    return quantiles * (1 - quantiles) / norm.pdf(ndtri(quantiles)) ** 2
 
 
 def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:

@@ -39,12 +39,10 @@ def tiles(*columns: Array) -> list[Array]:
     return [blocks(column, tile_size(len(column)), 0) for column in columns]
 
 
-def spans(x: Array, low: Array, high: Array) -> Spans:
-    """Return the tiles of the ascending `x` that hold its values from `low` to `high`."""
-    size = tile_size(len(x))
-    first = jnp.searchsorted(x, low, side="left") // size
-    last = (jnp.searchsorted(x, high, side="right") - 1) // size
-    return Spans(first, jnp.maximum(last - first + 1, 0))
+def spans(n: int, first: Array, after: Array) -> Spans:
+    """Return the tiles of n rows that hold the rows from `first` to `after` − 1."""
+    size = tile_size(n)
+    return Spans(first // size, jnp.maximum((after - 1) // size - first // size + 1, 0))
 
 
 def ragged_sums(

@@ -8,7 +8,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import Sample, as_sample, check_option, divide, epsilon
-from jaxsizer.kernels._windows import Window, over_windows
+from jaxsizer.kernels._shapes import KERNELS, pixel_bandwidths
+from jaxsizer.kernels._windows import Window, over_supports, over_windows
+
+DEGREES = (0, 1, 2, 3)
 
 
 class LocalFit(NamedTuple):
@@ -71,7 +74,34 @@ def fit_columns(sample: Sample) -> dict[str, Array]:
     return {"weight": sample.weights, "y": sample.weights * sample.y}
 
 
-@jax.jit(static_argnames=("degree", "derivative_order", "bins", "presorted"))
+def smooth(
+    sample: Sample,
+    grid: Array,
+    bandwidths: Array,
+    degree: int,
+    kernel: str = "gaussian",
+    bins: int | None = None,
+    window_size: int | None = None,
+    derivative_order: int = 1,
+) -> LocalFit:
+    """Smooth a sample. `bandwidths` has one value for each row, or one for each pixel."""
+
+    def pixel(window: Window) -> LocalFit:
+        basis = orthogonal_basis(window, degree)
+        coefficients = basis.project(window, "y")
+        return LocalFit(*(basis.derivative(window, coefficients, k) for k in (0, derivative_order)))
+
+    columns = fit_columns(sample)
+    if bins is None and (kernel != "gaussian" or window_size is not None):
+        return over_supports(pixel, sample, columns, grid, bandwidths, kernel, window_size)
+    if bins is not None and (kernel != "gaussian" or bandwidths.ndim > 1):
+        raise ValueError("bins needs the Gaussian kernel, and one bandwidth for each row")
+    return over_windows(pixel, sample, columns, grid, bandwidths, bins)
+
+
+@jax.jit(
+    static_argnames=("degree", "kernel", "derivative_order", "bins", "window_size", "presorted")
+)
 def local_mean(
     x: ArrayLike,
     y: ArrayLike,
@@ -80,22 +110,27 @@ def local_mean(
     *,
     weights: ArrayLike | None = None,
     degree: int = 1,
+    kernel: str = "gaussian",
     derivative_order: int = 1,
     bins: int | None = None,
+    window_size: int | None = None,
     presorted: bool = False,
 ) -> LocalFit:
-    """Fit a line or a parabola by least squares in the Gaussian window of every pixel.
+    """Fit a polynomial by least squares in the window of every pixel.
 
     Args:
         x, y: The data, shape (n,), without NaN. Centre both, above all in float32.
         grid: Locations, shape (G,).
-        bandwidths: Standard deviations of the kernel, shape (H,).
+        bandwidths: Standard deviations of the kernel, shape (H,), or (H, G) for one at each pixel.
         weights: Shape (n,). They multiply the kernel; 0 marks a missing or padded row.
-        degree: 1 for lines, 2 for parabolas.
-        derivative_order: Which derivative to return, at most `degree`.
-        bins: None sums over the points, in O(nGH) time. A number takes the binned path, in
-            O(n + GH) time. It must be at least (range of x) / (2 × bandwidth), or that
-            bandwidth's row is NaN; 128 serves the default map.
+        degree: 0 to 3.
+        kernel: "gaussian", "tricube", "epanechnikov" or "uniform".
+        derivative_order: Which derivative to return, 1 or 2. That of a constant is 0.
+        bins: None sums over the points, in O(nGH) time. A number takes the Gaussian kernel's
+            binned path, in O(n + GH) time. It must be at least (range of x) / (2 × bandwidth), or
+            that bandwidth's row is NaN; 128 serves the default map.
+        window_size: Read only this many rows for each pixel, which saves time. A window that
+            holds more gives NaN. A Gaussian one reaches 7.5 bandwidths each way.
         presorted: Promise that x is ascending, with the rows of zero weight last.
 
     Returns:
@@ -108,14 +143,11 @@ def local_mean(
         >>> round(float(kernels.local_mean(x, 3 * x, [0.0], [0.2]).derivative[0, 0]), 3)
         3.0
     """
-    check_option("degree", degree, (1, 2))
-    check_option("derivative_order", derivative_order, tuple(range(1, degree + 1)))
+    check_option("degree", degree, DEGREES)
+    check_option("kernel", kernel, KERNELS)
+    check_option("derivative_order", derivative_order, (1, 2) if degree > 1 else (1,))
     sample = as_sample(x, y, weights, presorted)
-
-    def pixel(window: Window) -> LocalFit:
-        basis = orthogonal_basis(window, degree)
-        coefficients = basis.project(window, "y")
-        return LocalFit(*(basis.derivative(window, coefficients, k) for k in (0, derivative_order)))
-
-    grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    return over_windows(pixel, sample, fit_columns(sample), grid, bandwidths, bins)
+    grid = sample.vector("grid", grid)
+    widths = pixel_bandwidths(sample, bandwidths, len(grid))
+    widths = widths if jnp.asarray(bandwidths).ndim == 2 else widths[:, 0]
+    return smooth(sample, grid, widths, degree, kernel, bins, window_size, derivative_order)

@@ -1,4 +1,4 @@
-"""Visit the Gaussian window of every pixel, on the data themselves or on their bins."""
+"""Visit the window of every pixel, on the data themselves or on their bins."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxsizer.kernels._arrays import Sample, chunked_vmap
 from jaxsizer.kernels._binning import Bins, bin_index, condense, lay_out
+from jaxsizer.kernels._shapes import shape_weights, support, take_rows
 
 Out = TypeVar("Out")
 
@@ -46,11 +47,34 @@ def over_pixels(
     function: Callable[..., Out], cost: int, grid: Array, bandwidths: Array, *per_pixel: Array
 ) -> Out:
     """Vmap `function(location, bandwidth, ...)`, giving results with axes bandwidth, location."""
-    locations, widths = jnp.meshgrid(grid, bandwidths)
+    widths = bandwidths if bandwidths.ndim == 2 else bandwidths[:, None]
+    locations, widths = jnp.broadcast_arrays(grid[None], widths)
     arguments = (array.reshape(-1, *array.shape[2:]) for array in (locations, widths, *per_pixel))
     flat = chunked_vmap(function, cost, *arguments)
     result: Out = jax.tree.map(lambda array: array.reshape(widths.shape + array.shape[1:]), flat)
     return result
+
+
+def over_supports(
+    function: Callable[[Window], Out],
+    sample: Sample,
+    columns: Mapping[str, Array],
+    grid: Array,
+    bandwidths: Array,
+    kernel: str,
+    size: int | None,
+) -> Out:
+    """Apply `function` to windows of any shape, on `size` rows each. A longer one is empty."""
+
+    def pixel(location: Array, bandwidth: Array) -> Out:
+        first, after, *_ = support(sample, location, bandwidth, kernel)
+        _, inside, x, *values = take_rows(first, after, size, sample.x, *columns.values())
+        offset = (x - location) * (1 / bandwidth)
+        weights = jnp.where(inside & (after - first <= len(x)), shape_weights(kernel, offset), 0)
+        near = dict(zip(columns, values, strict=True))
+        return function(Window(location, bandwidth, jnp.where(inside, offset, 0), weights, near))
+
+    return over_pixels(pixel, size or len(sample.x), grid, bandwidths)
 
 
 def over_windows(
@@ -61,7 +85,7 @@ def over_windows(
     bandwidths: Array,
     bins: int | None,
 ) -> Out:
-    """Apply `function` to each pixel's window on `columns`, which are 0 in unused rows."""
+    """Apply `function` to each pixel's Gaussian window on `columns`, which are 0 in unused rows."""
     x, used = sample.x, sample.used
     if bins is None:
         return over_pixels(
