@@ -10,6 +10,7 @@ _MAP_EXAMPLES = """\
 examples:
   jaxsizer map cars.csv --x horsepower --y mpg
   jaxsizer map cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o cars.png
+  jaxsizer map deaths.csv --x month --y deaths --time-series --period 12
 """
 
 

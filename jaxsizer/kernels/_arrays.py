@@ -104,7 +104,7 @@ def scrambled(index: Array) -> Array:
     for _ in range(2):
         bits *= jnp.uint32(2654435761)
         bits ^= bits >> 15
-    return (bits >> 8).astype(jnp.int32)
+    return jnp.asarray(bits >> 8, jnp.int32)
 
 
 def lagged_products(values: Array) -> Array:

@@ -29,7 +29,9 @@ def factor_banded(bands: Sequence[Array]) -> Row:
         return owed, (rest[0], *ratios)
 
     zero = jnp.zeros((), bands[0].dtype)
-    return small_scan(eliminate, tuple((zero,) * (width - k) for k in range(width)), tuple(bands))[1]
+    return small_scan(eliminate, tuple((zero,) * (width - k) for k in range(width)), tuple(bands))[
+        1
+    ]
 
 
 def solve_banded(factors: Row, vector: Array) -> Array:

@@ -75,7 +75,9 @@ def select_bandwidth(
         def losses(logs: Array) -> Array:
             def loss(training: Sample) -> Array:
                 curves = _curves(training, grid, jnp.exp(logs), quantile, degree, kernel)
-                miss = sample.y[None] - jax.vmap(jnp.interp, (None, None, 0))(sample.x, grid, curves)
+                miss = sample.y[None] - jax.vmap(jnp.interp, (None, None, 0))(
+                    sample.x, grid, curves
+                )
                 miss = jnp.where(jnp.abs(miss) < floor, 0, miss)
                 return miss**2 if quantile is None else check_loss(miss, quantile)
 
@@ -117,7 +119,9 @@ def _narrowest(sample: Sample, degree: int, kernel: str) -> Array:
     places, last = jnp.full_like(x, x[-1]).at[ties.run].set(x), ties.run[-1]
     index, k = jnp.arange(len(x), dtype=last.dtype), jnp.minimum(degree + 1, last)
     starts = jnp.clip(index[None] - jnp.arange(degree + 2, dtype=k.dtype)[:, None], 0, last - k)
-    needed = jnp.min(jnp.maximum(places[None] - places[starts], places[starts + k] - places[None]), 0)
+    needed = jnp.min(
+        jnp.maximum(places[None] - places[starts], places[starts + k] - places[None]), 0
+    )
     extent, reach = x[-1] - x[0], 4.0 if kernel == "gaussian" else RADII[kernel]
     dense = extent * (degree + 2) / (2 * jnp.minimum(last + 1, _LOCATIONS).astype(x.dtype))
     return jnp.maximum(jnp.minimum(1.05 * jnp.max(needed) / reach, extent / 10), dense)

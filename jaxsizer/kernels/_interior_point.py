@@ -96,9 +96,14 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         """Return the objective, and how far it lies from the dual's."""
         r = residuals(chain, y[:, None])
         costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, _) in kinds.items()}
-        crossing = jnp.sum(jnp.maximum(r["order"], 0)) if costs.pop("order", None) is not None else 0
+        crossing = (
+            jnp.sum(jnp.maximum(r["order"], 0)) if costs.pop("order", None) is not None else 0
+        )
         bend = jnp.sum(prices * chain.kicks**2) / 2 if quadratic else 0
-        objective, bound = total(costs) + bend, total({"data": terms["data"].dual * y[:, None]}) - bend
+        objective, bound = (
+            total(costs) + bend,
+            total({"data": terms["data"].dual * y[:, None]}) - bend,
+        )
         gap = jnp.maximum(jnp.abs(objective - bound), products(terms)) + crossing
         return objective, gap / (objective + floor)
 
@@ -106,16 +111,23 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         weight, curvature, ease = system(terms)
         factors, r = factor_chain(strides, curvature, ease), residuals(chain, y[:, None])
 
-        def newton(aims: dict[str, tuple[Any, Any]]) -> tuple[Chain, dict[str, _Terms], Array, Array]:
+        def newton(
+            aims: dict[str, tuple[Any, Any]],
+        ) -> tuple[Chain, dict[str, _Terms], Array, Array]:
             """Return the step that moves each product to its aim, and how far it may go."""
             miss = {
-                k: r[k] - aims[k][0] / t.room_up + aims[k][1] / t.room_down for k, t in terms.items()
+                k: r[k] - aims[k][0] / t.room_up + aims[k][1] / t.room_down
+                for k, t in terms.items()
             }
-            pull = {k: jnp.where(live[k], t.dual + weight[k] * miss[k], 0) for k, t in terms.items()}
+            pull = {
+                k: jnp.where(live[k], t.dual + weight[k] * miss[k], 0) for k, t in terms.items()
+            }
             on_values = pull["data"]
             if curves > 1:
                 on_values -= jnp.diff(pull["order"], axis=1, prepend=0, append=0)
-            step = solve_chain(factors, on_values, -(prices * chain.kicks if quadratic else pull["kicks"]))
+            step = solve_chain(
+                factors, on_values, -(prices * chain.kicks if quadratic else pull["kicks"])
+            )
             moves, primal, dual = {}, [], []
             for k, moved in residuals(step, 0).items():
                 t, rise = terms[k], weight[k] * (miss[k] + moved)
@@ -126,7 +138,9 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
                 dual.append(jnp.max(jnp.maximum(rise / t.room_up, -rise / t.room_down)))
             if quadratic:
                 primal = dual = primal + dual
-            lengths = (1 / jnp.maximum(jnp.max(jnp.stack(v)) / _BOUNDARY, 1) for v in (primal, dual))
+            lengths = (
+                1 / jnp.maximum(jnp.max(jnp.stack(v)) / _BOUNDARY, 1) for v in (primal, dual)
+            )
             return step, moves, *lengths  # type: ignore[return-value]
 
         def moved(moves: dict[str, _Terms], primal: Array, dual: Array) -> dict[str, _Terms]:
@@ -154,7 +168,9 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         gap = measure(chain, terms)[1]
         # Near the end, a step that does not help shows that rounding has taken over.
         stalled = jnp.isnan(gap) | ((gap >= state[2]) & (state[2] < gap_tolerance(y)))
-        kept = jax.tree.map(lambda old, new: jnp.where(stalled, old, new), state[:3], (chain, terms, gap))
+        kept = jax.tree.map(
+            lambda old, new: jnp.where(stalled, old, new), state[:3], (chain, terms, gap)
+        )
         return *kept, state[3] + 1, stalled
 
     zeros = jnp.zeros_like(prices)
@@ -177,14 +193,18 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
     )
 
 
-def _first_terms(kinds: dict[str, Any], residuals: dict[str, Array], weights: Array) -> dict[str, _Terms]:
+def _first_terms(
+    kinds: dict[str, Any], residuals: dict[str, Array], weights: Array
+) -> dict[str, _Terms]:
     """Start with zero duals, and with products of one size."""
     typical = jnp.sum(weights) / jnp.sum(weights > 0, dtype=weights.dtype)
     size, terms = 0.1 * typical, {}
     for name, (high, low, _) in kinds.items():
         r, dual = residuals[name], jnp.full_like(high, 0.01 * typical if name == "order" else 0)
         up, down = high - dual, low + dual
-        terms[name] = _Terms(jnp.maximum(r, 0) + size / up, jnp.maximum(-r, 0) + size / down, up, down, dual)
+        terms[name] = _Terms(
+            jnp.maximum(r, 0) + size / up, jnp.maximum(-r, 0) + size / down, up, down, dual
+        )
     return terms
 
 

@@ -132,4 +132,6 @@ def _look_up(table: Array, places: Array) -> Array:
 def _running(combine: Callable[[Array, Array], Array], values: Array) -> Array:
     """Return the running totals from the empty one on."""
     zero = jnp.zeros((), values.dtype)
-    return small_scan(lambda total, v: (combine(total, v), total), zero, jnp.append(values, zero))[1]
+    inputs = jnp.append(values, zero)
+    totals: Array = small_scan(lambda total, v: (combine(total, v), total), zero, inputs)[1]
+    return totals

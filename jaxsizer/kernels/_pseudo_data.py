@@ -160,7 +160,7 @@ def _newton_terms(
     per_total, lean, *rest, per_corner = parameters[3:]
     line, step = rest[2 * degree : 3 * degree + 1], rest[3 * degree + 1 :]
     offset, w = weigh(kernel, x, weights * per_total, parameters)
-    basis = [1, *polynomials(offset, rest[: 2 * degree])]
+    basis: list[Array | int] = [1, *polynomials(offset, rest[: 2 * degree])]
     # Residuals are in units of c.
     move = _add([c * b for c, b in zip(step, basis, strict=True)]) * per_corner
     old = (y - _add([c * b for c, b in zip(line, basis, strict=True)])) * per_corner

@@ -29,9 +29,7 @@ class QuantileFit(NamedTuple):
     iterations: Array
 
 
-@jax.jit(
-    static_argnames=("degree", "kernel", "solver", "interpolate", "window_size", "presorted")
-)
+@jax.jit(static_argnames=("degree", "kernel", "solver", "interpolate", "window_size", "presorted"))
 def local_quantile(
     x: ArrayLike,
     y: ArrayLike,

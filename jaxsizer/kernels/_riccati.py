@@ -94,7 +94,7 @@ def solve_chain(factors: Factors, on_values: Array, on_kicks: Array) -> Chain:
         moved = [*(z[a] + stride * z[a + 1] for a, stride in enumerate(strides)), z[-1]]
         kicks = jnp.zeros_like(z[0])
         for j in reversed(range(curves)):
-            lean = sum(gain * entry for gain, entry in zip(gains[j], moved, strict=True))
+            lean: Any = sum(gain * entry for gain, entry in zip(gains[j], moved, strict=True))
             kick = jnp.where(jnp.arange(curves) == j, free_kicks[j] - sum(lean), 0)
             moved[-1], kicks = moved[-1] + kick, kicks + kick
         return moved, Chain(z, kicks)
@@ -115,7 +115,8 @@ def hat_trace(strides: Sequence[Array], curvature: Array, ease: Array) -> Array:
         factors = factor_chain(strides, curvature, ease)
         scale, matrix = _equilibrated(factors.first)
         kept = jnp.where(ease[:, 0] > 0, divide(factors.compliances[0], ease[:, 0]), 1)
-        return jnp.linalg.slogdet(matrix)[1] - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(kept))
+        first: Array = jnp.linalg.slogdet(matrix)[1]
+        return first - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(kept))
 
     trace: Array = jax.jvp(log_determinant, (curvature,), (curvature,))[1]
     return trace

@@ -115,8 +115,7 @@ def _refinements(lines: Fits, fitted: Array, problem: Problem) -> Array:
     grid = problem.grid
     sides = neighbours(fitted)
     fit_miss, slope_miss = (
-        jnp.abs(values - predict(values, lines.defined, sides, grid))
-        for values in lines.taylor
+        jnp.abs(values - predict(values, lines.defined, sides, grid)) for values in lines.taylor
     )
     lever = jnp.minimum(problem.bandwidths[:, 0], (problem.sample.x[-1] - problem.sample.x[0]) / 3)
     # In a large window a miss is smooth, and leaving a fit out overstates it eightfold.

@@ -33,7 +33,9 @@ def choose(candidates: Array, criterion: Array, freedom: Array | None = None) ->
     criterion = jnp.where(jnp.isnan(criterion), jnp.inf, criterion)
     candidates = jnp.broadcast_to(candidates, criterion.shape)
     place = criterion.shape[-1] - 1 - jnp.argmin(criterion[..., ::-1], axis=-1, keepdims=True)
-    return Choice(jnp.take_along_axis(candidates, place, -1)[..., 0], candidates, criterion, freedom)
+    return Choice(
+        jnp.take_along_axis(candidates, place, -1)[..., 0], candidates, criterion, freedom
+    )
 
 
 def assign_folds(sample: Sample, stretch: Array | int = 1) -> Array:

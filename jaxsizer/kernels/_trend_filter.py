@@ -8,7 +8,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import Sample, as_sample, check_option, divide, epsilon
-from jaxsizer.kernels._interior_point import Program, Solution, gap_tolerance, solve_program, with_gradient
+from jaxsizer.kernels._interior_point import (
+    Program,
+    Solution,
+    gap_tolerance,
+    solve_program,
+    with_gradient,
+)
 from jaxsizer.kernels._smoother import orthogonal_basis
 from jaxsizer.kernels._windows import Window
 
@@ -89,7 +95,9 @@ def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
     places, last = jnp.zeros_like(x).at[node].set(x), node[-1]
     spacing = (x[-1] - x[0]) / last.astype(x.dtype)
     strides = [
-        jnp.where(moves & (node + j <= last), (places[jnp.minimum(node + j, last)] - x) / (j * spacing), 0)
+        jnp.where(
+            moves & (node + j <= last), (places[jnp.minimum(node + j, last)] - x) / (j * spacing), 0
+        )
         for j in range(1, order)
     ]
     return strides, moves & (node + order <= last)
@@ -136,7 +144,9 @@ def trend_filter(
     levels = vector(nodes, "quantiles", quantiles)
     penalties = vector(nodes, "penalties", penalties)
     if len(penalties) not in (1, len(levels)):
-        raise ValueError("penalties must be a number, or one for each level; for more, use jax.vmap")
+        raise ValueError(
+            "penalties must be a number, or one for each level; for more, use jax.vmap"
+        )
     penalties = jnp.broadcast_to(penalties, levels.shape)
     strides, starts = difference_steps(nodes.x, difference_order)
     trend, spread = nodes.detrended(difference_order - 1)

@@ -88,7 +88,9 @@ def exact_fit(
         rows, inside, x, y, weights, nudge = take_rows(
             pixel.first, pixel.after, size, *data, nudges
         )
-        weights *= jnp.where(inside, shape_weights(kernel, (x - pixel.location) / pixel.bandwidth), 0)
+        weights *= jnp.where(
+            inside, shape_weights(kernel, (x - pixel.location) / pixel.bandwidth), 0
+        )
         # At levels 0 and 1 no point may lie on one side, and the fit leans against the other.
         wall, extreme = jnp.where(weights > 0, eps**-2, 0), level * (1 - level) == 0
         above = jnp.where(extreme, jnp.where(level == 1, wall, weights), level * weights)
@@ -114,7 +116,12 @@ def exact_fit(
         return ys[0] + _combine(_lagrange(at, xs), ys - ys[:1]) + 0 * at
 
     fit, slope = jax.jvp(polynomial, (pixels.location,), (jnp.ones_like(pixels.location),))
-    return jnp.where(defined, fit, jnp.nan), jnp.where(defined, slope, jnp.nan), converged, iterations
+    return (
+        jnp.where(defined, fit, jnp.nan),
+        jnp.where(defined, slope, jnp.nan),
+        converged,
+        iterations,
+    )
 
 
 def _lagrange(at: Array, nodes: Array) -> list[Array]:

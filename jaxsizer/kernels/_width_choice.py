@@ -94,7 +94,9 @@ def _left_out_losses(
 ) -> Array:
     """Return the mean loss of each width and level, when a row's window lacks its neighbours."""
     index, rows = index_ranks(ranked.ranks), jnp.arange(len(sample.x), dtype=jnp.int32)
-    overall = sample_quantiles(ranked, index, [(rows[:1], jnp.sum(sample.used, dtype=jnp.int32)[None])], levels)
+    overall = sample_quantiles(
+        ranked, index, [(rows[:1], jnp.sum(sample.used, dtype=jnp.int32)[None])], levels
+    )
 
     def of_width(width: Array) -> Array:
         if kind == "moving":
@@ -107,7 +109,9 @@ def _left_out_losses(
             (jnp.clip(rows + gap + 1, first, after), after),
         ]
         fit = sample_quantiles(ranked, index, ranges, levels)
-        losses = check_loss(sample.y[None] - jnp.where(jnp.isnan(fit), overall, fit), levels[:, None])
+        losses = check_loss(
+            sample.y[None] - jnp.where(jnp.isnan(fit), overall, fit), levels[:, None]
+        )
         return jnp.sum(losses * sample.weights[None], axis=1) / jnp.sum(sample.weights)
 
     losses: Array = lax.map(of_width, widths)
@@ -118,7 +122,9 @@ def _line_losses(sample: Sample, levels: Array, width: Array, gap: Array) -> Arr
     centre = jnp.sum(sample.weights * sample.y) / jnp.sum(sample.weights)
 
     def loss(training: Sample) -> Array:
-        fit, _ = linear_blocks(training, sample.x[0], width, sample.x, levels, _MOST_LINES + 1, None)
+        fit, _ = linear_blocks(
+            training, sample.x[0], width, sample.x, levels, _MOST_LINES + 1, None
+        )
         return check_loss(sample.y[None] - jnp.where(jnp.isnan(fit), centre, fit), levels[:, None])
 
     return held_out_loss(sample, assign_folds(sample, 2 * gap + 1), loss)
@@ -133,7 +139,9 @@ def _block_rule(sample: Sample, ranked: Ranked, levels: Array) -> Choice:
 
     def curves(size: Array) -> Array:
         blocks = block_of(sample, sample.x[0], size, sample.x)
-        return sample_quantiles(ranked, index, [block_rows(sample, sample.x[0], size, blocks)], levels)
+        return sample_quantiles(
+            ranked, index, [block_rows(sample, sample.x[0], size, blocks)], levels
+        )
 
     finest = curves(smallest)
 

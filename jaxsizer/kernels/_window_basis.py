@@ -27,7 +27,9 @@ class Summary(NamedTuple):
 def weigh(kernel: str, x: Array, weights: Array, frame: Sequence[Array]) -> tuple[Array, Array]:
     """Return offsets and weights. `frame` starts with location, 1 / bandwidth and reach."""
     offset = (x - frame[0]) * frame[1]
-    return offset, weights * jnp.where(jnp.abs(offset) <= frame[2], shape_weights(kernel, offset), 0)
+    return offset, weights * jnp.where(
+        jnp.abs(offset) <= frame[2], shape_weights(kernel, offset), 0
+    )
 
 
 def polynomials(offset: Array, recurrence: Sequence[Array]) -> list[Array]:

@@ -50,9 +50,18 @@ def check_window(kind: str, kernel: str, align: str, rule: str) -> None:
 
 @jax.jit(
     static_argnames=(
-        "kind kernel align closed smooth quantile_rule equal_weights window_size max_blocks bins "
-        "presorted"
-    ).split()
+        "kind",
+        "kernel",
+        "align",
+        "closed",
+        "smooth",
+        "quantile_rule",
+        "equal_weights",
+        "window_size",
+        "max_blocks",
+        "bins",
+        "presorted",
+    )
 )
 def window_quantile(
     x: ArrayLike,
@@ -170,7 +179,9 @@ def _search(sample: Sample, places: Array, side: str) -> Array:
 def moving_rows(sample: Sample, places: Array, length: Array, align: str, closed: str) -> Range:
     if align == "trailing":
         return _search(sample, places - length, "right"), _search(sample, places, "right")
-    return _search(sample, places - length / 2, closed), _search(sample, places + length / 2, closed)
+    return _search(sample, places - length / 2, closed), _search(
+        sample, places + length / 2, closed
+    )
 
 
 def block_of(sample: Sample, origin: Array, width: Array, places: Array) -> Array:
@@ -196,11 +207,15 @@ def linear_blocks(
     """Fit an exact line in each of `count` blocks. Return it at `places`, and `converged`."""
     blocks = jnp.arange(count, dtype=width.dtype)
     middles, ones = origin + (blocks + 0.5) * width, jnp.ones_like(blocks)
-    pixels = Pixels(middles, width * ones, *block_rows(sample, origin, width, blocks), ones, 0 * ones)
+    pixels = Pixels(
+        middles, width * ones, *block_rows(sample, origin, width, blocks), ones, 0 * ones
+    )
     own = block_of(sample, origin, width, places).astype(jnp.int32)
 
     def at_level(level: Array) -> tuple[Array, Array]:
-        fit, slope, converged, _ = exact_fit(sample, pixels, level, 1, "uniform", size, jnp.int32(200))
+        fit, slope, converged, _ = exact_fit(
+            sample, pixels, level, 1, "uniform", size, jnp.int32(200)
+        )
         line = fit[own] + slope[own] * (places - middles[own])
         return jnp.where(own < count, line, jnp.nan), converged[own]
 
