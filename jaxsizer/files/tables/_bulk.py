@@ -46,6 +46,7 @@ def parse_bulk(
     plain = [j for j in proofs if all(c in marks or pattern.fullmatch(c) for c in sample[j])]
     if not plain or mark == delimiter:
         return None
+    gaps: dict[Any, list[str]] = dict.fromkeys(plain, marks)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -58,7 +59,7 @@ def parse_bulk(
                 index_col=False,
                 dtype={j: object for j in range(width) if j not in plain},
                 keep_default_na=False,
-                na_values=dict.fromkeys(plain, marks),
+                na_values=gaps,
                 decimal=mark or ".",
                 skipinitialspace=True,
                 engine="c",

@@ -103,9 +103,12 @@ class Converter:
             return mark or "."
         if len(self._proven_marks) == 1:
             return min(self._proven_marks)
-        if not self._proven_marks and self.table.usual_decimal:
-            return self.table.usual_decimal
         cell = cells[numbers.doubt].strip()
+        # Between commas, 1.250 has a decimal point. A quoted "1,250" may have three decimals too,
+        # but whoever writes those puts "980,000" beside it and not 980.
+        is_usual = self.table.comma_separated and ("." in cell or numbers.has_bare)
+        if is_usual and not self._proven_marks:
+            return "."
         decimal, other = ".," if "." in cell else ",."
         raise ValueError(
             f"{self.where(numbers.doubt, label)}: {quoted(cell)} is ambiguous; pass "

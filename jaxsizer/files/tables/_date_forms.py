@@ -39,7 +39,7 @@ _ZONE = (
     r"(?: ?(?P<ahead>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
 )
 _DAYS = (
-    rf"{_YEAR}(?P<joint>[-/.])(?P<month>00?)(?P=joint)(?P<day>00?)",
+    rf"{_YEAR}(?P<joint>[-/.]|\. )(?P<month>00?)(?P=joint)(?P<day>00?)\.?",
     r"(?P<first>00?)(?P<joint>[-/.]) ?(?P<middle>00?)(?P=joint) ?(?P<year>0000|00)",
     rf"{_DAY}(?:[-/ ]| de | of )?{_NAME}(?:[-/ ]|, | de )?{_ANY_YEAR}",
     rf"{_NAME}[-/ ]{_DAY}(?:[-/ ]|, ?){_ANY_YEAR}",

@@ -45,8 +45,8 @@ def join_parts(converter: Converter, places: list[int], label: str) -> pd.Dateti
     """Return the dates; a row that lacks a part has none."""
     times = [j for j in places if _kind(converter, j) is Kind.TIME]
     dated = [j for j in places if _kind(converter, j) is Kind.DATE]
-    if len(places) == 2 and times and places[0] not in times:
-        return _date_and_time(converter, places[0], times[0], label)
+    if len(places) == 2 and len(times) == 1:  # the date may be a number such as 20200131
+        dated = [j for j in places if j not in times]
     rest = [j for j in places if j not in times[:1] + dated[:1]]
     parts = _assign_roles(converter, rest, bool(dated), label)
     if dated:
@@ -78,10 +78,6 @@ def _dates_in(values: Any, label: str) -> pd.DatetimeIndex:
     if not isinstance(values, pd.DatetimeIndex):
         raise _no_date(label)
     return values
-
-
-def _date_and_time(converter: Converter, date: int, time: int, label: str) -> pd.DatetimeIndex:
-    return _with_clock(converter, _dates_in(converter.convert(date), label), time, label)
 
 
 def _with_clock(
@@ -167,7 +163,7 @@ def _days(converter: Converter, parts: dict[str, Floats], label: str) -> NDArray
     calendar = sorted(parts.keys() - _SECONDS.keys() - {"year"})
     if "year" not in parts or calendar not in _CALENDARS:
         raise _no_date(label)
-    present = ~np.isnan([parts[role] for role in ["year", *calendar]]).any(axis=0)
+    present = ~np.isnan(np.sum([parts[role] for role in ["year", *calendar]], axis=0))
     days = np.full(len(present), np.datetime64("NaT", "D"))
     if not present.any():
         return days

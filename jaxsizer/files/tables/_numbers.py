@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsizer.files.tables._date_forms import month_number
 from jaxsizer.files.tables._shapes import LONGEST_VALUE, Integers, Reading, Shapes
 from jaxsizer.files.tables._wording import counted, listed
 
@@ -57,7 +58,10 @@ def number_form(shape: str) -> Form | None:
     part = match.groupdict("")
     signs = part["open"] + part["sign"] + part["inner"] + part["minus"]
     digits = part["digits"].removesuffix(".")
-    if len(signs) > 1 or (signs == "(") != bool(part["close"]) or (part["unit"] and not digits):
+    if len(signs) > 1 or (signs == "(") != bool(part["close"]):
+        return None
+    is_month = part["unit"].istitle() and month_number(part["unit"])  # 19 Jan
+    if part["unit"] and (is_month or part["minus"] or not digits):
         return None
     spelled = {".": digits, ",": digits.translate(_SWAPPED)}
     marks = "".join(
@@ -84,16 +88,17 @@ class Numbers:
     """A column that may hold numbers.
 
     `proof` is the decimal mark that its own cells demand, if any. `doubt` is the first row that
-    is one number with a decimal point and another with a decimal comma, if any.
+    is one number with a decimal point and another with a decimal comma, if any. `has_bare` tells
+    whether a cell has no separator at all, as 980 among 1,250 and 3,125.
     """
 
     def __init__(self, shapes: Shapes) -> None:
         self._shapes = shapes
         self._forms = {shape: form for shape in shapes.groups if (form := number_form(shape))}
         votes: Counter[str] = Counter()
-        doubts, padded, bare = [], set(), False
+        doubts, self.has_bare = [], False
         for shape, form in self._forms.items():
-            rows, (start, end) = shapes.groups[shape], form.span
+            rows, start = shapes.groups[shape], form.span[0]
             if len(form.marks) == 1:
                 votes[form.marks] += len(rows)
             elif form.separator:
@@ -101,16 +106,11 @@ class Numbers:
                 votes[form.separator] += int((shapes.integers(rows, start, start + 1) == 0).sum())
                 if form.separator == "," and form.currency in ("$", "£"):
                     votes["."] += len(rows)
-                if (shapes.integers(rows, end - 1, end) == 0).any():
-                    padded.add(form.separator)
                 doubts.append(int(rows[0]))
             else:
-                bare |= shape[start:end] == "000"
+                self.has_bare = True
         self.doubt = min(doubts, default=None)
         self.proof = votes.most_common(1)[0][0] if votes.total() else None
-        # Whoever keeps the last zero of a decimal 1,250 also writes 980,000 and not 980.
-        if self.proof is None and bare and len(padded) == 1:
-            self.proof = padded.pop().translate(_SWAPPED)
 
     def read(self, mark: str) -> Reading:
         shapes = self._shapes

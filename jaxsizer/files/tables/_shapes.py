@@ -21,6 +21,7 @@ LONGEST_VALUE = 80  # characters; a longer cell is text
 _PLAIN = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **str.maketrans("−–—‐‑\xa0\u202f\u2009\u2007\u3000’", "-----     '"),
+    **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], ord(" ")),  # invisible, from web pages
 }
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _SHAPE = {code: chr(_PLAIN.get(code, code)).translate(_ZEROED) for code in [*_PLAIN, *_ZEROED]}
@@ -28,7 +29,7 @@ _SHAPE = {code: chr(_PLAIN.get(code, code)).translate(_ZEROED) for code in [*_PL
 PLAIN_MARKS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A")
 _MARK = re.compile(
     r"|[-*._?#…:/]+|NA|na|<NA>|NaT|\\N|\(NA\)|#(DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|NV|WERT!)"
-    r"|(?i:#?n/a|n\.a\.?|[-+]?nan|null|none|missing)"
+    r"|(?i:#?n/a|n\.a\.?|[-+]?nan|null|none|missing)|: [bcdefnprsuz]{1,3}"
 )
 
 

@@ -63,9 +63,10 @@ def _read_path(path: str) -> bytes | str:
 
 def _read_all(file: IO[Any], first: int = _CHUNK) -> bytes | str:
     try:
-        return _gathered(iter(lambda: file.read(max(first, _CHUNK)) or None, None))
+        content: bytes | str = _gathered(iter(lambda: file.read(max(first, _CHUNK)) or None, None))
     except UnicodeError as error:
         raise ValueError(f"it is not text in the encoding it was opened with ({error})") from None
+    return content
 
 
 def _gathered(chunks: Iterator[Any]) -> Any:

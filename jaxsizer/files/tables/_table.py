@@ -37,7 +37,7 @@ class Table(NamedTuple):
     lines: Integers
     proofs: frozenset[str] = frozenset()  # decimal marks seen in the columns that have a type
     typed_with_comma: bool = False  # whether those columns were read with a decimal comma
-    usual_decimal: str | None = None  # what the kind of file implies, if nothing else does
+    comma_separated: bool = False
     line_word: str = "line"
 
 

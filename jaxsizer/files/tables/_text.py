@@ -44,7 +44,7 @@ def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
     if table is None:
         rows = list(splitter.rows(body.decode().split("\n"), layout.start))
         table = gather(rows, layout, delimiter, options.header is not None, notes)
-    return table._replace(usual_decimal="." if delimiter == "," else None)
+    return table._replace(comma_separated=delimiter == ",")
 
 
 def _head(data: bytes, top: int) -> list[str]:
