@@ -62,6 +62,8 @@ class Axis:
     def widths(self, name: str, value: Any) -> Floats:
         """Check positive lengths along x, and return them in its units."""
         raw = np.asarray(value)
+        if raw.dtype.kind == "b":
+            raise ValueError(f"{name} must hold lengths; got {value!r}")
         if raw.dtype.kind == "U" or any(isinstance(item, str) for item in raw.flat):
             value = [_parse_duration(name, str(item)) for item in raw.flat]
         values = _complete(name, as_column(name, value))

@@ -27,8 +27,8 @@ def warn_if_dependent(inputs: Inputs) -> None:
     # Among many independent series some would look dependent, so the bar rises with their count.
     bar = np.sqrt(_CLEAR_SCORE**2 + 2 * np.log(len(inputs.y)))
     dependent = 0
-    for y, used in zip(inputs.y, inputs.used, strict=True):
-        rows = inputs.order if used.all() else inputs.order[used[inputs.order]]
+    for index, y in enumerate(inputs.y):
+        rows = inputs.rows(index)
         count = min(len(rows) // _PIECE, _MOST_PIECES)
         if count < _FEWEST_PIECES or not _regular(inputs, rows[:1000]):
             continue

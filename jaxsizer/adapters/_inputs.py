@@ -23,9 +23,9 @@ class Series(NamedTuple):
     centre: float  # the user's y is centre + scale × y
     scale: float
 
-    def y_order(self) -> NDArray[np.int32]:
+    def y_order(self, stable: bool = True) -> NDArray[np.int32]:
         keys = np.where(self.weights > 0, self.y, np.inf)
-        return np.argsort(keys, kind="stable").astype(np.int32)
+        return np.argsort(keys, stable=stable).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,22 @@ class Inputs:
     def per_series(self, values: Any) -> Any:
         """Give one value for each series the leading axes that y had, or else a plain value."""
         array = np.reshape(values, self.data.y.shape[:-1] + np.shape(values)[1:])
-        return array if array.ndim else array.item()
+        if array.ndim:
+            return array
+        return array[()] if array.dtype.kind == "m" else array.item()
 
-    def series(self, index: int, dtype: np.dtype[Any]) -> Series:
-        """Centre, scale and pad one series."""
+    def rows(self, index: int, settle_ties: bool = False) -> NDArray[np.intp]:
+        """Return one series' used rows in the order of x, and if asked, of y within ties."""
         used = self.used[index]
         rows = self.order if used.all() else self.order[used[self.order]]
+        if settle_ties and not np.diff(x := self.x[rows]).all():
+            weights = () if self.weights is None else (self.weights[index, rows],)
+            return rows[np.lexsort((*weights, self.y[index, rows], x))]
+        return rows
+
+    def series(self, index: int, dtype: np.dtype[Any], settle_ties: bool = False) -> Series:
+        """Centre, scale and pad one series."""
+        rows = self.rows(index, settle_ties)
         y = self.y[index, rows]
         ordered, n = np.sort(y), len(y)
         centre = ordered[n // 2]

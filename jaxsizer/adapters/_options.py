@@ -28,15 +28,23 @@ def check_alpha(value: Any) -> float:
     return float(value)
 
 
-def check_quantiles(value: Any) -> Floats:
-    """Return the levels, with no axis if one number was given."""
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
+def check_quantiles(value: Any, ends: bool = False) -> Floats:
+    """Return the levels, with no axis if one number was given. `ends` allows 0 and 1."""
     levels = np.array(as_column("quantiles", value).floats("quantiles"))
     if levels.ndim > 1 or levels.size == 0:
         raise ValueError(f"quantiles must be a number or a list; got shape {levels.shape}")
-    if (outside := ~((levels > 0) & (levels < 1))).any():
+    inside = (levels >= 0) & (levels <= 1) if ends else (levels > 0) & (levels < 1)
+    if (outside := ~inside).any():
         level = levels[outside][0]
         hint = f" (for {level:g}%, pass {level / 100:g})" if 1 < level < 100 else ""
-        raise ValueError(f"quantiles must lie strictly between 0 and 1; got {level:g}{hint}")
+        between = "between" if ends else "strictly between"
+        raise ValueError(f"quantiles must lie {between} 0 and 1; got {level:g}{hint}")
     return levels
 
 

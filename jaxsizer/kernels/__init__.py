@@ -4,26 +4,42 @@ Kernels follow their input's precision, take no NaN, and check shapes but not va
 weight is missing or padding. Results have axes [quantile,] bandwidth, location.
 """
 
+from jaxsizer.kernels._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._dependence import NoiseSummary
+from jaxsizer.kernels._depth import functional_depth
 from jaxsizer.kernels._maps import MapArrays, mean_map, quantile_map
 from jaxsizer.kernels._noise_models import NOISE_FAMILIES
 from jaxsizer.kernels._quantile_fit import QuantileFit, local_quantile
 from jaxsizer.kernels._ridge import AutocovarianceFit, autocovariance
+from jaxsizer.kernels._selection import Choice
+from jaxsizer.kernels._shapes import span_bandwidths
 from jaxsizer.kernels._smoother import LocalFit, local_mean
 from jaxsizer.kernels._time_series import TimeSeriesArrays, time_series_map
+from jaxsizer.kernels._trend_filter import TrendFit, trend_filter
+from jaxsizer.kernels._width_choice import select_width
+from jaxsizer.kernels._window_quantiles import WindowFit, window_quantile
 
 __all__ = [
     "NOISE_FAMILIES",
     "AutocovarianceFit",
+    "Choice",
     "LocalFit",
     "MapArrays",
     "NoiseSummary",
     "QuantileFit",
     "TimeSeriesArrays",
+    "TrendFit",
+    "WindowFit",
     "autocovariance",
+    "functional_depth",
     "local_mean",
     "local_quantile",
     "mean_map",
     "quantile_map",
+    "select_bandwidth",
+    "select_width",
+    "span_bandwidths",
     "time_series_map",
+    "trend_filter",
+    "window_quantile",
 ]

@@ -16,6 +16,7 @@ from jaxsizer.results._units import as_numbers, time_unit
 # Dollar signs in a column's name are not mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+INK = "#1f4fb8"
 _MOST_PANELS = 24
 
 
@@ -31,10 +32,12 @@ class Canvas(NamedTuple):
     def starts_row(self, panel: int) -> bool:
         return not self.own or panel % self.columns == 0
 
-    def legend(self, handles: Sequence[Artist]) -> None:
+    def legend(self, handles: Sequence[Artist], names: Sequence[str] | None = None) -> None:
+        labels = names or [str(handle.get_label()) for handle in handles]
         if self.own:
-            self.figure.legend(
-                handles=handles,
+            legend = self.figure.legend(
+                handles,
+                labels,
                 loc="outside lower center",
                 ncols=min(len(handles), 5),
                 frameon=False,
@@ -43,10 +46,14 @@ class Canvas(NamedTuple):
                 handlelength=1.6,
             )
         else:
-            self.lower[-1].legend(handles=handles, loc="lower right", fontsize="x-small")
+            legend = self.lower[-1].legend(handles, labels, loc="lower right", fontsize="x-small")
+        for text in legend.get_texts():
+            text.set(**PLAIN)
 
 
-def make_canvas(ax: Any, count: int, columns: int, stacked: bool = True) -> Canvas:
+def make_canvas(
+    ax: Any, count: int, columns: int, stacked: bool = True, width: float = 6.6
+) -> Canvas:
     """Use the caller's axes, or make a figure of `count` panels."""
     if ax is not None:
         axes = list(np.ravel(ax))
@@ -64,7 +71,7 @@ def make_canvas(ax: Any, count: int, columns: int, stacked: bool = True) -> Canv
     import matplotlib.pyplot as plt
 
     rows, tiers = -(-count // columns), 2 if stacked else 1
-    size = (max(3.5 * columns + 0.5, 6.6), (4.9 if stacked else 3.6) * rows + 0.4)
+    size = (max(3.5 * columns + 0.5, width), (4.9 if stacked else 3.6) * rows + 0.4)
     figure = plt.figure(figsize=size, layout="constrained")
     cells = figure.add_gridspec(tiers * rows, columns)
     upper: list[Axes | None] = []
@@ -103,8 +110,10 @@ class XAxis:
             ax.set_xlabel(self.label, **PLAIN)
 
 
-def draw_points(ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
-    """Draw every point, smaller and fainter the more there are, and fix the y limits to them."""
+def draw_points(
+    ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64], fixed: bool = True
+) -> None:
+    """Draw every point, smaller and fainter the more there are. `fixed` fixes the y limits."""
     n = max(len(x), 1)
     ax.plot(
         x,
@@ -117,4 +126,5 @@ def draw_points(ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64]) -> Non
         alpha=float(np.clip(4 / n**0.3, 0.2, 0.8)),
         rasterized=n > 5000,
     )
-    ax.set_ylim(ax.get_ylim())  # a smooth that overshoots must not squash the data
+    if fixed:  # a smooth that overshoots must not squash the data
+        ax.set_ylim(ax.get_ylim())

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, draw_points, make_canvas
 from jaxsizer.plots._palettes import palette_colours, state_patches
 from jaxsizer.results import SizerMap
+from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH
-from jaxsizer.results._sizer_map import Panel
 from jaxsizer.results._units import as_numbers, is_timed, time_unit, write_length
 
 Floats = NDArray[np.float64]

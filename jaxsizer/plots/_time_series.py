@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from jaxsizer.plots._axes import PLAIN, XAxis, draw_points, make_canvas
+from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas
 from jaxsizer.plots._maps import draw_map
 from jaxsizer.plots._palettes import palette_colours, state_patches
 from jaxsizer.results import Autocovariance, PilotMaps
 from jaxsizer.results._units import write_length
 
-_INK, _FAINT = "#1f4fb8", "0.75"
+_FAINT = "0.75"
 
 
 def draw_autocovariance(result: Autocovariance, ax: Any, max_lag: int, series: Any) -> Figure:
@@ -25,8 +25,8 @@ def draw_autocovariance(result: Autocovariance, ax: Any, max_lag: int, series: A
         band = 1.96 / np.sqrt(np.ravel(result.n_used)[position])
         shade = axes.axhspan(-band, band, color="0.9", label="95% band of white noise")
         axes.axhline(0, color="0.3", linewidth=0.6)
-        axes.vlines(np.arange(table.shape[1]), 0, table[position], color=_INK, linewidth=1.2)
-        axes.plot(table[position], "o", color=_INK, markersize=3.5)
+        axes.vlines(np.arange(table.shape[1]), 0, table[position], color=INK, linewidth=1.2)
+        axes.plot(table[position], "o", color=INK, markersize=3.5)
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         axes.set_xlabel("lag (steps)")
         axes.set_title(f"{names[position]}, {result.method} estimate", fontsize="medium", **PLAIN)
@@ -47,9 +47,9 @@ def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
 
     family, bars = figure.add_subplot(cells[0, :2]), figure.add_subplot(cells[0, 2:])
     draw_points(family, x, y)
-    shades = [_INK if i in result.chosen else _FAINT for i in range(len(result.fits))]
+    shades = [INK if i in result.chosen else _FAINT for i in range(len(result.fits))]
     for fit, shade in zip(result.fits, shades, strict=True):
-        family.plot(x[order], fit[order], color=shade, linewidth=0.9, zorder=2 + (shade == _INK))
+        family.plot(x[order], fit[order], color=shade, linewidth=0.9, zorder=2 + (shade == INK))
     axis.decorate(family)
     family.set_ylabel(result.data.y_label, **PLAIN)
     family.set_title("pilot fits; the chosen ones are dark", fontsize="medium")
@@ -66,11 +66,11 @@ def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
         fitted, rest = (figure.add_subplot(cells[row, column], sharex=lower) for row in (1, 2))
         limits = lower.get_xlim()
         draw_points(fitted, x, y)
-        fitted.plot(x[order], result.fits[pilot, order], color=_INK, linewidth=1.2)
+        fitted.plot(x[order], result.fits[pilot, order], color=INK, linewidth=1.2)
         width = write_length(result.pilot_bandwidths[pilot])
         fitted.set_title(f"pilot {pilot + 1}: bandwidth {width}", fontsize="medium")
         draw_points(rest, x, y - result.fits[pilot])
-        rest.axhline(0, color=_INK, linewidth=0.8)
+        rest.axhline(0, color=INK, linewidth=0.8)
         rest.set(xlim=limits, ylim=(-reach, reach))
         for axes, label in ((fitted, result.data.y_label), (rest, "residual")):
             axes.tick_params(labelbottom=False, labelleft=column == 0)

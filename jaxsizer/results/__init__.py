@@ -1,6 +1,8 @@
 """Frozen results that describe, tabulate and draw themselves."""
 
+from jaxsizer.results._curves import Curves, Selection
 from jaxsizer.results._data import Data
+from jaxsizer.results._depth import Depth
 from jaxsizer.results._features import Feature
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
@@ -14,11 +16,14 @@ from jaxsizer.results._warnings import (
 __all__ = [
     "Autocovariance",
     "ConvergenceWarning",
+    "Curves",
     "Data",
     "DependenceWarning",
+    "Depth",
     "Feature",
     "JaxsizerWarning",
     "MissingDataWarning",
     "PilotMaps",
+    "Selection",
     "SizerMap",
 ]

@@ -1,10 +1,14 @@
 """The data behind a result, and what all results share."""
 
+import os
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,6 +19,33 @@ class Frozen:
         for field in fields(self):
             if isinstance(value := getattr(self, field.name), np.ndarray):
                 value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Frozen):
+    """What a public function returns."""
+
+    def save(self, path: "str | os.PathLike[str]") -> None:
+        """Write an `.npz` file, whole or not at all, that `jaxsizer.load` opens."""
+        from jaxsizer.files._stored import save
+
+        save(self, path)
+
+
+class Panel(NamedTuple):
+    """One series at one level."""
+
+    at: tuple[int, ...]  # into the result's leading axes
+    y: NDArray[np.float64]
+    series: str | None
+    quantile: float | None
+
+    @property
+    def title(self) -> str:
+        return self.named("mean" if self.quantile is None else f"quantile {self.quantile:g}")
+
+    def named(self, target: str) -> str:
+        return target if self.series is None else f"{self.series}, {target}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +80,32 @@ class Data(Frozen):
                 choices = ", ".join(map(repr, names[:20]))
                 raise ValueError(f"series must be a position or one of {choices}; got {key!r}")
         return positions
+
+    def panels(self, quantiles: Any, series: Any = None) -> list[Panel]:
+        panels = []
+        for position in self.pick(series):
+            index = tuple(int(i) for i in np.unravel_index(position, self.y.shape[:-1]))
+            name = self.series[position] if self.series else None
+            for at, level in np.ndenumerate(quantiles):
+                quantile = None if level is None else float(level)
+                panels.append(Panel(index + at, self.y[index], name, quantile))
+        return panels
+
+    def describe(self, n_used: Any) -> str:
+        subject = f"{len(self.series)} series" if self.series else self.y_label
+        counts = " to ".join(f"{n:,}" for n in sorted({np.min(n_used), np.max(n_used)}))
+        return f"{subject} against {self.x_label}: {counts} points"
+
+    def long_table(
+        self, quantiles: Any, axes: dict[str, Any], arrays: dict[str, NDArray[Any] | None]
+    ) -> "pd.DataFrame":
+        """Return one row for each entry of `arrays`, whose axes are [series,] [quantile,] *axes."""
+        import pandas as pd
+
+        if quantiles is not None:
+            axes = {"quantile": np.atleast_1d(quantiles)} | axes
+        if self.series is not None:
+            axes = {"series": np.array(self.series, object)} | axes
+        positions = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
+        columns = {name: axes[name][at] for name, at in zip(axes, positions, strict=True)}
+        return pd.DataFrame(columns | {k: v.ravel() for k, v in arrays.items() if v is not None})

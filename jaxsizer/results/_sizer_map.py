@@ -1,12 +1,12 @@
 """The result of every map function."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.results._data import Data, Frozen
+from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._features import Feature, Reader
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._units import as_numbers
@@ -27,22 +27,8 @@ _PIXEL_FIELDS = (
 )
 
 
-class Panel(NamedTuple):
-    """One series at one level."""
-
-    at: tuple[int, ...]  # into the map's leading axes
-    y: NDArray[np.float64]
-    series: str | None
-    quantile: float | None
-
-    @property
-    def title(self) -> str:
-        target = "mean" if self.quantile is None else f"quantile {self.quantile:g}"
-        return target if self.series is None else f"{self.series}, {target}"
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SizerMap(Frozen):
+class SizerMap(Result):
     """Where a curve rises and falls, at every location and bandwidth.
 
     The arrays from `state` to `converged` have axes [series,] [quantile,] bandwidth, location.
@@ -104,17 +90,9 @@ class SizerMap(Frozen):
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a long table, with one row for each pixel."""
-        import pandas as pd
-
         axes = {"bandwidth": self.bandwidths, "x": self.grid}
-        if self.quantiles is not None:
-            axes = {"quantile": np.atleast_1d(self.quantiles)} | axes
-        if self.data.series is not None:
-            axes = {"series": np.array(self.data.series, object)} | axes
-        positions = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
-        columns = {name: axes[name][at] for name, at in zip(axes, positions, strict=True)}
         arrays = {name: getattr(self, name) for name in _PIXEL_FIELDS}
-        return pd.DataFrame(columns | {k: v.ravel() for k, v in arrays.items() if v is not None})
+        return self.data.long_table(self.quantiles, axes, arrays)
 
     def plot(
         self,
@@ -159,14 +137,7 @@ class SizerMap(Frozen):
 
     def panels(self, series: Any = None) -> list[Panel]:
         """List the maps held here. A panel's `at` picks its arrays, as in `state[panel.at]`."""
-        shape, panels = self.data.y.shape[:-1], []
-        for position in self.data.pick(series):
-            index = tuple(int(i) for i in np.unravel_index(position, shape))
-            name = self.data.series[position] if self.data.series else None
-            for at, level in np.ndenumerate(self.quantiles):
-                quantile = None if level is None else float(level)
-                panels.append(Panel(index + at, self.data.y[index], name, quantile))
-        return panels
+        return self.data.panels(self.quantiles, series)
 
     def _features_of(self, panel: Panel) -> list[Feature]:
         order = np.argsort(self.bandwidths)

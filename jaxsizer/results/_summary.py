@@ -16,10 +16,8 @@ _STRETCHES = {"rise": "rises", "fall": "falls", "convex": "bends up", "concave":
 def summarise(result: "SizerMap", most_lines: int | None) -> str:
     data = result.data
     subject = "the curvature of " if result.derivative_order == 2 else ""
-    subject += f"{len(data.series)} series" if data.series else data.y_label
-    counts = " to ".join(f"{n:,}" for n in sorted({np.min(result.n_used), np.max(result.n_used)}))
     head = (
-        f"SiZer map of {subject} against {data.x_label}: {counts} points, {result.method}, "
+        f"SiZer map of {subject}{data.describe(result.n_used)}, {result.method}, "
         f"alpha {result.alpha:g} for each {result.simultaneous}"
     )
     extent = float(np.ptp(as_numbers(result.grid)))

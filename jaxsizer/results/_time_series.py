@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.results._data import Data, Frozen
+from jaxsizer.results._data import Data, Result
 from jaxsizer.results._sizer_map import SizerMap
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Autocovariance(Frozen):
+class Autocovariance(Result):
     """The autocovariance of a series' noise.
 
     Attributes:
@@ -51,16 +51,8 @@ class Autocovariance(Frozen):
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a long table, with one row for each series and lag."""
-        import pandas as pd
-
-        count = self.values.shape[-1]
-        names = {"series": np.repeat(self.data.series, count)} if self.data.series else {}
-        columns = {
-            "lag": np.arange(self.values.size) % count,
-            "autocovariance": self.values.ravel(),
-            "correlation": self.correlations.ravel(),
-        }
-        return pd.DataFrame(names | columns)
+        columns = {"autocovariance": self.values, "correlation": self.correlations}
+        return self.data.long_table(None, {"lag": np.arange(self.values.shape[-1])}, {**columns})
 
     def plot(self, ax: Any = None, *, max_lag: int = 30, series: Any = None) -> "Figure":
         """Draw the correlations by lag, with the 95% band of a white noise's sample correlations.
@@ -76,7 +68,7 @@ class Autocovariance(Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PilotMaps(Frozen):
+class PilotMaps(Result):
     """Four maps of one series, from little dependence to much.
 
     Attributes:

@@ -1,0 +1,43 @@
+"""Curves in a few plain lines."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxsizer.results._data import Panel
+from jaxsizer.results._units import as_numbers, is_timed, write_length
+
+if TYPE_CHECKING:
+    from jaxsizer.results._curves import Curves
+
+
+def summarise(result: "Curves", most_lines: int | None) -> str:
+    data, panels = result.data, result.panels()
+    settings = ", ".join(f"{name}={value!r}" for name, value in result.settings.items())
+    head = f"Curves of {data.describe(result.n_used)}, by {result.method}({settings})"
+    lines = [f"  {_line(result, panel)}" for panel in panels[:most_lines]]
+    if len(lines) < len(panels):
+        lines.append(f"  ... and {len(panels) - len(lines)} more; see .summary()")
+    if failed := np.count_nonzero(~result.converged):
+        lines.append(f"  The fit did not converge at {failed:,} locations.")
+    return "\n".join([head, *lines])
+
+
+def _line(result: "Curves", panel: Panel) -> str:
+    fit = result.fit[panel.at]
+    fit = fit[~np.isnan(fit)]
+    parts = [f"from {fit.min():.4g} to {fit.max():.4g}" if fit.size else "no fit"]
+    for name in ("bandwidth", "width", "penalty"):
+        if (values := getattr(result, name)) is None:
+            continue
+        value = np.asarray(values)[panel.at]
+        counted = name == "width" and not is_timed(value)
+        parts.append(f"width {value:,} points" if counted else f"{name} {write_length(value)}")
+        if result.selection is not None:
+            tried = as_numbers(result.selection.candidates[panel.at])
+            least = ", the least tried" if as_numbers(value) <= tried[0] < tried[-1] else ""
+            parts[-1] += f" (by {result.selection.rule}{least})"
+    if result.knots is not None and result.at_data:
+        parts.append(f"{np.count_nonzero(result.knots[panel.at]):,} knots")
+    title = panel.title if panel.quantile is not None else panel.named(result.measure)
+    return f"{title}: {'; '.join(parts)}"
