@@ -1,7 +1,8 @@
 """The time and memory of `read_table` on a million rows, beside `pandas.read_csv`."""
 
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import report
-from benchmarks.measure import best_time, peak_memory, seconds
+from benchmarks.measure import peak_memory, seconds
 from jaxsizer.files.tables import read_table
 
 ROWS = 10**6
-ROUNDS = 3
+ROUNDS = 7
+HEADER = ["file", "size", "`read_table`", "`read_csv`", "ratio", "by the clock", "peak memory"]
 
 
 def files() -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -37,14 +39,22 @@ def files() -> Iterator[tuple[str, str, dict[str, Any]]]:
     yield "a comment amid the rows", f"{text[:middle]}\n# moved{text[middle:]}", {"comment": "#"}
 
 
+def times(call: Callable[[], object]) -> tuple[float, float]:
+    """Return the CPU seconds and the clock seconds of a call."""
+    cpu, clock = time.process_time(), time.perf_counter()
+    call()
+    return time.process_time() - cpu, time.perf_counter() - clock
+
+
 def measure(path: Path, told: dict[str, Any]) -> list[str]:
     calls = partial(read_table, path), partial(pd.read_csv, path, **told)
     pd.testing.assert_frame_equal(calls[0](), calls[1](), check_dtype=False)
     # Taking turns spreads any other load on the machine over both.
-    ours, theirs = np.min([[best_time(call, 1) for call in calls] for _ in range(ROUNDS)], axis=0)
+    ours, theirs = np.min([[times(call) for call in calls] for _ in range(ROUNDS)], axis=0)
     peak, _ = peak_memory(f"import jaxsizer.files.tables as t; t.read_table({str(path)!r})")
     size = f"{path.stat().st_size / 1e6:.0f} MB"
-    return [size, seconds(ours), seconds(theirs), f"{ours / theirs:.1f}", f"{peak:.2f} GB"]
+    ratios = [f"{ratio:.1f}" for ratio in ours / theirs]
+    return [size, seconds(ours[0]), seconds(theirs[0]), *ratios, f"{peak:.2f} GB"]
 
 
 def main() -> None:
@@ -58,10 +68,12 @@ def main() -> None:
         "read_speed",
         "Speed and memory of the file reader",
         f"Files of {ROWS:,} rows. `read_table` gets only the path; `read_csv` of pandas "
-        f"{pd.__version__} is told the format, and both give the same table. Times are the best "
-        f"of {ROUNDS} calls, taken in turns. The target for a clean file is a ratio of at most 3. "
+        f"{pd.__version__} is told the format, and both give the same table. Times are CPU "
+        f"times, the best of {ROUNDS} calls taken in turns. The target for a clean file is a ratio "
+        "of at most 3. The ratio by the clock can be higher, since `read_csv` may spread a file "
+        "over several cores and `read_table` uses one. "
         "Peak memory is that of a new process that calls `read_table`, with its imports.",
-        report.table(["file", "size", "`read_table`", "`read_csv`", "ratio", "peak memory"], rows),
+        report.table(HEADER, rows),
     )
 
 

@@ -43,6 +43,8 @@ def _is_footer(rows: Sequence[Row], at: int, profile: Profile) -> bool:
         return profile.labels[label] == 0 and (" " in label or label.endswith(":"))
     if kind_of(label) is not Kind.TEXT or (label not in clashes and matches):
         return False
+    if label in clashes and row.extent > profile.width:  # "(c) 2021 The agency", cut at spaces
+        return True
     # A remark with a number in it, such as "Rows,30", stands apart from the data.
     for k in range(at, max(at - 20, 0), -1):
         if rows[k].line > rows[k - 1].line + 1 or not profile.holds_data(rows[k - 1]):

@@ -1,6 +1,5 @@
 """Give each column its type, from all of its rows and, if need be, from the other columns."""
 
-import unicodedata
 from collections import Counter
 from functools import cached_property
 from typing import Any
@@ -12,11 +11,11 @@ from jaxsizer.files.tables._codes import packed_dates, seem_serial_dates
 from jaxsizer.files.tables._date_forms import are_dotted_months, is_dotted_month
 from jaxsizer.files.tables._dates import ORDERS, Dates
 from jaxsizer.files.tables._kinds import Kind, kind_of
-from jaxsizer.files.tables._numbers import SURE_POINT, Numbers
+from jaxsizer.files.tables._numbers import Numbers
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._selection import label_columns
 from jaxsizer.files.tables._shapes import Cells, Reading, Shapes
-from jaxsizer.files.tables._table import Table, as_shown
+from jaxsizer.files.tables._table import Table, as_shown, as_text
 from jaxsizer.files.tables._wording import counted, listed, option, quoted
 
 _SAMPLE = 400
@@ -33,7 +32,7 @@ class Converter:
     def convert(self, j: int) -> Any:
         """Return column j as numbers, dates or text."""
         values = self.typed(j)
-        if not isinstance(values, np.ndarray) or values.dtype == object:
+        if values.dtype.kind not in "if":
             return values
         if packed := packed_dates(values, self.labels[j]):
             self.remark(self.labels[j], f"read the numbers as dates, {packed[1]}")
@@ -47,9 +46,9 @@ class Converter:
         values = self.table.columns[j]
         if values.dtype == object:
             values = self.from_text(self.cells(j), self.labels[j])
-        elif self.table.typed_with_comma and (values > np.floor(values)).any():
+        elif self.table.typed_with_comma and _has_fractions(values):
             self.remark(self.labels[j], "read ',' as the decimal mark")
-        if isinstance(values, np.ndarray) and values.dtype != object and self.options.na_numbers:
+        if values.dtype.kind in "if" and self.options.na_numbers:
             coded = np.isin(values, self.options.na_numbers)
             values = np.where(coded, np.nan, values) if coded.any() else values
         return values
@@ -64,19 +63,19 @@ class Converter:
     def from_text(self, cells: Cells, label: str) -> Any:
         kind, cells = _column_kind(cells)
         if kind is Kind.TEXT:
-            return _as_text(cells)
+            return as_text(cells)
         shapes = Shapes(cells)
         if kind is Kind.DATE:
             dates = Dates(shapes)
             if dates.are_seasons():
-                return _as_text(cells)
+                return as_text(cells)
             reading = dates.read(self._order(dates, cells, label))
         else:
             numbers = Numbers(shapes)
             reading = numbers.read(self._decimal(numbers, cells, label))
         if reading.bad.any():
             self._refuse_unless_text(reading, shapes, kind, label)
-            return _as_text(cells)
+            return as_text(cells)
         for remark in reading.remarks:
             self.remark(label, remark)
         if shapes.marks:
@@ -177,6 +176,10 @@ class Converter:
         )
 
 
+def _has_fractions(values: Any) -> bool:
+    return bool(values.dtype.kind == "f" and (values > np.floor(values)).any())
+
+
 def _are_coded(values: Any, others: Any) -> bool:
     """Tell measurements among which a few words, such as "n.d.", recur."""
     return len(set(others)) <= 5 and len(set(values)) > 12
@@ -202,12 +205,3 @@ def _column_kind(cells: Cells) -> tuple[Kind, Cells]:
         dotted = [cell.replace(".", "/") if is_dotted_month(cell) else cell for cell in cells]
         return Kind.DATE, np.array(dotted, object)
     return Kind.DATE if dates > numbers else Kind.NUMBER, cells
-
-
-def _as_text(cells: Cells) -> Cells:
-    codes, distinct = pd.factorize(cells)
-    joined = "\0".join(distinct.tolist())
-    if not joined.isascii():
-        joined = unicodedata.normalize("NFC", joined.replace(SURE_POINT, "."))
-        distinct = np.array(joined.split("\0"), object)
-    return np.array([text.strip() or None for text in distinct.tolist()], object)[codes]

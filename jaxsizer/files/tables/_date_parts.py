@@ -96,7 +96,7 @@ def _part(converter: Converter, j: int) -> tuple[Floats, str | None]:
     values = converter.typed(j)
     if isinstance(values, pd.DatetimeIndex):
         raise _no_date(converter.labels[j])
-    if values.dtype != object:
+    if values.dtype.kind != "O":
         return values.astype(np.float64), None
     codes, words = pd.factorize(values)
     numbers, role = [], "month"

@@ -1,6 +1,6 @@
 """Tell what one cell looks like."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 
 from jaxsizer.files.tables._date_forms import date_form, is_time
@@ -8,7 +8,7 @@ from jaxsizer.files.tables._numbers import number_form
 from jaxsizer.files.tables._shapes import LONGEST_VALUE, is_mark, shape_of
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     MISSING = auto()
     TEXT = auto()
     NUMBER = auto()

@@ -203,6 +203,8 @@ def _first_data(rows: list[Row], top: int, first: int, profile: Profile, named: 
     for k in range(first - 1, top - 1, -1):
         if rows[k].comment:
             continue
+        if named and k == top and profile.width > 1 and set(rows[k].filled) == {"-"}:
+            break  # the units of columns that have none
         if not profile.holds_data(rows[k]):
             # Below other metadata, a word and a number is metadata too: "Decimals;4".
             while start < first and named and _is_keyed_by_word(rows[start], profile):

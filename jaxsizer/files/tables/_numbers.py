@@ -161,8 +161,9 @@ class Numbers:
         remarks, kinds = [], forms.values()
         if mark == "," and any(form.separator == "," for form in kinds):
             remarks.append("read ',' as the decimal mark")
-        if any(form.separator not in ("", mark) for form in kinds):
-            remarks.append(f"read {mark.translate(_SWAPPED)!r} as a thousands separator")
+        other = mark.translate(_SWAPPED)
+        if any(form.separator and f"{other}000" in shape for shape, form in forms.items()):
+            remarks.append(f"read {other!r} as a thousands separator")
         if signs := sorted({sign for form in kinds for sign in (form.currency, form.unit) if sign}):
             remarks.append(f"dropped {listed(signs)} and kept the numbers as written")
         if flags := sorted({form.flag for form in kinds if form.flag}):

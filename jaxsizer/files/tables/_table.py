@@ -1,11 +1,15 @@
 """A file's rows, and its table before the cells have a meaning."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from jaxsizer.files.tables._numbers import SURE_POINT
-from jaxsizer.files.tables._shapes import Integers
+from jaxsizer.files.tables._shapes import Cells, Integers
 from jaxsizer.files.tables._wording import line_ranges, quoted
 
 
@@ -43,6 +47,16 @@ class Table(NamedTuple):
 
 def as_shown(text: str) -> str:
     return text.replace(SURE_POINT, ".")
+
+
+def as_text(cells: Cells) -> Any:
+    """Return the cells as pandas holds text, stripped and with blanks missing."""
+    codes, distinct = pd.factorize(cells)
+    joined = "\0".join(distinct.tolist())
+    if not joined.isascii():
+        joined = unicodedata.normalize("NFC", joined.replace(SURE_POINT, "."))
+        distinct = np.array(joined.split("\0"), object)
+    return pd.Series([text.strip() or None for text in distinct.tolist()]).array.take(codes)
 
 
 def left_out(rows: Sequence[Row], reason: str) -> list[str]:

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from jaxsizer.files.tables._body import footer_start, gather
 from jaxsizer.files.tables._bulk import parse_bulk
 from jaxsizer.files.tables._delimiters import choose_splitter
@@ -37,7 +39,7 @@ def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
     notes += layout.notes
 
     body = data[sum(len(line.encode()) + 1 for line in head[: layout.start - 1]) :]
-    count = body.count(b"\n") + (not body.endswith(b"\n"))
+    count = 1 + int(np.count_nonzero(np.frombuffer(body, np.uint8)[:-1] == ord("\n")))
     check_cells(count, len(layout.names))
     sample = [row for row in rows if row.line >= layout.start]
     table = _in_bulk(body, count, sample, splitter, layout, options, notes)
