@@ -90,6 +90,7 @@ def test_lines_that_may_be_one_number_or_two():
         read(text)
     assert values(read(text, decimal=",")) == {"column 1": [12.5, 13.25, 14.75]}
     assert values(read(text, delimiter=","))["column 2"] == [5, 25, 75]
+    assert values(read(f"{text}15,8\n"))["column 1"] == [12, 13, 14, 15]
 
 
 @pytest.mark.parametrize(

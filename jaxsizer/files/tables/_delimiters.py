@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxsizer.files.tables._kinds import VALUES, Kind, kind_of
@@ -60,9 +61,8 @@ def choose_splitter(lines: Sequence[str], options: Options) -> Splitter:
     if not fits:
         return Spaced(WORDS) if options.delimiter else _WHOLE_LINES
     best = max(fits, key=lambda splitter: fits[splitter].score - _HANDICAPS[splitter])
-    spaced = fits.get(Spaced(WORDS))
-    if best == Delimited("\t") and spaced and fits[best].regular < spaced.regular == 1:
-        best = Spaced(WORDS) if spaced.named >= fits[best].named else best  # padded with tabs
+    if best == Delimited("\t") and _are_tabs_padding(fits[best], fits.get(Spaced(WORDS)), lines):
+        best = Spaced(WORDS)
     if _WHOLE_LINES in fits:
         best = _one_column_or_more(best, fits, lines, options)
     if not isinstance(best, Spaced):
@@ -136,6 +136,17 @@ def _is_named(rows: list[Row], width: int, lines: Sequence[str], spaced: bool) -
     return False
 
 
+def _are_tabs_padding(tabbed: _Fit, spaced: _Fit | None, lines: Sequence[str]) -> bool:
+    """Tell runs of tabs that align the columns from those that enclose blank cells."""
+    if spaced is None or spaced.regular < 1 or spaced.named < tabbed.named:
+        return False
+    if tabbed.regular < 1:
+        return True
+    rows = [row for row in Delimited("\t").rows(lines, 0) if len(row.cells) == tabbed.width]
+    filled = {tuple(map(bool, row.cells)) for row in rows}
+    return spaced.named and len(filled) == 1 and sum(min(filled)) == spaced.width < tabbed.width
+
+
 def _one_column_or_more(
     best: Splitter, fits: dict[Splitter, _Fit], lines: Sequence[str], options: Options
 ) -> Splitter:
@@ -148,9 +159,20 @@ def _one_column_or_more(
         return best
     if options.decimal == ",":
         return _WHOLE_LINES
-    if (best == _WHOLE_LINES) == (comma.regular < 1):
+    if options.header and "," in lines[0]:
+        return Delimited(",")
+    if best == _WHOLE_LINES and comma.regular < 1:
+        return best
+    if best != _WHOLE_LINES and comma.regular == 1 and _start_with_a_count(lines):
         return best
     raise ValueError(
         f"the line {quoted(example)} may be one number or two; pass {option('decimal', ',')} "
         f"for one with a decimal comma, or {option('delimiter', ',')} for two"
     )
+
+
+def _start_with_a_count(lines: Sequence[str]) -> bool:
+    """Tell an index or years before the comma: measurements do not move in even steps."""
+    starts = [int(found[1]) for line in lines if (found := re.match(r"\s*(-?\d{1,18}),", line))]
+    steps = {after - before for before, after in pairwise(starts)}
+    return len(starts) > 3 and len(steps) == 1 and steps != {0}

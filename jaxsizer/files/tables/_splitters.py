@@ -124,7 +124,7 @@ class Spaced:
                     return None
                 texts[place] |= text
         for j in range(len(fields) - 1, 0, -1):  # New York and Los Angeles leave a false gap
-            is_close = fields[j][0] == fields[j - 1][1] + 1
+            is_close = fields[j][0] <= fields[j - 1][1] + 1
             if is_close and texts[j] and texts[j - 1] and uses[j] < len(core):
                 fields[j - 1 : j + 1] = [(fields[j - 1][0], fields[j][1])]
                 del texts[j]
