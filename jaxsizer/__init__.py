@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from jaxsizer import kernels as kernels
     from jaxsizer import simulate as simulate
     from jaxsizer.adapters import *  # noqa: F403
+    from jaxsizer.files.tables import read_table as read_table
     from jaxsizer.results import *  # noqa: F403
+    from jaxsizer.simulate import monte_carlo as monte_carlo
 
 # Names load on first use, so that the command's help does not wait for JAX.
 _PACKAGES = ("datasets", "kernels", "simulate")
@@ -28,6 +30,8 @@ _HOMES = {
         "time_series_sizer",
         "window_quantile",
     ),
+    "files.tables": ("read_table",),
+    "simulate": ("monte_carlo",),
     "results": (
         "Autocovariance",
         "ConvergenceWarning",

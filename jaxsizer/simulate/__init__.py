@@ -1,5 +1,35 @@
-"""The test functions of the quantile SiZer paper, on [0, 1], for NumPy or JAX arrays."""
+"""The papers' data designs, and the Monte Carlo runner with its summaries.
 
-from jaxsizer.simulate._curves import m2, sigma2, sigma3
+A design is a function of a PRNG key. It runs under `jit` and `vmap`, in JAX's current precision,
+and returns the data with their true curves.
+"""
 
-__all__ = ["m2", "sigma2", "sigma3"]
+from jaxsizer.simulate._curves import m1, m2, sigma1, sigma2, sigma3, sine
+from jaxsizer.simulate._estimates import Estimate, average, mean_squared_error, rate
+from jaxsizer.simulate._quantile_designs import nonstationary, peaks, racine_li
+from jaxsizer.simulate._regression import Simulated, discrete, laplace, location_scale
+from jaxsizer.simulate._runner import monte_carlo
+from jaxsizer.simulate._series import arma, fractional_gaussian
+
+__all__ = [
+    "Estimate",
+    "Simulated",
+    "arma",
+    "average",
+    "discrete",
+    "fractional_gaussian",
+    "laplace",
+    "location_scale",
+    "m1",
+    "m2",
+    "mean_squared_error",
+    "monte_carlo",
+    "nonstationary",
+    "peaks",
+    "racine_li",
+    "rate",
+    "sigma1",
+    "sigma2",
+    "sigma3",
+    "sine",
+]

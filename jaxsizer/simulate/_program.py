@@ -1,0 +1,88 @@
+"""A trial as a compiled program that runs a batch of replications on every device."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax, random
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+_AXIS = "replication"
+_FIRST_GUESS = 8  # replications on a device
+_LARGEST_BATCH = 2**16
+
+
+class Program:
+    """A traced trial. The arrays that it closes over are arguments, so XLA does not fold them."""
+
+    def __init__(self, trial: Callable[[Array], Any], seed: int) -> None:
+        self._key = random.key_data(random.key(seed, impl="threefry2x32"))
+        example = random.wrap_key_data(self._key, impl="threefry2x32")
+        traced, shapes = jax.make_jaxpr(trial, return_shape=True)(example)
+        self._jaxpr, self._constants = traced.jaxpr, list(traced.consts)
+        self.shapes, self.structure = jax.tree.flatten(shapes)
+        if not self.shapes:
+            raise ValueError("trial returned no array, so there is nothing to keep")
+        if any(_is_key(shape) or np.dtype(shape.dtype).kind == "c" for shape in self.shapes):
+            raise ValueError("trial must return real numbers or booleans, not keys or complex ones")
+
+    def _replicate(self, constants: list[Array], key: Array, index: Array) -> list[Array]:
+        key = random.fold_in(random.wrap_key_data(key, impl="threefry2x32"), index)
+        return list(jaxpr_as_fun(ClosedJaxpr(self._jaxpr, constants))(key))
+
+    def fingerprint(self) -> str:
+        """Return a digest of what the trial computes, whatever its seed, batches and devices."""
+        traced = jax.jit(self._replicate).trace(self._constants, self._key, jnp.uint32(0))
+        digest = hashlib.sha256(traced.lower(lowering_platforms=("cpu",)).as_text().encode())
+        for constant in self._constants:
+            digest.update(
+                np.asarray(random.key_data(constant) if _is_key(constant) else constant).tobytes()
+            )
+        return digest.hexdigest()
+
+    def batches(
+        self, devices: Sequence[Any], count: int, batch_size: int | None, memory: float
+    ) -> tuple[Callable[[int], list[Array]], int]:
+        """Return a function from a first replication to its batch's results, and the batch size."""
+        mesh = Mesh(np.array(devices), (_AXIS,))
+        everywhere = NamedSharding(mesh, PartitionSpec())
+        shared = jax.device_put((self._constants, np.asarray(self._key)), everywhere)
+
+        def compile_for(size: int) -> Any:
+            def on_device(constants: list[Array], key: Array, start: Array) -> list[Array]:
+                first = start + lax.axis_index(_AXIS).astype(jnp.uint32) * size
+                if size == 1:  # without vmap, a `cond` runs only the branch that it needs
+                    return [leaf[None] for leaf in self._replicate(constants, key, first)]
+                indices = first + jnp.arange(size, dtype=jnp.uint32)
+                return jax.vmap(self._replicate, (None, None, 0))(constants, key, indices)
+
+            specs = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec(_AXIS)}
+            batch = jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)
+            # Every process needs every result; one process can collect its own devices'.
+            gather = everywhere if jax.process_count() > 1 else None
+            return jax.jit(batch, out_shardings=gather).lower(*shared, np.uint32(0)).compile()
+
+        needed = -(-count // len(devices))
+        size = min(_FIRST_GUESS if batch_size is None else -(-batch_size // len(devices)), needed)
+        compiled = compile_for(size)
+        if batch_size is None:
+            fitting = int(
+                np.clip(size * memory // _bytes(compiled), 1, min(needed, _LARGEST_BATCH))
+            )
+            if fitting < size or fitting >= 4 * size:
+                size = -(-needed // -(-needed // fitting))  # equal batches waste the least
+                compiled = compile_for(size)
+        return lambda start: compiled(*shared, np.uint32(start)), size * len(devices)
+
+
+def _bytes(compiled: Any) -> int:
+    usage = compiled.memory_analysis()
+    return max(int(usage.temp_size_in_bytes + usage.output_size_in_bytes), 1)
+
+
+def _is_key(array: Any) -> bool:
+    return bool(jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key))
