@@ -85,9 +85,13 @@ def test_numbers_are_dates_only_with_evidence():
     rows = ",y\n20200131,1\n20200201,2\n"
     assert values(read("date" + rows))["date"] == dates("2020-01-31", "2020-02-01")
     assert values(read("order" + rows))["order"] == [20200131, 20200201]
-    serial = read("date,y\n44199,1\n44204,2\n")
-    assert values(serial)["date"] == [44199, 44204]
-    assert "serial dates" in notes(serial)
+
+
+@pytest.mark.parametrize("name", ["date", "Time", "month", "timestamp", "salary"])
+def test_serial_dates_stay_numbers_with_a_note(name):
+    table = read(f"{name},y\n44199.25,1\n44204,2\n")
+    assert values(table)[name] == [44199.25, 44204]
+    assert ("serial dates" in notes(table)) == (name != "salary")
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,13 @@ def test_between_commas_a_point_is_decimal_and_a_comma_needs_evidence():
         column(['"1,250"', '"3,125"'], ",")
 
 
+def test_full_width_signs_count_as_plain_ones():
+    cells = ["１０５．０７０", "99.125"]
+    assert column(cells, ",") == [105.07, 99.125]
+    with pytest.raises(ValueError, match=r"--decimal \.\) if it has three decimals"):
+        column(cells)
+
+
 def test_the_last_row_or_another_column_settles_the_mark():
     assert column(["1.250"] * 700 + ["1.250,5"])[0] == 1250
     assert column(["1.250"] * 700 + ["1.5"])[0] == 1.25

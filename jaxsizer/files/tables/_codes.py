@@ -77,6 +77,6 @@ def _pairs(full: NDArray[np.int64]) -> list[NDArray[np.int64]]:
 
 def seem_serial_dates(values: NDArray[Any], name: str) -> bool:
     """Tell a spreadsheet's day counts, from 1954 to 2064, under a name such as "date"."""
-    if not re.search("(?i)date|datum|stamp", name):
+    if not (is_date_name(name) or re.search("(?i)date|datum|stamp", name)):
         return False
     return bool(np.fmin.reduce(values) > 20_000 and np.fmax.reduce(values) < 60_000)

@@ -14,7 +14,7 @@ from jaxsizer.files.tables._kinds import Kind, kind_of
 from jaxsizer.files.tables._numbers import Numbers
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._selection import label_columns
-from jaxsizer.files.tables._shapes import Cells, Reading, Shapes
+from jaxsizer.files.tables._shapes import Cells, Reading, Shapes, shape_of
 from jaxsizer.files.tables._table import Table, as_shown, as_text
 from jaxsizer.files.tables._wording import counted, listed, option, quoted
 
@@ -103,12 +103,13 @@ class Converter:
         if len(self._proven_marks) == 1:
             return min(self._proven_marks)
         cell = cells[numbers.doubt].strip()
+        has_point = "." in shape_of(cell)
         # Between commas, 1.250 has a decimal point. A quoted "1,250" may have three decimals too,
         # but whoever writes those puts "980,000" beside it and not 980.
-        is_usual = self.table.comma_separated and ("." in cell or numbers.has_bare)
+        is_usual = self.table.comma_separated and (has_point or numbers.has_bare)
         if is_usual and not self._proven_marks:
             return "."
-        decimal, other = ".," if "." in cell else ",."
+        decimal, other = ".," if has_point else ",."
         raise ValueError(
             f"{self.where(numbers.doubt, label)}: {quoted(cell)} is ambiguous; pass "
             f"{option('decimal', decimal)} if it has three decimals, or "
