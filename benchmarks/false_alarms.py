@@ -2,67 +2,118 @@
 
 import argparse
 import itertools
+from collections.abc import Callable, Sequence
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from tqdm import tqdm
+from jax import Array, lax
 
 from benchmarks import report
-from benchmarks.designs import DISCRETE, NOISES, X_KINDS
-from benchmarks.trials import LEVELS, false_alarms
+from benchmarks.trials import DEFAULT_SHAPE, coloured, study
+from jaxsizer import simulate
+
+Design = tuple[str, str, str]  # the kind of x, the noise and the spread
 
 SIZES = (100, 512, 5000)
+LEVELS = (0.1, 0.5, 0.9)
+NOISES = ("normal", "t3", "exponential", "lognormal", "cauchy")
+DISCRETE = ("poisson", "binary", "zero-inflated")
+SPREADS = {
+    "constant": simulate.sigma1,
+    "sigma2": simulate.sigma2,
+    "tenfold-smooth": lambda x: 10.0**x,
+    "tenfold-step": lambda x: jnp.where(x < 0.5, 1.0, 10.0),
+}
 KINDS = [*itertools.product(NOISES, ("constant", "sigma2")), *((d, "constant") for d in DISCRETE)]
-TENFOLD = list(itertools.product(("normal", "lognormal"), ("tenfold-smooth", "tenfold-step")))
+DESIGNS = [(x, *kind) for x in ("even", "skewed", "tied") for kind in KINDS]
+TENFOLD = [("even", noise, s) for noise in ("normal", "lognormal") for s in SPREADS if "ten" in s]
 TARGETS = ["mean", *(f"level {level}" for level in LEVELS)]
 DOUBTFUL = 0.04  # a design that reaches this rate is measured again, more closely
 
 
+def draw(key: Array, n: int, design: Design) -> tuple[Array, Array, Array]:
+    """Return x, y with a flat mean, and for each level a y whose quantile is flat."""
+    x, noise, spread = design
+    if noise in DISCRETE:
+        data = simulate.discrete(key, n, kind=noise, x=x, quantiles=LEVELS)
+    else:
+        curves = {"mean": simulate.m1, "spread": SPREADS[spread]}
+        data = simulate.location_scale(key, n, noise=noise, x=x, quantiles=LEVELS, **curves)
+    return data.x, data.y, data.y - data.quantile_curves
+
+
+def trendless_trial(
+    n: int,
+    designs: Sequence[Design],
+    method: str = "calibrated",
+    shape: tuple[int, int] = DEFAULT_SHAPE,
+) -> Callable[[Array], Array]:
+    """Return a trial whose flags have axes design, target. All designs share one compilation."""
+
+    def flags(data: tuple[Array, Array, Array]) -> Array:
+        x, y, by_level = data
+        at_level = lambda pair: coloured(x, *pair, method, shape)  # noqa: E731
+        levels = lax.map(at_level, (by_level, jnp.array(LEVELS)))
+        return jnp.append(coloured(x, y, None, method, shape), levels)
+
+    def trial(key: Array) -> Array:
+        keys = jax.random.split(key, len(designs))
+        drawn = [draw(key, n, design) for key, design in zip(keys, designs, strict=True)]
+        return lax.map(flags, jax.tree.map(lambda *arrays: jnp.stack(arrays), *drawn))
+
+    return trial
+
+
+def measure(name: str, n: int, designs: list[Design], runs: int, seed: int, **options: str) -> dict:
+    flags = study(f"false_alarms_{name}_{n}", trendless_trial(n, designs, **options), runs, seed)
+    return {(n, *design): flags[:, i] for i, design in enumerate(designs)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     runs = parser.parse_args().runs
     few = max(runs // 25, 1)
-    rng = np.random.default_rng(0)
-    designs = [(n, x, *kind) for n in SIZES for x in X_KINDS for kind in KINDS]
-    ours, theirs = {}, {}
-    for design in tqdm(designs):
-        hits, count = false_alarms(rng, design, runs), runs
-        if hits.max() >= DOUBTFUL * runs:
-            hits, count = hits + false_alarms(rng, design, 3 * runs), 4 * runs
-        ours[design] = hits, count
-        theirs[design] = false_alarms(rng, design, few, "published"), few
+    first, again, theirs = {}, {}, {}
+    for n in SIZES:
+        first |= measure("all", n, DESIGNS, runs, 0)
+        if doubtful := [d for d in DESIGNS if first[n, *d].mean(axis=0).max() >= DOUBTFUL]:
+            again |= measure("again", n, doubtful, 5 * runs, 1)
+        theirs |= measure("published", n, DESIGNS, few, 0, method="published")
+    limits = measure("tenfold", 512, TENFOLD, 2 * runs, 0)
 
     def pooled(results: dict, kind: tuple[str, str]) -> list[str]:
-        hits, counts = zip(*(v for k, v in results.items() if k[2:] == kind), strict=True)
-        return [report.rate(total, sum(counts)) for total in sum(hits)]
+        return report.rates(np.concatenate([v for k, v in results.items() if k[2:] == kind]))
 
-    def rates(hits: np.ndarray, count: int) -> list[str]:
-        return [report.rate(hit, count) for hit in hits]
-
-    shares = {(d, TARGETS[i]): h[i] / c for d, (h, c) in ours.items() for i in range(len(TARGETS))}
+    ours = first | again
+    shares = {(d, t): ours[d][:, i].mean() for d in ours for i, t in enumerate(TARGETS)}
     worst = max(shares, key=shares.__getitem__)
-    limits = [(*k, *rates(false_alarms(rng, (512, "even", *k), runs), runs)) for k in TENFOLD]
     report.write(
         "false_alarms",
         "False alarms with independent noise",
         "Percent of trendless 401 × 21 maps with any colour at `alpha=0.05`, ± the Monte Carlo "
         "standard error. Each run draws x and y afresh. Skewed x is exponential; tied x has 25 "
         "values. A changing spread is centred on the tested mean or level. Each design has "
-        f"{runs} runs, or {4 * runs} if a rate reached {DOUBTFUL:.0%} in the first {runs}.",
-        f"Over {len(shares)} cells the default's mean rate is {np.mean(list(shares.values())):.1%}"
+        f"{runs} runs. If a rate reached {DOUBTFUL:.0%} in them, {5 * runs} fresh runs stand in "
+        "their place in the last table.",
+        f"Over {len(shares)} cells the default's mean rate is {np.mean(list(first.values())):.1%}"
         f". The largest is {shares[worst]:.1%}: {worst[1]}, {', '.join(map(str, worst[0]))}.",
         "## Beside the published method\n\nPooled over the sizes and the kinds of x. The published "
         f"method, which promises 5% for each row only, has {few} runs a design.",
         report.table(
             ["noise", "spread", *TARGETS, *(f"published, {target}" for target in TARGETS)],
-            [(*kind, *pooled(ours, kind), *pooled(theirs, kind)) for kind in KINDS],
+            [(*kind, *pooled(first, kind), *pooled(theirs, kind)) for kind in KINDS],
         ),
-        "## The limit: a tenfold change of spread\n\nThe default method, n = 512, even x.",
-        report.table(["noise", "spread", *TARGETS], limits),
+        "## The limit: a tenfold change of spread\n\nThe default method, n = 512, even x, "
+        f"{2 * runs} runs.",
+        report.table(
+            ["noise", "spread", *TARGETS], [(*d[2:], *report.rates(v)) for d, v in limits.items()]
+        ),
         "## Every design, by the default method",
         report.table(
             ["n", "x", "noise", "spread", "runs", *TARGETS],
-            [(*design, count, *rates(hits, count)) for design, (hits, count) in ours.items()],
+            [(*design, len(flags), *report.rates(flags)) for design, flags in ours.items()],
         ),
     )
 

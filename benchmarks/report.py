@@ -1,6 +1,5 @@
 """Write a study's tables to `benchmarks/results/`, with the command and the machine behind them."""
 
-import math
 import os
 import platform
 import sys
@@ -8,14 +7,21 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import jax
+import numpy as np
+
+from jaxsizer import simulate
 
 RESULTS = Path(__file__).parent / "results"
 
 
-def rate(hits: int, runs: int) -> str:
-    """Return a percentage with its Monte Carlo standard error."""
-    smoothed = (hits + 0.5) / (runs + 1)  # so that no hits do not claim no error
-    return f"{100 * hits / runs:.1f} ± {100 * math.sqrt(smoothed * (1 - smoothed) / runs):.1f}"
+def cells(estimate: simulate.Estimate, scale: float, digits: int = 1) -> list[str]:
+    """Return each value with its Monte Carlo standard error, flattened."""
+    pairs = zip(np.ravel(estimate.value), np.ravel(estimate.standard_error), strict=True)
+    return [f"{scale * value:.{digits}f} ± {scale * error:.{digits}f}" for value, error in pairs]
+
+
+def rates(flags: np.ndarray) -> list[str]:
+    return cells(simulate.rate(flags), 100)
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

@@ -4,118 +4,178 @@ import argparse
 import functools
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from tqdm import tqdm
+from jax import Array, lax
 
 import jaxsizer as js
 from benchmarks import report
-from benchmarks.designs import Floats
-from benchmarks.series_designs import NOISES, draw_gaussian, draw_noise, true_autocovariance
-from benchmarks.trials import series_coloured
+from benchmarks.trials import DEFAULT_SHAPE, has_colour, pixels, study
+from jaxsizer import kernels, simulate
 from jaxsizer.adapters._dependence_check import warn_if_dependent
 from jaxsizer.adapters._inputs import check_inputs
 
+Design = Callable[[Array], simulate.Simulated]
+
 LEVELS = (0.5, 0.9)
-# The sine's amplitude and half-cycles, the noise, and n.
-SIGNALS = [
-    *((1, 6, noise, 500) for noise in ("white", "MA(1)", "AR(0.5)", "MA(5)")),
-    (1, 6, "white", 100),
-    (3, 12, "white", 500),
-    (3, 24, "white", 500),
-]
+NOISES: dict[str, dict[str, Any]] = {
+    "white": {},
+    "MA(1)": {"ma": 0.5},
+    "MA(5)": {"ma": (0.9, 0.8, 0.7, 0.6, 0.5)},
+    "AR(0.5)": {"ar": 0.5},
+    "AR(-0.5)": {"ar": -0.5},
+    "AR(0.9)": {"ar": 0.9},
+    "AR(2)": {"ar": (0.5, 0.3)},
+    "AR(2), cyclic": {"ar": (1.2, -0.6)},
+    "AR(0.9) + white": {"ar": 0.9, "white": 1},
+    "AR(0.9) + as much white": {"ar": 0.9, "white": 0.19**-0.5},
+}
+# By n: the sine's amplitude and half-cycles, and the noise.
+SIGNALS = {
+    500: [
+        *((1, 6, name) for name in ("white", "MA(1)", "AR(0.5)", "MA(5)")),
+        (3, 12, "white"),
+        (3, 24, "white"),
+    ],
+    100: [(1, 6, "white")],
+}
 TRENDS = {
-    "none": lambda t: 0 * t,
-    "30·sin(6πt)": lambda t: 30 * np.sin(6 * np.pi * t),
-    "3·sin(24πt)": lambda t: 3 * np.sin(24 * np.pi * t),
-    "300·sin(24πt)": lambda t: 300 * np.sin(24 * np.pi * t),
+    "none": simulate.m1,
+    "30·sin(6πt)": lambda t: simulate.sine(t, 30, 6),
+    "3·sin(24πt)": lambda t: simulate.sine(t, 3, 24),
+    "300·sin(24πt)": lambda t: simulate.sine(t, 300, 24),
     "three jumps of 10": lambda t: 10 * np.floor(3.7 * t),
 }
 
 
-def sine(amplitude: float, half_cycles: int, n: int) -> Floats:
-    return amplitude * np.sin(half_cycles * np.pi * np.arange(1, n + 1) / n)
+def noise(name: str, n: int, innovations: str = "normal", **options: Any) -> Design:
+    return functools.partial(simulate.arma, n=n, innovations=innovations, **NOISES[name], **options)
 
 
-def warns(y: Floats) -> bool:
+def true_autocovariance(name: str, n: int) -> np.ndarray:
+    model = dict(NOISES[name])
+    white = model.pop("white", 0) ** 2 * (np.arange(n) == 0)
+    return js.arma_autocovariance(**model, n_lags=n) + white
+
+
+def series_trial(
+    designs: Sequence[Design],
+    levels: Sequence[float] | None = None,
+    known: Sequence[np.ndarray] | None = None,
+    method: str = "calibrated",
+    shape: tuple[int, int] = DEFAULT_SHAPE,
+) -> Callable[[Array], Array]:
+    """Return a trial that flags each design's coloured maps. All share one compilation."""
+
+    def flag(inputs: tuple[Array, Array | None]) -> Array:
+        y, gamma = inputs
+        arrays = kernels.time_series_map(
+            y - jnp.median(y),
+            *pixels(0, len(y) - 1, shape),
+            None if levels is None else jnp.array(levels),
+            autocovariance=gamma,
+            method=method,
+            curves=False,
+            bins=128 if len(y) > 256 else None,
+        )
+        return has_colour(arrays.map.state)
+
+    def trial(key: Array) -> Array:
+        pairs = zip(designs, jax.random.split(key, len(designs)), strict=True)
+        series = jnp.stack([design(own).y for design, own in pairs])
+        return lax.map(flag, (series, None if known is None else np.stack(known)))
+
+    return trial
+
+
+def column(name: str, runs: int, designs: Sequence[Design], **options: Any) -> list[str]:
+    return report.rates(study(f"time_series_{name}", series_trial(designs, **options), runs))
+
+
+def by_method(name: str, runs: int, designs: Sequence[Design], known: list) -> list[list[str]]:
+    return [
+        column(f"{name}_default", runs, designs),
+        column(f"{name}_published", runs // 8, designs, method="published"),
+        column(f"{name}_known", runs // 4, designs, known=known),
+    ]
+
+
+def false_alarms(runs: int) -> str:
+    rows, kinds = [], list(itertools.product(NOISES, ("normal", "t3")))
+    for n in (500, 100):
+        designs = [noise(name, n, innovations) for name, innovations in kinds]
+        columns = by_method(str(n), runs, designs, [true_autocovariance(k, n) for k, _ in kinds])
+        if n == 500:
+            by_level = column("levels", runs // 2, designs, levels=LEVELS)
+            columns += [by_level[0::2], by_level[1::2]]
+        else:
+            columns += 2 * [[""] * len(kinds)]
+        rows += [[n, *kind, *cells] for kind, *cells in zip(kinds, *columns, strict=True)]
+    header = ["default", "published", "true γ", *(f"level {level}" for level in LEVELS)]
+    return report.table(["n", "noise", "innovations", *header], rows)
+
+
+def long_memory(runs: int) -> str:
+    exponents = (0.6, 0.75, 0.9)
+    designs = [functools.partial(simulate.fractional_gaussian, hurst=h) for h in exponents]
+    known = [js.fgn_autocovariance(hurst, n_lags=500) for hurst in exponents]
+    rows = zip(exponents, *by_method("long", runs, designs, known), strict=True)
+    return report.table(["Hurst exponent", "default", "published", "true γ"], rows)
+
+
+def power(runs: int) -> str:
+    rows = []
+    for n, signals in SIGNALS.items():
+        designs = [
+            noise(name, n, mean=functools.partial(simulate.sine, amplitude=a, half_cycles=k))
+            for a, k, name in signals
+        ]
+        for (a, k, name), rate in zip(signals, column(f"power_{n}", runs, designs), strict=True):
+            rows.append([f"{a}·sin({k}πi/n)".removeprefix("1·"), name, n, rate])
+    return report.table(["signal", "noise", "n", "shown"], rows)
+
+
+def warns(y: np.ndarray) -> bool:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warn_if_dependent(check_inputs(y, None, None, None))
     return bool(caught)
 
 
-def rates(draw: Callable[[], Floats], runs: int, **options: object) -> list[str]:
-    hits = np.atleast_1d(sum(series_coloured(draw(), **options).astype(int) for _ in range(runs)))
-    return [report.rate(hit, runs) for hit in hits]
-
-
-def false_alarms(rng: np.random.Generator, runs: int) -> str:
-    rows = []
-    for n, name, heavy in tqdm(list(itertools.product((500, 100), NOISES, (False, True)))):
-        draw = functools.partial(draw_noise, rng, name, n, heavy)
-        cells = rates(draw, runs)
-        cells += rates(draw, runs // 2, levels=LEVELS) if n == 500 else ["", ""]
-        cells += rates(draw, runs // 8, method="published")
-        cells += rates(draw, runs // 4, autocovariance=true_autocovariance(name, n))
-        rows.append([n, name, "t₃" if heavy else "normal", *cells])
-    header = ["default", *(f"level {level}" for level in LEVELS), "published", "true γ"]
-    return report.table(["n", "noise", "innovations", *header], rows)
-
-
-def long_memory(rng: np.random.Generator, runs: int) -> str:
-    rows = []
-    for hurst in (0.6, 0.75, 0.9):
-        gamma = js.fgn_autocovariance(hurst, n_lags=500)
-        draw = functools.partial(draw_gaussian, rng, gamma)
-        cells = rates(draw, runs) + rates(draw, runs // 8, method="published")
-        rows.append([hurst, *cells, *rates(draw, runs // 4, autocovariance=gamma)])
-    return report.table(["Hurst exponent", "default", "published", "true γ"], rows)
-
-
-def power(rng: np.random.Generator, runs: int) -> str:
-    rows = []
-    for amplitude, half_cycles, name, n in SIGNALS:
-        signal = sine(amplitude, half_cycles, n)
-        hits = sum(series_coloured(signal + draw_noise(rng, name, n)) for _ in range(runs))
-        label = f"{amplitude}·sin({half_cycles}πi/n)".removeprefix("1·")
-        rows.append([label, name, n, report.rate(int(hits), runs)])
-    return report.table(["signal", "noise", "n", "shown"], rows)
-
-
-def warning_rates(rng: np.random.Generator, runs: int) -> str:
-    noises = [("white", False), ("white", True), ("AR(0.5)", False)]
+def warning_rates(runs: int) -> str:
+    designs = [noise("white", 500), noise("white", 500, "t3"), noise("AR(0.5)", 500)]
+    noises = js.monte_carlo(lambda key: jnp.stack([design(key).y for design in designs]), runs)
     rows = []
     for label, trend in TRENDS.items():
-        signal = trend(np.arange(500) / 500)
-        hits = [
-            sum(warns(signal + draw_noise(rng, name, 500, heavy)) for _ in range(runs))
-            for name, heavy in noises
-        ]
-        rows.append([label, *(report.rate(hit, runs) for hit in hits)])
+        flags = np.apply_along_axis(warns, -1, trend(np.arange(500) / 500) + noises)
+        rows.append([label, *report.rates(flags)])
     return report.table(["trend", "independent normal", "independent t₃", "AR(0.5)"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=240)
-    runs, rng = parser.parse_args().runs, np.random.default_rng(0)
+    runs = parser.parse_args().runs
     report.write(
         "time_series",
         "Time-series maps",
         "Percent of 401 × 21 maps with any colour at `alpha=0.05`, ± the Monte Carlo standard "
         f"error. A cell has {runs} runs for the default mean map, {runs // 2} for a level, "
         f"{runs // 4} with the true autocovariance γ, and {runs // 8} for the published method, "
-        "which promises 5% for each row only. `benchmarks/series_designs.py` defines the noises.",
+        "which promises 5% for each row only. `benchmarks/time_series.py` defines the noises.",
         "## False alarms",
-        false_alarms(rng, runs),
+        false_alarms(runs),
         "## The limit: long memory\n\nFractional Gaussian noise, n = 500.",
-        long_memory(rng, runs),
+        long_memory(runs),
         "## Power of the default",
-        power(rng, runs),
+        power(runs),
         "## The warning of `sizer` and `quantile_sizer`\n\nPercent of series of 500 points that "
-        f"get a `DependenceWarning`, in {8 * runs} runs. The noise has unit innovations.",
-        warning_rates(rng, 8 * runs),
+        f"get a `DependenceWarning`, in {4 * runs} runs. The noise has unit innovations.",
+        warning_rates(4 * runs),
     )
 
 

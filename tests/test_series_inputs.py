@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import jaxsizer as js
-from benchmarks.series_designs import draw_noise
 from benchmarks.time_series import TRENDS, warns
 from jaxsizer.adapters._clock import read_clock
 from jaxsizer.adapters._inputs import check_inputs
 from jaxsizer.adapters._seasons import adjust
+from tests.series import draw_noise
 
 TIMES = {
     "month starts": pd.date_range("1990-01", periods=400, freq="MS"),

@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, random
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun, jaxprs_in_params
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
+_LONG_LOOPS = 600  # operations; a random sampler's loops have fewer, and an estimator's more
 _LARGEST_BATCH = 2**16
 
 
@@ -67,6 +68,13 @@ class Program:
             return jax.jit(batch, out_shardings=gather).lower(*shared, np.uint32(0)).compile()
 
         needed = -(-count // len(devices))
+        if (
+            batch_size is None
+            and devices[0].platform == "cpu"
+            and _looped(self._jaxpr) > _LONG_LOOPS
+        ):
+            # Such loops already fill a CPU's cache, and vmap would run both sides of each branch.
+            batch_size = 1
         size = min(_FIRST_GUESS if batch_size is None else -(-batch_size // len(devices)), needed)
         compiled = compile_for(size)
         if batch_size is None:
@@ -77,6 +85,15 @@ class Program:
                 size = -(-needed // -(-needed // fitting))  # equal batches waste the least
                 compiled = compile_for(size)
         return lambda start: compiled(*shared, np.uint32(start)), size * len(devices)
+
+
+def _looped(jaxpr: Jaxpr, inside: bool = False) -> int:
+    """Count the operations that lie inside loops and branches."""
+    return inside * len(jaxpr.eqns) + sum(
+        _looped(inner, inside or equation.primitive.name in ("while", "scan", "cond"))
+        for equation in jaxpr.eqns
+        for inner in jaxprs_in_params(equation.params)
+    )
 
 
 def _bytes(compiled: Any) -> int:
