@@ -1,9 +1,7 @@
 """Hand a regular body to pandas' parser, which is many times faster than a loop over rows."""
 
-import io
 import re
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,21 +12,28 @@ from jaxsizer.files.tables._kinds import Kind, kind_of
 from jaxsizer.files.tables._layout import Layout
 from jaxsizer.files.tables._numbers import Numbers
 from jaxsizer.files.tables._options import Options
-from jaxsizer.files.tables._shapes import PLAIN_MARKS, Cells, Mask, Shapes, is_mark
+from jaxsizer.files.tables._pieces import parse_pieces
+from jaxsizer.files.tables._shapes import PLAIN_MARKS, Cells, Integers, Mask, Shapes, is_mark
+from jaxsizer.files.tables._splitters import WORDS, Spaced, Splitter
 from jaxsizer.files.tables._table import Row, Table, as_text
 
-_PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d*([eE][-+]?\d+)?") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
 _ISO = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
 
 def parse_bulk(
-    body: bytes, count: int, head: Sequence[Row], layout: Layout, delimiter: str, options: Options
+    body: bytes,
+    lines: Integers,
+    head: Sequence[Row],
+    layout: Layout,
+    splitter: Splitter,
+    options: Options,
 ) -> Table | None:
-    """Parse `count` lines of data that start with the rows `head`.
+    """Parse lines of data, which have the numbers `lines` and start with the rows `head`.
 
     Return None if any line needs a closer look, so that the result never depends on the route.
     """
-    width, spaced = len(layout.names), delimiter == " "
+    width, delimiter = len(layout.names), bulk_delimiter(splitter)
     if not head or any(len(row.cells) != width for row in head) or _has_comment(body):
         return None
     sample = np.array([row.cells for row in head], object).T
@@ -38,60 +43,110 @@ def parse_bulk(
         if kind is Kind.NUMBER and not are_dotted_months([c for c in sample[j] if not is_mark(c)])
     }
     seen = {proof for proof in proofs.values() if proof}
-    mark = options.decimal or (min(seen) if len(seen) == 1 else None)
-    if mark is None and delimiter == "," and b'"' not in body:
-        mark = "."
-    # Between spaces there is no blank cell, so a blank is a short line.
-    marks = [*PLAIN_MARKS, *([] if spaced else [""])]
-    pattern = _PLAIN[mark or "."]
-    plain = [j for j in proofs if all(c in marks or pattern.fullmatch(c) for c in sample[j])]
-    if not plain or mark == delimiter:
+    decimal = options.decimal or (min(seen) if len(seen) == 1 else None)
+    if decimal is None and delimiter == "," and b'"' not in body:
+        decimal = "."
+    pattern = _PLAIN[decimal or "."]
+    odd = {j: {cell for cell in sample[j] if not pattern.fullmatch(cell)} for j in proofs}
+    marks = {j: cells for j, cells in odd.items() if all(_is_gap(c, options) for c in cells)}
+    if not marks or decimal == delimiter:
         return None
-    types = _types(sample, plain, options)
-    dated = [j for j in types if types[j] == "date"]
-    gaps: dict[Any, list[str]] = dict.fromkeys(plain, marks)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                io.BytesIO(body),
-                sep=r"\s+" if spaced else delimiter,
-                header=None,
-                names=range(width),
-                index_col=False,
-                dtype={j: types[j] for j in types if j not in dated},
-                parse_dates=dated,
-                keep_default_na=False,
-                na_values=gaps,
-                decimal=mark or ".",
-                skipinitialspace=True,
-                engine="c",
-            )
-    except (ValueError, TypeError, OverflowError, pd.errors.ParserWarning):
+    types = _types(sample, marks, options)
+    frame = _parse(body, delimiter, decimal, types, marks)
+    if frame is not None and _learn_from(frame, types, marks, options):
+        frame = _parse(body, delimiter, decimal, types, marks)
+    if frame is None or len(frame) != len(lines):
         return None
-    kinds = "if" if mark or b"." not in body else "i"
-    if len(frame) != count or any(frame[j].dtype.kind not in kinds for j in plain):
+    kinds = "if" if decimal or b"." not in body else "i"
+    if any(frame[j].dtype.kind not in kinds for j in marks):
         return None
     if not all(frame[j].dtype.kind == "M" or _is_text(frame[j]) for j in types):
         return None
     if _has_irregular_rows(frame, body, delimiter):
         return None
     columns = [_finished(frame[j]) for j in range(width)]
-    if any(column is None for column in columns):
+    noted = [j for j, cells in marks.items() if cells - {"", *PLAIN_MARKS}]
+    counts = _count_marks(frame, noted, body, splitter, options)
+    if counts is None or any(column is None for column in columns):
         return None
-    lines = layout.start + np.arange(count)
-    return Table(layout.names, columns, lines, frozenset(seen), mark == ",")
+    return Table(layout.names, columns, lines, frozenset(seen), decimal == ",", counts)
 
 
-def _types(sample: Cells, plain: list[int], options: Options) -> dict[int, str]:
+def bulk_delimiter(splitter: Splitter) -> str:
+    """Return the sign at which pandas cuts lines as the splitter does, or "" if there is none."""
+    if isinstance(splitter, Spaced):
+        return " " if splitter.pattern is WORDS else ""
+    delimiter = splitter.delimiter or "\x1f"
+    return delimiter if delimiter != " " and delimiter.isascii() else ""
+
+
+def _is_gap(cell: str, options: Options) -> bool:
+    return is_mark(cell) or cell in options.na
+
+
+def _parse(
+    body: bytes,
+    delimiter: str,
+    decimal: str | None,
+    types: dict[int, str],
+    marks: dict[int, set[str]],
+) -> pd.DataFrame | None:
+    # Between spaces there is no blank cell, so a blank is a short line.
+    usual = [*PLAIN_MARKS, *([] if delimiter == " " else [""])]
+    return parse_pieces(
+        body,
+        sep=r"\s+" if delimiter == " " else delimiter,
+        names=range(len(types) + len(marks)),
+        dtype={j: kind for j, kind in types.items() if kind != "date"},
+        parse_dates=[j for j, kind in types.items() if kind == "date"],
+        keep_default_na=False,
+        na_values={j: [*usual, *cells - {""}] for j, cells in marks.items()},
+        decimal=decimal or ".",
+        skipinitialspace=True,
+        engine="c",
+    )
+
+
+def _learn_from(
+    frame: pd.DataFrame, types: dict[int, str], marks: dict[int, set[str]], options: Options
+) -> bool:
+    """Take in the marks and the odd dates that the head lacked, and tell if there were any."""
+    dated = [j for j, kind in types.items() if kind == "date"]
+    odd = [j for j in dated if frame[j].dtype.kind != "M" or frame[j].hasnans]
+    types.update(dict.fromkeys(odd, "object"))
+    known = sum(map(len, marks.values()))
+    for j, cells in marks.items():
+        if frame[j].dtype.kind == "O":
+            texts = (cell for cell in frame[j].unique().tolist() if isinstance(cell, str))
+            cells.update(cell for cell in texts if _is_gap(cell, options))
+    return bool(odd) or sum(map(len, marks.values())) > known
+
+
+def _count_marks(
+    frame: pd.DataFrame, places: list[int], body: bytes, splitter: Splitter, options: Options
+) -> dict[int, dict[str, int]] | None:
+    """Split the lines with gaps again to count their marks; return None if one is no data."""
+    if not places:
+        return {}
+    gaps = np.flatnonzero(frame[places].isna().any(axis=1))
+    ends = np.r_[-1, np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")), len(body)]
+    spans = zip((ends[gaps] + 1).tolist(), ends[gaps + 1].tolist(), strict=True)
+    rows = list(splitter.rows([body[start:end].decode() for start, end in spans], 1))
+    if not rows or any(len(row.cells) != frame.shape[1] or row.is_ruler for row in rows):
+        return None
+    cells = {j: ["" if r.cells[j] in options.na else r.cells[j] for r in rows] for j in places}
+    return {j: Shapes(np.array(cells[j], object)).marks for j in places}
+
+
+def _types(sample: Cells, plain: Container[int], options: Options) -> dict[int, str]:
     """Choose how pandas reads the other columns: as ISO dates, a few labels, or any text."""
     types = {j: "object" for j in range(len(sample)) if j not in plain}
-    for j in () if options.na else types:
+    # A code such as 9999-12-31 must be found among the cells before they become dates.
+    for j in () if any(map(_ISO.match, options.na)) else types:
         cells = set(sample[j])
         if all(map(_ISO.fullmatch, cells)) and len(set(map(len, cells))) == 1:
             types[j] = "date"
-        elif len(cells) <= len(sample[j]) // 5 and _are_labels(cells):
+        elif len(cells) <= len(sample[j]) // 5 and not options.na and _are_labels(cells):
             is_logical = any(cell.lower() in ("true", "false") for cell in cells)
             types[j] = "object" if is_logical else "category"  # pandas would convert those
     return types

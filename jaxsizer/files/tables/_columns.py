@@ -1,6 +1,7 @@
 """Give each column its type, from all of its rows and, if need be, from the other columns."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +49,7 @@ class Converter:
             values = self.from_text(self.cells(j), self.labels[j])
         elif self.table.typed_with_comma and _has_fractions(values):
             self.remark(self.labels[j], "read ',' as the decimal mark")
+        self._remark_marks(self.labels[j], self.table.marks.get(j, {}))
         if values.dtype.kind in "if" and self.options.na_numbers:
             coded = np.isin(values, self.options.na_numbers)
             values = np.where(coded, np.nan, values) if coded.any() else values
@@ -78,9 +80,7 @@ class Converter:
             return as_text(cells)
         for remark in reading.remarks:
             self.remark(label, remark)
-        if shapes.marks:
-            count = counted(sum(shapes.marks.values()), "cell")
-            self.remark(label, f"read {listed(shapes.marks)} as missing ({count})")
+        self._remark_marks(label, shapes.marks)
         return reading.values
 
     def remark(self, label: str, remark: str) -> None:
@@ -96,6 +96,11 @@ class Converter:
 
     def where(self, row: int, label: str) -> str:
         return f"{self.table.line_word} {self.table.lines[row]}, column {quoted(label)}"
+
+    def _remark_marks(self, label: str, marks: Mapping[str, int]) -> None:
+        if marks:
+            count = counted(sum(marks.values()), "cell")
+            self.remark(label, f"read {listed(marks)} as missing ({count})")
 
     def _decimal(self, numbers: Numbers, cells: Cells, label: str) -> str:
         if (mark := self.options.decimal or numbers.proof) or numbers.doubt is None:

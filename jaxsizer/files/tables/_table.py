@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,7 @@ class Table(NamedTuple):
     lines: Integers
     proofs: frozenset[str] = frozenset()  # decimal marks seen in the columns that have a type
     typed_with_comma: bool = False  # whether those columns were read with a decimal comma
+    marks: Mapping[int, Mapping[str, int]] = {}  # how often those columns held each, by place
     comma_separated: bool = False
     line_word: str = "line"
 

@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from jaxsizer.files.tables._body import footer_start, gather
-from jaxsizer.files.tables._bulk import parse_bulk
+from jaxsizer.files.tables._bulk import bulk_delimiter, parse_bulk
 from jaxsizer.files.tables._delimiters import choose_splitter
 from jaxsizer.files.tables._layout import Layout, find_layout
 from jaxsizer.files.tables._limits import check_cells
 from jaxsizer.files.tables._options import Options
-from jaxsizer.files.tables._splitters import WORDS, Delimited, Spaced, Splitter, is_comment
+from jaxsizer.files.tables._splitters import Spaced, Splitter, is_comment
 from jaxsizer.files.tables._table import Row, Table, left_out
 from jaxsizer.files.tables._wording import option
 
 HEAD_LINES = 500  # that are neither blank nor comments; they decide the layout
 _HEAD_BYTES = 1 << 18
 _TAIL_LINES = 100
+_NO_DATA = re.compile(rb"\n([ \t]*+(?:[#%/].*+|[,;| \t]*+))(?=\n)")
 
 
 def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
@@ -39,7 +40,7 @@ def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
     notes += layout.notes
 
     body = data[sum(len(line.encode()) + 1 for line in head[: layout.start - 1]) :]
-    count = 1 + int(np.count_nonzero(np.frombuffer(body, np.uint8)[:-1] == ord("\n")))
+    count = _count_lines(body)
     check_cells(count, len(layout.names))
     sample = [row for row in rows if row.line >= layout.start]
     table = _in_bulk(body, count, sample, splitter, layout, options, notes)
@@ -67,6 +68,12 @@ def _is_content(line: str) -> bool:
     return bool(line.strip()) and not is_comment(line)
 
 
+def _count_lines(text: bytes) -> int:
+    """Count in blocks that fit the processor's cache, several times faster than `bytes.count`."""
+    blocks = np.array_split(np.frombuffer(text, np.uint8)[:-1], len(text) // 2**18 + 1)
+    return 1 + sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+
+
 def _in_bulk(
     body: bytes,
     count: int,
@@ -77,13 +84,7 @@ def _in_bulk(
     notes: list[str],
 ) -> Table | None:
     """Cut off the footer and parse the rest at once, if it is regular."""
-    if isinstance(splitter, Delimited):
-        delimiter = splitter.delimiter or "\x1f"
-        if delimiter == " " or not delimiter.isascii():
-            return None
-    elif splitter.pattern is WORDS:
-        delimiter = " "
-    else:
+    if not bulk_delimiter(splitter):
         return None
     at = len(body) - body.endswith(b"\n")
     for _ in range(min(count, _TAIL_LINES)):
@@ -100,7 +101,36 @@ def _in_bulk(
     footer = sum(len(line.encode()) + 1 for line in lines[last.line - first + 1 :])
     head = [row for row in head if row.line <= last.line]
     body = body[:-footer] if footer else body
-    table = parse_bulk(body, last.line - layout.start + 1, head, layout, delimiter, options)
+    numbers = np.arange(layout.start, last.line + 1)
+    table = parse_bulk(body, numbers, head, layout, splitter, options)
+    skipped: list[Row] = []
+    if table is None:
+        body, skipped = _without_interruptions(body, splitter, layout)
+        if not skipped:
+            return None
+        gone = {row.line for row in skipped}
+        numbers = np.delete(numbers, np.array(list(gone)) - layout.start)
+        head = [row for row in head if row.line not in gone]
+        table = parse_bulk(body, numbers, head, layout, splitter, options)
     if table is not None:
+        notes += left_out([row for row in skipped if row.comment], "comments")
+        notes += left_out([row for row in skipped if not row.comment], "empty")
         notes += left_out(tail[end:], "text or totals below the table")
     return table
+
+
+def _without_interruptions(
+    body: bytes, splitter: Splitter, layout: Layout
+) -> tuple[bytes, list[Row]]:
+    """Take the comments and the empty rows out of the body."""
+    kept, skipped = [], []
+    line, counted, start = layout.start, 0, 0
+    for found in _NO_DATA.finditer(body):
+        line += body.count(b"\n", counted, found.start() + 1)
+        counted = found.start() + 1
+        (row,) = splitter.rows([found[1].decode()], line)
+        if layout.profile.is_comment(row) or not any(row.cells):
+            kept.append(body[start : found.start()])
+            skipped.append(row)
+            start = found.end()
+    return b"".join([*kept, body[start:]]), skipped
