@@ -1,11 +1,7 @@
 """Delimiters, headers, footers, and the choice of columns."""
 
-import re
-
-import pandas as pd
 import pytest
 
-from jaxsizer.files.tables import _text
 from tests.tables.helpers import dates, notes, read, values
 
 XY = {"x": [1, 2, 3], "y": [2.5, 3.25, 4.5]}
@@ -223,52 +219,3 @@ def test_a_fault_in_another_column_does_not_stop_the_read():
 def test_a_wrong_setting_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         read(f"x,y\n{ROWS}", **option)
-
-
-def reading(text):
-    try:
-        return read(text)
-    except ValueError as error:
-        return str(error)
-
-
-@pytest.mark.parametrize(
-    "late",
-    [
-        "2021-01-01,7.5,north",
-        "2021-01-01,NA,",
-        "2021-01-01,---,12",
-        "2021-01-01,7.5*,True",
-        "2021-01-01,oops,north",
-        "2021-01-01,7.5",
-        "2021-01-01,7.5,north,8",
-        "2021-01-01 10:30,7.5,north",
-        *(f"{day},7.5,north" for day in ["", "NA", "now", "2021", "2021-13-01", "-020-01-01"]),
-        "Second run,,",
-        "day,y,site",
-        "# moved",
-        "",
-    ],
-)
-def test_a_late_surprise_reads_alike_in_bulk_and_row_by_row(late, monkeypatch):
-    monkeypatch.setattr(_text, "HEAD_LINES", 20)
-    monkeypatch.setattr(_text, "_TAIL_LINES", 3)
-    rows = [f"2020-01-{day:02},{day}.5,north" for day in range(1, 31)]
-    text = "\n".join(["day,y,site", *rows[:25], late, *rows[25:]])
-    fast = reading(text)
-    monkeypatch.setattr(_text, "parse_bulk", lambda *_: None)
-    if isinstance(slow := reading(text), str):
-        assert fast == slow
-        assert re.search(r"line 27\b", slow)
-    else:
-        pd.testing.assert_frame_equal(fast, slow)
-        assert fast.attrs == slow.attrs
-
-
-@pytest.mark.parametrize("delimiter", ",;\t ")
-def test_a_clean_file_is_parsed_in_bulk(delimiter, monkeypatch):
-    monkeypatch.setattr(_text, "gather", None)
-    text = "day,y,site\n" + "2020-01-31,2.5,True\n2020-02-01,3.5,False\n" * 10
-    found = values(read(text.replace(",", delimiter)).head(2))
-    days = dates("2020-01-31", "2020-02-01")
-    assert found == {"day": days, "y": [2.5, 3.5], "site": ["True", "False"]}

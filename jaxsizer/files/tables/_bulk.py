@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,18 @@ from jaxsizer.files.tables._layout import Layout
 from jaxsizer.files.tables._numbers import Numbers
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._pieces import parse_pieces
-from jaxsizer.files.tables._shapes import PLAIN_MARKS, Cells, Integers, Mask, Shapes, is_mark
+from jaxsizer.files.tables._shapes import PLAIN_MARKS, Cells, Mask, Shapes, is_mark
 from jaxsizer.files.tables._splitters import WORDS, Spaced, Splitter
-from jaxsizer.files.tables._table import Row, Table, as_text
+from jaxsizer.files.tables._stretch import Stretch
+from jaxsizer.files.tables._table import Lines, Row, Table, as_text
 
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
 _ISO = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
 
 def parse_bulk(
-    body: bytes,
-    lines: Integers,
+    body: Stretch,
+    lines: Lines,
     head: Sequence[Row],
     layout: Layout,
     splitter: Splitter,
@@ -85,7 +87,7 @@ def _is_gap(cell: str, options: Options) -> bool:
 
 
 def _parse(
-    body: bytes,
+    body: Stretch,
     delimiter: str,
     decimal: str | None,
     types: dict[int, str],
@@ -123,15 +125,13 @@ def _learn_from(
 
 
 def _count_marks(
-    frame: pd.DataFrame, places: list[int], body: bytes, splitter: Splitter, options: Options
+    frame: pd.DataFrame, places: list[int], body: Stretch, splitter: Splitter, options: Options
 ) -> dict[int, dict[str, int]] | None:
     """Split the lines with gaps again to count their marks; return None if one is no data."""
     if not places:
         return {}
     gaps = np.flatnonzero(frame[places].isna().any(axis=1))
-    ends = np.r_[-1, np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")), len(body)]
-    spans = zip((ends[gaps] + 1).tolist(), ends[gaps + 1].tolist(), strict=True)
-    rows = list(splitter.rows([body[start:end].decode() for start, end in spans], 1))
+    rows = list(splitter.rows(body.lines(gaps), 1))
     if not rows or any(len(row.cells) != frame.shape[1] or row.is_ruler for row in rows):
         return None
     cells = {j: ["" if r.cells[j] in options.na else r.cells[j] for r in rows] for j in places}
@@ -167,6 +167,8 @@ def _finished(column: "pd.Series[Any]") -> Any:
         labels, codes = column.cat.categories.to_numpy(object), column.cat.codes.to_numpy()
         return as_text(labels).take(codes) if _are_labels(labels) else labels[codes]
     values = column.to_numpy()
+    with suppress(ValueError):  # pandas lends a read-only view, but nothing else holds the array
+        values.flags.writeable = True
     if values.dtype.kind != "M":
         return values
     # pandas takes "now", with its fraction of a second, and years before 1 for dates.
@@ -175,24 +177,24 @@ def _finished(column: "pd.Series[Any]") -> Any:
     return pd.DatetimeIndex(values).as_unit("us")
 
 
-def _has_comment(body: bytes) -> bool:
+def _has_comment(body: Stretch) -> bool:
     if not any(sign in body for sign in (b"#", b"%")) and (b"/" not in body or b"//" not in body):
         return False
-    return re.search(rb"\n[ \t]*(#(?!N/A)|%|//)", body) is not None
+    return re.search(rb"\n[ \t]*(#(?!N/A)|%|//)", body.view) is not None
 
 
 def _blanks(column: "pd.Series[Any]") -> Mask:
     return (column == "" if column.dtype.kind == "O" else column.isna()).to_numpy(bool)
 
 
-def _has_irregular_rows(frame: pd.DataFrame, body: bytes, delimiter: str) -> bool:
+def _has_irregular_rows(frame: pd.DataFrame, body: Stretch, delimiter: str) -> bool:
     """Tell if a row is short, or has nothing beyond its first cell, as a heading has."""
     first, last = frame.iloc[:, 0], frame.iloc[:, -1]
     if not (gaps := _blanks(last)).any():
         return False
     if delimiter == " ":
         return last.dtype.kind != "f"
-    if body.count(delimiter.encode()) < len(frame) * (frame.shape[1] - 1):
+    if body.count(delimiter) < len(frame) * (frame.shape[1] - 1):
         return True
     bare = frame[gaps]
     for j in range(1, frame.shape[1]):

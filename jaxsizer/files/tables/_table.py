@@ -12,6 +12,8 @@ from jaxsizer.files.tables._numbers import SURE_POINT
 from jaxsizer.files.tables._shapes import Cells, Integers
 from jaxsizer.files.tables._wording import line_ranges, quoted
 
+Lines = Integers | range
+
 
 class Row(NamedTuple):
     line: int
@@ -38,7 +40,7 @@ class Table(NamedTuple):
 
     names: list[str]  # blank where there is none
     columns: list[Any]
-    lines: Integers
+    lines: Lines
     proofs: frozenset[str] = frozenset()  # decimal marks seen in the columns that have a type
     typed_with_comma: bool = False  # whether those columns were read with a decimal comma
     marks: Mapping[int, Mapping[str, int]] = {}  # how often those columns held each, by place

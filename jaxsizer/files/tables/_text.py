@@ -12,7 +12,8 @@ from jaxsizer.files.tables._layout import Layout, find_layout
 from jaxsizer.files.tables._limits import check_cells
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._splitters import Spaced, Splitter, is_comment
-from jaxsizer.files.tables._table import Row, Table, left_out
+from jaxsizer.files.tables._stretch import Stretch
+from jaxsizer.files.tables._table import Lines, Row, Table, left_out
 from jaxsizer.files.tables._wording import option
 
 HEAD_LINES = 500  # that are neither blank nor comments; they decide the layout
@@ -39,13 +40,14 @@ def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
     layout = find_layout(rows, options, delimiter)
     notes += layout.notes
 
-    body = data[sum(len(line.encode()) + 1 for line in head[: layout.start - 1]) :]
-    count = _count_lines(body)
+    start = sum(len(line.encode()) + 1 for line in head[: layout.start - 1])
+    body = Stretch(data, start, len(data) - data.endswith(b"\n"))
+    count = body.count("\n") + 1
     check_cells(count, len(layout.names))
     sample = [row for row in rows if row.line >= layout.start]
     table = _in_bulk(body, count, sample, splitter, layout, options, notes)
     if table is None:
-        rows = list(splitter.rows(body.decode().split("\n"), layout.start))
+        rows = list(splitter.rows(str(body.view, "utf-8").split("\n"), layout.start))
         table = gather(rows, layout, delimiter, options.header is not None, notes)
     return table._replace(comma_separated=delimiter == ",")
 
@@ -68,14 +70,8 @@ def _is_content(line: str) -> bool:
     return bool(line.strip()) and not is_comment(line)
 
 
-def _count_lines(text: bytes) -> int:
-    """Count in blocks that fit the processor's cache, several times faster than `bytes.count`."""
-    blocks = np.array_split(np.frombuffer(text, np.uint8)[:-1], len(text) // 2**18 + 1)
-    return 1 + sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
-
-
 def _in_bulk(
-    body: bytes,
+    body: Stretch,
     count: int,
     head: list[Row],
     splitter: Splitter,
@@ -86,10 +82,7 @@ def _in_bulk(
     """Cut off the footer and parse the rest at once, if it is regular."""
     if not bulk_delimiter(splitter):
         return None
-    at = len(body) - body.endswith(b"\n")
-    for _ in range(min(count, _TAIL_LINES)):
-        at = body.rfind(b"\n", 0, max(at, 0))
-    lines = body[at + 1 :].decode().removesuffix("\n").split("\n")
+    lines = body.last_lines(_TAIL_LINES)
     first = layout.start + count - len(lines)
     tail = [row for row in splitter.rows(lines, first) if any(row.cells)]
     if not tail or any(line.count('"') % 2 for line in lines):
@@ -100,8 +93,8 @@ def _in_bulk(
         return None
     footer = sum(len(line.encode()) + 1 for line in lines[last.line - first + 1 :])
     head = [row for row in head if row.line <= last.line]
-    body = body[:-footer] if footer else body
-    numbers = np.arange(layout.start, last.line + 1)
+    body = replace(body, end=body.end - footer)
+    numbers: Lines = range(layout.start, last.line + 1)
     table = parse_bulk(body, numbers, head, layout, splitter, options)
     skipped: list[Row] = []
     if table is None:
@@ -109,7 +102,7 @@ def _in_bulk(
         if not skipped:
             return None
         gone = {row.line for row in skipped}
-        numbers = np.delete(numbers, np.array(list(gone)) - layout.start)
+        numbers = np.delete(np.arange(last.line + 1), list(gone))[layout.start :]
         head = [row for row in head if row.line not in gone]
         table = parse_bulk(body, numbers, head, layout, splitter, options)
     if table is not None:
@@ -120,17 +113,18 @@ def _in_bulk(
 
 
 def _without_interruptions(
-    body: bytes, splitter: Splitter, layout: Layout
-) -> tuple[bytes, list[Row]]:
+    body: Stretch, splitter: Splitter, layout: Layout
+) -> tuple[Stretch, list[Row]]:
     """Take the comments and the empty rows out of the body."""
     kept, skipped = [], []
-    line, counted, start = layout.start, 0, 0
-    for found in _NO_DATA.finditer(body):
-        line += body.count(b"\n", counted, found.start() + 1)
+    data, line, counted, start = body.data, layout.start, body.start, body.start
+    for found in _NO_DATA.finditer(data, body.start, body.end):
+        line += data.count(b"\n", counted, found.start() + 1)
         counted = found.start() + 1
         (row,) = splitter.rows([found[1].decode()], line)
         if layout.profile.is_comment(row) or not any(row.cells):
-            kept.append(body[start : found.start()])
+            kept.append(data[start : found.start()])
             skipped.append(row)
             start = found.end()
-    return b"".join([*kept, body[start:]]), skipped
+    data = b"".join([*kept, data[start : body.end]])
+    return Stretch(data, 0, len(data)), skipped
