@@ -31,7 +31,7 @@ def files() -> Iterator[tuple[str, str, dict[str, Any]]]:
     yield "clean: 17 digits", full.to_csv(index=False), {}
     yield "clean: with labels", labelled.to_csv(index=False), {}
     yield "clean: ISO times", dated.to_csv(index=False), {"parse_dates": ["x"]}
-    german = {"sep": ";", "decimal": ","}
+    german: dict[str, Any] = {"sep": ";", "decimal": ","}
     yield "semicolons, decimal commas", short.to_csv(index=False, **german), german
     gaps = short.assign(y=short.y.mask(rng.random(ROWS) < 0.01))
     yield "`---` for missing", gaps.to_csv(index=False, na_rep="---"), {"na_values": ["---"]}
@@ -48,7 +48,7 @@ def times(call: Callable[[], object]) -> tuple[float, float]:
 
 def measure(path: Path, told: dict[str, Any]) -> list[str]:
     calls = partial(read_table, path), partial(pd.read_csv, path, **told)
-    pd.testing.assert_frame_equal(calls[0](), calls[1](), check_dtype=False)
+    pd.testing.assert_frame_equal(read_table(path), pd.read_csv(path, **told), check_dtype=False)
     # Taking turns spreads any other load on the machine over both.
     ours, theirs = np.min([[times(call) for call in calls] for _ in range(ROUNDS)], axis=0)
     peak, _ = peak_memory(f"import jaxsizer.files.tables as t; t.read_table({str(path)!r})")
@@ -70,8 +70,8 @@ def main() -> None:
         f"Files of {ROWS:,} rows. `read_table` gets only the path; `read_csv` of pandas "
         f"{pd.__version__} is told the format, and both give the same table. Times are CPU "
         f"times, the best of {ROUNDS} calls taken in turns. The target for a clean file is a ratio "
-        "of at most 3. The ratio by the clock can be higher, since `read_csv` may spread a file "
-        "over several cores and `read_table` uses one. "
+        "of at most 3. Both may use several cores, so the ratio by the clock depends on the "
+        "machine's other load. "
         "Peak memory is that of a new process that calls `read_table`, with its imports.",
         report.table(HEADER, rows),
     )
