@@ -79,7 +79,7 @@ def test_the_chosen_bandwidth_is_nearly_the_best(rng, level):
         return js.local_mean(x, y, h) if level is None else js.local_quantile(x, y, level, h)
 
     errors = []
-    for _ in range(6):
+    for _ in range(30):
         y = np.sin(9 * x) + 0.3 * rng.standard_normal(200)
         errors.append([np.mean((fit(y, h).fit - truth) ** 2) for h in (None, *widths)])
     chosen, *fixed = np.mean(errors, axis=0)

@@ -13,10 +13,8 @@ from jaxsizer.adapters._curve_builder import padded_places, rounded_up
 from jaxsizer.adapters._inputs import Series, padded_size
 from jaxsizer.adapters._layout import bins_for
 from jaxsizer.adapters._progress import progress
-from jaxsizer.kernels._bandwidth_choice import rate_exponent
 from jaxsizer.kernels._shapes import FAR, RADII
 
-_MOST_CHOOSING = 8192  # rows that choose a bandwidth
 # Work is locations × rows in their windows: worth interpolating, one step of the progress bar, and
 # too much to start on.
 _MUCH_WORK, _STEP_WORK, _MOST_WORK = 2**25, 2**27, 2**38
@@ -33,25 +31,18 @@ class LocalFitter:
     max_iterations: int | None = None
 
     def choose_bandwidth(self, series: Series, levels: Floats | None) -> kernels.Choice:
-        """Cross-validate. A long series is thinned, and its bandwidths shrunk to match."""
-        n, columns = len(series.rows), (series.x, series.y, series.weights)
-        if n > _MOST_CHOOSING:
-            # Uneven steps, so that the rows kept do not fall in step with a season or with ties.
-            starts = np.arange(_MOST_CHOOSING + 1) * n // _MOST_CHOOSING
-            rows = np.random.default_rng(0).integers(starts[:-1], starts[1:])
-            rows[[0, -1]] = 0, n - 1
-            columns = series.x[rows], series.y[rows], series.weights[rows]
         options: dict[str, Any] = {"degree": self.degree, "kernel": self.kernel, "presorted": True}
         choices = [
             jax.device_get(
-                kernels.select_bandwidth(*columns[:2], level, weights=columns[2], **options)
+                kernels.select_bandwidth(
+                    series.x, series.y, level, weights=series.weights, **options
+                )
             )
             for level in progress([None] if levels is None else list(levels), "bandwidths")
         ]
         best, tried, loss = (np.array(v, np.float64) for v in list(zip(*choices, strict=True))[:3])
-        shrink = min(_MOST_CHOOSING / n, 1) ** rate_exponent(self.degree)
         loss *= series.scale ** (2 if levels is None else 1)
-        return kernels.Choice(shrink * best, shrink * tried, loss)  # type: ignore[arg-type]
+        return kernels.Choice(best, tried, loss)  # type: ignore[arg-type]
 
     def fit(
         self, series: Series, places: Floats, level: float, bandwidth: float | None, span: Any

@@ -1,8 +1,10 @@
 """A progress bar that appears only if the work turns out to be long."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import jax
+import numpy as np
 from tqdm import tqdm
 
 Step = TypeVar("Step")
@@ -10,9 +12,11 @@ Step = TypeVar("Step")
 _DELAY = 3.0  # seconds
 
 
-def progress_bar(description: str, total: int, done: int = 0, hidden: bool = False) -> "tqdm[Any]":
+def progress_bar(
+    description: str, total: int, done: int = 0, hidden: bool = False, delay: float = _DELAY
+) -> "tqdm[Any]":
     return tqdm(
-        desc=description, total=total, initial=done, disable=hidden, delay=_DELAY, leave=False
+        desc=description, total=total, initial=done, disable=hidden, delay=delay, leave=False
     )
 
 
@@ -21,3 +25,12 @@ def progress(steps: Sequence[Step], description: str) -> Iterator[Step]:
         for step in steps:
             yield step
             bar.update()
+
+
+def map_with_bar(
+    function: Callable[[Any], Any], arguments: tuple[Any, ...], description: str
+) -> Any:
+    """Do what `lax.map` does, one call at a time, and return NumPy arrays."""
+    entries = list(zip(*jax.device_get(arguments), strict=True))
+    outputs = [jax.device_get(function(entry)) for entry in progress(entries, description)]
+    return jax.tree.map(lambda *values: np.stack(values), *outputs)

@@ -7,13 +7,17 @@ weight is missing or padding. Results have axes [quantile,] bandwidth, location.
 from jaxsizer.kernels._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._dependence import NoiseSummary
 from jaxsizer.kernels._depth import functional_depth
+from jaxsizer.kernels._location_scale import LocationScaleFit, location_scale_quantile
 from jaxsizer.kernels._maps import MapArrays, mean_map, quantile_map
 from jaxsizer.kernels._noise_models import NOISE_FAMILIES
+from jaxsizer.kernels._penalty_choice import select_penalty
 from jaxsizer.kernels._quantile_fit import QuantileFit, local_quantile
 from jaxsizer.kernels._ridge import AutocovarianceFit, autocovariance
 from jaxsizer.kernels._selection import Choice
 from jaxsizer.kernels._shapes import span_bandwidths
 from jaxsizer.kernels._smoother import LocalFit, local_mean
+from jaxsizer.kernels._spline import SplineFit, quantile_spline
+from jaxsizer.kernels._spline_choice import select_spline_penalty
 from jaxsizer.kernels._time_series import TimeSeriesArrays, time_series_map
 from jaxsizer.kernels._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._width_choice import select_width
@@ -24,9 +28,11 @@ __all__ = [
     "AutocovarianceFit",
     "Choice",
     "LocalFit",
+    "LocationScaleFit",
     "MapArrays",
     "NoiseSummary",
     "QuantileFit",
+    "SplineFit",
     "TimeSeriesArrays",
     "TrendFit",
     "WindowFit",
@@ -34,9 +40,13 @@ __all__ = [
     "functional_depth",
     "local_mean",
     "local_quantile",
+    "location_scale_quantile",
     "mean_map",
     "quantile_map",
+    "quantile_spline",
     "select_bandwidth",
+    "select_penalty",
+    "select_spline_penalty",
     "select_width",
     "span_bandwidths",
     "time_series_map",

@@ -8,7 +8,15 @@ import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import Sample, as_sample, check_loss, check_option, divide, epsilon
+from jaxsizer.kernels._arrays import (
+    Sample,
+    as_sample,
+    check_loss,
+    check_option,
+    divide,
+    epsilon,
+    scrambled,
+)
 from jaxsizer.kernels._noise import find_ties
 from jaxsizer.kernels._quantile_fit import local_quantile
 from jaxsizer.kernels._selection import FOLDS, Choice, assign_folds, choose, held_out_loss
@@ -19,11 +27,8 @@ from jaxsizer.kernels._thinning import neighbours, predict
 _CANDIDATES, _STEPS = 16, 6
 _LOCATIONS = 384  # the most at which a fold is fitted
 _SPACING = 0.4  # of those fits, in bandwidths
-
-
-def rate_exponent(degree: int) -> float:
-    """Return the power of 1 / n at which the best bandwidth shrinks."""
-    return 1 / 5 if degree < 2 else 1 / 9
+_BLUR = 0.3  # the standard deviation of the check loss's average, in log bandwidth
+_MOST_ROWS = 8192  # that take part
 
 
 @jax.jit(static_argnames=("degree", "kernel", "presorted"))
@@ -40,15 +45,16 @@ def select_bandwidth(
     """Find the bandwidth with the least five-fold cross-validated loss, for each level.
 
     Sixteen log-spaced bandwidths are tried at once. Adam then takes six steps from the best,
-    through the gradient of the smooth fit. Bandwidths are reported for the whole sample, which is
-    a fold larger than the ones that were fitted.
+    through the gradient of the smooth fit. At most 8192 rows take part. The bandwidths are shrunk
+    to suit the whole sample, which is larger than the ones that were fitted.
 
     Args:
         x, y, weights, degree, kernel, presorted: As for `local_mean`.
         quantiles: Levels for the check loss, or None for the mean and the squared error.
 
     Returns:
-        A `Choice` of 22 candidates, whose criterion is the mean held-out loss.
+        A `Choice` of 22 candidates, whose criterion is the mean held-out loss. The check loss is
+        jagged in the bandwidth, so it is averaged over those within about 30%.
 
     Example:
         >>> import jax
@@ -61,11 +67,12 @@ def select_bandwidth(
     """
     check_option("degree", degree, DEGREES)
     check_option("kernel", kernel, KERNELS)
-    sample = lax.stop_gradient(as_sample(x, y, weights, presorted))
+    sample, share = _thinned(lax.stop_gradient(as_sample(x, y, weights, presorted)))
     grid, folds = _locations(sample), assign_folds(sample)
     extent = sample.x[-1] - sample.x[0]
-    shrink = (1 - 1 / FOLDS) ** rate_exponent(degree)
-    low = jnp.log(_narrowest(sample, degree, kernel) / shrink)
+    rate = 1 / 5 if degree < 2 else 1 / 9  # the power of 1 / n at which the best bandwidth shrinks
+    shrink = (share * (1 - 1 / FOLDS)) ** rate
+    low = jnp.log(_narrowest(sample, degree, kernel) / (1 - 1 / FOLDS) ** rate)
     high = jnp.maximum(jnp.log(extent), low + 1)
     coarse = low + (high - low) * jnp.linspace(0, 1, _CANDIDATES, dtype=low.dtype)
     # Differences at rounding level must not decide between fits that are all perfect.
@@ -83,7 +90,11 @@ def select_bandwidth(
 
             return held_out_loss(sample, folds, loss)
 
-        first = choose(coarse, losses(coarse))
+        def settled(logs: Array, values: Array) -> Array:
+            return values if quantile is None else _less_jagged(logs, values)
+
+        at_first = losses(coarse)
+        first = choose(coarse, settled(coarse, at_first))
         spacing, unit = coarse[1] - coarse[0], jnp.min(first.criterion)
         adam = optax.adam(lambda step: 0.5 * spacing * 0.7 ** step.astype(spacing.dtype), b1=0.3)
 
@@ -95,13 +106,38 @@ def select_bandwidth(
 
         start = first.best, adam.init(first.best)
         tried, values = lax.scan(descend, start, length=_STEPS)[1]
-        tried, values = lax.sort((jnp.append(coarse, tried), jnp.append(first.criterion, values)))
-        return choose(shrink * jnp.exp(tried), values)
+        tried, values = lax.sort((jnp.append(coarse, tried), jnp.append(at_first, values)))
+        return choose(shrink * jnp.exp(tried), settled(tried, values))
 
     if quantiles is None:
         return at_level(None)
     choice: Choice = lax.map(at_level, sample.vector("quantiles", quantiles))
     return choice if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], choice)
+
+
+def _less_jagged(logs: Array, losses: Array) -> Array:
+    """Average the check loss over nearby bandwidths: its small dips are chance."""
+    offsets = jnp.linspace(-2, 2, 9, dtype=logs.dtype)[:, None]
+    nearby = jnp.interp(logs[None] + _BLUR * offsets, logs, losses)
+    nearby = jnp.where(jnp.isfinite(nearby), nearby, losses[None])
+    mean = jnp.sum(jax.nn.softmax(-(offsets**2) / 2, axis=0) * nearby, axis=0)
+    return jnp.where(jnp.isfinite(losses), mean, jnp.inf)
+
+
+def _thinned(sample: Sample) -> tuple[Sample, Array | float]:
+    """Keep rows at uneven steps, which cannot fall in step with a season. Return their share."""
+    if len(sample.x) <= _MOST_ROWS:
+        return sample, 1.0
+    count, slots = (
+        jnp.sum(sample.used, dtype=jnp.int32),
+        jnp.arange(_MOST_ROWS + 1, dtype=jnp.int32),
+    )
+    whole, part = jnp.divmod(jnp.maximum(count, _MOST_ROWS), _MOST_ROWS)
+    starts = slots * whole + slots * part // _MOST_ROWS
+    rows = starts[:-1] + scrambled(slots[:-1]) % jnp.diff(starts)
+    rows = rows.at[0].set(0).at[-1].set(starts[-1] - 1)
+    share = _MOST_ROWS / starts[-1].astype(sample.x.dtype)
+    return Sample(*(column[rows] for column in sample)), share
 
 
 def _locations(sample: Sample) -> Array:

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     chain: Chain
     scores: Array  # the dual variables of the data
     dual: Array  # and of the kicks
-    objective: Array
+    objective: Array  # each curve's share
     gap: Array  # relative to the objective
     curvature: Array  # of the last least-squares problem
     ease: Array
@@ -93,19 +93,18 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         return total({k: t.plus * t.room_up + t.minus * t.room_down for k, t in terms.items()})
 
     def measure(chain: Chain, terms: dict[str, _Terms]) -> tuple[Array, Array]:
-        """Return the objective, and how far it lies from the dual's."""
+        """Return each curve's objective, and how far their sum lies from the dual's."""
         r = residuals(chain, y[:, None])
         costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, _) in kinds.items()}
         crossing = (
             jnp.sum(jnp.maximum(r["order"], 0)) if costs.pop("order", None) is not None else 0
         )
-        bend = jnp.sum(prices * chain.kicks**2) / 2 if quadratic else 0
-        objective, bound = (
-            total(costs) + bend,
-            total({"data": terms["data"].dual * y[:, None]}) - bend,
-        )
+        shares = sum(jnp.sum(jnp.where(live[k], v, 0), axis=0) for k, v in costs.items())
+        bends = jnp.sum(prices * chain.kicks**2, axis=0) / 2 if quadratic else 0
+        objective = jnp.sum(shares + bends)
+        bound = total({"data": terms["data"].dual * y[:, None]}) - jnp.sum(bends)
         gap = jnp.maximum(jnp.abs(objective - bound), products(terms)) + crossing
-        return objective, gap / (objective + floor)
+        return jnp.asarray(shares + bends), gap / (objective + floor)
 
     def advance(chain: Chain, terms: dict[str, _Terms]) -> tuple[Chain, dict[str, _Terms]]:
         weight, curvature, ease = system(terms)

@@ -35,7 +35,8 @@ def dependence_gap(sample: Sample) -> Array:
     sizes = lag_differences(sample, lags)
     growth = divide(sizes[1:], sizes[:-1])
     level = growth < 1.03 + 1.5 / jnp.sqrt(count)
-    turning = (growth < _SMOOTH) & (jnp.append(growth[1:], jnp.inf) > growth)
+    upturn = jnp.append(growth[1:], jnp.inf) - growth
+    turning = (growth < _SMOOTH) & (upturn > 0.04 + 1 / jnp.sqrt(count))
     stop = (level | turning) & (16 * lags[:-1].astype(count.dtype) <= count)
     lag = jnp.where(jnp.any(stop), lags[jnp.argmax(stop)], 1)
     return jnp.where(jnp.max(find_ties(sample).sizes) > 1, 0, 2 * (lag - 1))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import Sample, as_sample, check_option, divide, epsilon
+from jaxsizer.kernels._arrays import check_option, divide
 from jaxsizer.kernels._interior_point import (
     Program,
     Solution,
@@ -15,8 +15,7 @@ from jaxsizer.kernels._interior_point import (
     solve_program,
     with_gradient,
 )
-from jaxsizer.kernels._smoother import orthogonal_basis
-from jaxsizer.kernels._windows import Window
+from jaxsizer.kernels._nodes import as_nodes
 
 ORDERS = (1, 2, 3, 4)
 
@@ -28,7 +27,7 @@ class TrendFit(NamedTuple):
         fit: At every row, those of zero weight too.
         knots: Whether the difference that starts at this row is not 0.
         scores, dual: The dual variables of each row's loss and of its difference.
-        objective: The minimum, shape ([Q]). Joint levels all hold the joint one.
+        objective: Each level's loss and penalty, shape ([Q]). Joint levels minimise the sum.
         duality_gap: How far above the dual's value `objective` is, as a share of it.
         converged: Whether that gap is below 1e-6, or 1e-4 in float32.
         iterations: The steps taken.
@@ -42,47 +41,6 @@ class TrendFit(NamedTuple):
     duality_gap: Array
     converged: Array
     iterations: Array
-
-
-class Nodes(NamedTuple):
-    """Rows in the order of x. Those of zero weight keep their places."""
-
-    x: Array
-    y: Array
-    weights: Array
-    order: Array | None  # of the caller's rows
-
-    def unsorted(self, values: Array) -> Array:
-        return values if self.order is None else values.at[..., self.order].set(values)
-
-    def detrended(self, degree: int) -> tuple[Array, Array]:
-        """Return the least-squares polynomial, and the mean absolute residual or a small floor."""
-        x, y, weights = lax.stop_gradient((self.x, self.y, self.weights))
-        weights, extent = weights / jnp.max(weights), x[-1] - x[0]
-        offset = (x - (x[0] + x[-1]) / 2) / extent
-        columns = {"weight": weights, "y": weights * y}
-        window = Window(x[0], extent, offset, jnp.ones_like(x), columns)
-        basis = orthogonal_basis(window, degree)
-        trend = jnp.asarray(
-            sum(c * v for c, v in zip(basis.project(window, "y"), basis.values, strict=True))
-        )
-        spread = jnp.sum(weights * jnp.abs(y - trend)) / jnp.sum(weights)
-        spread = jnp.maximum(spread, epsilon(y) ** 0.5 * jnp.max(jnp.abs(y)))
-        return trend, jnp.where(spread > 0, spread, 1)
-
-
-def as_nodes(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, presorted: bool) -> Nodes:
-    checked = as_sample(x, y, weights, presorted=True)
-    x = jnp.asarray(x, checked.y.dtype)
-    columns = x, checked.y, checked.weights if weights is None else jnp.asarray(weights, x.dtype)
-    if presorted:
-        return Nodes(*columns, None)
-    order = jnp.argsort(x)
-    return Nodes(columns[0][order], columns[1][order], columns[2][order], order)
-
-
-def vector(nodes: Nodes, name: str, values: ArrayLike) -> Array:
-    return Sample(*nodes[:3]).vector(name, values)
 
 
 def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
@@ -141,13 +99,7 @@ def trend_filter(
     """
     check_option("difference_order", difference_order, ORDERS)
     nodes = as_nodes(x, y, weights, presorted)
-    levels = vector(nodes, "quantiles", quantiles)
-    penalties = vector(nodes, "penalties", penalties)
-    if len(penalties) not in (1, len(levels)):
-        raise ValueError(
-            "penalties must be a number, or one for each level; for more, use jax.vmap"
-        )
-    penalties = jnp.broadcast_to(penalties, levels.shape)
+    levels, penalties = nodes.by_level(penalties, quantiles)
     strides, starts = difference_steps(nodes.x, difference_order)
     trend, spread = nodes.detrended(difference_order - 1)
     scaled = jnp.where(nodes.weights > 0, (nodes.y - trend) / spread, 0)

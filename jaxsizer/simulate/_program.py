@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
-_LONG_LOOPS = 600  # operations; a random sampler's loops have fewer, and an estimator's more
+_LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an estimator's more
 _LARGEST_BATCH = 2**16
 
 
