@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from jaxsizer import kernels as kernels
     from jaxsizer import simulate as simulate
     from jaxsizer.adapters import *  # noqa: F403
+    from jaxsizer.files._stored import load as load
+    from jaxsizer.files._stored import save as save
     from jaxsizer.files.tables import read_table as read_table
     from jaxsizer.results import *  # noqa: F403
     from jaxsizer.simulate import monte_carlo as monte_carlo
@@ -33,6 +35,7 @@ _HOMES = {
         "trend_filter",
         "window_quantile",
     ),
+    "files._stored": ("load", "save"),
     "files.tables": ("read_table",),
     "simulate": ("monte_carlo",),
     "results": (
