@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.adapters._columns import Floats
 from jaxsizer.adapters._inputs import Inputs, Series, padded_size
+from jaxsizer.adapters._limits import MAX_FITS, check_size
 from jaxsizer.adapters._progress import progress
 from jaxsizer.kernels import Choice
 from jaxsizer.results import ConvergenceWarning, Curves, MissingDataWarning, Selection
@@ -36,6 +37,8 @@ class CurveBuilder:
             places = inputs.axis.places("at", at)
             self.shown, scaled = inputs.axis.shown(places), inputs.axis.scaled(places)
             order = np.argsort(scaled)
+        fits = len(inputs.y) * len(self.levels) * len(scaled)
+        check_size("fitted values", fits, MAX_FITS, "use fewer series or levels, or a shorter at=")
         self.placed = ~np.isnan(scaled)
         self.locations, self.position = distinct(scaled, order)
 
@@ -98,7 +101,8 @@ class CurveBuilder:
     def _gathered(self, arrays: list[NDArray[Any]]) -> Any:
         """Stack the series, and drop the level's axis if the user gave none."""
         stacked = arrays[0][None] if len(arrays) == 1 else np.stack(arrays)
-        return self.inputs.per_series(stacked if np.ndim(self.quantiles) else stacked[:, 0])
+        several = self.quantiles is not None and self.quantiles.ndim
+        return self.inputs.per_series(stacked if several else stacked[:, 0])
 
     def _in_user_units(self, series: Series, fitted: Fitted, ordered: Any) -> dict[str, Any]:
         fields = dict(fitted.by_location)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.adapters._axis import Axis
 from jaxsizer.adapters._columns import Column, Floats, as_column, is_pandas, is_table
+from jaxsizer.adapters._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
 from jaxsizer.results._warnings import warn
 
@@ -112,6 +113,7 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
 
     values, names = _series_values("y", y)
     n = values.shape[-1]
+    check_values("x", x)
     places = as_column("x", np.arange(n) if x is None else x)
     if places.values.ndim != 1:
         raise ValueError(f"x must have one axis; got shape {places.values.shape}")
@@ -180,6 +182,7 @@ def _look_up(name: str, value: Any, data: Any) -> Any:
 
 def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | None]:
     """Return floats with the rows on the last axis, and the series' names if there are many."""
+    check_values(name, value)
     columns = None
     if is_pandas(value, "DataFrame") or isinstance(value, dict):
         columns = list(value.items())
@@ -189,6 +192,7 @@ def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | Non
         labels = [f"{name} column {key!r}" for key, _ in columns]
         value = [as_column(k, v).floats(k) for k, (_, v) in zip(labels, columns, strict=True)]
     values = as_column(name, value).floats(name)
+    check_values(name, values)
     if values.ndim == 0 or values.size == 0:
         raise ValueError(f"{name} has too few points; got shape {values.shape}")
     if columns is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxsizer.adapters._axis import Axis
 from jaxsizer.adapters._columns import Floats
+from jaxsizer.adapters._limits import MAX_SIDE, check_size
 from jaxsizer.adapters._options import check_count
 from jaxsizer.kernels._arrays import check_option
 from jaxsizer.kernels._windows import BIN_WIDTH
@@ -52,6 +53,9 @@ def lay_out_map(
         check_count("n_grid", n_grid, 2),
         check_count("n_bandwidths", n_bandwidths),
     )
+    check_size("locations", n_grid if grid is None else np.size(grid), MAX_SIDE, "use fewer")
+    rows = n_bandwidths if bandwidths is None else np.size(bandwidths)
+    check_size("bandwidths", rows, MAX_SIDE, "use fewer")
     if grid is None:
         locations = np.linspace(-0.5, 0.5, n_grid)
         places = axis.unscaled(locations)

@@ -82,7 +82,7 @@ def location_scale_quantile(
             criterion=series.scale**2 * fit.choice.criterion.astype(np.float64),
         )
         fields = {"fit": curves, "converged": np.ones(curves.shape, bool)}
-        chosen = {"bandwidth": axis.lengths(np.float64([width or fit.bandwidth]))}
+        chosen = {"bandwidth": axis.lengths(np.array([width or fit.bandwidth], np.float64))}
         return series, Fitted(fields, chosen, choice)
 
     return builder.run("location_scale_quantile", {}, estimator, ("bandwidth", "cross-validation"))

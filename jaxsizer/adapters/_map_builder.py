@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxsizer.adapters._columns import Floats
 from jaxsizer.adapters._inputs import Inputs, Series
 from jaxsizer.adapters._layout import Layout
+from jaxsizer.adapters._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._progress import progress
 from jaxsizer.kernels import MapArrays
 from jaxsizer.kernels._maps import decide, row_thresholds
@@ -32,6 +33,11 @@ class MapBuilder:
     simultaneous: str
     quantiles: Floats | None = None
     derivative_order: int = 1
+
+    def __post_init__(self) -> None:
+        maps = len(self.inputs.y) * (1 if self.quantiles is None else self.quantiles.size)
+        cure = "use fewer series, levels, bandwidths or locations at a time"
+        check_size("pixels", maps * self.layout.pixels, MAX_PIXELS, cure)
 
     def arguments(self, series: Series) -> dict[str, Any]:
         """Return the arguments that every map kernel takes, but for the bandwidths."""

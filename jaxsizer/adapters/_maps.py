@@ -73,8 +73,8 @@ def sizer(
     settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
     inputs = check_inputs(x, y, data, weights)
     layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
-    warn_if_dependent(inputs)
     builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
+    warn_if_dependent(inputs)
 
     def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
         arguments = builder.arguments(series)
@@ -127,8 +127,8 @@ def quantile_sizer(
     settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
     inputs = check_inputs(x, y, data, weights)
     layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
-    warn_if_dependent(inputs)
     builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
+    warn_if_dependent(inputs)
 
     def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
         arguments = builder.arguments(series)

@@ -1,5 +1,6 @@
 """A progress bar that appears only if the work turns out to be long."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -15,9 +16,10 @@ _DELAY = 3.0  # seconds
 def progress_bar(
     description: str, total: int, done: int = 0, hidden: bool = False, delay: float = _DELAY
 ) -> "tqdm[Any]":
-    return tqdm(
-        desc=description, total=total, initial=done, disable=hidden, delay=delay, leave=False
-    )
+    # A notebook or a log cannot move the cursor up, so there nested bars share one line.
+    position = None if sys.stderr is not None and sys.stderr.isatty() else 0
+    options: dict[str, Any] = {"delay": delay, "leave": False, "position": position}
+    return tqdm(desc=description, total=total, initial=done, disable=hidden, **options)
 
 
 def progress(steps: Sequence[Step], description: str) -> Iterator[Step]:

@@ -43,7 +43,8 @@ def _counted(builder: CurveBuilder, width: Any, align: str) -> Ruler:
             "width must be a whole number of points, a duration such as '30D', 'cv' or 'blocks'; "
             f"got {width!r}"
         )
-    steps, places = builder.position, np.arange(len(builder.locations), dtype=np.float64)
+    steps = builder.position
+    places: Floats = np.arange(len(builder.locations), dtype=np.float64)
     if not builder.at_data:
         x, steps = distinct(builder.inputs.x, builder.inputs.order)
         places = np.interp(builder.locations, x, np.arange(len(x)))

@@ -2,15 +2,24 @@
 
 import argparse
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from jaxsizer import __version__
 
 _MAP_EXAMPLES = """\
-examples:
-  jaxsizer map cars.csv --x horsepower --y mpg
+  jaxsizer map two-columns.csv -o map.png
   jaxsizer map cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o cars.png
-  jaxsizer map deaths.csv --x month --y deaths --time-series --period 12
+  jaxsizer map cars.csv --x horsepower --y mpg --by origin --json
+  jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 12
+"""
+_CURVES_EXAMPLES = """\
+  jaxsizer curves cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o fan.png
+  jaxsizer curves daily.csv --method window --width 30D --align trailing --table median.csv
+  jaxsizer curves sensor.csv --method trend --quantiles 0.05 --view baseline -o baseline.png
+"""
+_PLOT_EXAMPLES = """\
+  jaxsizer map cars.csv --x horsepower --y mpg --save cars.npz
+  jaxsizer plot cars.npz --palette greyscale -o cars.pdf
 """
 
 
@@ -23,27 +32,114 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="jaxsizer", description="Tell which rises and falls in data are real.")
     parser.add_argument("--version", action="version", version=f"jaxsizer {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    maps = commands.add_parser(
-        "map",
-        help="print the real rises and falls, and draw the SiZer map",
-        description="Print the real rises and falls of y against x, and draw the SiZer map.",
-        epilog=_MAP_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = maps.add_argument
-    add("file", type=Path, metavar="FILE", help="a CSV file whose first line names the columns")
-    add("--x", required=True, metavar="COL", help="the column of numbers or ISO dates")
-    add("--y", required=True, metavar="COL", help="the column of values")
+
+    def command(name: str, job: str, examples: str) -> Any:
+        return commands.add_parser(
+            name,
+            help=job,
+            usage=f"jaxsizer {name} FILE [options]",
+            description=f"{job[0].upper()}{job[1:]}.",
+            epilog=f"examples:\n{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            prog=f"jaxsizer {name}",
+        )
+
+    maps = command("map", "print the real rises and falls, and draw the SiZer map", _MAP_EXAMPLES)
+    curves = command("curves", "estimate quantile curves", _CURVES_EXAMPLES)
+    plot = command("plot", "draw, print or tabulate a saved result", _PLOT_EXAMPLES)
+    plot.add_argument("file", metavar="FILE", help="a result that --save wrote")
+    _add_outputs(plot)
+    for one, add_analysis in [(maps, _add_map), (curves, _add_curves)]:
+        _add_columns(one)
+        add_analysis(one)
+        _add_outputs(one)
+        _add_reading(one)
+    return parser
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="text, Excel or Parquet; - is standard input")
+    add = parser.add_argument_group(
+        "columns", "Give a name in any letter case, or a position from 1. Two columns need neither."
+    ).add_argument
+    add("--x", metavar="COL", help="numbers or dates, or the parts of a date as in year+month")
+    add("--y", nargs="+", action="extend", metavar="COL", help="one or more columns of values")
     add("--weights", metavar="COL", help="a column of weights")
+    add("--by", metavar="COL", help="analyse each group of this column on its own")
+
+
+def _add_map(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the map").add_argument
     add("--quantiles", nargs="+", type=float, metavar="Q", help="map these levels, not the mean")
     add("--curvature", action="store_true", help="map where the mean bends, not its slope")
     add("--time-series", action="store_true", help="allow for dependent noise; x must be regular")
-    add("--period", metavar="P", help="with --time-series, remove a season: 12 steps, or 24h")
-    add("--detrend", action="store_true", help="with --time-series, remove a line too")
+    add("--period", type=_amount, metavar="P", help="remove a season of 12 steps, say, or 24h")
+    add("--detrend", action="store_true", help="remove a line too")
     add("--method", choices=["calibrated", "published"], default="calibrated")
     add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
     add("--simultaneous", choices=["map", "row", "pixel"], help="what --alpha covers")
-    add("--palette", choices=["classic", "colorblind", "greyscale"], default="classic")
+
+
+def _add_curves(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the curves", "A bandwidth, width or penalty that is not given is chosen from the data."
+    ).add_argument
+    methods = ["local", "window", "trend", "spline", "location-scale"]
+    add("--method", choices=methods, default="local", help="the estimator (default: local)")
+    add("--quantiles", nargs="+", type=float, metavar="Q", help="the levels (default: 0.5)")
+    add("--mean", action="store_true", help="local: estimate the mean, not quantiles")
+    add("--bandwidth", type=_amount, metavar="H", help="local, location-scale: as in 2.5 or 30D")
+    add("--span", type=float, help="local: the share of the data in each window")
+    add("--degree", type=int, help="local: 0 to 3 (default: 1)")
+    add("--solver", choices=["pseudo-data", "exact", "global"], help="local")
+    add("--kernel", help="local: gaussian, tricube, epanechnikov, uniform; window: gaussian")
+    add("--width", type=_amount, metavar="W", help="window: a count, a duration, cv or blocks")
+    add("--kind", choices=["moving", "constant", "linear", "plug-in"], help="window")
+    add("--align", choices=["center", "trailing"], help="window")
+    add("--smooth", action="store_true", default=None, help="window: smooth the curve")
+    add(
+        "--penalty", type=_amount, help="trend, spline: a number; trend: ebic, bic, sic, validation"
+    )
+    add("--difference-order", type=int, metavar="K", help="trend: 1 to 4 (default: 3)")
+    add(
+        "--non-crossing",
+        action=argparse.BooleanOptionalAction,
+        help="local, spline, trend: keep the levels apart (default: for trend only)",
+    )
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("outputs").add_argument
     add("-o", "--output", type=Path, metavar="FIGURE", help="write a .png, .svg or .pdf file")
-    return parser
+    add("--table", type=Path, metavar="CSV", help="write every pixel or fitted value")
+    if not parser.prog.endswith("plot"):
+        add("--save", type=Path, metavar="NPZ", help="keep the result, for jaxsizer plot")
+        add("--no-cache", action="store_true", help="neither read nor keep compiled code")
+    add("--json", action="store_true", help="print the findings as JSON")
+    if not parser.prog.endswith("curves"):
+        add("--palette", choices=["classic", "colorblind", "greyscale"], help="a map's colours")
+    if not parser.prog.endswith("map"):
+        add("--view", choices=["curves", "baseline", "selection"], help="what to draw of curves")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading", "Each is found from the file if it can be."
+    ).add_argument
+    add("--na", nargs="+", action="extend", default=[], metavar="CODE", help="missing, as -999")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 03/04/2020")
+    add("--delimiter", metavar="SIGN", help="one sign, tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--header", type=int, metavar="LINE", help="the line of the column names, or 0 for none")
+    add("--sheet", help="a workbook's sheet, by name or position")
+
+
+def _amount(text: str) -> int | float | str:
+    """Read a number if it is one, and leave a duration or a rule's name as text."""
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return int(number) if number.is_integer() else number

@@ -30,8 +30,8 @@ _CLASSES: dict[str, type] = {
 }
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write a result to an `.npz` file, whole or not at all. The name is used as given.
+def save(result: Result | dict[str, Result], path: str | os.PathLike[str]) -> None:
+    """Write a result, or a dict of them by name, to an `.npz` file, whole or not at all.
 
     >>> import jaxsizer as js, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -40,7 +40,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     ...     js.load(path).median
     1
     """
-    if not isinstance(result, Result):
+    if not _holds_results(result):
         raise TypeError(f"save takes a jaxsizer result, then a path; got {type(result).__name__}")
     arrays: Arrays = {}
     write_archive(Path(path), _KIND, {"result": _pack(result, "result", arrays)}, arrays)
@@ -56,9 +56,14 @@ def load(path: str | os.PathLike[str]) -> Any:
         result = _unpack(header["result"], arrays)
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: its header is wrong ({error!r})") from None
-    if not isinstance(result, Result):
+    if not _holds_results(result):
         raise ValueError(f"{path} is damaged: it holds no result")
     return result
+
+
+def _holds_results(value: Any) -> bool:
+    named = value if isinstance(value, dict) and value else {"": value}
+    return all(isinstance(k, str) and isinstance(v, Result) for k, v in named.items())
 
 
 def _pack(value: Any, name: str, arrays: Arrays) -> Any:
@@ -83,7 +88,8 @@ def _pack(value: Any, name: str, arrays: Arrays) -> Any:
     if kind != "dict" and _CLASSES.get(kind) is not type(value):
         raise TypeError(f"{name} is a {kind}, which cannot be saved")
     parts = value if kind == "dict" else {f.name: getattr(value, f.name) for f in fields(value)}
-    return {"type": kind, "fields": {k: _pack(v, f"{name}.{k}", arrays) for k, v in parts.items()}}
+    members = {k: f"{name}.{i if kind == 'dict' else k}" for i, k in enumerate(parts)}
+    return {"type": kind, "fields": {k: _pack(v, members[k], arrays) for k, v in parts.items()}}
 
 
 def _zone(dates: pd.DatetimeIndex) -> str | float:
@@ -95,7 +101,9 @@ def _zone(dates: pd.DatetimeIndex) -> str | float:
         return file.rpartition("zoneinfo/")[2]
     offsets = (dates.tz_localize(None) - dates.tz_convert(None)).dropna().unique()
     if len(offsets) > 1:
-        raise ValueError(f"the time zone {zone} has no IANA name; convert the dates to one that has")
+        raise ValueError(
+            f"the time zone {zone} has no IANA name; convert the dates to one that has"
+        )
     return float(offsets[0].total_seconds()) if len(offsets) else 0.0
 
 

@@ -121,7 +121,8 @@ def _plan(
     x, y, weights, _ = nodes
     used, rows = weights > 0, jnp.arange(len(x), dtype=jnp.int32)
     (kept,) = jnp.nonzero(used, size=len(x), fill_value=len(x))
-    sample = as_sample(*(v.at[kept].get(mode="fill", fill_value=0) for v in nodes[:3]), True)
+    packed = [column.at[kept].get(mode="fill", fill_value=0) for column in (x, y, weights)]
+    sample = as_sample(packed[0], packed[1], packed[2], presorted=True)
     count = jnp.sum(used, dtype=y.dtype)
     gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
     local = jnp.sum(jnp.where(sample.used, robust_scale(sample), 0)) / count

@@ -102,6 +102,7 @@ class Curves(Result):
         low, high = self.level_index(0.25), self.level_index(0.75)
         slope = self.derivative
         per_level = ("knots", "bandwidth", "width", "penalty", "objective", "duality_gap")
+        dropped: dict[str, Any] = dict.fromkeys((*per_level, "selection"))
         return replace(
             self,
             quantiles=None,
@@ -109,7 +110,7 @@ class Curves(Result):
             fit=self.fit[high] - self.fit[low],
             derivative=None if slope is None else slope[high] - slope[low],
             converged=self.converged[high] & self.converged[low],
-            **dict.fromkeys((*per_level, "selection")),
+            **dropped,
         )
 
     def level_index(self, quantile: float | None) -> Any:

@@ -82,7 +82,7 @@ def mean_squared_error(fits: Any, truth: Any) -> Estimate:
 def moments(values: Any) -> tuple[Floats, Floats]:
     """Return the mean along the first axis, and the sum of squares about it."""
     with np.errstate(invalid="ignore"):
-        mean = np.mean(values, axis=0, dtype=np.float64)
+        mean = np.asarray(np.mean(values, axis=0, dtype=np.float64))
         apart = values - mean
     return mean, np.einsum("i...,i...->...", apart, apart)
 

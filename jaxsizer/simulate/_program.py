@@ -61,7 +61,7 @@ class Program:
                 indices = first + jnp.arange(size, dtype=jnp.uint32)
                 return jax.vmap(self._replicate, (None, None, 0))(constants, key, indices)
 
-            specs = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec(_AXIS)}
+            specs: dict[str, Any] = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec(_AXIS)}
             batch = jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)
             # Every process needs every result; one process can collect its own devices'.
             gather = everywhere if jax.process_count() > 1 else None
@@ -102,4 +102,4 @@ def _bytes(compiled: Any) -> int:
 
 
 def _is_key(array: Any) -> bool:
-    return bool(jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key))
+    return bool(jnp.issubdtype(array.dtype, jax.dtypes.prng_key))

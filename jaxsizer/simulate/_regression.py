@@ -10,7 +10,7 @@ from jax.scipy.special import gammaincc, ndtri
 from jax.typing import ArrayLike
 
 from jaxsizer.adapters._options import check_count, check_quantiles
-from jaxsizer.kernels._arrays import check_option
+from jaxsizer.kernels._arrays import check_option, epsilon
 from jaxsizer.simulate._curves import Curve, m2, sigma1
 
 
@@ -74,7 +74,7 @@ def draw_noise(key: Array, noise: str, shape: tuple[int, ...]) -> Array:
         return normals[0] / jnp.sqrt(jnp.mean(normals[1:] ** 2, axis=0))
     if noise == "normal":
         return random.normal(key, shape)
-    return _NOISES[noise](random.uniform(key, shape, minval=jnp.finfo(jnp.zeros(())).eps))
+    return _NOISES[noise](random.uniform(key, shape, minval=epsilon(jnp.zeros(()))))
 
 
 def draw_x(key: Array, x: str | ArrayLike, n: int) -> Array:

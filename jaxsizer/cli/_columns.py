@@ -1,0 +1,95 @@
+"""Read the columns that the flags name, and account for every row."""
+
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxsizer.files.tables import read_table
+from jaxsizer.files.tables._selection import find_columns
+from jaxsizer.files.tables._wording import counted, listed, quoted
+
+_READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet")
+
+
+class Columns(NamedTuple):
+    x: "pd.Series[Any]"
+    y: pd.DataFrame
+    weights: "pd.Series[Any] | None"
+    groups: "pd.Series[Any] | None"
+    notes: list[str]  # for standard error, once the columns have proved usable
+
+
+def read_columns(options: Namespace) -> Columns:
+    settings = {name: getattr(options, name) for name in _READING}
+    extras = [spec for spec in (options.weights, options.by) if spec is not None]
+    if options.x is not None and options.y:
+        table = read_table(options.file, columns=[options.x, *options.y, *extras], **settings)
+    else:
+        table = _with_the_rest(read_table(options.file, **settings), options, extras)
+    notes, count = table.attrs["notes"], table.shape[1] - len(extras)
+    x, y = table.iloc[:, 0], table.iloc[:, 1:count]
+    if y.columns.has_duplicates:
+        raise ValueError(f"--y names {quoted(y.columns[y.columns.duplicated()][0])} twice")
+    weights = None if options.weights is None else table.iloc[:, count]
+    groups = None if options.by is None else table.iloc[:, -1]
+    _check_kind(x, "--x", "numbers or dates", "iufbmM")
+    for _, column in y.items():
+        _check_kind(column, "--y", "numbers", "iufb")
+    if weights is not None:
+        _check_kind(weights, "--weights", "numbers", "iufb")
+    if groups is not None:
+        groups = groups.mask(groups == "")
+    columns = Columns(x, y, weights, groups, [])
+    return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
+
+
+def _with_the_rest(table: pd.DataFrame, options: Namespace, extras: list[str]) -> pd.DataFrame:
+    """Let the columns that no flag names be x and y, if there is one way to do so."""
+    names, notes = list(table.columns), table.attrs["notes"]
+
+    def places(specs: list[str]) -> list[int]:
+        found = [find_columns(spec, names, notes) for spec in specs]
+        if any(len(parts) > 1 for parts in found):
+            raise ValueError("a date in several columns needs both --x and --y")
+        return [parts[0] for parts in found]
+
+    x, y = places([] if options.x is None else [options.x]), places(options.y or [])
+    others = places(extras)
+    rest = [j for j in range(len(names)) if j not in x + y + others]
+    rest.sort(key=lambda j: table.iloc[:, j].dtype.kind != "M")
+    if not x and len(rest) == (0 if y else 1):
+        table.insert(len(names), "row", np.arange(1, len(table) + 1), allow_duplicates=True)
+        x = [len(names)]
+    if len(rest) != (not x) + (not y):
+        flags = " and ".join(flag for flag, given in [("--x", x), ("--y", y)] if not given)
+        raise ValueError(f"choose {flags} among the file's columns: {listed(names, 40)}")
+    chosen = table.iloc[:, (x or rest[:1]) + (y or rest[-1:]) + others]
+    chosen.attrs["notes"] = notes
+    return chosen
+
+
+def _check_kind(column: "pd.Series[Any]", flag: str, wanted: str, kinds: str) -> None:
+    name = quoted(str(column.name))
+    if column.isna().all():
+        raise ValueError(f"{flag} needs {wanted}, but column {name} is empty")
+    if column.dtype.kind not in kinds:
+        first = quoted(str(column.dropna().iloc[0]))
+        raise ValueError(f"{flag} needs {wanted}, but column {name} holds {first}")
+
+
+def _account(columns: Columns, name: str) -> str:
+    """Say how many rows one column of y uses, and why not the others."""
+    needed = [one for one in (columns.x, columns.y[name], columns.groups) if one is not None]
+    faults = [(f"no {quoted(str(one.name))}", one.isna().to_numpy()) for one in needed]
+    if columns.weights is not None:
+        faults.append(("weight 0", (columns.weights == 0).to_numpy()))
+    used, parts = np.ones(len(columns.x), bool), []
+    for reason, faulty in faults:
+        if len(rows := np.flatnonzero(faulty & used) + 1):
+            shown = ", ".join(map(str, rows[:8])) + (", ..." if len(rows) > 8 else "")
+            parts.append(f"{len(rows):,} with {reason} (data row{'s' * (len(rows) > 1)} {shown})")
+        used &= ~faulty
+    left = f" Left out {'; '.join(parts)}." if parts else ""
+    return f"For {quoted(name)}, used {used.sum():,} of {counted(len(used), 'row')}.{left}"

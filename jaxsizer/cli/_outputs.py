@@ -1,0 +1,72 @@
+"""Check where the outputs go before the work, and write them after it."""
+
+import json
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from jaxsizer.cli._messages import plain
+from jaxsizer.files._output import whole_file
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def check_outputs(options: Namespace) -> None:
+    if options.output and options.output.suffix.lower() not in _FORMATS:
+        formats = ", ".join(_FORMATS)
+        raise ValueError(f"the figure's name must end in {formats}; got {options.output}")
+    if not options.output and (vars(options).get("view") or vars(options).get("palette")):
+        raise ValueError("--view and --palette shape a figure; name one with -o")
+    paths = [path for name in ("output", "table", "save") if (path := vars(options).get(name))]
+    for path in paths:
+        if not path.parent.is_dir():
+            raise ValueError(f"the folder {path.parent} does not exist")
+        if str(path) == "-" or (path.exists() and not path.is_file()):
+            raise ValueError(f"{path} is not a file; give the output a file's name")
+        if path.exists() and _is_input(path, options.file):
+            raise ValueError(f"{path} is the input; choose another name for the output")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("two outputs have the same name")
+
+
+def _is_input(path: Path, source: str) -> bool:
+    return os.path.samestat(path.stat(), os.fstat(0) if source == "-" else os.stat(source))
+
+
+def write_outputs(outcome: Any, options: Namespace) -> None:
+    """`outcome` is a result, or a dict of them by group. The figure, which may fail, is last."""
+    from jaxsizer.files._exports import as_json, write_csv
+    from jaxsizer.files._stored import save
+
+    groups = outcome if isinstance(outcome, dict) else {None: outcome}
+    if vars(options).get("save"):
+        save(outcome, options.save)
+    if options.table:
+        write_csv(groups, options.table)
+    try:
+        if options.json:
+            print(json.dumps(as_json(groups), indent=2, allow_nan=False))
+        else:
+            print(plain("\n\n".join(_in_words(*pair) for pair in groups.items())))
+    finally:
+        if options.output:
+            _write_figure(outcome, options)
+
+
+def _in_words(group: str | None, result: Any) -> str:
+    text = result.summary() if hasattr(result, "summary") else repr(result)
+    return text if group is None else f"{group}\n{text}"
+
+
+def _write_figure(outcome: Any, options: Namespace) -> None:
+    import matplotlib.pyplot as plt
+
+    from jaxsizer.plots._views import draw_view
+
+    figure = draw_view(outcome, vars(options).get("view"), vars(options).get("palette"))
+    try:
+        with whole_file(options.output) as file:
+            figure.savefig(file, format=options.output.suffix[1:].lower(), dpi=200)
+    finally:
+        plt.close(figure)
