@@ -94,3 +94,32 @@ def trend_objective(x, y, weights, levels, penalties, order):
         bounds=[(None, None)] * count + [(0, None)] * (len(costs) - count),
     )
     return solution.fun, None if solution.x is None else solution.x[:count].reshape(-1, m)
+
+
+def dual_bound(y, scores, level, penalty, order):
+    """A lower bound on the objective for even x, from any scores, made feasible in long double."""
+    y, scores = y.astype(np.longdouble), scores.astype(np.longdouble)
+    t, basis = np.linspace(-1, 1, len(y), dtype=np.longdouble), []
+    for power in range(order):
+        column = t**power
+        for other in 2 * basis:
+            column = column - (column @ other) * other
+        basis.append(column / np.sqrt(column @ column))
+    # Polynomials cost nothing, so the scores must be orthogonal to them. Free scores move most.
+    room, basis = np.maximum(np.minimum(level - scores, scores - level + 1), 0), np.array(basis)
+    for _ in range(3):
+        gram, excess = (basis * room) @ basis.T, basis @ scores
+        scores = scores - room * (np.linalg.solve(gram.astype(float), excess.astype(float)) @ basis)
+    dual = scores
+    for _ in range(order):
+        dual = np.cumsum(dual)[:-1]
+    over = max(1, scores.max() / level, scores.min() / (level - 1), np.abs(dual).max() / penalty)
+    return float(scores @ y / over)
+
+
+def spline_roughness(places):
+    """K such that gᵀKg is ∫ g″² of the natural cubic spline through the values g."""
+    h = np.diff(places)
+    second = np.diff(np.diff(np.eye(len(places)), axis=0) / h[:, None], axis=0)
+    band = np.diag(h[:-1] + h[1:]) / 3 + (np.diag(h[1:-1], 1) + np.diag(h[1:-1], -1)) / 6
+    return second.T @ np.linalg.solve(band, second)

@@ -7,6 +7,7 @@ weight is missing or padding. Results have axes [quantile,] bandwidth, location.
 from jaxsizer.kernels._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._dependence import NoiseSummary
 from jaxsizer.kernels._depth import functional_depth
+from jaxsizer.kernels._design import Design, prepare_design, prepare_series, prepared_mean_map
 from jaxsizer.kernels._location_scale import LocationScaleFit, location_scale_quantile
 from jaxsizer.kernels._maps import MapArrays, mean_map, quantile_map
 from jaxsizer.kernels._noise_models import NOISE_FAMILIES
@@ -18,7 +19,11 @@ from jaxsizer.kernels._shapes import span_bandwidths
 from jaxsizer.kernels._smoother import LocalFit, local_mean
 from jaxsizer.kernels._spline import SplineFit, quantile_spline
 from jaxsizer.kernels._spline_choice import select_spline_penalty
-from jaxsizer.kernels._time_series import TimeSeriesArrays, time_series_map
+from jaxsizer.kernels._time_series import (
+    TimeSeriesArrays,
+    prepared_time_series_map,
+    time_series_map,
+)
 from jaxsizer.kernels._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._width_choice import select_width
 from jaxsizer.kernels._window_quantiles import WindowFit, window_quantile
@@ -27,6 +32,7 @@ __all__ = [
     "NOISE_FAMILIES",
     "AutocovarianceFit",
     "Choice",
+    "Design",
     "LocalFit",
     "LocationScaleFit",
     "MapArrays",
@@ -42,6 +48,10 @@ __all__ = [
     "local_quantile",
     "location_scale_quantile",
     "mean_map",
+    "prepare_design",
+    "prepare_series",
+    "prepared_mean_map",
+    "prepared_time_series_map",
     "quantile_map",
     "quantile_spline",
     "select_bandwidth",

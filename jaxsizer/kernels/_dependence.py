@@ -20,6 +20,7 @@ from jaxsizer.kernels._dependent_variance import (
     dependent_roughness,
     slope_variance,
 )
+from jaxsizer.kernels._design import Design
 from jaxsizer.kernels._noise_fit import NoiseFit, cosine_basis, fit_noise, span_of
 from jaxsizer.kernels._noise_models import FAMILIES
 from jaxsizer.kernels._thresholds import (
@@ -51,17 +52,24 @@ class Frame(NamedTuple):
     bandwidths: Array
     block: int
     bins: int | None
+    design: Design | None = None
 
     def sample(self) -> Sample:
         """Return the observed steps, moved to the front."""
+        if self.design is not None:
+            return self.design.sample(self.y)
         (steps,) = jnp.nonzero(self.weights > 0, size=len(self.y), fill_value=len(self.y))
         y, weights = (v.at[steps].get(mode="fill", fill_value=0) for v in (self.y, self.weights))
         return as_sample(steps.astype(y.dtype), y, weights, presorted=True)
 
     def known(self, gamma: Array) -> Dependence:
         far, near = block_covariances(self.weights, gamma, self.block)
-        variance = slope_variance(self.weights, far, near, self.block, *self.pixels(), self.bins)
-        return Dependence(variance, dependent_roughness(gamma, self.bandwidths))
+        return Dependence(self.variance(far, near), dependent_roughness(gamma, self.bandwidths))
+
+    def variance(self, gamma: Array, near: Array | None) -> Array:
+        if self.design is not None and self.design.lags is not None:
+            return self.design.per_pixel(gamma, self.design.lags)
+        return slope_variance(self.weights, gamma, near, self.block, *self.pixels(), self.bins)
 
     def pixels(self) -> tuple[Array, Array]:
         return self.grid, self.bandwidths
@@ -79,7 +87,7 @@ class Frame(NamedTuple):
         if self.block == 1:  # a season's means take no variance from blocks that span it
             variances *= observed / (observed - lost)
         gamma = fit.models.mixed_autocovariance(fit.probabilities * variances, count)
-        variance = slope_variance(self.weights, gamma, None, self.block, *self.pixels(), self.bins)
+        variance = self.variance(gamma, None)
 
         # How each model's variance differs from the average, at the middle of each row.
         n = span_of(jnp.max(blocks(self.weights, self.block, 0), axis=1))

@@ -11,7 +11,7 @@ from jaxsizer.kernels._arrays import as_sample, check_option, divide
 from jaxsizer.kernels._noise import robust_scale, variance_ratio
 from jaxsizer.kernels._quantile_fit import local_quantile
 from jaxsizer.kernels._rank_scores import rank_score_test
-from jaxsizer.kernels._slope_tests import calibrated_test, published_test
+from jaxsizer.kernels._slope_tests import SlopeTest, calibrated_test, published_test
 from jaxsizer.kernels._thresholds import (
     classify,
     hannig_marron_threshold,
@@ -50,6 +50,14 @@ def decide(statistic: Array, threshold: Array, tested: Array, effective_size: Ar
         statistic=jnp.where(tested, statistic, 0),
         threshold=threshold,
         effective_size=jnp.broadcast_to(effective_size, statistic.shape),
+    )
+
+
+def coloured_test(test: SlopeTest, threshold: Array) -> MapArrays:
+    return decide(test.statistic, threshold, test.tested, test.effective_size)._replace(
+        fit=test.fit,
+        derivative=test.derivative,
+        standard_error=jnp.where(test.tested, test.standard_error, 0),
     )
 
 
@@ -120,11 +128,7 @@ def mean_map(
     threshold = row_thresholds(
         test.tested, grid, bandwidths, alpha, method, simultaneous, derivative_order
     )
-    return decide(test.statistic, threshold, test.tested, test.effective_size)._replace(
-        fit=test.fit,
-        derivative=test.derivative,
-        standard_error=jnp.where(test.tested, test.standard_error, 0),
-    )
+    return coloured_test(test, threshold)
 
 
 @jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted"))

@@ -9,7 +9,13 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import Sample, divide, epsilon, root
 from jaxsizer.kernels._coverage import coverage, coverage_columns, ninety_percent_size
-from jaxsizer.kernels._noise import absolute_differences, find_ties, resolution, squared_residuals
+from jaxsizer.kernels._noise import (
+    Ties,
+    absolute_differences,
+    find_ties,
+    resolution,
+    squared_residuals,
+)
 from jaxsizer.kernels._smoother import Basis, fit_columns, orthogonal_basis
 from jaxsizer.kernels._thresholds import t_to_normal
 from jaxsizer.kernels._windows import BINNING_ERROR, Window, over_windows
@@ -77,6 +83,37 @@ def contrast(window: Window, order: int, binned: bool) -> Contrast:
     )
 
 
+def step_of(sample: Sample, sorted_y: ArrayLike | None) -> Array:
+    """Return the step between the values of a discrete y, or 0."""
+    if sorted_y is None:
+        sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
+    return resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
+
+
+def design_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
+    """Return the columns that `contrast` and `reliability` need."""
+    fourth = sample.weights**4
+    cost = jnp.where(ties.sizes[ties.run] == 2, 2 * _FREEDOM_PER_RESIDUAL, 1).astype(fourth.dtype)
+    own = {"weight4": fourth, "cost": fourth * cost}
+    return fit_columns(sample) | coverage_columns(sample, ties) | own
+
+
+def reliability(window: Window, line: Contrast) -> tuple[Array, Array, Array]:
+    """Return Σ uᵢ⁴, whether the pixel can be tested, and its noise's degrees of freedom."""
+    fourth = window.total("weight4", line.unit**4)
+    tested = line.spread & (line.size >= 5) & (fourth > 0) & (fourth <= 1 / 3)
+    total_cost = jnp.maximum(window.total("cost", line.unit**4), fourth)
+    return fourth, tested, _FREEDOM_PER_RESIDUAL / jnp.where(tested, total_cost, 0.1)
+
+
+def studentised(
+    score: Array, variance: Array, rounding: Array, tested: Array, freedom: Array
+) -> tuple[Array, Array]:
+    """Return the noise, and the statistic on the normal scale."""
+    noise = jnp.maximum(root(variance), rounding)
+    return noise, t_to_normal(divide(score, noise, tested), freedom)
+
+
 def calibrated_test(
     sample: Sample,
     grid: Array,
@@ -86,33 +123,17 @@ def calibrated_test(
     sorted_y: ArrayLike | None,
 ) -> SlopeTest:
     """Studentise by pseudo-residuals, with an allowance for the steps of discrete y."""
-    if sorted_y is None:
-        sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
-    step = resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
-    ties = find_ties(sample)
+    step, ties = step_of(sample, sorted_y), find_ties(sample)
     squares, weights = squared_residuals(sample, ties), sample.weights
-    cost = jnp.where(ties.sizes[ties.run] == 2, 2 * _FREEDOM_PER_RESIDUAL, 1).astype(weights.dtype)
-    columns = (
-        fit_columns(sample)
-        | coverage_columns(sample, ties)
-        | {
-            "noise": weights * squares,
-            "noise2": weights**2 * squares,
-            "weight4": weights**4,
-            "cost": weights**4 * cost,
-        }
-    )
+    columns = design_columns(sample, ties)
+    columns |= {"noise": weights * squares, "noise2": weights**2 * squares}
 
     def pixel(window: Window) -> SlopeTest:
         line = contrast(window, order, bins is not None)
-        fourth = window.total("weight4", line.unit**4)
-        tested = line.spread & (line.size >= 5) & (fourth > 0) & (fourth <= 1 / 3)
+        fourth, tested, freedom = reliability(window, line)
         pooled = divide(window.total("noise", window.kernel), line.basis.norms[0], tested)
         variance = jnp.maximum(window.total("noise2", line.unit**2), pooled) + step**2 * fourth
-        noise = jnp.maximum(root(variance), line.rounding)
-        total_cost = jnp.maximum(window.total("cost", line.unit**4), fourth)
-        freedom = _FREEDOM_PER_RESIDUAL / jnp.where(tested, total_cost, 0.1)
-        statistic = t_to_normal(divide(line.score, noise, tested), freedom)
+        noise, statistic = studentised(line.score, variance, line.rounding, tested, freedom)
         return line.test(noise, statistic, tested, freedom)
 
     return over_windows(pixel, sample, columns, grid, bandwidths, bins)

@@ -16,6 +16,7 @@ from jaxsizer.kernels._arrays import (
     root,
 )
 from jaxsizer.kernels._dependence import Frame, NoiseSummary, rank_residuals, score_correlation
+from jaxsizer.kernels._design import Design
 from jaxsizer.kernels._maps import MapArrays, decide, quantile_map, row_thresholds
 from jaxsizer.kernels._noise import find_ties, squared_residuals
 from jaxsizer.kernels._rank_scores import TAIL_POINTS
@@ -104,16 +105,54 @@ def time_series_map(
     y, weights = as_steps(y, weights)
     vector = Sample(y, y, weights).vector
     frame = Frame(y, weights, vector("grid", grid), vector("bandwidths", bandwidths), block, bins)
-    gamma, lost = None, jnp.asarray(season_size, y.dtype) - 1
-    if autocovariance is not None:
-        given = vector("autocovariance", autocovariance)[: len(y)]
-        gamma = jnp.pad(given, (0, len(y) - len(given)))
+    gamma, lost = _every_lag(autocovariance, y), jnp.asarray(season_size, y.dtype) - 1
     if quantiles is None:
         return _mean(frame, gamma, lost, alpha, method, scope, sorted_y)
     result = _quantiles(
         frame, gamma, lost, vector("quantiles", quantiles), alpha, scope, curves, y_order
     )
     return result if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], result)
+
+
+@jax.jit(static_argnames=("method", "simultaneous"))
+def prepared_time_series_map(
+    design: Design,
+    y: ArrayLike,
+    *,
+    autocovariance: ArrayLike | None = None,
+    alpha: ArrayLike = 0.05,
+    method: str = "calibrated",
+    simultaneous: str | None = None,
+    season_size: ArrayLike = 1,
+) -> TimeSeriesArrays:
+    """Return the `time_series_map` of the mean of y, shape (n,), on a design of `prepare_series`.
+
+    Slopes and their variances are matrix products. Noise that is not known is still fitted to
+    each series.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> design = kernels.prepare_series(100, [50.0], [30.0])
+        >>> y = jnp.linspace(-2, 2, 100)
+        >>> kernels.prepared_time_series_map(design, y, autocovariance=[1, 0.5]).map.state.tolist()
+        [[1]]
+    """
+    if design.lags is None:
+        raise ValueError("a time-series map needs the design of prepare_series")
+    scope = check_method(method, simultaneous, False, autocovariance is not None)
+    in_time = jnp.argsort(design.order)
+    y, weights = as_steps(design.sample(y).y[in_time], design.weights[in_time])
+    frame = Frame(y, weights, design.grid, design.bandwidths, 1, None, design)
+    lost = jnp.asarray(season_size, y.dtype) - 1
+    return _mean(frame, _every_lag(autocovariance, y), lost, alpha, method, scope, None)
+
+
+def _every_lag(autocovariance: ArrayLike | None, y: Array) -> Array | None:
+    if autocovariance is None:
+        return None
+    given = Sample(y, y, y).vector("autocovariance", autocovariance)[: len(y)]
+    return jnp.pad(given, (0, len(y) - len(given)))
 
 
 def _mean(
@@ -126,7 +165,10 @@ def _mean(
     sorted_y: ArrayLike | None,
 ) -> TimeSeriesArrays:
     sample, converged = frame.sample(), jnp.asarray(True)
-    test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y)
+    if frame.design is None:
+        test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y)
+    else:
+        test = frame.design.test(sample)
     plain = row_thresholds(test.tested, *frame.pixels(), alpha, "calibrated", None)
     if gamma is None and method == "published":
         gamma, converged, _ = _ridge.autocovariance(frame.y, weights=frame.weights)

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
 _LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an estimator's more
+_MATRICES = 2**20  # numbers; so many are a prepared design, which a batch reads only once
 _LARGEST_BATCH = 2**16
 
 
@@ -68,11 +69,9 @@ class Program:
             return jax.jit(batch, out_shardings=gather).lower(*shared, np.uint32(0)).compile()
 
         needed = -(-count // len(devices))
-        if (
-            batch_size is None
-            and devices[0].platform == "cpu"
-            and _looped(self._jaxpr) > _LONG_LOOPS
-        ):
+        matrices = sum(getattr(constant, "size", 1) for constant in self._constants) > _MATRICES
+        loops = _looped(self._jaxpr) > _LONG_LOOPS and not matrices
+        if batch_size is None and devices[0].platform == "cpu" and loops:
             # Such loops already fill a CPU's cache, and vmap would run both sides of each branch.
             batch_size = 1
         size = min(_FIRST_GUESS if batch_size is None else -(-batch_size // len(devices)), needed)
