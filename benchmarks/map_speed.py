@@ -4,16 +4,9 @@ import numpy as np
 
 import jaxsizer as js
 from benchmarks import report
-from benchmarks.measure import best_time, peak_memory, run_r, seconds
-from jaxsizer.simulate import m2
+from benchmarks.measure import best_time, peak_memory, run_r, sample, seconds
 
 ABSENT = ["left out: not installed", "", ""]
-
-
-def sample(n: int) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.default_rng(0)
-    x = rng.random(n)
-    return x, m2(x) + rng.standard_normal(n)
 
 
 def disagreement(result: js.SizerMap, slopes: np.ndarray, error: np.ndarray) -> str:

@@ -7,22 +7,45 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from jaxsizer.simulate import m2
+
+Peer = tuple[float, np.ndarray] | None  # seconds and numbers, or None if it is not installed
+
+
+def sample(n: int, even: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return m₂ plus unit normal noise."""
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 1, n) if even else rng.random(n)
+    return x, m2(x) + rng.standard_normal(n)
+
+
+def timed(call: Callable[[], Any], repeats: int = 15) -> tuple[float, Any]:
+    """Return the seconds of the shortest of 1 + `repeats` calls, and the value."""
+    times = []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        value = call()
+        times.append(time.perf_counter() - start)
+    return min(times), value
+
 
 def best_time(call: Callable[[], object], repeats: int = 7) -> float:
-    """Return the shortest of several calls, in seconds, after one that may compile."""
-    call()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return timed(call, repeats)[0]
 
 
-def run_r(package: str, code: str, **arrays: np.ndarray) -> tuple[float, np.ndarray] | None:
+def compared(work: str, ours: float, name: str, peer: Peer, answer: np.ndarray) -> list[str]:
+    """Return a row of times, with their ratio and the root-mean-square gap of the answers."""
+    if peer is None:
+        return [work, seconds(ours), name, "left out: not installed", "", ""]
+    gap = np.sqrt(np.nanmean((np.reshape(peer[1], np.shape(answer)) - answer) ** 2))
+    return [work, seconds(ours), name, seconds(peer[0]), f"{peer[0] / ours:.3g}", f"{gap:.1g}"]
+
+
+def run_r(package: str, code: str, **arrays: np.ndarray) -> Peer:
     """Return the seconds that an R expression takes and its numbers, or None without the peer."""
     if shutil.which("Rscript") is None:
         return None

@@ -1,0 +1,153 @@
+"""The trend-filtering study: the error of every quantile curve estimator on four designs."""
+
+import argparse
+import itertools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import matplotlib.pyplot as plt
+import numpy as np
+from jax import Array, lax
+
+from benchmarks import report
+from benchmarks.trials import study
+from jaxsizer import kernels, simulate
+from jaxsizer.kernels._nodes import as_nodes
+from jaxsizer.kernels._penalty_choice import search_penalties
+
+SIZES, NOISES = (300, 500, 1000), ("gaussian", "beta", "mixture")
+LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)
+METHODS = (
+    "location-scale",
+    "spline",
+    "rqss",
+    "trend, SIC",
+    "trend, validation",
+    "trend, eBIC",
+    "local",
+    "window",
+)
+Errors = dict[tuple[str, int], np.ndarray]  # by design and n; axes run, method, level
+
+
+def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
+    """Return the fits by SIC, validation and eBIC. The two criteria share one path of fits."""
+    path = []
+
+    def once(function: Callable, arguments: tuple) -> object:
+        path[:] = path or [lax.map(function, arguments)]
+        return path[0]
+
+    def fit(penalties: Array) -> Array:
+        def solve(joint: bool) -> Array:
+            options = {"non_crossing": joint, "presorted": True, "max_iterations": 500}
+            return kernels.trend_filter(x, y, penalties, levels, **options).fit
+
+        apart = solve(False)
+        return lax.cond(jnp.diff(apart, axis=0).min() < -1e-7, lambda: solve(True), lambda: apart)
+
+    nodes = as_nodes(x, y, None, presorted=True)
+    rules = [("sic", True, once), ("validation", False, lax.map), ("ebic", False, once)]
+    choices = [search_penalties(nodes, levels, 3, r, s, None, 500, m) for r, s, m in rules]
+    return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
+
+
+def all_fits(x: Array, y: Array, levels: Array) -> Array:
+    known, linear = {"presorted": True}, {"presorted": True, "difference_order": 2}
+
+    def local(level: Array) -> Array:
+        width = kernels.select_bandwidth(x, y, level, **known).best
+        options = {"interpolate": True, "tolerance": 0.01, **known}
+        return kernels.local_quantile(x, y, x, width, level, **options).fit[0]
+
+    stiffness = kernels.select_spline_penalty(x, y, levels, **known).best
+    penalties = kernels.select_penalty(x, y, levels, rule="sic", **linear).best
+    steps = jnp.arange(len(x), dtype=x.dtype)
+    width = kernels.select_width(steps, y, levels, **known).best
+    fits = [
+        kernels.location_scale_quantile(x, y, x, None, levels, **known).fit,
+        kernels.quantile_spline(x, y, stiffness, levels, **known).fit,
+        kernels.trend_filter(x, y, penalties, levels, **linear).fit,
+        *trend_fits(x, y, levels),
+        lax.map(local, levels),
+        kernels.window_quantile(steps, y, steps, width, levels, **known).fit,
+    ]
+    return jnp.stack(fits)
+
+
+def errors(x: Array, y: Array, truth: Array, levels: tuple[float, ...]) -> Array:
+    return jnp.mean((all_fits(x - 0.5, y, jnp.array(levels)) - truth) ** 2, axis=-1)
+
+
+def measure(n: int, runs: int) -> Errors:
+    def sines(key: Array) -> Array:
+        drawn = [simulate.racine_li(key, n, noise=noise, quantiles=LEVELS) for noise in NOISES]
+        stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *drawn)
+        return lax.map(lambda data: errors(data.x, data.y, data.quantile_curves, LEVELS), stacked)
+
+    def peaks(key: Array) -> Array:
+        data = simulate.peaks(key, n)
+        return errors(data.x, data.y, data.baseline, LOW_LEVELS)
+
+    by_noise = study(f"curve_study_sines_{n}", sines, runs)
+    found = {(noise, n): by_noise[:, i] for i, noise in enumerate(NOISES)}
+    return found | {("peaks", n): study(f"curve_study_peaks_{n}", peaks, runs)}
+
+
+def draw(results: Errors) -> None:
+    figure, axes = plt.subplots(4, 3, figsize=(13, 11), sharey="row", layout="constrained")
+    for ax, (design, n) in zip(
+        axes.flat, itertools.product([*NOISES, "peaks"], SIZES), strict=True
+    ):
+        levels, mean = (
+            LOW_LEVELS if design == "peaks" else LEVELS,
+            simulate.average(results[design, n]),
+        )
+        for i, (method, marker) in enumerate(zip(METHODS, "osD^v*PX", strict=True)):
+            places = np.arange(len(levels)) + (i - 3.5) / 11
+            bars = mean.value[i], 2 * mean.standard_error[i]
+            ax.errorbar(places, *bars, fmt=marker, markersize=4, linewidth=1, label=method)
+        ax.set(title=f"{design}, n = {n}", yscale="log", xlabel="level")
+        ax.set_xticks(range(len(levels)), map(str, levels))
+    figure.supylabel("mean squared error, ± two standard errors")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=8)
+    figure.savefig(report.RESULTS / "curve_study.png", dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=100)
+    runs = parser.parse_args().runs
+    results = {key: value for n in SIZES for key, value in measure(n, runs).items()}
+    draw(results)
+    rows = []
+    for design in [*NOISES, "peaks"]:
+        means = np.stack([results[design, n].mean(axis=0) for n in SIZES])
+        logs = np.log(means / means.min(axis=1, keepdims=True))
+        parts = (
+            {"0.05, 0.1": np.s_[:]}
+            if design == "peaks"
+            else {
+                "0.25 to 0.75": np.s_[2:5],
+                "the four tails": [0, 1, 5, 6],
+            }
+        )
+        for name, at in parts.items():
+            rows.append([design, name, *(f"{r:.1f}" for r in np.exp(logs[..., at].mean((0, 2))))])
+    report.write(
+        "curve_study",
+        "The accuracy of the quantile curves",
+        f"Each design and n has {runs} data sets, from `simulate.racine_li` and `simulate.peaks`. "
+        "The error is from the true quantile, or for the peaks from the baseline. Every method "
+        "chooses its own smoothness. `rqss` is `trend_filter` with second differences and SIC. The "
+        "other trend filters have third differences and do not cross; SIC shares one penalty among "
+        "the levels. The window has one width for all the levels.",
+        "![Mean squared errors](curve_study.png)",
+        "Each method's error over that of the best, as a geometric mean over n and the levels:",
+        report.table(["design", "levels", *METHODS], rows),
+    )
+
+
+if __name__ == "__main__":
+    main()
