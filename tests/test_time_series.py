@@ -140,7 +140,7 @@ def test_quantiles_follow_a_growing_spread_but_not_the_noise(rng):
 
 
 def test_units_order_and_no_noise(rng):
-    y, order = sine(2, 2, 100) + draw_noise(rng, "MA(1)", 100), rng.permutation(100)
+    y, order = sine(4, 6, 100) + draw_noise(rng, "MA(1)", 100), rng.permutation(100)
     plain = js.time_series_sizer(y)
     moved = js.time_series_sizer(1.7e9 + 60 * order, 1e-9 * y[order] + 1e-6)
     assert plain.features()

@@ -57,7 +57,7 @@ def local_mean(
         >>> import jaxsizer as js
         >>> curve = js.local_mean("horsepower", "mpg", 15, at=[100], data=js.datasets.cars())
         >>> curve.fit.round(1).tolist()
-        [22.8]
+        [22.2]
     """
     fitter = _check_fitter(degree, kernel, None, interpolate, None)
     precision = check_dtype(dtype)

@@ -122,8 +122,9 @@ def small_scan(
     hundred times slower. The hint changes no result.
     """
     scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse))
-    # XLA aborts the process if such a loop is handed a compile-time constant.
-    start, inputs = lax.optimization_barrier((start, inputs))
+    # XLA aborts the process if such a loop is handed a compile-time constant. One barrier around
+    # all the arrays would make each depend on the others, and a linear scan could not be reversed.
+    start, inputs = jax.tree.map(lax.optimization_barrier, (start, inputs))
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         outputs: tuple[Any, Out] = scan(start, inputs)
     return outputs
