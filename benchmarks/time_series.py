@@ -119,6 +119,18 @@ def false_alarms(runs: int) -> str:
     return report.table(["n", "noise", "innovations", *header], rows)
 
 
+def closest_call(runs: int) -> str:
+    """Measure the design with the default's highest rate at n = 500 again, on fresh series."""
+    kinds = list(itertools.product(NOISES, ("normal", "t3")))
+    designs = [noise(name, 500, innovations) for name, innovations in kinds]
+    worst = study("time_series_500_default", series_trial(designs), runs).mean(axis=0).argmax()
+    flags = study("time_series_closest", series_trial([designs[worst]]), 10 * runs, seed=1)
+    return (
+        f"The highest of twenty rates tends to be too high. In {10 * runs:,} fresh runs, that of "
+        f"the default at n = 500 ({', '.join(kinds[worst])}) is {report.rates(flags)[0]}."
+    )
+
+
 def long_memory(runs: int) -> str:
     exponents = (0.6, 0.75, 0.9)
     designs = [functools.partial(simulate.fractional_gaussian, hurst=h) for h in exponents]
@@ -169,6 +181,7 @@ def main() -> None:
         "which promises 5% for each row only. `benchmarks/time_series.py` defines the noises.",
         "## False alarms",
         false_alarms(runs),
+        closest_call(runs),
         "## The limit: long memory\n\nFractional Gaussian noise, n = 500.",
         long_memory(runs),
         "## Power of the default",
