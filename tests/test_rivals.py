@@ -57,3 +57,9 @@ def test_location_scale_finds_a_fan_by_itself(rng):
     assert np.mean((curves.fit - truth) ** 2) < 0.04
     assert (np.diff(curves.fit, axis=0) > 0).all()
     np.testing.assert_allclose((curves.residuals < 0).mean(axis=1), levels, atol=0.003)
+
+
+def test_gcv_does_not_run_off_to_no_smoothing_in_a_tail():
+    curves = js.quantile_spline("horsepower", "mpg", [0.05, 0.1, 0.95], data=js.datasets.cars())
+    chosen = curves.selection.criterion.argmin(axis=1)
+    assert curves.selection.degrees_of_freedom[range(3), chosen].max() < 15

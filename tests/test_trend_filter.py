@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy import signal
 
 import jaxsizer as js
 from jaxsizer import kernels
@@ -161,3 +162,12 @@ def test_a_baseline_leaves_the_peaks_standing(x64):
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         js.trend_filter(np.arange(30.0), **options)
+
+
+def test_dependent_noise_is_not_followed_but_drift_is(rng):
+    t = np.linspace(0, 1, 8192)
+    drift = 10 * np.sin(15 * t)
+    y = drift + signal.lfilter([1], [1, -0.9], rng.normal(size=len(t)))
+    default, naive = (js.trend_filter(y, gap=gap) for gap in (None, 0))
+    assert default.knots.sum() < 40 < naive.knots.sum()
+    assert np.std(default.fit - drift) < np.std(naive.fit - drift) / 2

@@ -124,7 +124,9 @@ def _plan(
     packed = [column.at[kept].get(mode="fill", fill_value=0) for column in (x, y, weights)]
     sample = as_sample(packed[0], packed[1], packed[2], presorted=True)
     count = jnp.sum(used, dtype=y.dtype)
-    gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
+    if gap is None:  # what wanders for longer than this is drift, which the curve should follow
+        gap = jnp.minimum(dependence_gap(sample), jnp.maximum(jnp.cbrt(count), 16))
+    gap = jnp.asarray(gap, jnp.int32)
     local = jnp.sum(jnp.where(sample.used, robust_scale(sample), 0)) / count
     noise = jnp.where(gap > 0, lag_differences(sample, gap[None] + 1)[0], local)
 

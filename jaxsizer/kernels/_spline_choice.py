@@ -16,6 +16,7 @@ from jaxsizer.kernels._selection import Choice, choose
 from jaxsizer.kernels._spline import paired, quantile_spline, spline_chain
 
 _CANDIDATES, _ROUNDS = 32, 8
+_CAUTION = 1.4  # the price of a degree of freedom; at 1, GCV now and then runs off to no smoothing
 
 
 @jax.jit(static_argnames=("presorted",))
@@ -73,7 +74,7 @@ def select_spline_penalty(
                 smooth = solve_chain(factors, pull, 0 * pull).states[0][::2, 0]
                 return jnp.sum(nodes.weights * (pseudo - smooth) ** 2) / total
 
-            criterion = lax.map(error, stiffness) / (1 - freedom / count) ** 2
+            criterion = lax.map(error, stiffness) / (1 - _CAUTION * freedom / count) ** 2
             return choose(stiffness * total * extent**3 / (2 * sparsity), criterion, freedom)
 
         line = total * extent**3 / spread
@@ -87,7 +88,10 @@ def select_spline_penalty(
 
 def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
     """Return 1 / f: the slope of the residuals' quantile function, over Bofinger's bandwidth."""
-    used = nodes.weights > 0
+    # Points that the fit passes through would make the density look high, and the next fit rougher.
+    sizes = jnp.where(nodes.weights > 0, jnp.abs(residuals), 0)
+    used = sizes > epsilon(sizes) ** 0.25 * jnp.mean(sizes)
+    used = jnp.where(2 * jnp.sum(used) > jnp.sum(nodes.weights > 0), used, nodes.weights > 0)
     count, z = jnp.sum(used, dtype=residuals.dtype), ndtri(level)
     width = (4.5 * norm.pdf(z) ** 4 / (2 * z**2 + 1) ** 2 / count) ** 0.2
     width = jnp.maximum(width, 3 / count)

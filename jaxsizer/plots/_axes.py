@@ -32,7 +32,9 @@ class Canvas(NamedTuple):
     def starts_row(self, panel: int) -> bool:
         return not self.own or panel % self.columns == 0
 
-    def legend(self, handles: Sequence[Artist], names: Sequence[str] | None = None) -> None:
+    def legend(
+        self, handles: Sequence[Artist], names: Sequence[str] | None = None, loc: Any = "best"
+    ) -> None:
         labels = names or [str(handle.get_label()) for handle in handles]
         if self.own:
             legend = self.figure.legend(
@@ -46,7 +48,7 @@ class Canvas(NamedTuple):
                 handlelength=1.6,
             )
         else:
-            legend = self.lower[-1].legend(handles, labels, loc="lower right", fontsize="x-small")
+            legend = self.lower[-1].legend(handles, labels, loc=loc, fontsize="x-small")
         for text in legend.get_texts():
             text.set(**PLAIN)
 

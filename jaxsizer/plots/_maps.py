@@ -57,7 +57,7 @@ def draw_map(
         handles: list[Artist] = [*state_patches(colours, result.derivative_order)]
         if guides:
             handles.append(Line2D([], [], label=f"window: ±{REACH:g} bandwidths", **_GUIDE))
-        canvas.legend(handles)
+        canvas.legend(handles, loc="lower right")
     return canvas.figure
 
 
@@ -84,7 +84,7 @@ def draw_levels(
         curves = np.where(state == 2, np.nan, fit)
         _draw_above(canvas, i, result, panel, axis, curves, ["0.1"] * len(curves), title)
     if legend:
-        canvas.legend(state_patches(colours, 1))
+        canvas.legend(state_patches(colours, 1), loc="lower right")
     return canvas.figure
 
 

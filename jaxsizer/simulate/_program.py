@@ -24,7 +24,8 @@ class Program:
     def __init__(self, trial: Callable[[Array], Any], seed: int) -> None:
         self._key = random.key_data(random.key(seed, impl="threefry2x32"))
         example = random.wrap_key_data(self._key, impl="threefry2x32")
-        traced, shapes = jax.make_jaxpr(trial, return_shape=True)(example)
+        # A trace that JAX kept would pin the trial's NumPy constants to this precision.
+        traced, shapes = jax.make_jaxpr(lambda key: trial(key), return_shape=True)(example)
         self._jaxpr, self._constants = traced.jaxpr, list(traced.consts)
         self.shapes, self.structure = jax.tree.flatten(shapes)
         if not self.shapes:
