@@ -25,10 +25,11 @@ METHODS = (
     "trend, SIC",
     "trend, validation",
     "trend, eBIC",
-    "local",
     "window",
+    "local",
 )
 Errors = dict[tuple[str, int], np.ndarray]  # by design and n; axes run, method, level
+Summaries = Errors  # but the first axis holds the mean and its standard error
 
 
 def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
@@ -53,13 +54,8 @@ def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
     return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
 
 
-def all_fits(x: Array, y: Array, levels: Array) -> Array:
+def quick_fits(x: Array, y: Array, levels: Array) -> Array:
     known, linear = {"presorted": True}, {"presorted": True, "difference_order": 2}
-
-    def local(level: Array) -> Array:
-        width = kernels.select_bandwidth(x, y, level, **known).best
-        options = {"interpolate": True, "tolerance": 0.01, **known}
-        return kernels.local_quantile(x, y, x, width, level, **options).fit[0]
 
     stiffness = kernels.select_spline_penalty(x, y, levels, **known).best
     penalties = kernels.select_penalty(x, y, levels, rule="sic", **linear).best
@@ -70,43 +66,58 @@ def all_fits(x: Array, y: Array, levels: Array) -> Array:
         kernels.quantile_spline(x, y, stiffness, levels, **known).fit,
         kernels.trend_filter(x, y, penalties, levels, **linear).fit,
         *trend_fits(x, y, levels),
-        lax.map(local, levels),
         kernels.window_quantile(steps, y, steps, width, levels, **known).fit,
     ]
     return jnp.stack(fits)
 
 
-def errors(x: Array, y: Array, truth: Array, levels: tuple[float, ...]) -> Array:
-    return jnp.mean((all_fits(x - 0.5, y, jnp.array(levels)) - truth) ** 2, axis=-1)
+def local_fits(x: Array, y: Array, levels: Array) -> Array:
+    def local(level: Array) -> Array:
+        width = kernels.select_bandwidth(x, y, level, presorted=True).best
+        options = {"interpolate": True, "tolerance": 0.01, "presorted": True}
+        return kernels.local_quantile(x, y, x, width, level, **options).fit[0]
+
+    return lax.map(local, levels)[None]
 
 
-def measure(n: int, runs: int) -> Errors:
+def measure(fits: Callable[..., Array], n: int, runs: int) -> Errors:
+    def errors(data: simulate.Simulated, truth: Array, levels: tuple[float, ...]) -> Array:
+        return jnp.mean((fits(data.x - 0.5, data.y, jnp.array(levels)) - truth) ** 2, axis=-1)
+
     def sines(key: Array) -> Array:
         drawn = [simulate.racine_li(key, n, noise=noise, quantiles=LEVELS) for noise in NOISES]
         stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *drawn)
-        return lax.map(lambda data: errors(data.x, data.y, data.quantile_curves, LEVELS), stacked)
+        return lax.map(lambda data: errors(data, data.quantile_curves, LEVELS), stacked)
 
     def peaks(key: Array) -> Array:
         data = simulate.peaks(key, n)
-        return errors(data.x, data.y, data.baseline, LOW_LEVELS)
+        return errors(data, data.baseline, LOW_LEVELS)
 
-    by_noise = study(f"curve_study_sines_{n}", sines, runs)
+    name = f"curve_study_{fits.__name__}_{n}"
+    by_noise = study(f"{name}_sines", sines, runs)
     found = {(noise, n): by_noise[:, i] for i, noise in enumerate(NOISES)}
-    return found | {("peaks", n): study(f"curve_study_peaks_{n}", peaks, runs)}
+    return found | {("peaks", n): study(f"{name}_peaks", peaks, runs)}
 
 
-def draw(results: Errors) -> None:
+def summaries(runs: int, local_runs: int) -> Summaries:
+    found = {}
+    for n in SIZES:
+        quick, local = measure(quick_fits, n, runs), measure(local_fits, n, local_runs)
+        for key in quick:
+            parts = [simulate.average(errors[key]) for errors in (quick, local)]
+            found[key] = np.concatenate([[p.value, p.standard_error] for p in parts], axis=1)
+    return found
+
+
+def draw(results: Summaries) -> None:
     figure, axes = plt.subplots(4, 3, figsize=(13, 11), sharey="row", layout="constrained")
     for ax, (design, n) in zip(
         axes.flat, itertools.product([*NOISES, "peaks"], SIZES), strict=True
     ):
-        levels, mean = (
-            LOW_LEVELS if design == "peaks" else LEVELS,
-            simulate.average(results[design, n]),
-        )
+        levels, (mean, error) = LOW_LEVELS if design == "peaks" else LEVELS, results[design, n]
         for i, (method, marker) in enumerate(zip(METHODS, "osD^v*PX", strict=True)):
             places = np.arange(len(levels)) + (i - 3.5) / 11
-            bars = mean.value[i], 2 * mean.standard_error[i]
+            bars = mean[i], 2 * error[i]
             ax.errorbar(places, *bars, fmt=marker, markersize=4, linewidth=1, label=method)
         ax.set(title=f"{design}, n = {n}", yscale="log", xlabel="level")
         ax.set_xticks(range(len(levels)), map(str, levels))
@@ -118,12 +129,13 @@ def draw(results: Errors) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    runs = parser.parse_args().runs
-    results = {key: value for n in SIZES for key, value in measure(n, runs).items()}
+    parser.add_argument("--local-runs", type=int, default=100, help="for the slowest method")
+    runs, local_runs = vars(parser.parse_args()).values()
+    results = summaries(runs, local_runs)
     draw(results)
     rows = []
     for design in [*NOISES, "peaks"]:
-        means = np.stack([results[design, n].mean(axis=0) for n in SIZES])
+        means = np.stack([results[design, n][0] for n in SIZES])
         logs = np.log(means / means.min(axis=1, keepdims=True))
         parts = (
             {"0.05, 0.1": np.s_[:]}
@@ -142,7 +154,8 @@ def main() -> None:
         "The error is from the true quantile, or for the peaks from the baseline. Every method "
         "chooses its own smoothness. `rqss` is `trend_filter` with second differences and SIC. The "
         "other trend filters have third differences and do not cross; SIC shares one penalty among "
-        "the levels. The window has one width for all the levels.",
+        "the levels. The window has one width for all the levels. The local fit has the first "
+        f"{local_runs} of the data sets.",
         "![Mean squared errors](curve_study.png)",
         "Each method's error over that of the best, as a geometric mean over n and the levels:",
         report.table(["design", "levels", *METHODS], rows),

@@ -1,4 +1,4 @@
-"""Every public kernel lowers for a GPU, and keeps its accuracy in float32 or says that it cannot."""
+"""Every public kernel lowers for a GPU, and keeps its accuracy in float32."""
 
 import inspect
 import re
@@ -77,7 +77,7 @@ def test_every_kernel_is_listed():
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_lowers_for_cuda_with_no_host_callback(name):
+def test_lowers_for_cuda_with_no_host_callback(x64, name):
     arguments = X.astype(np.float32), Y.astype(np.float32)
     text = jax.export.export(jax.jit(CALLS[name]), platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo" in text

@@ -12,6 +12,7 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import as_sample, check_loss, check_option, epsilon
+from jaxsizer.kernels._interior_point import gap_tolerance
 from jaxsizer.kernels._memory import dependence_gap, lag_differences
 from jaxsizer.kernels._nodes import Nodes, as_nodes
 from jaxsizer.kernels._noise import robust_scale
@@ -165,6 +166,9 @@ def _decide(
 ) -> Choice:
     loss, knots, interpolated, converged = (field.reshape(len(levels), -1) for field in scores)
     loss = jnp.maximum(loss, _TOUCH * epsilon(loss) ** 0.5 * search.spread)
+    # Every penalty that leaves no knot gives one polynomial, so rounding must not rank them.
+    same = (knots == 0) & (jnp.abs(loss - loss[:, -1:]) < gap_tolerance(loss) * loss)
+    loss = jnp.where(same, loss[:, -1:], loss)
     count = jnp.maximum(jnp.sum(nodes.weights > 0, dtype=loss.dtype) / search.run, 3)
     if rule == "validation":
         criterion = loss / search.noise
