@@ -139,13 +139,15 @@ def test_a_shared_penalty_and_the_kernels_choice(x64, rng):
     np.testing.assert_allclose(curves.penalty, np.full(2, choice.best[0]))
 
 
-def test_a_baseline_leaves_the_peaks_standing(x64):
-    data = js.simulate.peaks(jax.random.key(0), 1000)
-    curve = js.trend_filter(np.asarray(data.x), np.asarray(data.y), 0.1)
-    heights = np.asarray(data.mean - data.baseline)
-    assert np.std(curve.fit - data.baseline) < 0.25
-    assert curve.residuals[heights > 2].mean() > 0.95 * heights[heights > 2].mean()
-    assert len(curve.plot_baseline().axes) == len(curve.plot_selection().axes) == 2
+def test_a_baseline_leaves_the_peaks_standing():
+    data = js.monte_carlo(lambda key: js.simulate.peaks(key, 1000), 12)
+    curves, heights = js.trend_filter(data.x[0], data.y, 0.1), data.mean - data.baseline
+    tall = heights > 2
+    assert ((curves.residuals * tall).sum(axis=1) > 0.9 * (heights * tall).sum(axis=1)).all()
+    assert np.std(curves.fit - data.baseline, axis=1).mean() < 0.25
+    assert (
+        len(curves.plot_baseline(series=0).axes) == len(curves.plot_selection(series=0).axes) == 2
+    )
 
 
 @pytest.mark.parametrize(

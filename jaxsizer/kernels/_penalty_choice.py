@@ -21,6 +21,7 @@ from jaxsizer.kernels._trend_filter import ORDERS, TrendFit, trend_filter
 
 RULES = ("ebic", "bic", "sic", "validation")
 CANDIDATES = 24
+_LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
 
 
@@ -125,8 +126,7 @@ def _plan(
     packed = [column.at[kept].get(mode="fill", fill_value=0) for column in (x, y, weights)]
     sample = as_sample(packed[0], packed[1], packed[2], presorted=True)
     count = jnp.sum(used, dtype=y.dtype)
-    if gap is None:  # what wanders for longer than this is drift, which the curve should follow
-        gap = jnp.minimum(dependence_gap(sample), jnp.maximum(jnp.cbrt(count), 16))
+    gap = jnp.minimum(dependence_gap(sample), _LONGEST_GAP) if gap is None else gap
     gap = jnp.asarray(gap, jnp.int32)
     local = jnp.sum(jnp.where(sample.used, robust_scale(sample), 0)) / count
     noise = jnp.where(gap > 0, lag_differences(sample, gap[None] + 1)[0], local)
@@ -175,9 +175,15 @@ def _decide(
     elif rule == "sic":
         criterion = jnp.log(loss / search.noise) + interpolated * jnp.log(count) / (2 * count)
     else:
-        # In this unit, the first term is the likelihood ratio of normal noise at every level.
-        unit = search.noise * levels * (1 - levels) / norm.pdf(ndtri(levels))
-        criterion = 2 * count * loss / unit[:, None] + knots * jnp.log(count)
+        # Near the loss that normal noise would give, the first term is its likelihood ratio at
+        # every level. A larger loss raises the scale too, so that peaks cannot buy knots.
+        density = norm.pdf(ndtri(levels))[:, None]
+        excess, worth = (
+            loss / (search.noise * density),
+            density**2 / (levels * (1 - levels))[:, None],
+        )
+        misfit = jnp.where(excess < 1, excess, 1 + jnp.log(excess))
+        criterion = 2 * count * worth * misfit + knots * jnp.log(count)
     if rule == "ebic":
         places = jnp.maximum(search.places / search.run, 2)
         chosen = jnp.minimum(knots, places / 2)  # past a half, more knots must not cost less
