@@ -6,6 +6,7 @@ import jaxsizer as js
 from benchmarks import report
 from benchmarks.measure import best_time, peak_memory, run_r, sample, seconds
 
+METHODS = ("calibrated", "published")
 ABSENT = ["left out: not installed", "", ""]
 
 
@@ -42,12 +43,21 @@ def quantile_row(n: int) -> list[str]:
     return [f"median map with curves, n = {n:,}", seconds(ours), "`lprq`, curves only", *cells]
 
 
+def series_row(method: str) -> list[str]:
+    times = []
+    for n in (10**4, 10**5, 10**6):
+        y = sample(n, even=True)[1]
+        times.append(best_time(lambda y=y: js.time_series_sizer(y, method=method), 2))
+    return [method, *map(seconds, times), f"{times[2] / times[1]:.1f}"]
+
+
 def main() -> None:
     rows = [row for n in (512, 10**4, 10**6) for row in mean_rows(n)]
     rows += [quantile_row(n) for n in (512, 4000)]
     data = "x = rng.random(10**6); y = js.simulate.m2(x) + rng.standard_normal(10**6)\n"
     memory = []
-    for call in ("js.sizer(x, y)", "js.quantile_sizer(x, y)"):
+    series = [f"js.time_series_sizer(y, method={method!r})" for method in METHODS]
+    for call in ("js.sizer(x, y)", "js.quantile_sizer(x, y)", *series):
         peak, elapsed = peak_memory(data + call)
         memory.append([f"`{call}`", f"{peak:.2f} GB", seconds(elapsed)])
     report.write(
@@ -56,6 +66,10 @@ def main() -> None:
         "Default 401 × 21 maps of m₂ plus unit normal noise on uniform x, in float64. Times are "
         "the best of several calls, once compiled. A ratio above 1 means that jaxsizer is faster.",
         report.table(["work", "jaxsizer", "peer", "its time", "ratio", "slopes differ by"], rows),
+        "Time-series maps:",
+        report.table(
+            ["method", "n = 10⁴", "n = 10⁵", "n = 10⁶", "10⁶ over 10⁵"], map(series_row, METHODS)
+        ),
         "A million points in a new process, with its imports and compiling; three levels for the "
         "quantile map:",
         report.table(["call", "peak memory", "time"], memory),

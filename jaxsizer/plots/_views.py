@@ -35,6 +35,7 @@ def _side_by_side(groups: dict[str, Any], method: str, options: dict[str, Any]) 
         for series in result.data.pick(None)
     ]
     total, widest = sum(panel[3] for panel in panels), max(panel[3] for panel in panels)
+    widest = total // len(groups) if total <= 4 * len(groups) else widest  # a row for each group
     stacked = maps or method == "plot_baseline"
     canvas, start = make_canvas(None, total, widest if widest > 1 else min(total, 3), stacked), 0
     for name, result, series, count in panels:
