@@ -141,7 +141,7 @@ def test_a_shared_penalty_and_the_kernels_choice(x64, rng):
 
 def test_a_baseline_leaves_the_peaks_standing():
     data = js.monte_carlo(lambda key: js.simulate.peaks(key, 1000), 12)
-    curves, heights = js.trend_filter(data.x[0], data.y, 0.1), data.mean - data.baseline
+    curves, heights = js.trend_filter(data.x[0], data.y, 0.05), data.mean - data.baseline
     tall = heights > 2
     assert ((curves.residuals * tall).sum(axis=1) > 0.9 * (heights * tall).sum(axis=1)).all()
     assert np.std(curves.fit - data.baseline, axis=1).mean() < 0.25
