@@ -59,11 +59,9 @@ def trend_rows(n: int = 10_000, penalty: float = 1000.0) -> list[list[str]]:
 def spline_row(n: int = 500, penalty: float = 0.01) -> list[str]:
     x, y = sample(n, even=True)
     ours, curve = timed(lambda: js.quantile_spline(x, y, 0.3, penalty))
-    # qsreg's loss is twice ours, and its own is a weighted spline's, so λ needs no other change.
-    code = (
-        f"qsreg(x, y, lam = {penalty / y.std()}, alpha = 0.3, maxit = 5000, tol = 1e-9)"
-        "$fitted.values"
-    )
+    # qsreg's λ is for a mean loss, scaled by the 1e-5 standard deviations that it rounds over.
+    matched = penalty / y.std() * 2e-5 * y.std(ddof=1) / n
+    code = f"qsreg(x, y, lam = {matched}, alpha = 0.3, maxit = 5000, tol = 1e-9)$fitted.values"
     return compared(f"spline, n = {n}", ours, "`qsreg`", run_r("fields", code, x=x, y=y), curve.fit)
 
 

@@ -55,10 +55,10 @@ def main() -> None:
     x = np.linspace(0, 1, N)
     studies = {
         "mean, prepared": (mean_trial(), MAPS),
-        "mean": (lambda key: coloured(x, noise(key)), 1000),
-        "median": (lambda key: coloured(x, noise(key), 0.5), 500),
+        "mean": (lambda key: coloured(x, noise(key)), 500),
+        "median": (lambda key: coloured(x, noise(key), 0.5), 200),
         "time series, known noise, prepared": (series_trial(autocovariance=np.ones(1)), MAPS),
-        "time series, fitted noise, prepared": (series_trial(), 1000),
+        "time series, fitted noise, prepared": (series_trial(), 500),
     }
     times = {name: elapsed(*pair) for name, pair in studies.items()}
     bare, ours = bare_products(), times["mean, prepared"]

@@ -133,8 +133,8 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
                 plus = jnp.where(live[k], (aims[k][0] + t.plus * rise) / t.room_up - t.plus, 0)
                 minus = jnp.where(live[k], (aims[k][1] - t.minus * rise) / t.room_down - t.minus, 0)
                 moves[k] = _Terms(plus, minus, -rise, rise, rise)
-                primal.append(jnp.max(jnp.maximum(-plus / t.plus, -minus / t.minus)))
-                dual.append(jnp.max(jnp.maximum(rise / t.room_up, -rise / t.room_down)))
+                primal.append(_largest(jnp.maximum(-plus / t.plus, -minus / t.minus)))
+                dual.append(_largest(jnp.maximum(rise / t.room_up, -rise / t.room_down)))
             if quadratic:
                 primal = dual = primal + dual
             lengths = (
@@ -190,6 +190,13 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         barrier=products(terms) / count,
         iterations=iterations,
     )
+
+
+def _largest(values: Array) -> Array:
+    """Return the maximum. On a CPU, `jnp.max` goes to a library that is ten times slower here."""
+    lowest, axes = jnp.asarray(-jnp.inf, values.dtype), range(values.ndim)
+    largest: Array = lax.reduce(values, lowest, lambda a, b: lax.select(a > b, a, b), tuple(axes))
+    return largest
 
 
 def _first_terms(

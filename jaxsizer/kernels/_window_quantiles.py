@@ -145,9 +145,8 @@ def window_quantile(
         return weighted_quantiles(ranked, ranks, lax.stop_gradient(shares), levels)
 
     if equal:
-        fit = sample_quantiles(
-            ranked, index_ranks(ranked.ranks), [rows], levels, quantile_rule == "linear"
-        )
+        index, ranges, linear = index_ranks(ranked.ranks), [rows], quantile_rule == "linear"
+        fit = lax.map(lambda q: sample_quantiles(ranked, index, ranges, q[None], linear)[0], levels)
     else:
         fit = chunked_vmap(weighted, (window_size or len(sample.x)) * len(levels), places, *rows).T
     converged = jnp.ones(fit.shape, bool)
