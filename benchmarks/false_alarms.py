@@ -79,7 +79,7 @@ def main() -> None:
     for n in SIZES:
         first |= measure("all", n, DESIGNS, runs, 0)
         if doubtful := [d for d in DESIGNS if first[n, *d].mean(axis=0).max() >= DOUBTFUL]:
-            again |= measure("again", n, doubtful, 5 * runs, 1)
+            again |= measure("again", n, doubtful, (5 if n < 1000 else 2) * runs, 1)
         theirs |= measure("published", n, DESIGNS, few, 0, method="published")
     limits = measure("tenfold", 512, TENFOLD, 2 * runs, 0)
 
@@ -96,7 +96,7 @@ def main() -> None:
         "standard error. Each run draws x and y afresh. Skewed x is exponential; tied x has 25 "
         "values. A changing spread is centred on the tested mean or level. Each design has "
         f"{runs} runs. If a rate reached {DOUBTFUL:.0%} in them, {5 * runs} fresh runs stand in "
-        "their place in the last table.",
+        f"their place in the last table, or {2 * runs} at the largest n.",
         f"Over {len(shares)} cells the default's mean rate is {np.mean(list(first.values())):.1%}"
         f". The largest is {shares[worst]:.1%}: {worst[1]}, {', '.join(map(str, worst[0]))}.",
         "## Beside the published method\n\nPooled over the sizes and the kinds of x. The published "
