@@ -58,7 +58,7 @@ def main() -> None:
         "mean": (lambda key: coloured(x, noise(key)), 500),
         "median": (lambda key: coloured(x, noise(key), 0.5), 200),
         "time series, known noise, prepared": (series_trial(autocovariance=np.ones(1)), MAPS),
-        "time series, fitted noise, prepared": (series_trial(), 500),
+        "time series, fitted noise, prepared": (series_trial(), 200),
     }
     times = {name: elapsed(*pair) for name, pair in studies.items()}
     bare, ours = bare_products(), times["mean, prepared"]

@@ -44,7 +44,7 @@ def _counted(builder: CurveBuilder, width: Any, align: str) -> Ruler:
             f"got {width!r}"
         )
     steps = builder.position
-    places: Floats = np.arange(len(builder.locations), dtype=np.float64)
+    places: Any = np.arange(len(builder.locations), dtype=np.float64)
     if not builder.at_data:
         x, steps = distinct(builder.inputs.x, builder.inputs.order)
         places = np.interp(builder.locations, x, np.arange(len(x)))
