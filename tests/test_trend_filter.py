@@ -125,11 +125,18 @@ def test_a_rule_finds_the_curve_in_any_units(rng, rule):
 def test_sic_is_its_formula(rng):
     x, y, _ = draw(rng, 120, "even")
     selection, own = js.trend_filter(x, y, 0.31, 2, penalty="sic", gap=0).selection, []
-    for penalty in selection.candidates[::6]:
+    for penalty in selection.candidates[8::5]:
         residuals = y - trend_objective(x, y, np.ones(120), 0.31, penalty, 2)[1][0]
         touched = np.sum(np.abs(residuals) < 1e-7)
         own.append(np.log(check_loss(residuals, 0.31).mean()) + touched * np.log(120) / 240)
-    np.testing.assert_allclose(np.diff(selection.criterion[::6]), np.diff(own), atol=1e-4)
+    np.testing.assert_allclose(np.diff(selection.criterion[8::5]), np.diff(own), atol=1e-4)
+
+
+def test_sic_does_not_choose_to_interpolate(rng):
+    x = np.linspace(0, 1, 250)
+    y = np.sin(9 * x) + 0.3 * rng.normal(size=250)
+    curves = js.trend_filter(x, y, [0.01, 0.5], non_crossing=False, penalty="sic")
+    assert np.mean((curves.fit[1] - np.sin(9 * x)) ** 2) < 0.3**2 / 4
 
 
 def test_a_shared_penalty_and_the_kernels_choice(x64, rng):

@@ -174,6 +174,9 @@ def _decide(
         criterion = loss / search.noise
     elif rule == "sic":
         criterion = jnp.log(loss / search.noise) + interpolated * jnp.log(count) / (2 * count)
+        # The log of the loss has no floor, so a fit through most of the points would always win.
+        crowded = 4 * (interpolated - interpolated[:, -1:]) > count
+        criterion = jnp.where(crowded & (knots > 0), jnp.inf, criterion)
     else:
         # Near the loss that normal noise would give, the first term is its likelihood ratio at
         # every level. A larger loss raises the scale too, so that peaks cannot buy knots.
