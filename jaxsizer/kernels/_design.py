@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import (
@@ -27,6 +27,7 @@ from jaxsizer.kernels._slope_tests import (
     step_of,
     studentised,
 )
+from jaxsizer.kernels._thresholds import classify, t_to_normal
 from jaxsizer.kernels._windows import Window, over_windows
 
 _MOST_ENTRIES = 2**28  # in one matrix
@@ -57,6 +58,7 @@ class Design(NamedTuple):
     bandwidths: Array
     pixels: Pixels
     threshold: Array
+    critical: Array  # the threshold on each pixel's own scale of t
     lags: Array | None = None  # of a series: axes lag, pixel
 
     def sample(self, y: ArrayLike) -> Sample:
@@ -133,7 +135,16 @@ def prepare_design(
     pixels = Pixels(*(field.reshape(-1, len(x)).T if field.ndim > 2 else field for field in pixels))
     settings = alpha, "calibrated", simultaneous, derivative_order
     threshold = row_thresholds(pixels.tested, grid, bandwidths, *settings)
-    return Design(sample.x, sample.weights, order, grid, bandwidths, pixels, threshold)
+    critical = _on_t_scale(threshold[:, None], pixels.freedom)
+    return Design(sample.x, sample.weights, order, grid, bandwidths, pixels, threshold, critical)
+
+
+def _on_t_scale(threshold: Array, freedom: Array) -> Array:
+    def halve(i: Array, low: Array) -> Array:
+        middle = low + 8 * jnp.exp2(-i.astype(low.dtype))
+        return jnp.where(t_to_normal(jnp.sinh(middle), freedom) < threshold, middle, low)
+
+    return jnp.sinh(lax.fori_loop(jnp.int32(0), jnp.int32(50), halve, jnp.zeros_like(freedom)))
 
 
 @jax.jit
@@ -150,7 +161,11 @@ def prepared_mean_map(design: Design, y: ArrayLike) -> MapArrays:
         >>> maps.state.tolist()
         [[[1, 1]], [[-1, 1]]]
     """
-    return coloured_test(design.test(design.sample(y)), design.threshold)
+    test = design.test(design.sample(y))
+    # Colours compare t itself, so the compiler can drop the statistic if nothing reads it.
+    t = divide(jnp.where(test.tested, test.derivative, 0), test.standard_error, test.tested)
+    state = classify(t, design.critical, test.tested)
+    return coloured_test(test, design.threshold)._replace(state=state)
 
 
 @jax.jit(static_argnames=("n",))
