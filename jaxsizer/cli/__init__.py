@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     from jaxsizer.cli._commands import run  # only now, so that help does not wait for NumPy
 
-    options.use_cache = arguments is None and not getattr(options, "no_cache", True)
+    options.use_cache = arguments is None and not options.no_cache
     if arguments is None:
         os.environ["MPLBACKEND"] = "agg"
         if isinstance(sys.stdout, io.TextIOWrapper):

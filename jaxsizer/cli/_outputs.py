@@ -16,9 +16,9 @@ def check_outputs(options: Namespace) -> None:
     if options.output and options.output.suffix.lower() not in _FORMATS:
         formats = ", ".join(_FORMATS)
         raise ValueError(f"the figure's name must end in {formats}; got {options.output}")
-    if not options.output and (vars(options).get("view") or vars(options).get("palette")):
+    if not options.output and (options.view or options.palette):
         raise ValueError("--view and --palette shape a figure; name one with -o")
-    paths = [path for name in ("output", "table", "save") if (path := vars(options).get(name))]
+    paths = [path for path in (options.output, options.table, options.save) if path]
     for path in paths:
         if not path.parent.is_dir():
             raise ValueError(f"the folder {path.parent} does not exist")
@@ -40,7 +40,7 @@ def write_outputs(outcome: Any, options: Namespace) -> None:
     from jaxsizer.files._stored import save
 
     groups = outcome if isinstance(outcome, dict) else {None: outcome}
-    if vars(options).get("save"):
+    if options.save:
         save(outcome, options.save)
     if options.table:
         write_csv(groups, options.table)
@@ -64,7 +64,7 @@ def _write_figure(outcome: Any, options: Namespace) -> None:
 
     from jaxsizer.plots._views import draw_view
 
-    figure = draw_view(outcome, vars(options).get("view"), vars(options).get("palette"))
+    figure = draw_view(outcome, options.view, options.palette)
     try:
         with whole_file(options.output) as file:
             figure.savefig(file, format=options.output.suffix[1:].lower(), dpi=200)

@@ -31,6 +31,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="jaxsizer", description="Tell which rises and falls in data are real.")
     parser.add_argument("--version", action="version", version=f"jaxsizer {__version__}")
+    parser.set_defaults(save=None, view=None, palette=None, no_cache=True)  # where it has no flag
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, examples: str) -> Any:

@@ -54,6 +54,13 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, presorted: 
     return Sample(jnp.where(used, x, last), jnp.where(used, y, 0), weights)
 
 
+def packed(x: Array, y: Array, weights: Array, keep: Array) -> Sample:
+    """Return the rows to `keep`, moved to the front. x must be ascending."""
+    (rows,) = jnp.nonzero(keep, size=len(x), fill_value=len(x))
+    x, y, weights = (column.at[rows].get(mode="fill", fill_value=0) for column in (x, y, weights))
+    return as_sample(x, y, weights, presorted=True)
+
+
 def as_steps(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """Check a series that has one value for each step of time, and zero its missing values."""
     y = jnp.asarray(y)

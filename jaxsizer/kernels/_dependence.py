@@ -10,10 +10,10 @@ from jax.scipy.special import ndtri
 
 from jaxsizer.kernels._arrays import (
     Sample,
-    as_sample,
     blocks,
     divide,
     dot,
+    packed,
 )
 from jaxsizer.kernels._dependent_variance import (
     block_covariances,
@@ -58,9 +58,8 @@ class Frame(NamedTuple):
         """Return the observed steps, moved to the front."""
         if self.design is not None:
             return self.design.sample(self.y)
-        (steps,) = jnp.nonzero(self.weights > 0, size=len(self.y), fill_value=len(self.y))
-        y, weights = (v.at[steps].get(mode="fill", fill_value=0) for v in (self.y, self.weights))
-        return as_sample(steps.astype(y.dtype), y, weights, presorted=True)
+        steps = jnp.arange(len(self.y), dtype=self.y.dtype)
+        return packed(steps, self.y, self.weights, self.weights > 0)
 
     def known(self, gamma: Array) -> Dependence:
         far, near = block_covariances(self.weights, gamma, self.block)

@@ -193,7 +193,7 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
 
 
 def _largest(values: Array) -> Array:
-    """Return the maximum. On a CPU, `jnp.max` goes to a library that is ten times slower here."""
+    """Return the maximum. On a CPU, `jnp.max` goes to a library that is much slower here."""
     lowest, axes = jnp.asarray(-jnp.inf, values.dtype), range(values.ndim)
     largest: Array = lax.reduce(values, lowest, lambda a, b: lax.select(a > b, a, b), tuple(axes))
     return largest

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import Sample, as_sample, epsilon
+from jaxsizer.kernels._arrays import as_sample, epsilon
 from jaxsizer.kernels._bandwidth_choice import select_bandwidth
+from jaxsizer.kernels._order_statistics import Ranked, weighted_quantiles
 from jaxsizer.kernels._selection import Choice
 from jaxsizer.kernels._smoother import smooth
 
@@ -92,15 +93,9 @@ def location_scale_quantile(
     floor = jnp.min(jnp.where(sample.used, spreads, jnp.inf)) / 2
     floor = jnp.maximum(floor, epsilon(grid) * (jnp.max(jnp.abs(sample.y)) + epsilon(grid)))
     scale, scales = (jnp.maximum(curve, floor) for curve in smoothed(spreads, width, 1))
-    offsets = _weighted_quantiles(sample._replace(y=(sample.y - centres) / scales), levels)
+    ranked = Ranked.of(sample._replace(y=(sample.y - centres) / scales))
+    offsets = weighted_quantiles(ranked, ranked.ranks, sample.weights, levels)
     fit, shape = location[None] + offsets[:, None] * scale[None], jnp.asarray(quantiles).shape
     return LocationScaleFit(
         fit.reshape(*shape, -1), location, scale, offsets.reshape(shape), width, scale_width, choice
     )
-
-
-def _weighted_quantiles(sample: Sample, levels: Array) -> Array:
-    order = jnp.argsort(lax.stop_gradient(sample.y))
-    totals = jnp.cumsum(sample.weights[order])
-    wanted = levels * totals[-1] * (1 - 4 * epsilon(totals))
-    return sample.y[order[jnp.searchsorted(totals, wanted)]]

@@ -11,7 +11,7 @@ from jax.scipy.special import gammaln, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import as_sample, check_loss, check_option, epsilon
+from jaxsizer.kernels._arrays import check_loss, check_option, epsilon, packed
 from jaxsizer.kernels._interior_point import gap_tolerance
 from jaxsizer.kernels._memory import dependence_gap, lag_differences
 from jaxsizer.kernels._nodes import Nodes, as_nodes
@@ -122,9 +122,7 @@ def _plan(
 ) -> Search:
     x, y, weights, _ = nodes
     used, rows = weights > 0, jnp.arange(len(x), dtype=jnp.int32)
-    (kept,) = jnp.nonzero(used, size=len(x), fill_value=len(x))
-    packed = [column.at[kept].get(mode="fill", fill_value=0) for column in (x, y, weights)]
-    sample = as_sample(packed[0], packed[1], packed[2], presorted=True)
+    sample = packed(x, y, weights, used)
     count = jnp.sum(used, dtype=y.dtype)
     gap = jnp.minimum(dependence_gap(sample), _LONGEST_GAP) if gap is None else gap
     gap = jnp.asarray(gap, jnp.int32)

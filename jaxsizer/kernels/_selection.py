@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import Sample, as_sample, scrambled
+from jaxsizer.kernels._arrays import Sample, packed, scrambled
 from jaxsizer.kernels._noise import find_ties
 
 FOLDS = 5
@@ -48,10 +48,7 @@ def held_out_loss(sample: Sample, folds: Array, loss: Callable[[Sample], Array])
     """Return the mean over the rows of `loss(the other folds)`, whose last axis is the row."""
 
     def of_fold(fold: Array) -> Array:
-        n = len(folds)
-        (kept,) = jnp.nonzero(sample.used & (folds != fold), size=n, fill_value=n)
-        x, y, weights = (column.at[kept].get(mode="fill", fill_value=0) for column in sample)
-        losses = loss(as_sample(x, y, weights, presorted=True))
+        losses = loss(packed(*sample, sample.used & (folds != fold)))
         held = jnp.broadcast_to(jnp.where(folds == fold, sample.weights, 0), losses.shape)
         return jnp.sum(jnp.where(held > 0, held * losses, 0), axis=-1)
 
