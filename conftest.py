@@ -1,5 +1,6 @@
 """Settings shared by the tests and the docstrings' examples."""
 
+import jax
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -11,3 +12,10 @@ matplotlib.use("Agg")
 def close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def release_compiled_programs():
+    """Each compiled program holds hundreds of memory maps, and Linux allows a process 65,530."""
+    yield
+    jax.clear_caches()
