@@ -58,6 +58,7 @@ def test_a_long_series_meets_a_certified_bound(x64, rng, order):
         fit = kernels.trend_filter(x, y, penalty, level, difference_order=order)
         bound = dual_bound(y, np.asarray(fit.scores), level, penalty, order)
         assert bound <= fit.objective * (1 + 1e-12) <= bound * (1 + 1e-6)
+        assert fit.iterations < 40  # a barrier of equal weights takes up to 70
 
 
 @pytest.mark.parametrize("penalty", np.exp([0, 7, 14]))
@@ -180,3 +181,15 @@ def test_dependent_noise_is_not_followed_but_drift_is(rng):
     default, naive = (js.trend_filter(y, gap=gap) for gap in (None, 0))
     assert default.knots.sum() < 40 < naive.knots.sum()
     assert np.std(default.fit - drift) < np.std(naive.fit - drift) / 2
+
+
+def test_an_air_sensors_plumes_stand_on_its_baseline(shared_table):
+    y = shared_table("data/spod.csv")["e"].to_numpy()[16_000:24_192]
+    curves = js.trend_filter(y, quantiles=[0.05, 0.1, 0.15])
+    assert curves.converged.all()
+    assert np.diff(curves.fit, axis=0).min() >= 0
+    top = y.argmax()
+    floor = np.quantile(y[top - 600 : top + 600], 0.1)
+    np.testing.assert_allclose(curves.residuals[:, top], y[top] - floor, rtol=0.03)
+    for stretch in np.split(curves.residuals[1], 8):
+        assert 0.02 < np.mean(stretch < 0) < 0.25

@@ -3,6 +3,10 @@
 The objective is a sum of terms that are piecewise linear in one residual each: the check loss of
 y − θ, the penalty on a kick, and a steep wall against a curve that rises above the next. Each step
 is a weighted least-squares fit to pseudo-data, with the corners rounded less and less.
+
+The barrier is weighted. Few kicks end up as knots, so a barrier of full weight on each would keep
+the curve rough until late, and then drag it through the data a few points a step. Light weights
+there, and on the rarer side of an extreme level, take a third of the steps on long series.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from jax import Array, lax
 from jaxsizer.kernels._arrays import divide, epsilon
 from jaxsizer.kernels._riccati import Chain, factor_chain, solve_chain
 
-_BOUNDARY = 0.9995  # the share of the way to a bound that a step may go
+_BOUNDARY = 0.93  # the share of the way to a bound that a step may go
 
 
 class Program(NamedTuple):
@@ -35,7 +39,7 @@ class Solution(NamedTuple):
     curvature: Array  # of the last least-squares problem
     ease: Array
     data_weights: Array  # the part of `curvature` that ties each curve to y
-    barrier: Array
+    barrier: Array  # each curve's product of a kick and its dual's room
     iterations: Array
 
 
@@ -52,6 +56,16 @@ class _Terms(NamedTuple):
         return jnp.where(live, 1 / (self.plus / self.room_up + self.minus / self.room_down), 0)
 
 
+class _Kind(NamedTuple):
+    """One kind of term: the price of a positive and of a negative residual, and their barriers."""
+
+    high: Array
+    low: Array
+    live: Array  # which terms exist
+    barrier_up: Array | float
+    barrier_down: Array | float
+
+
 def gap_tolerance(like: Array) -> float:
     """Return the relative gap below which a solution counts as converged."""
     return 1e-6 if like.dtype == jnp.float64 else 1e-4
@@ -60,17 +74,11 @@ def gap_tolerance(like: Array) -> float:
 def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> Solution:
     y, weights, levels, strides, prices = program
     curves, eps = len(levels), epsilon(y)
-    kicked, used = prices > 0, jnp.broadcast_to(weights[:, None] > 0, prices.shape)
-    w = jnp.where(used, weights[:, None], 1)
-    # Each kind of term: the price of a positive and of a negative residual, and which ones exist.
-    kinds = {"data": (w * levels[None], w * (1 - levels)[None], used)}
-    if not quadratic:
-        kinds["kicks"] = (jnp.where(kicked, prices, 1),) * 2 + (kicked,)
-    if curves > 1:
-        wall = jnp.full((len(y), curves - 1), 100 * jnp.sum(weights))
-        kinds["order"] = wall, 0 * wall, wall > 0
-    live = {name: kind[2] for name, kind in kinds.items()}
-    count = 2 * sum(jnp.sum(mask, dtype=y.dtype) for mask in live.values())
+    kinds = _kinds(program, quadratic)
+    live = {name: kind.live for name, kind in kinds.items()}
+    count = sum(
+        jnp.sum(jnp.where(k.live, k.barrier_up + k.barrier_down, 0)) for k in kinds.values()
+    )
     floor = eps**0.6 * jnp.sum(weights * (1 + jnp.abs(y))) / gap_tolerance(y) * 1e-3
 
     def residuals(chain: Chain, offset: Array | int) -> dict[str, Array]:
@@ -95,7 +103,7 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
     def measure(chain: Chain, terms: dict[str, _Terms]) -> tuple[Array, Array]:
         """Return each curve's objective, and how far their sum lies from the dual's."""
         r = residuals(chain, y[:, None])
-        costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, _) in kinds.items()}
+        costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, *_) in kinds.items()}
         crossing = (
             jnp.sum(jnp.maximum(r["order"], 0)) if costs.pop("order", None) is not None else 0
         )
@@ -152,9 +160,14 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         _, guess, primal, dual = newton(dict.fromkeys(terms, (0, 0)))
         now = products(terms)
         aim = now / count * (products(moved(guess, primal, dual)) / now) ** 3
-        step, moves, primal, dual = newton(
-            {k: (aim - g.plus * g.room_up, aim - g.minus * g.room_down) for k, g in guess.items()}
-        )
+        aims = {
+            k: (
+                aim * kinds[k].barrier_up - g.plus * g.room_up,
+                aim * kinds[k].barrier_down - g.minus * g.room_down,
+            )
+            for k, g in guess.items()
+        }
+        step, moves, primal, dual = newton(aims)
         return jax.tree.map(lambda v, d: v + primal * d, chain, step), moved(moves, primal, dual)
 
     def going(state: Any) -> Array:
@@ -180,16 +193,37 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
     weight, curvature, ease = system(terms)
     return Solution(
         chain=chain,
-        scores=jnp.where(used, terms["data"].dual, 0),
+        scores=jnp.where(live["data"], terms["data"].dual, 0),
         dual=prices * chain.kicks if quadratic else terms["kicks"].dual,
         objective=measure(chain, terms)[0],
         gap=gap,
         curvature=curvature,
         ease=ease,
         data_weights=weight["data"],
-        barrier=products(terms) / count,
+        barrier=products(terms) / count * kinds["data" if quadratic else "kicks"].barrier_up,
         iterations=iterations,
     )
+
+
+def _kinds(program: Program, quadratic: bool) -> dict[str, _Kind]:
+    y, weights, levels, strides, prices = program
+    used, tau = jnp.broadcast_to(weights[:, None] > 0, prices.shape), levels[None]
+    w = jnp.where(used, weights[:, None], 1)
+    kinds = {"data": _Kind(w * tau, w * (1 - tau), used, jnp.sqrt(2 * tau), jnp.sqrt(2 - 2 * tau))}
+    if quadratic:
+        return kinds
+    # Knots lie about as many rows apart as it takes the summed scores to reach the penalty.
+    count = jnp.sum(weights > 0, dtype=y.dtype)
+    price = jnp.max(prices, axis=0, keepdims=True)
+    reach = price * count / (jnp.sum(weights) * jnp.sqrt(tau * (1 - tau)))
+    light = jnp.clip(reach ** (1 / (len(strides) + 0.5)), 1, count) ** -0.6
+    price = jnp.where(price > 0, price, 1)
+    kinds["kicks"] = _Kind(price, price, prices > 0, light, light)
+    if len(levels) > 1:
+        wall = jnp.full((len(y), len(levels) - 1), 100 * jnp.sum(weights))
+        shared = jnp.maximum(light[:, 1:], light[:, :-1])
+        kinds["order"] = _Kind(wall, 0 * wall, wall > 0, shared, shared)
+    return kinds
 
 
 def _largest(values: Array) -> Array:
@@ -200,17 +234,18 @@ def _largest(values: Array) -> Array:
 
 
 def _first_terms(
-    kinds: dict[str, Any], residuals: dict[str, Array], weights: Array
+    kinds: dict[str, _Kind], residuals: dict[str, Array], weights: Array
 ) -> dict[str, _Terms]:
     """Start with zero duals, and with products of one size."""
     typical = jnp.sum(weights) / jnp.sum(weights > 0, dtype=weights.dtype)
     size, terms = 0.1 * typical, {}
-    for name, (high, low, _) in kinds.items():
-        r, dual = residuals[name], jnp.full_like(high, 0.01 * typical if name == "order" else 0)
-        up, down = high - dual, low + dual
-        terms[name] = _Terms(
-            jnp.maximum(r, 0) + size / up, jnp.maximum(-r, 0) + size / down, up, down, dual
-        )
+    for name, kind in kinds.items():
+        r = residuals[name]
+        dual = jnp.zeros_like(r) + (0.01 * typical * kind.barrier_down if name == "order" else 0)
+        up, down = kind.high - dual, kind.low + dual
+        plus = jnp.maximum(r, 0) + size * kind.barrier_up / up
+        minus = jnp.maximum(-r, 0) + size * kind.barrier_down / down
+        terms[name] = _Terms(plus, minus, up, down, dual)
     return terms
 
 

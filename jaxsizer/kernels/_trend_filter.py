@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import check_option, divide
+from jaxsizer.kernels._arrays import check_option, divide, epsilon
 from jaxsizer.kernels._interior_point import (
     Program,
     Solution,
@@ -103,13 +103,15 @@ def trend_filter(
     strides, starts = difference_steps(nodes.x, difference_order)
     trend, spread = nodes.detrended(difference_order - 1)
     scaled = jnp.where(nodes.weights > 0, (nodes.y - trend) / spread, 0)
+    # What rounding leaves of a polynomial could be fitted with knots too.
+    bent = spread * jnp.max(jnp.abs(scaled)) > 256 * epsilon(spread) * jnp.max(jnp.abs(nodes.y))
 
     def solve(levels: Array, penalties: Array) -> TrendFit:
         prices = jnp.where(starts[:, None], penalties[None], 0)
         program = lax.stop_gradient(Program(scaled, nodes.weights, levels, strides, prices))
         solution = solve_program(program, False, jnp.asarray(max_iterations))
         fit = trend[:, None] + spread * with_gradient(solution, program, scaled)[0]
-        knots = _knots(solution, prices)
+        knots = _knots(solution, prices) & bent
         summary = spread * solution.objective, solution.gap, solution.gap < gap_tolerance(fit)
         return TrendFit(
             *(nodes.unsorted(field.T) for field in (fit, knots, solution.scores, solution.dual)),
