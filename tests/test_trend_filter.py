@@ -58,7 +58,7 @@ def test_a_long_series_meets_a_certified_bound(x64, rng, order):
         fit = kernels.trend_filter(x, y, penalty, level, difference_order=order)
         bound = dual_bound(y, np.asarray(fit.scores), level, penalty, order)
         assert bound <= fit.objective * (1 + 1e-12) <= bound * (1 + 1e-6)
-        assert fit.iterations < 40  # a barrier of equal weights takes up to 70
+        assert fit.iterations < 40  # a barrier of equal weights takes up to 138
 
 
 @pytest.mark.parametrize("penalty", np.exp([0, 7, 14]))
@@ -189,7 +189,7 @@ def test_an_air_sensors_plumes_stand_on_its_baseline(shared_table):
     assert curves.converged.all()
     assert np.diff(curves.fit, axis=0).min() >= 0
     top = y.argmax()
-    floor = np.quantile(y[top - 600 : top + 600], 0.1)
+    floor = np.quantile(y[top - 600 : top + 600], curves.quantiles)
     np.testing.assert_allclose(curves.residuals[:, top], y[top] - floor, rtol=0.03)
     for stretch in np.split(curves.residuals[1], 8):
         assert 0.02 < np.mean(stretch < 0) < 0.25

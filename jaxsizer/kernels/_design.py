@@ -61,16 +61,22 @@ class Design(NamedTuple):
     critical: Array  # the threshold on each pixel's own scale of t
     lags: Array | None = None  # of a series: axes lag, pixel
 
-    def sample(self, y: ArrayLike) -> Sample:
+    def checked(self, y: ArrayLike) -> Array:
         y = jnp.asarray(y, self.x.dtype)
         if y.shape != self.x.shape:
             raise ValueError(
                 f"y must have the design's shape, {self.x.shape}; got {y.shape}. "
                 "For many series, use jax.vmap."
             )
-        return Sample(self.x, jnp.where(self.weights > 0, y[self.order], 0), self.weights)
+        return y
+
+    def sample(self, y: ArrayLike) -> Sample:
+        ordered = self.checked(y)[self.order]
+        return Sample(self.x, jnp.where(self.weights > 0, ordered, 0), self.weights)
 
     def per_pixel(self, values: Array, matrix: Array) -> Array:
+        # Under vmap this keeps the batch as rows, which a CPU multiplies twice as fast as columns.
+        values = lax.optimization_barrier(values.reshape(1, -1))
         return dot(values, matrix).reshape(self.pixels.gain.shape)
 
     def test(self, sample: Sample) -> SlopeTest:

@@ -141,8 +141,7 @@ def prepared_time_series_map(
     if design.lags is None:
         raise ValueError("a time-series map needs the design of prepare_series")
     scope = check_method(method, simultaneous, False, autocovariance is not None)
-    in_time = jnp.argsort(design.order)
-    y, weights = as_steps(design.sample(y).y[in_time], design.weights[in_time])
+    y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
     frame = Frame(y, weights, design.grid, design.bandwidths, 1, None, design)
     lost = jnp.asarray(season_size, y.dtype) - 1
     return _mean(frame, _every_lag(autocovariance, y), lost, alpha, method, scope, None)

@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
+_MATRIX_BATCH = 256  # of a prepared design on a CPU: full speed, with products that stay in cache
 _LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an estimator's more
 _MATRICES = 2**20  # numbers; so many are a prepared design, which a batch reads only once
 _LARGEST_BATCH = 2**16
@@ -71,16 +72,18 @@ class Program:
 
         needed = -(-count // len(devices))
         matrices = sum(getattr(constant, "size", 1) for constant in self._constants) > _MATRICES
-        loops = _looped(self._jaxpr) > _LONG_LOOPS and not matrices
-        if batch_size is None and devices[0].platform == "cpu" and loops:
+        size, most = _FIRST_GUESS, _LARGEST_BATCH
+        if batch_size is not None:
+            size = -(-batch_size // len(devices))
+        elif devices[0].platform == "cpu" and matrices:
+            size = most = _MATRIX_BATCH
+        elif devices[0].platform == "cpu" and _looped(self._jaxpr) > _LONG_LOOPS:
             # Such loops already fill a CPU's cache, and vmap would run both sides of each branch.
-            batch_size = 1
-        size = min(_FIRST_GUESS if batch_size is None else -(-batch_size // len(devices)), needed)
+            size = most = 1
+        size = min(size, needed)
         compiled = compile_for(size)
         if batch_size is None:
-            fitting = int(
-                np.clip(size * memory // _bytes(compiled), 1, min(needed, _LARGEST_BATCH))
-            )
+            fitting = int(np.clip(size * memory // _bytes(compiled), 1, min(needed, most)))
             if fitting < size or fitting >= 4 * size:
                 size = -(-needed // -(-needed // fitting))  # equal batches waste the least
                 compiled = compile_for(size)
