@@ -1,21 +1,55 @@
-"""Settings shared by the tests and the docstrings' examples."""
+"""Settings shared by the tests and the docstrings' examples.
+
+The tests spend most of their time compiling small problems, so they turn XLA's optimisations off.
+To test with the compiler as users have it, set XLA_FLAGS, even to nothing.
+"""
+
+import os
 
 import jax
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
+# Newer versions of JAX have dropped these settings. Workers inherit them from the environment.
+if "XLA_FLAGS" not in os.environ and jax.__version_info__ < (0, 11):
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
+    os.environ["XLA_FLAGS"] = (
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    )
+    jax.config.update("jax_disable_most_optimizations", True)
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def keep_compiled_programs_on_disk(tmp_path_factory):
+    """Give each worker its own cache, since JAX does not write its entries atomically."""
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("compiled")))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def release_crowded_memory():
+    """Each compiled program holds hundreds of memory maps, and Linux allows a process 65,530."""
+    yield
+    if os.path.exists("/proc/self/maps"):
+        with open("/proc/self/maps") as maps:
+            if sum(1 for _ in maps) > 30_000:
+                jax.clear_caches()
+
+
+@pytest.fixture
+def optimised():
+    """Optimise after all, for a test that runs much longer than it compiles."""
+    if not jax.config.values.get("jax_disable_most_optimizations"):
+        yield
+        return
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
     plt.close("all")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def release_compiled_programs():
-    """Each compiled program holds hundreds of memory maps, and Linux allows a process 65,530."""
-    yield
-    jax.clear_caches()

@@ -10,7 +10,7 @@ from benchmarks.trials import coloured
 COARSE = (7, 51)
 
 
-def test_trendless_maps_are_rarely_coloured():
+def test_trendless_maps_are_rarely_coloured(optimised):
     designs = [
         ("even", "normal", "constant"),
         ("skewed", "lognormal", "sigma2"),
@@ -32,7 +32,7 @@ def test_the_same_count_catches_the_published_method():
     assert js.monte_carlo(trial, 40).mean() > 0.5
 
 
-def test_faint_signals_show():
+def test_faint_signals_show(optimised):
     hits = js.monte_carlo(power.trial, 100).sum(axis=0)
     for (name, *_, target), count in zip(power.SIGNALS, hits, strict=True):
         assert stats.binom.cdf(count, 100, target / 100) > 0.05, f"{name} is shown too rarely"

@@ -71,7 +71,7 @@ def test_the_global_solver_finds_the_fixed_point_of_appendix_a():
 
 
 @pytest.mark.parametrize("level", [None, 0.5, 0.9])
-def test_the_chosen_bandwidth_is_nearly_the_best(rng, level):
+def test_the_chosen_bandwidth_is_nearly_the_best(optimised, rng, level):
     x, widths = np.linspace(0, 1, 200), np.geomspace(0.01, 0.2, 10)
     truth = np.sin(9 * x) + 0.3 * 1.2816 * (level == 0.9)
 
