@@ -191,5 +191,7 @@ def test_an_air_sensors_plumes_stand_on_its_baseline(shared_table):
     top = y.argmax()
     floor = np.quantile(y[top - 600 : top + 600], curves.quantiles)
     np.testing.assert_allclose(curves.residuals[:, top], y[top] - floor, rtol=0.03)
-    for stretch in np.split(curves.residuals[1], 8):
-        assert 0.02 < np.mean(stretch < 0) < 0.25
+    # Every 17 minutes, the baseline lies within the noise. One that missed the drift would not.
+    for signal_alone, follows in [(curves.residuals[1], True), (y - np.quantile(y, 0.1), False)]:
+        floors, low, high = np.quantile(signal_alone.reshape(8, -1), [0.1, 0.25, 0.75], axis=1)
+        assert (np.abs(floors) < high - low).all() == follows

@@ -3,10 +3,6 @@
 The objective is a sum of terms that are piecewise linear in one residual each: the check loss of
 y − θ, the penalty on a kick, and a steep wall against a curve that rises above the next. Each step
 is a weighted least-squares fit to pseudo-data, with the corners rounded less and less.
-
-The barrier is weighted. Few kicks end up as knots, so a barrier of full weight on each would keep
-the curve rough until late, and then drag it through the data a few points a step. Light weights
-there, and on the rarer side of an extreme level, take a third of the steps on long series.
 """
 
 from collections.abc import Sequence
@@ -17,17 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._arrays import divide, epsilon
+from jaxsizer.kernels._barriers import Program, Terms, first_terms, kinds_of
 from jaxsizer.kernels._riccati import Chain, factor_chain, solve_chain
 
 _BOUNDARY = 0.93  # the share of the way to a bound that a step may go
-
-
-class Program(NamedTuple):
-    y: Array  # shape (n,), with a spread near 1
-    weights: Array
-    levels: Array  # shape (J,), ascending; the curves may not cross
-    strides: Sequence[Array]
-    prices: Array  # of |kick|, or of kick² / 2 if quadratic, shape (n, J); 0 forbids the kick
 
 
 class Solution(NamedTuple):
@@ -43,29 +32,6 @@ class Solution(NamedTuple):
     iterations: Array
 
 
-class _Terms(NamedTuple):
-    """Terms high·r⁺ + low·r⁻, as r = plus − minus and a dual between −low and high."""
-
-    plus: Array
-    minus: Array
-    room_up: Array  # high − dual
-    room_down: Array  # low + dual
-    dual: Array
-
-    def weight(self, live: Array) -> Array:
-        return jnp.where(live, 1 / (self.plus / self.room_up + self.minus / self.room_down), 0)
-
-
-class _Kind(NamedTuple):
-    """One kind of term: the price of a positive and of a negative residual, and their barriers."""
-
-    high: Array
-    low: Array
-    live: Array  # which terms exist
-    barrier_up: Array | float
-    barrier_down: Array | float
-
-
 def gap_tolerance(like: Array) -> float:
     """Return the relative gap below which a solution counts as converged."""
     return 1e-6 if like.dtype == jnp.float64 else 1e-4
@@ -74,7 +40,7 @@ def gap_tolerance(like: Array) -> float:
 def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> Solution:
     y, weights, levels, strides, prices = program
     curves, eps = len(levels), epsilon(y)
-    kinds = _kinds(program, quadratic)
+    kinds = kinds_of(program, quadratic)
     live = {name: kind.live for name, kind in kinds.items()}
     count = sum(
         jnp.sum(jnp.where(k.live, k.barrier_up + k.barrier_down, 0)) for k in kinds.values()
@@ -86,7 +52,7 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         every = {"data": offset - values, "kicks": chain.kicks, "order": -jnp.diff(values, axis=1)}
         return {name: every[name] for name in kinds}
 
-    def system(terms: dict[str, _Terms]) -> tuple[dict[str, Array], Array, Array]:
+    def system(terms: dict[str, Terms]) -> tuple[dict[str, Array], Array, Array]:
         weight = {name: term.weight(live[name]) for name, term in terms.items()}
         curvature = weight["data"][:, :, None] * jnp.eye(curves, dtype=y.dtype)[None]
         for j in range(curves - 1):
@@ -97,10 +63,10 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
     def total(values: dict[str, Array]) -> Array:
         return jnp.asarray(sum(jnp.sum(jnp.where(live[name], v, 0)) for name, v in values.items()))
 
-    def products(terms: dict[str, _Terms]) -> Array:
+    def products(terms: dict[str, Terms]) -> Array:
         return total({k: t.plus * t.room_up + t.minus * t.room_down for k, t in terms.items()})
 
-    def measure(chain: Chain, terms: dict[str, _Terms]) -> tuple[Array, Array]:
+    def measure(chain: Chain, terms: dict[str, Terms]) -> tuple[Array, Array]:
         """Return each curve's objective, and how far their sum lies from the dual's."""
         r = residuals(chain, y[:, None])
         costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, *_) in kinds.items()}
@@ -114,13 +80,13 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
         gap = jnp.maximum(jnp.abs(objective - bound), products(terms)) + crossing
         return jnp.asarray(shares + bends), gap / (objective + floor)
 
-    def advance(chain: Chain, terms: dict[str, _Terms]) -> tuple[Chain, dict[str, _Terms]]:
+    def advance(chain: Chain, terms: dict[str, Terms]) -> tuple[Chain, dict[str, Terms]]:
         weight, curvature, ease = system(terms)
         factors, r = factor_chain(strides, curvature, ease), residuals(chain, y[:, None])
 
         def newton(
             aims: dict[str, tuple[Any, Any]],
-        ) -> tuple[Chain, dict[str, _Terms], Array, Array]:
+        ) -> tuple[Chain, dict[str, Terms], Array, Array]:
             """Return the step that moves each product to its aim, and how far it may go."""
             miss = {
                 k: r[k] - aims[k][0] / t.room_up + aims[k][1] / t.room_down
@@ -140,7 +106,7 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
                 t, rise = terms[k], weight[k] * (miss[k] + moved)
                 plus = jnp.where(live[k], (aims[k][0] + t.plus * rise) / t.room_up - t.plus, 0)
                 minus = jnp.where(live[k], (aims[k][1] - t.minus * rise) / t.room_down - t.minus, 0)
-                moves[k] = _Terms(plus, minus, -rise, rise, rise)
+                moves[k] = Terms(plus, minus, -rise, rise, rise)
                 primal.append(_largest(jnp.maximum(-plus / t.plus, -minus / t.minus)))
                 dual.append(_largest(jnp.maximum(rise / t.room_up, -rise / t.room_down)))
             if quadratic:
@@ -150,8 +116,8 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
             )
             return step, moves, *lengths  # type: ignore[return-value]
 
-        def moved(moves: dict[str, _Terms], primal: Array, dual: Array) -> dict[str, _Terms]:
-            lengths = _Terms(primal, primal, dual, dual, dual)
+        def moved(moves: dict[str, Terms], primal: Array, dual: Array) -> dict[str, Terms]:
+            lengths = Terms(primal, primal, dual, dual, dual)
             return {
                 k: jax.tree.map(lambda v, d, length: v + length * d, terms[k], move, lengths)
                 for k, move in moves.items()
@@ -187,7 +153,7 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
 
     zeros = jnp.zeros_like(prices)
     chain = Chain([zeros] * (len(strides) + 1), zeros)
-    terms = _first_terms(kinds, residuals(chain, y[:, None]), weights)
+    terms = first_terms(kinds, residuals(chain, y[:, None]), weights)
     start = chain, terms, jnp.asarray(jnp.inf, y.dtype), jnp.int32(0), jnp.asarray(False)
     chain, terms, gap, iterations, _ = lax.while_loop(going, iterate, start)
     weight, curvature, ease = system(terms)
@@ -205,48 +171,11 @@ def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> S
     )
 
 
-def _kinds(program: Program, quadratic: bool) -> dict[str, _Kind]:
-    y, weights, levels, strides, prices = program
-    used, tau = jnp.broadcast_to(weights[:, None] > 0, prices.shape), levels[None]
-    w = jnp.where(used, weights[:, None], 1)
-    kinds = {"data": _Kind(w * tau, w * (1 - tau), used, jnp.sqrt(2 * tau), jnp.sqrt(2 - 2 * tau))}
-    if quadratic:
-        return kinds
-    # Knots lie about as many rows apart as it takes the summed scores to reach the penalty.
-    count = jnp.sum(weights > 0, dtype=y.dtype)
-    price = jnp.max(prices, axis=0, keepdims=True)
-    reach = price * count / (jnp.sum(weights) * jnp.sqrt(tau * (1 - tau)))
-    light = jnp.clip(reach ** (1 / (len(strides) + 0.5)), 1, count) ** -0.6
-    price = jnp.where(price > 0, price, 1)
-    kinds["kicks"] = _Kind(price, price, prices > 0, light, light)
-    if len(levels) > 1:
-        wall = jnp.full((len(y), len(levels) - 1), 100 * jnp.sum(weights))
-        shared = jnp.maximum(light[:, 1:], light[:, :-1])
-        kinds["order"] = _Kind(wall, 0 * wall, wall > 0, shared, shared)
-    return kinds
-
-
 def _largest(values: Array) -> Array:
     """Return the maximum. On a CPU, `jnp.max` goes to a library that is much slower here."""
     lowest, axes = jnp.asarray(-jnp.inf, values.dtype), range(values.ndim)
     largest: Array = lax.reduce(values, lowest, lambda a, b: lax.select(a > b, a, b), tuple(axes))
     return largest
-
-
-def _first_terms(
-    kinds: dict[str, _Kind], residuals: dict[str, Array], weights: Array
-) -> dict[str, _Terms]:
-    """Start with zero duals, and with products of one size."""
-    typical = jnp.sum(weights) / jnp.sum(weights > 0, dtype=weights.dtype)
-    size, terms = 0.1 * typical, {}
-    for name, kind in kinds.items():
-        r = residuals[name]
-        dual = jnp.zeros_like(r) + (0.01 * typical * kind.barrier_down if name == "order" else 0)
-        up, down = kind.high - dual, kind.low + dual
-        plus = jnp.maximum(r, 0) + size * kind.barrier_up / up
-        minus = jnp.maximum(-r, 0) + size * kind.barrier_down / down
-        terms[name] = _Terms(plus, minus, up, down, dual)
-    return terms
 
 
 def with_gradient(solution: Solution, program: Program, y: Array) -> list[Array]:

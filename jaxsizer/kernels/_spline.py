@@ -13,7 +13,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import divide
-from jaxsizer.kernels._interior_point import Program, gap_tolerance, solve_program, with_gradient
+from jaxsizer.kernels._barriers import Program
+from jaxsizer.kernels._interior_point import gap_tolerance, solve_program, with_gradient
 from jaxsizer.kernels._nodes import as_nodes
 
 

@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._arrays import check_option, divide, epsilon
+from jaxsizer.kernels._barriers import Program
 from jaxsizer.kernels._interior_point import (
-    Program,
     Solution,
     gap_tolerance,
     solve_program,
