@@ -22,7 +22,7 @@ def trial(key: Array) -> Array:
     flags = []
     for own, (_, design, level, _) in zip(jax.random.split(key, 3), SIGNALS, strict=True):
         data = location_scale(own, 512, **design)
-        flags.append(coloured(data.x, data.y, level))
+        flags.append(coloured(data.x, data.y, level, plain=True))
     return jnp.stack(flags)
 
 

@@ -36,10 +36,12 @@ def coloured(
     levels: Sequence[float] | Array | None = None,
     method: str = "calibrated",
     shape: tuple[int, int] = DEFAULT_SHAPE,
+    plain: bool = False,
 ) -> Array:
     """Return whether the map of the mean, or that of each level, has any colour. x ascends."""
     where = pixels(x[0], x[-1], shape)
     options = {"method": method, "bins": 128 if len(x) > 256 else None, "presorted": True}
+    options["plain"] = plain
     if levels is None:
         return has_colour(kernels.mean_map(x, y, *where, **options).state)
     levels = jnp.asarray(levels)

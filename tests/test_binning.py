@@ -1,5 +1,7 @@
 """The binned path against the direct one, on designs that strain it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -17,10 +19,10 @@ DESIGNS = {
     "atoms": lambda rng, u: np.where(u < 0.9, 0.3 + 0.3 * (u < 0.4), rng.random(len(u))),
 }
 MAPS = {
-    "slope": lambda *data, bins: kernels.mean_map(*data, bins=bins),
-    "curvature": lambda *data, bins: kernels.mean_map(*data, bins=bins, derivative_order=2),
-    "published": lambda *data, bins: kernels.mean_map(*data, bins=bins, method="published"),
-    "quantile": lambda *data, bins: kernels.quantile_map(*data, 0.8, bins=bins, curves=False),
+    "slope": kernels.mean_map,
+    "curvature": partial(kernels.mean_map, derivative_order=2),
+    "published": partial(kernels.mean_map, method="published"),
+    "quantile": partial(kernels.quantile_map, quantiles=0.8, curves=False),
 }
 
 
@@ -39,3 +41,16 @@ def test_binned_statistic_is_the_direct_one(x64, rng, kind, design):
         assert (np.abs(binned.statistic - direct.statistic) <= allowed)[tested].all()
         sizes = np.abs(binned.effective_size / direct.effective_size - 1)[tested]
         assert np.median(sizes) < 0.05 if kind == "published" else sizes.max() < 1e-4
+
+
+@pytest.mark.parametrize("kind", MAPS)
+def test_the_promise_of_a_plain_design_changes_nothing(x64, rng, kind):
+    x, weights = rng.random(300), 1.0 * (np.arange(300) % 7 > 0)
+    y = np.round(m2(x) + rng.normal(size=300))
+    general, plain = (
+        MAPS[kind](x, y, GRID, WIDTHS, bins=128, weights=weights, plain=promise)
+        for promise in (False, True)
+    )
+    assert {-1, 0, 1, 2} == set(np.ravel(plain.state))
+    np.testing.assert_array_equal(plain.state, general.state)
+    np.testing.assert_allclose(plain.statistic, general.statistic, atol=1e-8)

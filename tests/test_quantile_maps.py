@@ -120,8 +120,37 @@ def test_long_work_goes_row_by_row_to_the_same_map(rng, monkeypatch):
     x = rng.random(200)
     y = m2(x) + rng.standard_normal(200)
     whole = js.quantile_sizer(x, y, grid=GRID, bandwidths=WIDTHS)
-    monkeypatch.setattr("jaxsizer.adapters._maps._LONG_QUANTILE", 0)
+    monkeypatch.setattr("jaxsizer.adapters._map_builder._LONG_FITS", 0)
     rows = js.quantile_sizer(x, y, grid=GRID, bandwidths=WIDTHS)
     np.testing.assert_array_equal(rows.state, whole.state)
     for name in ("threshold", "statistic", "fit"):
         np.testing.assert_allclose(getattr(rows, name), getattr(whole, name), atol=1e-9)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_a_long_maps_stand_ins_give_the_exact_slopes(x64, rng, skewed):
+    n, levels = 40_000, np.array([0.1, 0.5])
+    x, weights = (rng.random(n) ** 3, rng.random(n)) if skewed else (rng.random(n), np.ones(n))
+    y = m2(x) + rng.standard_normal(n)
+    result = js.quantile_sizer(x, y, quantiles=levels, weights=weights, bandwidths=WIDTHS)
+    assert result.converged.all()
+    grid = result.grid[::40]
+    exact = kernels.local_quantile(x, y, grid, WIDTHS, levels, weights=weights, solver="exact")
+    exact = jax.device_get(exact)
+    errors = reference.over_map(
+        lambda at, h: np.linalg.norm(reference.smoother_rows(x, at, h, 1, weights), axis=1),
+        grid,
+        WIDTHS,
+    )
+    ratios = np.sqrt([reference.variance_ratio(tau) for tau in levels])[:, None, None]
+    for name, error in zip(("fit", "derivative"), errors, strict=True):
+        misses = (getattr(result, name)[..., ::40] - getattr(exact, name)) / error / ratios
+        assert np.sqrt(np.mean(misses**2)) < 0.25
+
+
+def test_a_long_series_gets_its_curves_in_the_units_of_time(rng):
+    days = np.flatnonzero(rng.random(40_000) < 0.9) + 7.0
+    y = days / 1e4 + rng.standard_normal(len(days))
+    result = js.time_series_sizer(days, y, quantiles=0.5, autocovariance=[1], bandwidths=[4000])
+    np.testing.assert_allclose(result.fit[0], result.grid / 1e4, atol=0.1)
+    assert np.median(result.derivative) == pytest.approx(1e-4, rel=0.1)

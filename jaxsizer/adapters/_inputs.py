@@ -24,6 +24,12 @@ class Series(NamedTuple):
     centre: float  # the user's y is centre + scale × y
     scale: float
 
+    @property
+    def plain(self) -> bool:
+        """Tell whether the used rows have equal weights and no tied x."""
+        x, weights = self.x[: len(self.rows)], self.weights[: len(self.rows)]
+        return bool(weights.min() == 1 and (x[1:] > x[:-1]).all())
+
     def y_order(self, stable: bool = True) -> NDArray[np.int32]:
         keys = np.where(self.weights > 0, self.y, np.inf)
         return np.argsort(keys, stable=stable).astype(np.int32)
@@ -64,31 +70,27 @@ class Inputs:
     def series(self, index: int, dtype: np.dtype[Any], settle_ties: bool = False) -> Series:
         """Centre, scale and pad one series."""
         rows = self.rows(index, settle_ties)
-        y = self.y[index, rows]
-        ordered, n = np.sort(y), len(y)
+        n = len(rows)
+        x, y, weights, sorted_y = _aligned_zeros(4, padded_size(n))
+        np.take(self.x, rows, out=x[:n], mode="clip")
+        np.take(self.y[index], rows, out=y[:n], mode="clip")
+        weights[:n] = 1 if self.weights is None else self.weights[index, rows]
+        weights /= weights.max()
+        ordered = sorted_y[:n]
+        ordered[:] = y[:n]
+        ordered.sort()
         centre = ordered[n // 2]
         farthest = max(centre - ordered[0], ordered[-1] - centre)
         if farthest <= 4 * np.spacing(abs(centre)):  # constant, but for rounding
-            y = ordered = np.full(n, centre)
+            y[:n] = ordered[:] = centre
         # The typical spread sets the scale, unless squares of the outliers would then overflow.
         typical = ordered[3 * n // 4] - ordered[n // 4] or farthest or 1.0
         scale = max(typical, farthest / np.finfo(dtype).max ** 0.3)
-        weights = np.ones(n) if self.weights is None else self.weights[index, rows]
-
-        def padded(values: Floats) -> Floats:
-            array = np.zeros(padded_size(n), dtype)
-            array[:n] = values
-            return array
-
-        return Series(
-            padded(self.x[rows]),
-            padded((y - centre) / scale),
-            padded(weights / weights.max()),
-            padded((ordered - centre) / scale),
-            rows,
-            float(centre),
-            float(scale),
-        )
+        for values in (y[:n], ordered):
+            values -= centre
+            values /= scale
+        x, y, weights, sorted_y = (a.astype(dtype, copy=False) for a in (x, y, weights, sorted_y))
+        return Series(x, y, weights, sorted_y, rows, float(centre), float(scale))
 
     def stacked(self, arrays: list[NDArray[Any]]) -> NDArray[Any]:
         """Give one array for each series the leading axes that y had."""
@@ -99,6 +101,13 @@ def padded_size(n: int) -> int:
     """Round n up to one of a few sizes, so that a new data set rarely compiles again."""
     step = 1 << max((n - 1).bit_length() - (2 if n < 2**15 else 4), 7)
     return -(-n // step) * step
+
+
+def _aligned_zeros(rows: int, size: int) -> Floats:
+    """Return zeros whose rows start on 64 bytes, which JAX reads on a CPU without a copy."""
+    spare = np.zeros(rows * size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + rows * size].reshape(rows, size)
 
 
 def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> Inputs:

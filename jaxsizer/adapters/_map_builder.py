@@ -12,15 +12,15 @@ from jaxsizer.adapters._columns import Floats
 from jaxsizer.adapters._inputs import Inputs, Series
 from jaxsizer.adapters._layout import Layout
 from jaxsizer.adapters._limits import MAX_PIXELS, check_size
-from jaxsizer.adapters._progress import progress
+from jaxsizer.adapters._progress import progress, progress_bar
 from jaxsizer.kernels import MapArrays
 from jaxsizer.kernels._maps import decide, row_thresholds
 from jaxsizer.kernels._thresholds import TOO_LITTLE_DATA
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
 
-# Given a series, a function from bandwidths to the arrays of those rows.
-MapKernel = Callable[[Series], Callable[[Floats], MapArrays]]
+# Work that takes a few seconds: points × pixels on the direct path, and points × levels.
+_LONG_DIRECT, _LONG_FITS, _LONG_RANKS = 2**29, 2**17, 2**21
 
 
 @dataclass(frozen=True)
@@ -39,37 +39,36 @@ class MapBuilder:
         cure = "use fewer series, levels, bandwidths or locations at a time"
         check_size("pixels", maps * self.layout.pixels, MAX_PIXELS, cure)
 
-    def arguments(self, series: Series) -> dict[str, Any]:
-        """Return the arguments that every map kernel takes, but for the bandwidths."""
-        return {
-            "x": series.x,
-            "y": series.y,
-            "weights": series.weights,
-            "grid": self.layout.grid.astype(self.dtype),
-            "alpha": self.alpha,
-            "method": self.method,
-            "simultaneous": self.simultaneous,
-            "bins": self.layout.bins(len(series.x)),
-            "presorted": True,
-        }
-
-    def run(self, kernel: MapKernel, by_row: bool = False) -> SizerMap:
-        """Build the map. Long work goes `by_row`, so that its progress can be shown."""
+    def run(self, arrays: Callable[[Series], MapArrays]) -> SizerMap:
+        """Build the map, given a function that returns one series' arrays."""
         maps = []
         with jax.enable_x64(self.dtype == np.float64):
             for index in progress(range(len(self.inputs.y)), "series"):
-                series = self.inputs.series(index, self.dtype)
-                rows, widths = kernel(series), self.layout.bandwidths.astype(self.dtype)
-                arrays = self._row_by_row(rows, widths) if by_row else rows(widths)
-                maps.append(self.in_user_units(arrays, series))
+                series = self.inputs.series(index, self.dtype, self.quantiles is not None)
+                maps.append(self.in_user_units(arrays(series), series))
         return self.result(maps)
 
-    def _row_by_row(self, rows: Callable[[Floats], MapArrays], widths: Floats) -> MapArrays:
+    def call(self, kernel: Callable[..., MapArrays], series: Series, **options: Any) -> MapArrays:
+        """Run a map's kernel. Long work goes a row at a time, so that its progress can be shown."""
+        n, grid = len(series.x), self.layout.grid.astype(self.dtype)
+        bins, widths = self.layout.bins(n), self.layout.bandwidths.astype(self.dtype)
+        options.update(alpha=self.alpha, method=self.method, simultaneous=self.simultaneous)
+        options.update(weights=series.weights, bins=bins, presorted=True, plain=series.plain)
+
+        def rows(widths: Floats) -> MapArrays:
+            return kernel(series.x, series.y, grid, widths, **options)
+
+        levels = np.size(options.get("quantiles", ()))
+        direct = bins is None and n * self.layout.pixels > _LONG_DIRECT
+        if not direct and not (options.get("curves") and n * levels > _LONG_FITS):
+            with progress_bar("colours", 1, delay=0, hidden=n * levels <= _LONG_RANKS):
+                arrays: MapArrays = jax.device_get(rows(widths))
+            return arrays
         parts = [jax.device_get(rows(row)) for row in progress(list(widths[:, None]), "bandwidths")]
         whole: MapArrays = jax.tree.map(lambda *fields: np.concatenate(fields, axis=-2), *parts)
         tested = whole.state != TOO_LITTLE_DATA
         settings = self.alpha, self.method, self.simultaneous, self.derivative_order
-        threshold = row_thresholds(tested, self.layout.grid.astype(self.dtype), widths, *settings)
+        threshold = row_thresholds(tested, grid, widths, *settings)
         colours = decide(whole.statistic, threshold, tested, whole.effective_size)
         return whole._replace(state=colours.state, threshold=colours.threshold)
 

@@ -1,21 +1,17 @@
 """SiZer maps of the mean and of quantiles, for independent noise."""
 
-from collections.abc import Callable
 from typing import Any
 
 from jaxsizer import kernels
-from jaxsizer.adapters._columns import Floats
 from jaxsizer.adapters._dependence_check import warn_if_dependent
 from jaxsizer.adapters._inputs import Series, check_inputs
 from jaxsizer.adapters._layout import lay_out_map
 from jaxsizer.adapters._map_builder import MapBuilder
 from jaxsizer.adapters._options import check_alpha, check_count, check_dtype, check_quantiles
+from jaxsizer.adapters._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._arrays import check_option
 from jaxsizer.kernels._thresholds import scope_of
 from jaxsizer.results import SizerMap
-
-# Work that takes a few seconds: points × pixels of a direct mean map, and points × levels.
-_LONG_DIRECT, _LONG_QUANTILE = 2**29, 2**17
 
 
 def sizer(
@@ -57,7 +53,8 @@ def sizer(
         simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
             the map if calibrated, and each row if published.
         derivative_order: 1 maps the slope, 2 the curvature.
-        binned: Force the binned path or the direct one. The default picks by size.
+        binned: Force the binned path or the direct one. The default picks by size. False also
+            fits a long quantile map's curves to every point.
         dtype: The precision to compute in: float64 (the default) or float32.
 
     Returns:
@@ -76,13 +73,11 @@ def sizer(
     builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
     warn_if_dependent(inputs)
 
-    def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
-        arguments = builder.arguments(series)
-        arguments.update(derivative_order=derivative_order, sorted_y=series.sorted_y)
-        return lambda widths: kernels.mean_map(bandwidths=widths, **arguments)
+    def arrays(series: Series) -> kernels.MapArrays:
+        hints = {"derivative_order": derivative_order, "sorted_y": series.sorted_y}
+        return builder.call(kernels.mean_map, series, **hints)
 
-    n = len(inputs.x)
-    return builder.run(kernel, by_row=layout.bins(n) is None and n * layout.pixels > _LONG_DIRECT)
+    return builder.run(arrays)
 
 
 def quantile_sizer(
@@ -130,9 +125,11 @@ def quantile_sizer(
     builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
     warn_if_dependent(inputs)
 
-    def kernel(series: Series) -> Callable[[Floats], kernels.MapArrays]:
-        arguments = builder.arguments(series)
-        arguments.update(quantiles=levels, max_iterations=limit, y_order=series.y_order())
-        return lambda widths: kernels.quantile_map(bandwidths=widths, **arguments)
+    def arrays(series: Series) -> kernels.MapArrays:
+        own = method == "published" or not stand_ins_pay(series, layout)
+        hints = {"quantiles": levels, "max_iterations": limit, "y_order": series.y_order()}
+        found = builder.call(kernels.quantile_map, series, curves=own, **hints)
+        pixels = layout.grid, layout.bandwidths
+        return found if own else with_long_curves(found, series, *pixels, levels, limit)
 
-    return builder.run(kernel, by_row=len(inputs.x) * levels.size > _LONG_QUANTILE)
+    return builder.run(arrays)

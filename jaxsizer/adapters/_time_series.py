@@ -17,6 +17,7 @@ from jaxsizer.adapters._map_builder import MapBuilder
 from jaxsizer.adapters._options import check_alpha, check_dtype, check_quantiles
 from jaxsizer.adapters._progress import progress
 from jaxsizer.adapters._seasons import adjust
+from jaxsizer.adapters._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._time_series import check_method
 from jaxsizer.results import SizerMap
 from jaxsizer.results._units import write_length
@@ -121,11 +122,14 @@ def _run(
     if builder.quantiles is not None:
         order = series.y_order()
         hints = {"y_order": np.append(order, np.arange(len(order), size, dtype=order.dtype))}
+    pixels = clock.place(layout.grid) - track.first, layout.bandwidths * clock.span
+    levels = builder.quantiles
+    own_curves = levels is None or not stand_ins_pay(series, layout)
     result: kernels.TimeSeriesArrays = kernels.time_series_map(
         track.y,
-        (clock.place(layout.grid) - track.first).astype(dtype),
-        (layout.bandwidths * clock.span).astype(dtype),
-        builder.quantiles,
+        *(values.astype(dtype) for values in pixels),
+        levels,
+        curves=own_curves,
         weights=track.weights,
         autocovariance=None if gamma is None else track.padded(gamma[:size]).astype(dtype),
         alpha=builder.alpha,
@@ -134,9 +138,13 @@ def _run(
         season_size=season_size,
         block=_block(builder, clock, int(track.steps[-1]) + 1, fitted),
         bins=layout.bins(size),
+        plain=series.plain,
         **hints,
     )
-    return result
+    if levels is None or own_curves:
+        return result
+    in_steps = series._replace(x=np.resize(track.steps.astype(np.float64), len(series.x)))
+    return result._replace(map=with_long_curves(result.map, in_steps, *pixels, levels))
 
 
 def _block(builder: MapBuilder, clock: Clock, count: int, fitted: bool) -> int:

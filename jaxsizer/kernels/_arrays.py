@@ -101,6 +101,17 @@ def dot(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
+def once(values: Out) -> Out:
+    """Have `values` computed once and kept. XLA would repeat that work inside each use of them."""
+    kept: Out = jax.tree.map(lax.optimization_barrier, values)
+    return kept
+
+
+def sum_of(terms: Array) -> Array:
+    """Add up a window's terms. Under vmap, a CPU does this product faster than `jnp.sum`."""
+    return dot(terms, jnp.ones(terms.shape[-1], terms.dtype))
+
+
 def check_loss(residual: Array, quantile: ArrayLike) -> Array:
     return jnp.maximum(quantile * residual, (quantile - 1) * residual)
 
@@ -131,7 +142,7 @@ def small_scan(
     scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse))
     # XLA aborts the process if such a loop is handed a compile-time constant. One barrier around
     # all the arrays would make each depend on the others, and a linear scan could not be reversed.
-    start, inputs = jax.tree.map(lax.optimization_barrier, (start, inputs))
+    start, inputs = once((start, inputs))
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         outputs: tuple[Any, Out] = scan(start, inputs)
     return outputs

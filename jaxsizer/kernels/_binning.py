@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import CHUNK, blocks
+from jaxsizer.kernels._arrays import CHUNK, blocks, once
 
 
 class Bins(NamedTuple):
@@ -44,6 +44,15 @@ def lay_out(x: Array, used: Array, origin: Array, width: Array, count: int) -> B
     return Bins(origin, width, (low + high) / 2, radius, occupied)
 
 
+def lay_out_sorted(x: Array, width: Array, count: int) -> Bins:
+    """Do what `lay_out` does for an ascending x, reading only the points beside the edges."""
+    x, width = lax.stop_gradient((x, width))
+    edges = jnp.arange(count + 1, dtype=jnp.int32)
+    starts = jnp.searchsorted(bin_index(x, x[0], width, count), edges)
+    ends = x.at[jnp.append(starts[:-1], starts[1:] - 1)].get(mode="clip")
+    return lay_out(ends, jnp.asarray(True), x[0], width, count)
+
+
 def bin_index(x: Array, origin: Array, width: Array, count: int) -> Array:
     """Return the bin of each x, or the nearest bin."""
     return jnp.clip(jnp.floor((x - origin) / width), 0, count - 1).astype(jnp.int32)
@@ -60,7 +69,7 @@ def deposit(totals: Array, bins: Bins, x: Array, columns: Array) -> Array:
     shares = jnp.asarray([scales], x.dtype)
     for factor in zip(*roots, strict=True):
         shares = shares * (position[:, None] - jnp.asarray([factor], x.dtype))
-    return totals.at[index].add(columns[:, :, None] * shares[:, None, :])
+    return totals.at[index].add(columns[:, :, None] * once(shares)[:, None, :])
 
 
 def condense(bins: Bins, x: Array, columns: Array, order: int) -> Array:

@@ -26,6 +26,8 @@ class Coverage(NamedTuple):
 def coverage_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
     """Return the columns that `coverage` needs."""
     weights = sample.weights
+    if ties.plain:
+        return dict.fromkeys(("weight", "weight2", "tie"), weights)
     return {
         "weight": weights,
         "weight2": weights**2,

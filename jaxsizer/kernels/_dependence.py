@@ -21,7 +21,7 @@ from jaxsizer.kernels._dependent_variance import (
     slope_variance,
 )
 from jaxsizer.kernels._design import Design
-from jaxsizer.kernels._noise_fit import NoiseFit, cosine_basis, fit_noise, span_of
+from jaxsizer.kernels._noise_fit import NoiseFit, fit_noise, span_of
 from jaxsizer.kernels._noise_models import FAMILIES
 from jaxsizer.kernels._thresholds import (
     Doubt,
@@ -52,6 +52,7 @@ class Frame(NamedTuple):
     bandwidths: Array
     block: int
     bins: int | None
+    plain: bool = False
     design: Design | None = None
 
     def sample(self) -> Sample:
@@ -90,12 +91,10 @@ class Frame(NamedTuple):
 
         # How each model's variance differs from the average, at the middle of each row.
         n = span_of(jnp.max(blocks(self.weights, self.block, 0), axis=1))
-        cosines, frequencies = cosine_basis(count, n)
-        offset = (jnp.arange(count, dtype=n.dtype) - (n - 1) / 2)[:, None] / jnp.maximum(
-            widths, 0.5
-        )[None]
-        response = dot(cosines, offset * jnp.exp(-0.5 * offset**2)) ** 2
-        by_model = variances[:, None] * dot(fit.models.spectra(frequencies), response)
+        from_middle = jnp.arange(count, dtype=n.dtype) - (n - 1) / 2
+        offset = from_middle[:, None] / jnp.maximum(widths, 0.5)[None]
+        response = dot(fit.cosines, offset * jnp.exp(-0.5 * offset**2)) ** 2
+        by_model = variances[:, None] * dot(fit.spectra, response)
         ratios = divide(by_model, dot(fit.probabilities, by_model)[None])
 
         totals = jax.ops.segment_sum(fit.probabilities, fit.models.family, len(FAMILIES))

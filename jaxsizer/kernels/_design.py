@@ -19,12 +19,12 @@ from jaxsizer.kernels._arrays import (
 )
 from jaxsizer.kernels._maps import MapArrays, coloured_test, row_thresholds
 from jaxsizer.kernels._noise import find_ties, squared_residuals
+from jaxsizer.kernels._resolution import step_of
 from jaxsizer.kernels._slope_tests import (
     SlopeTest,
     contrast,
     design_columns,
     reliability,
-    step_of,
     studentised,
 )
 from jaxsizer.kernels._thresholds import classify, t_to_normal

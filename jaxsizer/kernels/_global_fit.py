@@ -21,7 +21,7 @@ def global_fit(
     problem: Problem, degree: int, kernel: str, size: int | None, limits: tuple[Array, Array]
 ) -> tuple[Array, Array, Array, Array]:
     """Return the fit, its slope, `converged` and `iterations`, with axes bandwidth, location."""
-    sample, scales, grid, bandwidths, quantile = problem
+    sample, scales, grid, bandwidths, quantile, _ = problem
     sigma = jnp.sum(sample.weights * scales) / jnp.sum(sample.weights)
 
     def smoothed(values: Array, at: Array, widths: Array) -> LocalFit:

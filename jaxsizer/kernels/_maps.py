@@ -20,7 +20,7 @@ from jaxsizer.kernels._thresholds import (
     white_roughness,
 )
 
-_CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
+CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
 
 
 class MapArrays(NamedTuple):
@@ -82,7 +82,9 @@ def row_thresholds(
     return of_map(tested) if tested.ndim == 2 else jax.vmap(of_map)(tested)
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "derivative_order", "bins", "presorted"))
+@jax.jit(
+    static_argnames=("method", "simultaneous", "derivative_order", "bins", "presorted", "plain")
+)
 def mean_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -96,6 +98,7 @@ def mean_map(
     derivative_order: int = 1,
     bins: int | None = None,
     presorted: bool = False,
+    plain: bool = False,
     sorted_y: ArrayLike | None = None,
 ) -> MapArrays:
     """Test the slope or the curvature of the mean at every pixel.
@@ -105,6 +108,7 @@ def mean_map(
     Args:
         x, y, grid, bandwidths, weights, bins, presorted: As for `local_mean`.
         alpha, method, simultaneous, derivative_order: As for `jaxsizer.sizer`.
+        plain: Promise that the used rows have equal weights and no tied x, which halves the work.
         sorted_y: The used y in ascending order, padded at the end to shape (n,). Giving it saves
             a sort, which XLA does slowly on a CPU.
 
@@ -122,16 +126,16 @@ def mean_map(
     sample = as_sample(x, y, weights, presorted)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     if method == "published":
-        test = published_test(sample, grid, bandwidths, derivative_order, bins)
+        test = published_test(sample, grid, bandwidths, derivative_order, bins, plain)
     else:
-        test = calibrated_test(sample, grid, bandwidths, derivative_order, bins, sorted_y)
+        test = calibrated_test(sample, grid, bandwidths, derivative_order, bins, sorted_y, plain)
     threshold = row_thresholds(
         test.tested, grid, bandwidths, alpha, method, simultaneous, derivative_order
     )
     return coloured_test(test, threshold)
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted"))
+@jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted", "plain"))
 def quantile_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -147,6 +151,7 @@ def quantile_map(
     max_iterations: ArrayLike = 200,
     bins: int | None = None,
     presorted: bool = False,
+    plain: bool = False,
     y_order: ArrayLike | None = None,
 ) -> MapArrays:
     """Test the slope of each quantile at every pixel.
@@ -155,6 +160,7 @@ def quantile_map(
         x, y, grid, bandwidths, weights, bins, presorted: As for `local_mean`.
         quantiles, max_iterations: As for `local_quantile`.
         alpha, method, simultaneous: As for `jaxsizer.quantile_sizer`.
+        plain: As for `mean_map`.
         curves: False skips the fits, which the calibrated colours do not need.
         y_order: With `presorted`, the stable order of the rows by y, unused rows last. Giving it
             saves a sort, which XLA does slowly on a CPU.
@@ -184,14 +190,14 @@ def quantile_map(
         levels,
         weights=sample.weights,
         interpolate=True,
-        tolerance=_CURVE_TOLERANCE,
+        tolerance=CURVE_TOLERANCE,
         max_iterations=max_iterations,
         presorted=True,
     )
     if method == "published":
         # Where y has no noise, the solver's own small errors must not pass for slopes.
         test = published_test(
-            sample, grid, bandwidths, 1, bins, 0.1 * jnp.min(robust_scale(sample))
+            sample, grid, bandwidths, 1, bins, plain, 0.1 * jnp.min(robust_scale(sample))
         )
         error = test.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
         tested = test.tested[None] & lines.converged & ~jnp.isnan(lines.derivative)
@@ -202,7 +208,7 @@ def quantile_map(
     else:
         if y_order is None:
             y_order = jnp.argsort(jnp.where(sample.used, sample.y, jnp.inf), stable=True)
-        ranks = rank_score_test(sample, jnp.asarray(y_order), grid, bandwidths, levels, bins)
+        ranks = rank_score_test(sample, jnp.asarray(y_order), grid, bandwidths, levels, bins, plain)
         threshold = row_thresholds(ranks.tested, grid, bandwidths, alpha, method, simultaneous)
         result = decide(ranks.statistic, threshold, ranks.tested, ranks.effective_size)
     if curves:  # otherwise the compiler drops the fits that nothing reads

@@ -18,6 +18,7 @@ class Ties(NamedTuple):
     run: Array  # of each row
     sizes: Array  # of each run
     used: Array
+    plain: bool = False  # the caller has promised equal weights and no ties
 
     def totals(self, values: Array) -> Array:
         """Sum `values` over each run."""
@@ -25,7 +26,11 @@ class Ties(NamedTuple):
         return jax.ops.segment_sum(values, self.run, len(self.run), indices_are_sorted=True)
 
 
-def find_ties(sample: Sample) -> Ties:
+def find_ties(sample: Sample, plain: bool = False) -> Ties:
+    if plain:
+        rows, last = jnp.arange(len(sample.x), dtype=jnp.int32), jnp.sum(sample.used) - 1
+        run = jnp.minimum(rows, last.astype(jnp.int32))
+        return Ties(run, sample.used.astype(sample.x.dtype), sample.used, plain)
     run = jnp.cumsum(sample.x > _previous(sample.x, sample.x[0]), dtype=jnp.int32)
     ties = Ties(run, run, sample.used)
     return ties._replace(sizes=ties.totals(jnp.ones_like(sample.x)))
@@ -39,14 +44,22 @@ def squared_residuals(sample: Sample, ties: Ties) -> Array:
     the mean of its tie. A lone end point takes its neighbour's value.
     """
     x, y, run = sample.x, sample.y, ties.run
-    means = divide(ties.totals(y), ties.sizes)
-    size = ties.sizes[run]
     left, right = jnp.maximum(run - 1, 0), jnp.minimum(run + 1, run[-1])
-    before, after = _previous(x, x[0]), jnp.append(x[1:], x[-1])
-    share = divide(after - x, after - before)
-    miss = share * (means[left] - y) + (1 - share) * (means[right] - y)
-    spread = 1 + divide(share**2, ties.sizes[left]) + divide((1 - share) ** 2, ties.sizes[right])
-    squares = jnp.where(size > 1, divide(size * (y - means[run]) ** 2, size - 1), miss**2 / spread)
+    share = divide(_next(x) - x, _next(x) - _previous(x, x[0]))
+
+    def off_line(before: Array, after: Array, counts: tuple[Array | int, Array | int]) -> Array:
+        miss = share * (before - y) + (1 - share) * (after - y)
+        return miss**2 / (1 + share**2 / counts[0] + (1 - share) ** 2 / counts[1])
+
+    if ties.plain:
+        squares = off_line(_previous(y, y[0]), _next(y), (1, 1))
+        ends = jnp.stack([run[0], run[-1]])
+        squares = squares.at[ends].set(squares[jnp.stack([right[0], left[-1]])])
+        return jnp.where(ties.used, squares, 0)
+
+    means, size = divide(ties.totals(y), ties.sizes), ties.sizes[run]
+    lone = off_line(means[left], means[right], (ties.sizes[left], ties.sizes[right]))
+    squares = jnp.where(size > 1, divide(size * (y - means[run]) ** 2, size - 1), lone)
     squares = jnp.where(ties.used, squares, 0)
 
     def mean_of(neighbour: Array) -> Array:
@@ -54,15 +67,6 @@ def squared_residuals(sample: Sample, ties: Ties) -> Array:
 
     squares = jnp.where((size == 1) & (run == 0), mean_of(right[0]), squares)
     return jnp.where((size == 1) & (run == run[-1]), mean_of(left[-1]), squares)
-
-
-def resolution(sorted_y: Array, count: Array) -> Array:
-    """Return the smallest step between the first `count` values if most repeat, or else 0."""
-    gaps = jnp.diff(lax.stop_gradient(sorted_y))
-    real = (gaps > 16 * epsilon(gaps) * jnp.abs(sorted_y[1:])) & (jnp.arange(len(gaps)) < count - 1)
-    steps = jnp.sum(real)
-    smallest = jnp.min(jnp.where(real, gaps, jnp.inf))
-    return jnp.where((steps > 0) & (2 * (steps + 1) < count), smallest, 0)
 
 
 def robust_scale(sample: Sample) -> Array:
@@ -119,7 +123,10 @@ def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:
         across = divide(with_previous - within - _previous(within, 0), sizes * _previous(sizes, 0))
         return divide(divide(2 * within, sizes) + across, sizes - (index == 0).astype(y.dtype))[run]
 
-    values = lax.cond(jnp.any(sizes > 1), tied, lambda: jnp.abs(y - _previous(y, y[0])))
+    def untied() -> Array:
+        return jnp.abs(y - _previous(y, y[0]))
+
+    values = untied() if ties.plain else lax.cond(jnp.any(sizes > 1), tied, untied)
     shares = jnp.where(run == 0, 1 - divide(1, sizes[0]), 1)
     return math.sqrt(math.pi) / 2 * values, shares
 
@@ -128,6 +135,10 @@ def _geometric_mean(values: Array, chosen: Array) -> Array:
     """Return the geometric mean of the `chosen` values, or 1 if there are none."""
     logs = jnp.log(jnp.where(chosen, values, 1))
     return jnp.exp(divide(jnp.sum(logs), jnp.sum(chosen, dtype=values.dtype)))
+
+
+def _next(values: Array) -> Array:
+    return jnp.concatenate([values[1:], values[-1:]])
 
 
 def _previous(values: Array, first: Array | int) -> Array:

@@ -19,8 +19,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from jaxsizer.kernels._arrays import divide, dot, epsilon, root
+from jaxsizer.kernels._arrays import divide, dot, epsilon, once, root
 from jaxsizer.kernels._noise_models import Models, candidate_models
+from jaxsizer.kernels._small_systems import upper_pairs
 
 _COMPONENTS = 3
 # What a component must add to the log likelihood, beyond log(values) for its search.
@@ -35,16 +36,20 @@ class NoiseFit(NamedTuple):
     freedom: Array  # behind those variances
     trend: Array  # the signal that was set aside, at each value
     components: Array  # the number of sinusoids and jumps in it
+    cosines: Array  # as rows
+    spectra: Array  # of each model, at the cosines' frequencies
 
 
-def cosine_basis(count: int, n: Array) -> tuple[Array, Array]:
+def _cosine_basis(count: int, n: Array) -> tuple[Array, Array]:
     """Return the orthonormal cosines of the first n of `count` places, as rows, and their
     frequencies."""
     index = jnp.arange(count, dtype=n.dtype)
-    phase = index[:, None] * (2 * index[None] + 1) % (4 * n)
+    steps = jnp.arange(4 * count, dtype=jnp.int32)
+    wave = once(jnp.cos(steps.astype(n.dtype) * (math.pi / (2 * n))))
+    phase = lax.rem(steps[:count, None] * (2 * steps[None, :count] + 1), 4 * n.astype(jnp.int32))
     inside = (index[:, None] < n) & (index[None] < n)
     scale = jnp.sqrt(jnp.where(index == 0, 1, 2).astype(n.dtype) / n)[:, None]
-    cosines = jnp.where(inside, scale * jnp.cos(phase * (math.pi / (2 * n))), 0)
+    cosines = jnp.where(inside, scale * wave.at[phase].get(mode="clip"), 0)
     return cosines, jnp.minimum(index / n, 1) * math.pi
 
 
@@ -59,12 +64,12 @@ class _Evidence:
     def __init__(self, values: Array, present: Array) -> None:
         self.present, self.n = present, span_of(present)
         self.index = jnp.arange(len(values), dtype=values.dtype)
-        self.cosines, self.frequencies = cosine_basis(len(values), self.n)
+        self.cosines, self.frequencies = _cosine_basis(len(values), self.n)
         self.models = candidate_models(self.n)
         self.observed = jnp.sum(present > 0, dtype=values.dtype)
         self.n_slow = jnp.minimum(jnp.round(6 + 1.24 * jnp.log(self.n / 100)), self.observed // 5)
         self.low_spectra = self.models.spectra(3 * math.pi / self.n[None])[:, 0]
-        spectra = self.models.spectra(self.frequencies)
+        spectra = self.spectra = self.models.spectra(self.frequencies)
 
         def leaked() -> Array:
             """Gaps spread each frequency's power over the others."""
@@ -92,8 +97,11 @@ class _Evidence:
         columns, kept = self.coefficients(signal, n_slow)
         sizes = root(jnp.sum(columns**2, axis=1))
         columns = divide(columns, sizes[:, None])
-        products = (columns[:, None] * columns[None]).reshape(-1, len(kept))
-        gram = dot(products, self.precisions.T).reshape(len(columns), len(columns), -1)
+        pairs, every = upper_pairs(len(columns)), range(len(columns))
+        left, right = jnp.asarray(pairs).T
+        entries = dot(columns[left] * columns[right], self.precisions.T)
+        places = [[pairs.index((min(i, j), max(i, j))) for j in every] for i in every]
+        gram = entries[jnp.asarray(places)]
         log_volume, rank = jnp.zeros_like(gram[0, 0]), jnp.zeros_like(gram[0, 0])
         tiny = 1000 * epsilon(gram) * jnp.diagonal(gram).T
         for j in range(len(signal)):
@@ -143,14 +151,15 @@ def fit_noise(values: Array, present: Array) -> NoiseFit:
         level = jnp.sum(probabilities * variances * evidence.low_spectra)
         return level, (probabilities, variances, freedom, n_slow)
 
-    levels, fits = lax.map(posterior, jnp.stack([evidence.n_slow, none]))
+    levels, fits = jax.vmap(posterior)(jnp.stack([evidence.n_slow, none]))
     choice = ((components > 0) & (levels[1] < levels[0])).astype(jnp.int32)
     probabilities, variances, freedom, n_slow = (field[choice] for field in fits)
     columns = jnp.concatenate([signal, evidence.values[None]])
     slow = evidence.slow_fit(columns, n_slow)
     rest = columns - slow
     trend = slow[-1] + _regress(rest[:-1], rest[-1:], present)[0]
-    return NoiseFit(evidence.models, probabilities, variances, freedom, trend, components)
+    weighed = evidence.models, probabilities, variances, freedom
+    return NoiseFit(*weighed, trend, components, evidence.cosines, evidence.spectra)
 
 
 def _isolated_components(evidence: _Evidence, line: Array) -> tuple[Array, Array]:
@@ -171,7 +180,7 @@ def _isolated_components(evidence: _Evidence, line: Array) -> tuple[Array, Array
             lambda rows: lax.dynamic_update_slice_in_dim(signal, rows, 1 + 2 * components, 0)
         )(found.reshape(4, 2, -1))
         trials = jnp.concatenate([trials, signal.at[0].set(line)[None]])
-        scores = lax.map(lambda trial: evidence.weigh(trial, none)[0], trials)
+        scores = jax.vmap(lambda trial: evidence.weigh(trial, none)[0])(trials)
         gains = logsumexp(scores - price, axis=1) - logsumexp(current)
         best = jnp.argmax(gains)
         worth = gains[best] > 0

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._arrays import once
+
 # Each family's name, its number of models and its prior probability.
 FAMILIES = (
     ("white noise", 1, 0.08),
@@ -30,8 +32,8 @@ class Models(NamedTuple):
 
     def spectra(self, frequencies: Array) -> Array:
         """Return the spectra for unit innovations, with shape (models, frequencies)."""
-        ar1, ar2, ma = (values[:, None] for values in self[:3])
-        cosine, sine = jnp.cos(frequencies)[None], jnp.sin(frequencies)[None]
+        ar1, ar2, ma = (once(values[:, None]) for values in self[:3])
+        cosine, sine = once((jnp.cos(frequencies)[None], jnp.sin(frequencies)[None]))
         top = (1 + ma * cosine) ** 2 + (ma * sine) ** 2
         return top / (((1 - ar2) * cosine - ar1) ** 2 + ((1 + ar2) * sine) ** 2)
 

@@ -42,6 +42,7 @@ def local_quantile(
     kernel: str = "gaussian",
     solver: str = "pseudo-data",
     interpolate: bool = False,
+    points_per_row: ArrayLike = 1,
     tolerance: ArrayLike = 1e-4,
     max_iterations: ArrayLike | None = None,
     window_size: int | None = None,
@@ -60,6 +61,8 @@ def local_quantile(
         interpolate: Fit only the locations that a row needs to stay within a fraction of a
             standard error, and interpolate the rest, which get 0 `iterations`. For lines by
             pseudo-data, with one bandwidth for each row.
+        points_per_row: If each row sums up this many points, standard errors are smaller, and
+            `interpolate` fits more locations.
         tolerance: Stop when a step is this small against the rounded corner.
         max_iterations: Give up after this many steps, with `converged` false. The default is 200,
             or 5000 for the global solver.
@@ -90,7 +93,9 @@ def local_quantile(
     scales = robust_scale(sample)
 
     def at_level(quantile: Array) -> QuantileFit:
-        problem = Problem(sample, scales, grid, widths, quantile)
+        problem = Problem(
+            sample, scales, grid, widths, quantile, jnp.asarray(points_per_row, grid.dtype)
+        )
         if solver == "global":
             return QuantileFit(*global_fit(problem, degree, kernel, window_size, limits))
         if solver == "exact":

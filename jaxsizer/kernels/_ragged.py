@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import blocks, dot
+from jaxsizer.kernels._arrays import blocks, sum_of
 
 _BLOCK = 2**12  # points in one block of work items
 
@@ -54,7 +54,6 @@ def ragged_sums(
     table = jnp.stack(parameters, axis=1)
     size = data[0].shape[1]
     n_items = _BLOCK // size
-    ones = jnp.ones(size, table.dtype)
 
     def add_block(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start, totals = state
@@ -67,7 +66,7 @@ def ragged_sums(
         columns = [column.at[tile].get(mode="clip") for column in data]
         # Gathers that fuse into the arithmetic keep a CPU from vectorising it.
         values = terms(*lax.optimization_barrier((columns, list(own.T[..., None]))))
-        sums = [dot(value, ones) for value in values]
+        sums = [sum_of(value) for value in values]
         return start + n_items, totals.at[owner].add(jnp.stack(sums, axis=1), mode="drop")
 
     empty = jnp.zeros((len(ends), count), table.dtype)

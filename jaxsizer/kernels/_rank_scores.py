@@ -22,10 +22,12 @@ from jaxsizer.kernels._windows import (
     NODES,
     WINDOW_BINS,
     Window,
+    binned_window,
     first_bin,
     nearby,
     over_pixels,
     row_bins,
+    side_by_side,
     window_at,
 )
 
@@ -43,7 +45,8 @@ class _Ranked(NamedTuple):
     """The rows in the order of y, then x, in blocks, with the ranks that each one's tie spans."""
 
     x: Array
-    columns: dict[str, Array]
+    table: Array  # axes block, row, column
+    places: dict[str, int]  # of the columns
     tie_start: Array
     tie_end: Array
     any_ties: Array
@@ -61,6 +64,7 @@ def rank_score_test(
     bandwidths: Array,
     quantiles: Array,
     bins: int | None,
+    plain: bool,
 ) -> RankTest:
     """Test every pixel at every level. Results have axes quantile, bandwidth, location."""
     sample, grid, bandwidths, quantiles = lax.stop_gradient((sample, grid, bandwidths, quantiles))
@@ -68,7 +72,7 @@ def rank_score_test(
     size = 2 ** int(math.log2(n) / 2)
     if bins is not None:
         size = max(2 * size, -(-n * bins // _LARGEST_TABLE))
-    ranked = _rank(sample, y_order, min(size, n))
+    ranked = _rank(sample, y_order, min(size, n), plain)
     cost = 3 * len(quantiles) * size
     if bins is None:
         test = over_pixels(_direct(ranked, quantiles), max(n, cost), grid, bandwidths)
@@ -77,14 +81,15 @@ def rank_score_test(
     return RankTest(*(jnp.moveaxis(field, -1, 0) for field in test))
 
 
-def _rank(sample: Sample, order: Array, size: int) -> _Ranked:
+def _rank(sample: Sample, order: Array, size: int, plain: bool) -> _Ranked:
     y = jnp.where(sample.used, sample.y, jnp.inf)[order]
     ranks = jnp.arange(len(y), dtype=jnp.int32)
     differs = y[1:] != y[:-1]
-    columns = coverage_columns(sample, find_ties(sample))
+    table, places = side_by_side(coverage_columns(sample, find_ties(sample, plain)))
     return _Ranked(
         x=blocks(sample.x[order], size),
-        columns={name: blocks(values[order], size, 0) for name, values in columns.items()},
+        table=blocks(table[order], size, 0),
+        places=places,
         tie_start=lax.cummax(jnp.where(jnp.append(True, differs), ranks, 0)),
         tie_end=lax.cummin(jnp.where(jnp.append(differs, True), ranks + 1, len(y)), reverse=True),
         any_ties=jnp.any(~differs & jnp.isfinite(y[1:])),
@@ -92,7 +97,7 @@ def _rank(sample: Sample, order: Array, size: int) -> _Ranked:
 
 
 def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], RankTest]:
-    columns = {name: values.ravel() for name, values in ranked.columns.items()}
+    columns = {name: ranked.table[..., i].ravel() for name, i in ranked.places.items()}
 
     def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
         w, u = columns["weight"] * kernel, columns["weight"] * shape
@@ -109,17 +114,16 @@ def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], RankT
 def _binned(
     sample: Sample, ranked: _Ranked, grid: Array, quantiles: Array, bins: int, cost: int
 ) -> Callable[[Array], RankTest]:
-    names = list(ranked.columns)
-    columns = jnp.stack(list(ranked.columns.values()), axis=-1)
+    columns, places = ranked.table, ranked.places
 
     def row(bandwidth: Array) -> RankTest:
         layout, enough = row_bins(sample, sample.x, sample.used, bandwidth, bins)
 
         def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-            before = totals[:, names.index("weight")], totals[:, names.index("weight2")]
+            before = totals[:, places["weight"]], totals[:, places["weight2"]]
             return deposit(totals, layout, *block), before
 
-        empty = jnp.zeros((bins, len(names), NODES), columns.dtype)
+        empty = jnp.zeros((bins, columns.shape[-1], NODES), columns.dtype)
         totals, tables = lax.scan(add, empty, (ranked.x, columns))
         totals, nodes = jnp.where(enough, totals, 0), layout.nodes(NODES)
 
@@ -133,8 +137,7 @@ def _binned(
 
                 return before
 
-            near = {name: nearby(totals[:, i], first) for i, name in enumerate(names)}
-            window = window_at(location, bandwidth, nearby(nodes, first), near)
+            window = binned_window(location, bandwidth, first, nodes, totals, places)
             return _test(window, running, ranked, quantiles)
 
         return chunked_vmap(pixel, max(cost, WINDOW_BINS * NODES), grid)
@@ -171,7 +174,7 @@ def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: A
 
     def points(block: Array) -> tuple[Array, Array]:
         offset = (ranked.x[block] - window.location) * (1 / window.bandwidth)
-        w = ranked.columns["weight"][block] * jnp.exp(-0.5 * offset**2)
+        w = ranked.table[..., ranked.places["weight"]][block] * jnp.exp(-0.5 * offset**2)
         return w * scale[0], w * (offset - centre) * scale[1]
 
     def sums(w: Array, u: Array, chosen: Array) -> Array:

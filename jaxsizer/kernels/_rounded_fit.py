@@ -26,6 +26,7 @@ class Problem(NamedTuple):
     grid: Array  # ascending
     bandwidths: Array  # of each pixel
     quantile: Array
+    points_per_row: Array
 
 
 class Settings(NamedTuple):
@@ -43,7 +44,7 @@ def rounded_fit(settings: Settings, problem: Problem, limits: tuple[Array, Array
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(settings: Settings, problem: Problem, limits: tuple[Array, Array]) -> tuple[Fits, Array]:
     """Fit pixels in batches until none is wanted. Return the fits, and which were fitted."""
-    sample, scales, grid, bandwidths, quantile = problem
+    sample, scales, grid, bandwidths, quantile, _ = problem
     shape, count, thin = bandwidths.shape, bandwidths.size, settings.thin
     anchors = first_anchors(grid, bandwidths[:, 0]) if thin else jnp.ones(shape, bool)
 
@@ -81,7 +82,7 @@ def _solve_jvp(
     terms = settings.degree + 1
 
     def stationarity(problem: Problem) -> tuple[Array, Array]:
-        sample, scales, grid, bandwidths, quantile = problem
+        sample, scales, grid, bandwidths, quantile, _ = problem
 
         def pixel(location: Array, h: Array, *taylor: Array) -> tuple[Array, Array]:
             reach = rounded_support(sample, location, h, settings.kernel).reach
@@ -119,8 +120,9 @@ def _refinements(lines: Fits, fitted: Array, problem: Problem) -> Array:
     )
     lever = jnp.minimum(problem.bandwidths[:, 0], (problem.sample.x[-1] - problem.sample.x[0]) / 3)
     # In a large window a miss is smooth, and leaving a fit out overstates it eightfold.
-    slack = jnp.clip((lines.size / _SMOOTH_SIZE) ** 0.25, 1, 4)
-    allowed = _MISS * slack * lines.unit * jnp.sqrt(variance_ratio(problem.quantile))
+    slack = jnp.clip((lines.size * problem.points_per_row / _SMOOTH_SIZE) ** 0.25, 1, 4)
+    error = lines.unit * jnp.sqrt(variance_ratio(problem.quantile) / problem.points_per_row)
+    allowed = _MISS * slack * error
     # Without noise no interpolation is within a standard error, so settle for four digits.
     rise = jnp.max(jnp.abs(lines.taylor[1]), axis=1, keepdims=True) * lever[:, None]
     far = jnp.maximum(fit_miss / 2, slope_miss * lever[:, None]) > allowed + 1e-4 * rise

@@ -13,9 +13,9 @@ from jaxsizer.kernels._noise import (
     Ties,
     absolute_differences,
     find_ties,
-    resolution,
     squared_residuals,
 )
+from jaxsizer.kernels._resolution import step_of
 from jaxsizer.kernels._smoother import Basis, fit_columns, orthogonal_basis
 from jaxsizer.kernels._thresholds import t_to_normal
 from jaxsizer.kernels._windows import BINNING_ERROR, Window, over_windows
@@ -83,18 +83,15 @@ def contrast(window: Window, order: int, binned: bool) -> Contrast:
     )
 
 
-def step_of(sample: Sample, sorted_y: ArrayLike | None) -> Array:
-    """Return the step between the values of a discrete y, or 0."""
-    if sorted_y is None:
-        sorted_y = jnp.sort(jnp.where(sample.used, sample.y, jnp.max(sample.y)))
-    return resolution(sample.vector("sorted_y", sorted_y), jnp.sum(sample.used))
-
-
 def design_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
     """Return the columns that `contrast` and `reliability` need."""
-    fourth = sample.weights**4
-    cost = jnp.where(ties.sizes[ties.run] == 2, 2 * _FREEDOM_PER_RESIDUAL, 1).astype(fourth.dtype)
-    own = {"weight4": fourth, "cost": fourth * cost}
+    own = dict.fromkeys(("weight4", "cost"), sample.weights)
+    if not ties.plain:
+        fourth, pair = sample.weights**4, ties.sizes[ties.run] == 2
+        own = {
+            "weight4": fourth,
+            "cost": jnp.where(pair, 2 * _FREEDOM_PER_RESIDUAL * fourth, fourth),
+        }
     return fit_columns(sample) | coverage_columns(sample, ties) | own
 
 
@@ -121,12 +118,14 @@ def calibrated_test(
     order: int,
     bins: int | None,
     sorted_y: ArrayLike | None,
+    plain: bool,
 ) -> SlopeTest:
     """Studentise by pseudo-residuals, with an allowance for the steps of discrete y."""
-    step, ties = step_of(sample, sorted_y), find_ties(sample)
+    step, ties = step_of(sample, sorted_y), find_ties(sample, plain)
     squares, weights = squared_residuals(sample, ties), sample.weights
     columns = design_columns(sample, ties)
-    columns |= {"noise": weights * squares, "noise2": weights**2 * squares}
+    noise = weights * squares
+    columns |= {"noise": noise, "noise2": noise if plain else weights * noise}
 
     def pixel(window: Window) -> SlopeTest:
         line = contrast(window, order, bins is not None)
@@ -145,10 +144,11 @@ def published_test(
     bandwidths: Array,
     order: int,
     bins: int | None,
+    plain: bool,
     least_noise: Array | float = 0,
 ) -> SlopeTest:
     """Studentise by the smoothed absolute differences, as in the quantile SiZer paper's (6)."""
-    ties = find_ties(sample)
+    ties = find_ties(sample, plain)
     differences, shares = absolute_differences(sample, ties)
     columns = (
         fit_columns(sample)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import Sample, as_sample, check_option, divide, epsilon
+from jaxsizer.kernels._arrays import Sample, as_sample, check_option, divide, epsilon, sum_of
 from jaxsizer.kernels._shapes import KERNELS, pixel_bandwidths
 from jaxsizer.kernels._windows import Window, over_supports, over_windows
 
@@ -27,7 +27,7 @@ class Basis(NamedTuple):
     values: list[Array]  # at the window's entries
     norms: list[Array]  # weighted sums of squares; the first is the window's total weight
     jets: list[Array]  # value, first and second derivative at the location
-    distance: Array  # the weighted mean of the squared offset
+    distance: Array  # the weighted mean of the squared offset; 0 at degree 0
     defined: Array
 
     def project(self, window: Window, column: str, weight: str = "weight") -> list[Array]:
@@ -35,7 +35,7 @@ class Basis(NamedTuple):
         rest = window.columns[column]
         coefficients = []
         for values, norm in zip(self.values, self.norms, strict=True):
-            coefficients.append(divide(jnp.sum(window.kernel * values * rest), norm, self.defined))
+            coefficients.append(divide(sum_of(window.kernel * values * rest), norm, self.defined))
             if len(coefficients) == 1:  # rounding in a large mean must not leak into the slope
                 rest = rest - coefficients[0] * window.columns[weight]
         return coefficients
@@ -50,18 +50,20 @@ def orthogonal_basis(window: Window, degree: int, weight: str = "weight") -> Bas
     """Build the basis by the three-term recurrence, which needs no matrix and loses no digits."""
     offset, eps = window.offset, epsilon(window.offset)
     weights = window.columns[weight] * window.kernel
-    values, norms = [jnp.ones_like(offset)], [jnp.sum(weights)]
+    values, norms = [jnp.ones_like(offset)], [sum_of(weights)]
     jets = [jnp.asarray([1, 0, 0], offset.dtype)]
     defined = norms[0] > eps**2
-    distance = divide(jnp.sum(weights * offset**2), norms[0], defined)
+    distance = jnp.zeros_like(norms[0])
     for j in range(degree):
-        shift = divide(jnp.sum(weights * offset * values[j] ** 2), norms[j], defined)
+        shift = divide(sum_of(weights * offset * values[j] ** 2), norms[j], defined)
         value = (offset - shift) * values[j]
         jet = jnp.stack([0, jets[j][0], 2 * jets[j][1]]) - shift * jets[j]
         if j:
             ratio = divide(norms[j], norms[j - 1], defined)
             value, jet = value - ratio * values[j - 1], jet - ratio * jets[j - 1]
-        norm = jnp.sum(weights * value**2)
+        norm = sum_of(weights * value**2)
+        if j == 0:
+            distance = shift**2 + divide(norm, norms[0], defined)
         defined &= norm > jnp.maximum(100 * eps * distance * norms[j], eps**2 * norms[0])
         values.append(value)
         norms.append(norm)

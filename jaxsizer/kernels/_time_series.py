@@ -56,7 +56,7 @@ def check_method(method: str, simultaneous: str | None, levels: bool, known: boo
     return scope_of("published" if method == "original" else method, simultaneous)
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "curves", "block", "bins"))
+@jax.jit(static_argnames=("method", "simultaneous", "curves", "block", "bins", "plain"))
 def time_series_map(
     y: ArrayLike,
     grid: ArrayLike,
@@ -72,6 +72,7 @@ def time_series_map(
     curves: bool = True,
     block: int = 1,
     bins: int | None = None,
+    plain: bool = False,
     sorted_y: ArrayLike | None = None,
     y_order: ArrayLike | None = None,
 ) -> TimeSeriesArrays:
@@ -90,8 +91,8 @@ def time_series_map(
         block: Handle the noise in blocks of this many steps. Time and memory grow with
             (n / block)². 1 is exact; keep it below 0.4 of the narrowest bandwidth if the noise is
             fitted, and below an eighth otherwise.
-        curves, bins, sorted_y, y_order: As for `mean_map` and `quantile_map`, on the observed
-            steps alone.
+        curves, bins, plain, sorted_y, y_order: As for `mean_map` and `quantile_map`, on the
+            observed steps alone.
 
     Example:
         >>> import jax
@@ -104,7 +105,8 @@ def time_series_map(
     scope = check_method(method, simultaneous, quantiles is not None, autocovariance is not None)
     y, weights = as_steps(y, weights)
     vector = Sample(y, y, weights).vector
-    frame = Frame(y, weights, vector("grid", grid), vector("bandwidths", bandwidths), block, bins)
+    pixels = vector("grid", grid), vector("bandwidths", bandwidths)
+    frame = Frame(y, weights, *pixels, block, bins, plain)
     gamma, lost = _every_lag(autocovariance, y), jnp.asarray(season_size, y.dtype) - 1
     if quantiles is None:
         return _mean(frame, gamma, lost, alpha, method, scope, sorted_y)
@@ -142,7 +144,7 @@ def prepared_time_series_map(
         raise ValueError("a time-series map needs the design of prepare_series")
     scope = check_method(method, simultaneous, False, autocovariance is not None)
     y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
-    frame = Frame(y, weights, design.grid, design.bandwidths, 1, None, design)
+    frame = Frame(y, weights, design.grid, design.bandwidths, 1, None, design=design)
     lost = jnp.asarray(season_size, y.dtype) - 1
     return _mean(frame, _every_lag(autocovariance, y), lost, alpha, method, scope, None)
 
@@ -165,7 +167,7 @@ def _mean(
 ) -> TimeSeriesArrays:
     sample, converged = frame.sample(), jnp.asarray(True)
     if frame.design is None:
-        test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y)
+        test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y, frame.plain)
     else:
         test = frame.design.test(sample)
     plain = row_thresholds(test.tested, *frame.pixels(), alpha, "calibrated", None)
@@ -175,7 +177,8 @@ def _mean(
     variance, size = dependence.variance, test.effective_size
     if gamma is None:
         # An outlier or a burst of noise raises the variance of the windows that hold it.
-        average = jnp.sum(squared_residuals(sample, find_ties(sample))) / jnp.sum(sample.used)
+        squares = squared_residuals(sample, find_ties(sample, frame.plain))
+        average = jnp.sum(squares) / jnp.sum(sample.used)
         local = divide(divide(test.standard_error, test.gain) ** 2, average)
         variance *= jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / test.freedom), 1)
     elif method == "original":
@@ -225,6 +228,7 @@ def _quantiles(
         levels,
         weights=sample.weights,
         presorted=True,
+        plain=frame.plain,
         **options,
     )
     residuals = rank_residuals(frame) if gamma is None else frame.y

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._arrays import Sample, chunked_vmap
-from jaxsizer.kernels._binning import Bins, bin_index, condense, lay_out
+from jaxsizer.kernels._arrays import Sample, chunked_vmap, once, sum_of
+from jaxsizer.kernels._binning import Bins, bin_index, condense, lay_out, lay_out_sorted
 from jaxsizer.kernels._shapes import shape_weights, support, take_rows
 
 Out = TypeVar("Out")
@@ -17,8 +17,9 @@ NODES = 16  # in each bin of a row
 BIN_WIDTH = 2.0  # in bandwidths
 WINDOW_BINS = 8  # reach 7 bandwidths or more each way, where the kernel is 2e-11
 BINNING_ERROR = 1e-6  # a bound on the relative error of a binned sum
+_ARRAYS = 4  # that a binned window keeps at once, which must fit in cache together
 _SPANNING = WINDOW_BINS - 0.01  # bins across all the data, such that the last point is inside
-_FINE_BINS, _FINE_NODES = 8, 6  # the first pass over long data, for each bin of the finest row
+_FINE_BINS, _FINE_NODES = 4, 6  # the first pass over long data, for each bin of the finest row
 
 
 class Window(NamedTuple):
@@ -35,12 +36,12 @@ class Window(NamedTuple):
     columns: Mapping[str, Array]
 
     def total(self, name: str, factor: Array) -> Array:
-        return jnp.sum(self.columns[name] * factor)
+        return sum_of(self.columns[name] * factor)
 
 
 def window_at(location: Array, bandwidth: Array, x: Array, columns: Mapping[str, Array]) -> Window:
     offset = (x - location) * (1 / bandwidth)
-    return Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), columns)
+    return Window(location, bandwidth, offset, once(jnp.exp(-0.5 * offset**2)), columns)
 
 
 def over_pixels(
@@ -95,7 +96,7 @@ def over_windows(
             bandwidths,
         )
 
-    table = jnp.stack(list(columns.values()), axis=1)
+    table, places = side_by_side(columns)
     if len(x) > bins * _FINE_BINS * _FINE_NODES:
         x, used, table = _condense_once(sample, table, bins * _FINE_BINS)
 
@@ -106,13 +107,19 @@ def over_windows(
 
         def pixel(location: Array) -> Out:
             first = first_bin(layout, location)
-            near = {name: nearby(totals[:, i], first) for i, name in enumerate(columns)}
-            return function(window_at(location, bandwidth, nearby(nodes, first), near))
+            return function(binned_window(location, bandwidth, first, nodes, totals, places))
 
-        return chunked_vmap(pixel, WINDOW_BINS * NODES, grid)
+        return chunked_vmap(pixel, _ARRAYS * WINDOW_BINS * NODES, grid)
 
     result: Out = lax.map(row, bandwidths)
     return result
+
+
+def side_by_side(columns: Mapping[str, Array]) -> tuple[Array, dict[str, int]]:
+    """Stack the columns on a last axis, and return each name's place. Two names may share one."""
+    distinct = {id(values): values for values in columns.values()}
+    places = {name: list(distinct).index(id(values)) for name, values in columns.items()}
+    return jnp.stack(list(distinct.values()), axis=-1), places
 
 
 def row_bins(
@@ -136,16 +143,31 @@ def first_bin(layout: Bins, location: Array) -> Array:
     return jnp.minimum(first, jnp.maximum(last + 1 - WINDOW_BINS, 0))
 
 
+def binned_window(
+    location: Array,
+    bandwidth: Array,
+    first: Array,
+    nodes: Array,
+    totals: Array,
+    places: Mapping[str, int],
+) -> Window:
+    """Return the window from bin `first` on, given `totals` with axes bin, column, node."""
+    near = [nearby(totals[:, i], first) for i in range(totals.shape[1])]
+    columns = {name: near[i] for name, i in places.items()}
+    return window_at(location, bandwidth, nearby(nodes, first), columns)
+
+
 def nearby(by_bin: Array, first: Array) -> Array:
     """Return a window's part of `by_bin` (bins, nodes), flattened."""
-    return lax.dynamic_slice_in_dim(by_bin.ravel(), first * NODES, WINDOW_BINS * NODES)
+    flat, start = once((by_bin.ravel(), first * NODES))
+    return lax.dynamic_slice_in_dim(flat, start, WINDOW_BINS * NODES, allow_negative_indices=False)
 
 
 def _condense_once(sample: Sample, table: Array, count: int) -> tuple[Array, Array, Array]:
     """Shrink long data to fine nodes, so that rows are binned from those and not from n points."""
     extent = sample.x[-1] - sample.x[0]
     width = jnp.where(extent > 0, extent, 1) / count
-    layout = lay_out(sample.x, sample.used, sample.x[0], width, count)
+    layout = lay_out_sorted(sample.x, width, count)
     totals = condense(layout, sample.x, table, _FINE_NODES)
     return (
         layout.nodes(_FINE_NODES).ravel(),
