@@ -54,3 +54,15 @@ def test_the_promise_of_a_plain_design_changes_nothing(x64, rng, kind):
     assert {-1, 0, 1, 2} == set(np.ravel(plain.state))
     np.testing.assert_array_equal(plain.state, general.state)
     np.testing.assert_allclose(plain.statistic, general.statistic, atol=1e-8)
+
+
+def test_binned_curvature_holds_beside_the_edge_of_a_crowd(x64, rng):
+    widths = np.geomspace(0.004, 1, 7)
+    for design in ("cauchy", "atoms") * 4:
+        x = DESIGNS[design](rng, rng.random(7000))
+        x = (x - x.min()) / np.ptp(x)
+        y = np.round(10 * np.sin(30 * x) + rng.normal(size=7000))
+        direct, binned = (MAPS["curvature"](x, y, GRID, widths, bins=b) for b in (None, 128))
+        tested = np.asarray((direct.state != 2) & (binned.state != 2))
+        allowed = np.maximum(0.01, 1e-3 * np.abs(direct.statistic))
+        assert (np.abs(binned.statistic - direct.statistic) <= allowed)[tested].all()

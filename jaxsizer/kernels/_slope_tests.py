@@ -135,7 +135,7 @@ def calibrated_test(
         noise, statistic = studentised(line.score, variance, line.rounding, tested, freedom)
         return line.test(noise, statistic, tested, freedom)
 
-    return over_windows(pixel, sample, columns, grid, bandwidths, bins)
+    return over_windows(pixel, sample, columns, grid, bandwidths, bins, order)
 
 
 def published_test(
@@ -167,6 +167,6 @@ def published_test(
         statistic = divide(line.score, noise, tested)
         return line.test(noise, statistic, tested, jnp.full_like(noise, jnp.inf))
 
-    test = over_windows(pixel, sample, columns, grid, bandwidths, bins)
+    test = over_windows(pixel, sample, columns, grid, bandwidths, bins, order)
     size = ninety_percent_size(sample, grid, bandwidths, bins)
     return test._replace(effective_size=size, tested=test.tested & (size > 5))

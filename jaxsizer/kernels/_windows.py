@@ -13,7 +13,7 @@ from jaxsizer.kernels._shapes import shape_weights, support, take_rows
 
 Out = TypeVar("Out")
 
-NODES = 16  # in each bin of a row
+NODES, CURVATURE_NODES = 16, 20  # in each bin of a row
 BIN_WIDTH = 2.0  # in bandwidths
 WINDOW_BINS = 8  # reach 7 bandwidths or more each way, where the kernel is 2e-11
 BINNING_ERROR = 1e-6  # a bound on the relative error of a binned sum
@@ -85,8 +85,12 @@ def over_windows(
     grid: Array,
     bandwidths: Array,
     bins: int | None,
+    order: int = 1,
 ) -> Out:
-    """Apply `function` to each pixel's Gaussian window on `columns`, which are 0 in unused rows."""
+    """Apply `function` to each pixel's Gaussian window on `columns`, which are 0 in unused rows.
+
+    `order` is that of the highest derivative that `function` tests.
+    """
     x, used = sample.x, sample.used
     if bins is None:
         return over_pixels(
@@ -97,19 +101,20 @@ def over_windows(
         )
 
     table, places = side_by_side(columns)
+    count = NODES if order < 2 else CURVATURE_NODES
     if len(x) > bins * _FINE_BINS * _FINE_NODES:
         x, used, table = _condense_once(sample, table, bins * _FINE_BINS)
 
     def row(bandwidth: Array) -> Out:
         layout, enough = row_bins(sample, x, used, bandwidth, bins)
-        totals = jnp.where(enough, condense(layout, x, table, NODES), 0)
-        nodes = layout.nodes(NODES)
+        totals = jnp.where(enough, condense(layout, x, table, count), 0)
+        nodes = layout.nodes(count)
 
         def pixel(location: Array) -> Out:
             first = first_bin(layout, location)
             return function(binned_window(location, bandwidth, first, nodes, totals, places))
 
-        return chunked_vmap(pixel, _ARRAYS * WINDOW_BINS * NODES, grid)
+        return chunked_vmap(pixel, _ARRAYS * WINDOW_BINS * count, grid)
 
     result: Out = lax.map(row, bandwidths)
     return result
@@ -159,8 +164,9 @@ def binned_window(
 
 def nearby(by_bin: Array, first: Array) -> Array:
     """Return a window's part of `by_bin` (bins, nodes), flattened."""
-    flat, start = once((by_bin.ravel(), first * NODES))
-    return lax.dynamic_slice_in_dim(flat, start, WINDOW_BINS * NODES, allow_negative_indices=False)
+    count = by_bin.shape[-1]
+    flat, start = once((by_bin.ravel(), first * count))
+    return lax.dynamic_slice_in_dim(flat, start, WINDOW_BINS * count, allow_negative_indices=False)
 
 
 def _condense_once(sample: Sample, table: Array, count: int) -> tuple[Array, Array, Array]:
