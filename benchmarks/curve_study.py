@@ -54,21 +54,23 @@ def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
     return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
 
 
-def quick_fits(x: Array, y: Array, levels: Array) -> Array:
+def published_fits(x: Array, y: Array, levels: Array) -> Array:
     known, linear = {"presorted": True}, {"presorted": True, "difference_order": 2}
-
     stiffness = kernels.select_spline_penalty(x, y, levels, **known).best
     penalties = kernels.select_penalty(x, y, levels, rule="sic", **linear).best
-    steps = jnp.arange(len(x), dtype=x.dtype)
-    width = kernels.select_width(steps, y, levels, **known).best
     fits = [
         kernels.location_scale_quantile(x, y, x, None, levels, **known).fit,
         kernels.quantile_spline(x, y, stiffness, levels, **known).fit,
         kernels.trend_filter(x, y, penalties, levels, **linear).fit,
         *trend_fits(x, y, levels),
-        kernels.window_quantile(steps, y, steps, width, levels, **known).fit,
     ]
     return jnp.stack(fits)
+
+
+def window_fits(x: Array, y: Array, levels: Array) -> Array:
+    steps = jnp.arange(len(x), dtype=x.dtype)
+    width = kernels.select_width(steps, y, levels, presorted=True).best
+    return kernels.window_quantile(steps, y, steps, width, levels, presorted=True).fit[None]
 
 
 def local_fits(x: Array, y: Array, levels: Array) -> Array:
@@ -99,13 +101,13 @@ def measure(fits: Callable[..., Array], n: int, runs: int) -> Errors:
     return found | {("peaks", n): study(f"{name}_peaks", peaks, runs)}
 
 
-def summaries(runs: int, local_runs: int) -> Summaries:
+def summaries(runs: int) -> Summaries:
     found = {}
     for n in SIZES:
-        quick, local = measure(quick_fits, n, runs), measure(local_fits, n, local_runs)
-        for key in quick:
-            parts = [simulate.average(errors[key]) for errors in (quick, local)]
-            found[key] = np.concatenate([[p.value, p.standard_error] for p in parts], axis=1)
+        groups = [measure(fits, n, runs) for fits in (published_fits, window_fits, local_fits)]
+        for key in groups[0]:
+            errors = simulate.average(np.concatenate([group[key] for group in groups], axis=1))
+            found[key] = np.stack([errors.value, errors.standard_error])
     return found
 
 
@@ -129,9 +131,8 @@ def draw(results: Summaries) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--local-runs", type=int, default=100, help="for the slowest method")
-    runs, local_runs = vars(parser.parse_args()).values()
-    results = summaries(runs, local_runs)
+    runs = parser.parse_args().runs
+    results = summaries(runs)
     draw(results)
     rows = []
     for design in [*NOISES, "peaks"]:
@@ -154,8 +155,7 @@ def main() -> None:
         "The error is from the true quantile, or for the peaks from the baseline. Every method "
         "chooses its own smoothness. `rqss` is `trend_filter` with second differences and SIC. The "
         "other trend filters have third differences and do not cross; SIC shares one penalty among "
-        "the levels. The window has one width for all the levels. The local fit has the first "
-        f"{local_runs} of the data sets.",
+        "the levels. The window has one width for all the levels.",
         "![Mean squared errors](curve_study.png)",
         "Each method's error over that of the best, as a geometric mean over n and the levels:",
         report.table(["design", "levels", *METHODS], rows),

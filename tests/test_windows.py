@@ -173,3 +173,11 @@ def test_the_ozone_analysis(shared_table):
     distance = np.abs(np.nanmean(curves.fit[:, 1] - np.nanmedian(curves.fit[:, 1], axis=0), axis=1))
     assert len(depth.outermost) == 16
     assert distance[depth.outermost].min() > np.median(distance) > distance[depth.median]
+
+
+def test_an_extreme_level_does_not_blur_the_median(rng):
+    truth = np.sin(np.linspace(0, 2 * np.pi, 300))
+    y = truth + 0.3 * rng.standard_normal((8, 300))
+    alone = js.window_quantile(y).fit
+    beside = js.window_quantile(y, quantiles=[0.01, 0.5, 0.99]).fit[:, 1]
+    assert np.mean((beside - truth) ** 2) < 2 * np.mean((alone - truth) ** 2)

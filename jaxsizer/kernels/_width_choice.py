@@ -65,7 +65,8 @@ def select_width(
     if rule == "blocks":
         return _block_rule(sample, ranked, levels)
     gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
-    steps, tail = sample.x[-1] - sample.x[0] + 1, jnp.min(jnp.minimum(levels, 1 - levels))
+    # The most central level sets the floor, or one extreme level would blur all the others.
+    steps, tail = sample.x[-1] - sample.x[0] + 1, jnp.max(jnp.minimum(levels, 1 - levels))
     least = jnp.maximum(1 / jnp.maximum(tail, 0.01), 5) + 3 * gap.astype(steps.dtype)
     if kind == "linear":
         least = jnp.maximum(2 * least + 7 * gap.astype(steps.dtype), steps / _MOST_LINES)
