@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import report
-from benchmarks.measure import peak_memory, seconds
+from benchmarks.measure import in_new_process, seconds
 from jaxsizer.files.tables import read_table
 
 ROWS = 10**6
@@ -51,7 +51,7 @@ def measure(path: Path, told: dict[str, Any]) -> list[str]:
     pd.testing.assert_frame_equal(read_table(path), pd.read_csv(path, **told), check_dtype=False)
     # Taking turns spreads any other load on the machine over both.
     ours, theirs = np.min([[times(call) for call in calls] for _ in range(ROUNDS)], axis=0)
-    peak, _ = peak_memory(f"import jaxsizer.files.tables as t; t.read_table({str(path)!r})")
+    peak = in_new_process(f"import jaxsizer; jaxsizer.read_table({str(path)!r})").gigabytes
     size = f"{path.stat().st_size / 1e6:.0f} MB"
     ratios = [f"{ratio:.1f}" for ratio in ours / theirs]
     return [size, seconds(ours[0]), seconds(theirs[0]), *ratios, f"{peak:.2f} GB"]

@@ -12,6 +12,7 @@ import numpy as np
 from jaxsizer import simulate
 
 RESULTS = Path(__file__).parent / "results"
+DISAGREE = "**(too much)**"  # marks an answer that is too far from a peer's
 
 
 def cells(estimate: simulate.Estimate, scale: float, digits: int = 1) -> list[str]:
@@ -29,8 +30,8 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def write(name: str, title: str, *parts: str) -> None:
-    command = " ".join(["python -m", f"benchmarks.{name}", *sys.argv[1:]])
+def write(name: str, title: str, *parts: str, module: str | None = None) -> None:
+    command = " ".join(["python -m", f"benchmarks.{module or name}", *sys.argv[1:]])
     machine = (
         f"{os.cpu_count()} cores ({_processor()}), JAX {jax.__version__} on "
         f"{jax.default_backend().upper()}, Python {platform.python_version()}"

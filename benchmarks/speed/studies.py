@@ -10,7 +10,8 @@ from jax import Array
 
 import jaxsizer as js
 from benchmarks import report
-from benchmarks.measure import best_time, peak_memory, seconds
+from benchmarks.measure import best_time, in_new_process, seconds
+from benchmarks.speed.peers import at_most, at_most_table
 from benchmarks.trials import DEFAULT_SHAPE, coloured, has_colour, pixels
 from jaxsizer import kernels
 
@@ -45,43 +46,55 @@ def bare_products() -> float:
     return 3 * MAPS / len(rows) * min(by_jax, best_time(lambda: rows @ matrix))
 
 
-def elapsed(trial: Trial, count: int) -> float:
+def elapsed(trial: Trial, count: int) -> tuple[float, float]:
+    """Return the seconds that a study spends compiling, and those that it spends on all else."""
+    compiling = []
+
+    def listen(event: str, duration: float, **_: object) -> None:
+        if event.endswith(("jaxpr_to_mlir_module_duration", "backend_compile_duration")):
+            compiling.append(duration)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
     start = time.perf_counter()
     js.monte_carlo(trial, count, progress=False)
-    return time.perf_counter() - start
+    whole = time.perf_counter() - start
+    jax.monitoring.unregister_event_duration_listener(listen)
+    return sum(compiling), whole - sum(compiling)
 
 
-def main() -> None:
+def page() -> list[str]:
     x = np.linspace(0, 1, N)
     studies = {
         "mean, prepared": (mean_trial(), MAPS),
-        "mean": (lambda key: coloured(x, noise(key)), 500),
-        "median": (lambda key: coloured(x, noise(key), 0.5), 200),
+        "mean": (lambda key: coloured(x, noise(key), plain=True), 500),
+        "median": (lambda key: coloured(x, noise(key), 0.5, plain=True), 200),
         "time series, known noise, prepared": (series_trial(autocovariance=np.ones(1)), MAPS),
         "time series, fitted noise, prepared": (series_trial(), 200),
     }
-    times = {name: elapsed(*pair) for name, pair in studies.items()}
-    bare, ours = bare_products(), times["mean, prepared"]
-    peak, whole = peak_memory(
-        "from benchmarks.study_speed import mean_trial\njs.monte_carlo(mean_trial(), 100_000)"
+    # Each round times the products too, so that both meet the same load on the machine.
+    rounds = [(bare_products(), *elapsed(*studies["mean, prepared"])) for _ in range(3)]
+    bare, *prepared = np.min(rounds, axis=0)
+    rows = []
+    for name, (trial, count) in studies.items():
+        compiling, running = prepared if name == "mean, prepared" else elapsed(trial, count)
+        times = seconds(compiling), seconds(running)
+        rows.append([name, f"{count:,}", *times, f"{count / running:,.0f}"])
+    many = in_new_process(
+        "import jaxsizer as js\nfrom benchmarks.speed.studies import mean_trial\n"
+        "js.monte_carlo(mean_trial(), 100_000)"
     )
-    report.write(
-        "study_speed",
+    products = "their three bare matrix products", bare, 2
+    return [
         "Speed of Monte Carlo studies",
-        "Colours of default 401 × 21 maps of 512 points, in float64. A time is that of one call of "
-        "`monte_carlo`, with its compiling and its random numbers.",
-        report.table(
-            ["map", "maps", "time", "maps a second"],
+        "Colours of default 401 × 21 maps of 512 points, in float64, in one call of `monte_carlo`. "
+        "Running includes tracing and drawing the random numbers.",
+        report.table(["map", "maps", "compiling", "running", "maps a second"], rows),
+        at_most_table(
             [
-                (k, f"{n:,}", seconds(times[k]), f"{n / times[k]:,.0f}")
-                for k, (_, n) in studies.items()
-            ],
+                at_most("10,000 prepared mean maps", prepared[1], *products),
+                at_most("the same, with compiling", sum(prepared), *products),
+            ]
         ),
-        f"The prepared mean maps take {ours / bare:.2f} times as long as their three bare matrix "
-        f"products ({seconds(bare)}). In a new process, 100,000 of them take {seconds(whole)} and "
-        f"{peak:.2f} GB.",
-    )
-
-
-if __name__ == "__main__":
-    main()
+        f"In a new process, 100,000 of them take {seconds(many.seconds)} and "
+        f"{many.gigabytes:.2f} GB.",
+    ]

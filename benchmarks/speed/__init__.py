@@ -1,0 +1,1 @@
+"""Time and memory, through the public functions, beside every peer that is installed."""
