@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import jax
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +10,7 @@ import jaxsizer as js
 from benchmarks.measure import best_time, in_new_process, sample, timed
 from benchmarks.speed import peers
 from benchmarks.speed.peers import at_most, faster, run_octave, run_r, within
+from jaxsizer import kernels
 
 Rows = Iterator[list[str]]
 
@@ -69,7 +71,7 @@ def quantile_row(n: int) -> list[str]:
     return faster(f"median map, n = {n:,}", ours, "`lprq`, curves only", peer, 100, check)
 
 
-def ridge_row(n: int = 500) -> list[str]:
+def ridge_rows(n: int = 500) -> Rows:
     """Give the solver the normal equations of the paper's n² products, ready made."""
     y = np.random.default_rng(0).standard_normal(n)
     ours, result = timed(lambda: js.autocovariance(y))
@@ -82,7 +84,10 @@ def ridge_row(n: int = 500) -> list[str]:
     code = f"solve.QP(matrix(H, {n}), d, matrix(A, {n}))$solution"
     peer = run_r("quadprog", code, H=hessian, d=target, A=cone)
     work = f"ridge autocovariance, n = {n}"
-    return faster(work, ours, "`solve.QP`", peer, 100, within(result.values, 1e-6))
+    yield faster(work, ours, "`solve.QP`", peer, 100, within(result.values, 1e-6))
+    with jax.enable_x64():
+        ours, values = timed(lambda: np.asarray(kernels.autocovariance(y).values))
+    yield faster("its kernel alone", ours, "`solve.QP`", peer, None, within(values, 1e-6))
 
 
 def bounded_rows() -> Rows:
@@ -111,7 +116,7 @@ def bounded_rows() -> Rows:
 
 def page() -> list[str]:
     rows = [row for n in (512, 10**4, 10**6) for row in mean_rows(n)]
-    rows += [quantile_row(512), quantile_row(4000), ridge_row()]
+    rows += [quantile_row(512), quantile_row(4000), *ridge_rows()]
     return [
         "Speed of the maps",
         "Default 401 × 21 maps of m₂ plus unit normal noise on uniform x, in float64. Quantile "
