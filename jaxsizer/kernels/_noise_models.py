@@ -1,6 +1,7 @@
 """The ARMA models that the calibrated time-series map averages over, and their prior."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -71,7 +72,7 @@ def candidate_models(n: Array) -> Models:
         ar2 = 1.6 * v - 0.9
         return persistence(u, -0.8) * (1 - ar2), ar2, 0 * u
 
-    makers = (
+    makers: tuple[Callable[[Array, Array], tuple[Array, Array, Array]], ...] = (
         lambda u, v: (0 * u, 0 * u, 0 * u),
         lambda u, v: (persistence(u, -0.95), 0 * u, 0 * u),
         lambda u, v: (0 * u, 0 * u, 0.98 * jnp.sin(math.pi * (u - 0.5))),
@@ -84,5 +85,5 @@ def candidate_models(n: Array) -> Models:
         index = jnp.arange(count, dtype=n.dtype) + 0.5
         u, v = index / count, index * (math.sqrt(5) - 1) / 2 % 1
         labels = jnp.full(count, family, jnp.int32), jnp.full_like(u, math.log(prior / count))
-        parts.append((*make(u, v), *labels))  # type: ignore[no-untyped-call]
+        parts.append((*make(u, v), *labels))
     return Models(*(jnp.concatenate(field) for field in zip(*parts, strict=True)))
