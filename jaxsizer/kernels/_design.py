@@ -15,6 +15,7 @@ from jaxsizer.kernels._arrays import (
     dot,
     epsilon,
     lagged_products,
+    once,
     root,
 )
 from jaxsizer.kernels._maps import MapArrays, coloured_test, row_thresholds
@@ -76,7 +77,7 @@ class Design(NamedTuple):
 
     def per_pixel(self, values: Array, matrix: Array) -> Array:
         # Under vmap this keeps the batch as rows, which a CPU multiplies twice as fast as columns.
-        values = lax.optimization_barrier(values.reshape(1, -1))
+        values = once(values.reshape(1, -1))
         return dot(values, matrix).reshape(self.pixels.gain.shape)
 
     def test(self, sample: Sample) -> SlopeTest:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._arrays import Sample, epsilon, small_scan
+from jaxsizer.kernels._arrays import Sample, epsilon, once, small_scan
 
 _SET_BITS = 5
 
@@ -117,7 +117,7 @@ def kth_rank(index: RankIndex, ranges: Sequence[Range], k: Array) -> Array:
     members = jnp.zeros(k.shape, jnp.uint32)
     for end in ends:
         members ^= _look_up(index.sets, end)
-    members = lax.optimization_barrier(members)
+    members = once(members)
     low = jnp.zeros(k.shape, jnp.uint32)
     for step in (16, 8, 4, 2, 1):
         below = lax.population_count(members & ((jnp.uint32(1) << (low + step)) - 1))
