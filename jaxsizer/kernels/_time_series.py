@@ -170,7 +170,7 @@ def _mean(
         test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y, frame.plain)
     else:
         test = frame.design.test(sample)
-    plain = row_thresholds(test.tested, *frame.pixels(), alpha, "calibrated", None)
+    if_independent = row_thresholds(test.tested, *frame.pixels(), alpha, "calibrated", None)
     if gamma is None and method == "published":
         gamma, converged, _ = _ridge.autocovariance(frame.y, weights=frame.weights)
     dependence = frame.fitted(frame.y, lost) if gamma is None else frame.known(gamma)
@@ -204,7 +204,7 @@ def _mean(
         standard_error=jnp.where(tested, error, 0),
         converged=jnp.broadcast_to(converged, tested.shape),
     )
-    coloured = jnp.any(test.tested & (jnp.abs(test.statistic) > plain[:, None]))
+    coloured = jnp.any(test.tested & (jnp.abs(test.statistic) > if_independent[:, None]))
     return TimeSeriesArrays(result, coloured, dependence.summary)
 
 
@@ -221,7 +221,7 @@ def _quantiles(
     """Scale the rank-score statistic by the dependence of the scores themselves."""
     sample = frame.sample()
     options = {"alpha": alpha, "curves": curves, "bins": frame.bins, "y_order": y_order}
-    plain = quantile_map(
+    if_independent = quantile_map(
         sample.x,
         sample.y,
         *frame.pixels(),
@@ -252,5 +252,6 @@ def _quantiles(
         result = decide(independent.statistic / jnp.sqrt(inflation), threshold, tested, size)
         return MapArrays(*result[:4], *independent[4:]), dependence.summary
 
-    result, summary = lax.map(at_level, (levels, plain))
-    return TimeSeriesArrays(result, jnp.any(jnp.abs(plain.state) == 1, axis=(1, 2)), summary)
+    result, summary = lax.map(at_level, (levels, if_independent))
+    coloured = jnp.any(jnp.abs(if_independent.state) == 1, axis=(1, 2))
+    return TimeSeriesArrays(result, coloured, summary)
