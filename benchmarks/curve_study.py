@@ -13,8 +13,8 @@ from jax import Array, lax
 from benchmarks import report
 from benchmarks.trials import study
 from jaxsizer import kernels, simulate
-from jaxsizer.kernels._nodes import as_nodes
-from jaxsizer.kernels._penalty_choice import search_penalties
+from jaxsizer.kernels._curves._nodes import as_nodes
+from jaxsizer.kernels._curves._penalty_choice import search_penalties
 
 SIZES, NOISES = (300, 500, 1000), ("gaussian", "beta", "mixture")
 LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)

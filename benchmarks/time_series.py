@@ -16,8 +16,8 @@ import jaxsizer as js
 from benchmarks import report
 from benchmarks.trials import DEFAULT_SHAPE, has_colour, pixels, study
 from jaxsizer import kernels, simulate
-from jaxsizer.adapters._dependence_check import warn_if_dependent
-from jaxsizer.adapters._inputs import check_inputs
+from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._maps._dependence_check import warn_if_dependent
 
 Design = Callable[[Array], simulate.Simulated]
 

@@ -11,7 +11,7 @@ from benchmarks import report
 from benchmarks.measure import best_time, in_new_process, sample, seconds, timed
 from benchmarks.speed import peers
 from benchmarks.speed.peers import at_most, faster, run_r, within
-from tests.reference_curves import trend_objective
+from tests.reference.curves import trend_objective
 
 DAY = 86_400
 A_DAY = f"""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxsizer.adapters._columns import Floats
+from jaxsizer.adapters._inputs._columns import Floats
 
 
 @dataclass(frozen=True)

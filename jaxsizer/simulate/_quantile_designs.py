@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, random
 from jax.scipy.special import ndtr, ndtri
 
-from jaxsizer.adapters._columns import Floats
-from jaxsizer.adapters._options import check_count, check_positive
-from jaxsizer.kernels._arrays import check_option, dot
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._options import check_count, check_positive
+from jaxsizer.kernels._core._xla import check_option, dot
 from jaxsizer.simulate._regression import Simulated, along, invert, true_quantiles
 
 _MOST_FREEDOM, _MOST_PEAKS = 10, 15

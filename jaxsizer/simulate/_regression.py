@@ -9,8 +9,8 @@ from jax import Array, lax, random
 from jax.scipy.special import gammaincc, ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.adapters._options import check_count, check_quantiles
-from jaxsizer.kernels._arrays import check_option, epsilon
+from jaxsizer.adapters._inputs._options import check_count, check_quantiles
+from jaxsizer.kernels._core._xla import check_option, epsilon
 from jaxsizer.simulate._curves import Curve, m2, sigma1
 
 

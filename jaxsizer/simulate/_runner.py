@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsizer.adapters._options import check_count, check_dtype, check_flag, check_positive
-from jaxsizer.adapters._progress import progress_bar
-from jaxsizer.kernels._arrays import check_option
+from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_flag, check_positive
+from jaxsizer.adapters._running._progress import progress_bar
+from jaxsizer.kernels._core._xla import check_option
 from jaxsizer.simulate._checkpoint import Checkpoint
 from jaxsizer.simulate._program import Program
 from jaxsizer.simulate._tally import Moments, Stack

@@ -10,8 +10,8 @@ from jax import Array, random
 from jax.scipy.special import ndtri
 
 from jaxsizer.adapters import arma_autocovariance, fgn_autocovariance
-from jaxsizer.adapters._options import check_count, check_positive
-from jaxsizer.kernels._arrays import check_option
+from jaxsizer.adapters._inputs._options import check_count, check_positive
+from jaxsizer.kernels._core._xla import check_option
 from jaxsizer.simulate._curves import Curve, m1
 from jaxsizer.simulate._regression import Simulated, along, draw_noise, true_quantiles
 

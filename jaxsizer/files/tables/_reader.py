@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxsizer.files.tables import _parquet, _workbooks
-from jaxsizer.files.tables._codes import missing_code
-from jaxsizer.files.tables._columns import Converter
-from jaxsizer.files.tables._date_parts import join_parts
-from jaxsizer.files.tables._encodings import as_utf8
 from jaxsizer.files.tables._options import Options, check_options
 from jaxsizer.files.tables._selection import find_columns
-from jaxsizer.files.tables._source import Source, read_source, source_name
+from jaxsizer.files.tables._sources import _parquet, _workbooks
+from jaxsizer.files.tables._sources._encodings import as_utf8
+from jaxsizer.files.tables._sources._source import Source, read_source, source_name
+from jaxsizer.files.tables._sources._text import read_text
 from jaxsizer.files.tables._table import Table
-from jaxsizer.files.tables._text import read_text
+from jaxsizer.files.tables._values._codes import missing_code
+from jaxsizer.files.tables._values._columns import Converter
+from jaxsizer.files.tables._values._date_parts import join_parts
 from jaxsizer.files.tables._wording import counted, option, quoted
 from jaxsizer.results._warnings import MissingDataWarning, warn
 

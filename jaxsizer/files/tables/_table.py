@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxsizer.files.tables._numbers import SURE_POINT
-from jaxsizer.files.tables._shapes import Cells, Integers
+from jaxsizer.files.tables._cells._numbers import SURE_POINT
+from jaxsizer.files.tables._cells._shapes import Cells, Integers
 from jaxsizer.files.tables._wording import line_ranges, quoted
 
 Lines = Integers | range

@@ -1,0 +1,178 @@
+"""Local polynomial curves of the mean and of quantiles."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted
+from jaxsizer.adapters._curves._local_fits import LocalFitter
+from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._inputs._options import (
+    check_count,
+    check_dtype,
+    check_flag,
+    check_positive,
+    check_quantiles,
+)
+from jaxsizer.kernels._core._xla import check_option
+from jaxsizer.kernels._smoothing._quantile_fit import SOLVERS
+from jaxsizer.kernels._smoothing._shapes import KERNELS
+from jaxsizer.kernels._smoothing._smoother import DEGREES
+from jaxsizer.results import Curves
+
+
+def local_mean(
+    x: Any,
+    y: Any = None,
+    bandwidth: Any = None,
+    at: Any = None,
+    *,
+    span: float | None = None,
+    degree: int = 1,
+    kernel: str = "gaussian",
+    interpolate: bool | None = None,
+    data: Any = None,
+    weights: Any = None,
+    dtype: Any = None,
+) -> Curves:
+    """Estimate the mean of y by local polynomial least squares.
+
+    Args:
+        x, y, data, weights, dtype: As for `sizer`.
+        bandwidth: The kernel's standard deviation, in the units of x, or a duration. With neither
+            this nor `span`, the one with the least five-fold cross-validated loss is used, and
+            `selection` holds the losses. That assumes independent noise.
+        at: Where to fit, shape (m,), in any order. The default is each row's own x, also in rows
+            whose y is missing.
+        span: The share of the data in each window, as in Locfit, in place of a bandwidth.
+        degree: 0 to 3.
+        kernel: "gaussian", "tricube", "epanechnikov" or "uniform".
+        interpolate: Fit a quarter of a bandwidth apart, and interpolate. The default does so only
+            where fitting every location would take long.
+
+    Returns:
+        `Curves` whose arrays have axes [series,] location.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> curve = js.local_mean("horsepower", "mpg", 15, at=[100], data=js.datasets.cars())
+        >>> curve.fit.round(1).tolist()
+        [22.2]
+    """
+    fitter = _check_fitter(degree, kernel, None, interpolate, None)
+    precision = check_dtype(dtype)
+    builder = CurveBuilder(check_inputs(x, y, data, weights, degree + 2), at, None, precision)
+    return _local_curves("local_mean", builder, fitter, bandwidth, span, {})
+
+
+def local_quantile(
+    x: Any,
+    y: Any = None,
+    quantiles: Any = 0.5,
+    bandwidth: Any = None,
+    span: float | None = None,
+    at: Any = None,
+    *,
+    degree: int = 1,
+    kernel: str = "gaussian",
+    non_crossing: bool = False,
+    solver: str = "pseudo-data",
+    interpolate: bool | None = None,
+    max_iterations: int | None = None,
+    data: Any = None,
+    weights: Any = None,
+    dtype: Any = None,
+) -> Curves:
+    """Estimate quantiles of y by local polynomials that minimise the check loss.
+
+    The arguments not listed here are those of `local_mean`.
+
+    Args:
+        quantiles: Levels in (0, 1), a number or shape (Q,). With the exact solver and a compact
+            kernel, 0 and 1 give the lower and upper envelopes.
+        bandwidth: By default, chosen for each level by its cross-validated check loss.
+        non_crossing: Sort the levels' fits at each location.
+        solver: "pseudo-data" rounds the loss's corner over 1% of the noise, and gives smooth
+            curves. "exact" is Loader's vertex descent on the loss itself; it interpolates only if
+            asked. "global" is the iteration in Appendix A of Park, Lee and Hannig (2010). That
+            feeds the curve back through the smoother, so it does not minimise the loss, and is
+            flatter than the others.
+        max_iterations: The most steps for one fit: by default 200, or 5000 if global.
+
+    Returns:
+        `Curves` whose arrays have axes [series,] [quantile,] location.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> cars = js.datasets.cars()
+        >>> curves = js.local_quantile("horsepower", "mpg", [0.1, 0.9], 15, at=[100], data=cars)
+        >>> curves.fit.round().tolist()
+        [[18.0], [28.0]]
+    """
+    check_option("solver", solver, SOLVERS)
+    fitter = _check_fitter(degree, kernel, solver, interpolate, max_iterations)
+    levels, precision = check_quantiles(quantiles, ends=True), check_dtype(dtype)
+    if np.isin(levels, (0, 1)).any():
+        if solver != "exact" or kernel == "gaussian":
+            raise ValueError(
+                "quantiles must lie strictly between 0 and 1, unless solver='exact' and the kernel "
+                "is compact, such as 'tricube'"
+            )
+        if bandwidth is None and span is None:
+            raise ValueError("quantiles of 0 and 1 need a bandwidth or a span")
+    settings = {"solver": solver, "non_crossing": check_flag("non_crossing", non_crossing)}
+    builder = CurveBuilder(check_inputs(x, y, data, weights, degree + 2), at, levels, precision)
+    return _local_curves("local_quantile", builder, fitter, bandwidth, span, settings)
+
+
+def _check_fitter(
+    degree: int, kernel: str, solver: str | None, interpolate: bool | None, most: int | None
+) -> LocalFitter:
+    check_option("degree", degree := check_count("degree", degree, 0), DEGREES)
+    check_option("kernel", kernel, KERNELS)
+    check_option("interpolate", interpolate, (None, True, False))
+    most = None if most is None else check_count("max_iterations", most)
+    return LocalFitter(degree, kernel, solver, interpolate, most)
+
+
+def _local_curves(
+    method: str,
+    builder: CurveBuilder,
+    fitter: LocalFitter,
+    bandwidth: Any,
+    span: float | None,
+    settings: dict[str, Any],
+) -> Curves:
+    axis, levels = builder.inputs.axis, builder.levels
+    settings = {"degree": fitter.degree, "kernel": fitter.kernel, **settings}
+    given = None
+    if span is not None:
+        if bandwidth is not None:
+            raise ValueError("give a bandwidth or a span, not both")
+        settings["span"] = span = check_positive("span", span)
+    elif bandwidth is None:
+        builder.check_choosable(3 * fitter.degree + 5, "bandwidth")
+    elif len(given := axis.widths("bandwidth", bandwidth)) not in (1, len(levels)):
+        raise ValueError(f"bandwidth must be one value, or one for each level; got {len(given)}")
+
+    def estimator(index: int) -> tuple[Series, Fitted]:
+        series = builder.inputs.series(index, builder.dtype, settle_ties=True)
+        lengths, choice = given, None
+        if given is None and span is None:
+            choice = fitter.choose_bandwidth(series, None if fitter.solver is None else levels)
+            lengths = np.asarray(choice.best) * axis.extent
+            choice = choice._replace(candidates=axis.lengths(np.asarray(choice.candidates)))  # type: ignore[arg-type]
+        widths = (
+            [None] * len(levels)
+            if lengths is None
+            else np.resize(lengths, len(levels)) / axis.extent
+        )
+        curves = [
+            fitter.fit(series, builder.locations, float(level), width, span)
+            for level, width in zip(levels, widths, strict=True)
+        ]
+        fields = {name: np.stack([curve[name] for curve in curves]) for name in curves[0]}
+        chosen = {} if lengths is None else {"bandwidth": axis.durations(lengths)}
+        return series, Fitted(fields, chosen, choice)
+
+    return builder.run(method, settings, estimator, ("bandwidth", "cross-validation"))

@@ -1,0 +1,1 @@
+"""Check the user's arguments, and scale them."""

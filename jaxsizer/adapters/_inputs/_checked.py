@@ -1,0 +1,243 @@
+"""The one checker of x, y and weights, and their sorted, scaled and padded form."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer.adapters._inputs._axis import Axis
+from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, is_pandas, is_table
+from jaxsizer.adapters._inputs._limits import check_values
+from jaxsizer.results import Data, MissingDataWarning
+from jaxsizer.results._warnings import warn
+
+
+class Series(NamedTuple):
+    """One series as a kernel takes it: used rows in the order of x, then padding."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
+    sorted_y: Floats
+    rows: NDArray[np.intp]  # where the used rows stand in the user's input
+    centre: float  # the user's y is centre + scale × y
+    scale: float
+
+    @property
+    def plain(self) -> bool:
+        """Tell whether the used rows have equal weights and no tied x."""
+        x, weights = self.x[: len(self.rows)], self.weights[: len(self.rows)]
+        return bool(weights.min() == 1 and (x[1:] > x[:-1]).all())
+
+    def y_order(self, stable: bool = True) -> NDArray[np.int32]:
+        keys = np.where(self.weights > 0, self.y, np.inf)
+        return np.argsort(keys, stable=stable).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Checked input. `y`, `weights` and `used` have axes series, row, in the user's order."""
+
+    axis: Axis
+    x: Floats  # scaled; NaN if missing
+    y: Floats
+    weights: Floats | None
+    used: NDArray[np.bool_]
+    order: NDArray[np.intp]  # of the rows, by x
+    data: Data
+
+    @property
+    def n_used(self) -> Any:
+        return self.per_series(self.used.sum(axis=1))
+
+    def per_series(self, values: Any) -> Any:
+        """Give one value for each series the leading axes that y had, or else a plain value."""
+        array = np.reshape(values, self.data.y.shape[:-1] + np.shape(values)[1:])
+        if array.ndim:
+            return array
+        return array[()] if array.dtype.kind == "m" else array.item()
+
+    def rows(self, index: int, settle_ties: bool = False) -> NDArray[np.intp]:
+        """Return one series' used rows in the order of x, and if asked, of y within ties."""
+        used = self.used[index]
+        rows = self.order if used.all() else self.order[used[self.order]]
+        if settle_ties and not np.diff(x := self.x[rows]).all():
+            weights = () if self.weights is None else (self.weights[index, rows],)
+            return rows[np.lexsort((*weights, self.y[index, rows], x))]
+        return rows
+
+    def series(self, index: int, dtype: np.dtype[Any], settle_ties: bool = False) -> Series:
+        """Centre, scale and pad one series."""
+        rows = self.rows(index, settle_ties)
+        n = len(rows)
+        x, y, weights, sorted_y = _aligned_zeros(4, padded_size(n))
+        np.take(self.x, rows, out=x[:n], mode="clip")
+        np.take(self.y[index], rows, out=y[:n], mode="clip")
+        weights[:n] = 1 if self.weights is None else self.weights[index, rows]
+        weights /= weights.max()
+        ordered = sorted_y[:n]
+        ordered[:] = y[:n]
+        ordered.sort()
+        centre = ordered[n // 2]
+        farthest = max(centre - ordered[0], ordered[-1] - centre)
+        if farthest <= 4 * np.spacing(abs(centre)):  # constant, but for rounding
+            y[:n] = ordered[:] = centre
+        # The typical spread sets the scale, unless squares of the outliers would then overflow.
+        typical = ordered[3 * n // 4] - ordered[n // 4] or farthest or 1.0
+        scale = max(typical, farthest / np.finfo(dtype).max ** 0.3)
+        for values in (y[:n], ordered):
+            values -= centre
+            values /= scale
+        x, y, weights, sorted_y = (a.astype(dtype, copy=False) for a in (x, y, weights, sorted_y))
+        return Series(x, y, weights, sorted_y, rows, float(centre), float(scale))
+
+    def stacked(self, arrays: list[NDArray[Any]]) -> NDArray[Any]:
+        """Give one array for each series the leading axes that y had."""
+        return np.stack(arrays).reshape(self.data.y.shape[:-1] + arrays[0].shape)
+
+
+def padded_size(n: int) -> int:
+    """Round n up to one of a few sizes, so that a new data set rarely compiles again."""
+    step = 1 << max((n - 1).bit_length() - (2 if n < 2**15 else 4), 7)
+    return -(-n // step) * step
+
+
+def _aligned_zeros(rows: int, size: int) -> Floats:
+    """Return zeros whose rows start on 64 bytes, which JAX reads on a CPU without a copy."""
+    spare = np.zeros(rows * size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + rows * size].reshape(rows, size)
+
+
+def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> Inputs:
+    """Check the arguments that every map and curve function shares."""
+    if y is None:
+        x, y = None, x
+    x_label, y_label = (_label(value) for value in (x, y))
+    x, y, weights = (_look_up(*pair, data) for pair in [("x", x), ("y", y), ("weights", weights)])
+    if x is None and is_pandas(y, "Series", "DataFrame"):
+        x, x_label = y.index, _label(y.index)
+    _check_indexes({"x": x, "y": y, "weights": weights})
+
+    values, names = _series_values("y", y)
+    n = values.shape[-1]
+    check_values("x", x)
+    places = as_column("x", np.arange(n) if x is None else x)
+    if places.values.ndim != 1:
+        raise ValueError(f"x must have one axis; got shape {places.values.shape}")
+    if len(places.values) != n:
+        hint = "; each series is a row, so pass y.T" if len(places.values) in values.shape else ""
+        raise ValueError(
+            f"x and y must have the same length; x has {len(places.values)} and y has {n}{hint}"
+        )
+    table = values.reshape(len(names or [0]), n)
+    missing = np.isnan(table) | places.missing
+    used, factors = ~missing, None
+    if weights is not None:
+        factors = _check_weights(weights, values.shape, missing)
+        used &= factors > 0
+    for index, rows in enumerate(used):
+        _check_enough(places, rows, fewest, f" in series {names[index]!r}" if names else "")
+
+    axis = Axis.spanning(places.values[used.any(axis=0)], places.zone)
+    scaled = np.where(places.missing, np.nan, axis.scaled(places.values))
+    if missing.any():
+        where = f" of {len(table)} series" if names else ""
+        warn(
+            f"left out {missing.sum()} of the {missing.size} rows{where}, for a missing x or y",
+            MissingDataWarning,
+        )
+    order = np.arange(n) if (scaled[1:] >= scaled[:-1]).all() else np.argsort(scaled)
+    kept = Data(
+        x=axis.shown(_with_gaps(places)),
+        y=np.where(used, table, np.nan).reshape(values.shape),
+        x_label=x_label or "x",
+        y_label=y_label or "y",
+        series=names,
+    )
+    return Inputs(axis, scaled, table, factors, used, order, kept)
+
+
+def _with_gaps(column: Column) -> NDArray[Any]:
+    """Return a copy of the values, with NaN or NaT where they are missing."""
+    if not column.missing.any():
+        return column.values.copy()
+    gap = column.values.dtype.type("NaT") if column.values.dtype.kind in "mM" else np.nan
+    return np.where(column.missing, gap, column.values)
+
+
+def _label(value: Any) -> str | None:
+    name = value if isinstance(value, str) else getattr(value, "name", None)
+    return None if name is None else str(name)
+
+
+def _look_up(name: str, value: Any, data: Any) -> Any:
+    """Replace a column's name, or a list of names for y, with what `data` holds."""
+    if data is None:
+        if isinstance(value, str):
+            raise ValueError(f"{name} is the text {value!r}; to name a column, pass data= too")
+        return value
+    if name == "y" and isinstance(value, list | tuple) and all(isinstance(v, str) for v in value):
+        return {key: _look_up(name, key, data) for key in value}
+    if not isinstance(value, str | int):
+        return value
+    keys = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
+    if value not in list(keys):
+        choices = ", ".join(repr(key) for key in keys)
+        raise ValueError(f"{name}: data has no column {value!r}; its columns are {choices}")
+    return data[value]
+
+
+def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | None]:
+    """Return floats with the rows on the last axis, and the series' names if there are many."""
+    check_values(name, value)
+    columns = None
+    if is_pandas(value, "DataFrame") or isinstance(value, dict):
+        columns = list(value.items())
+    elif is_table(value):
+        columns = [(key, value[key]) for key in value.columns]
+    if columns is not None:
+        labels = [f"{name} column {key!r}" for key, _ in columns]
+        value = [as_column(k, v).floats(k) for k, (_, v) in zip(labels, columns, strict=True)]
+    values = as_column(name, value).floats(name)
+    check_values(name, values)
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"{name} has too few points; got shape {values.shape}")
+    if columns is not None:
+        return values, tuple(str(key) for key, _ in columns)
+    names = tuple(", ".join(map(str, index)) for index in np.ndindex(values.shape[:-1]))
+    return values, names if values.ndim > 1 else None
+
+
+def _check_indexes(arguments: dict[str, Any]) -> None:
+    indexed = [(k, v.index) for k, v in arguments.items() if is_pandas(v, "Series", "DataFrame")]
+    for name, index in indexed[1:]:
+        if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
+            raise ValueError(
+                f"the pandas indexes of {indexed[0][0]} and {name} disagree; align them, or "
+                "pass .to_numpy() to pair the rows by position"
+            )
+
+
+def _check_weights(weights: Any, shape: tuple[int, ...], missing: NDArray[np.bool_]) -> Floats:
+    values = _series_values("weights", weights)[0]
+    if values.shape not in (shape, shape[-1:]):
+        raise ValueError(f"weights must have the same length as y, {shape}; got {values.shape}")
+    values = np.where(missing, 0, np.broadcast_to(values, shape).reshape(missing.shape))
+    if np.isnan(values).any():
+        raise ValueError("weights must not be missing; give a row weight 0 to leave it out")
+    if (values < 0).any():
+        raise ValueError(f"weights must not be negative; got {values.min():g}")
+    return values
+
+
+def _check_enough(x: Column, used: NDArray[np.bool_], fewest: int, where: str) -> None:
+    if (count := used.sum()) < fewest:
+        raise ValueError(
+            f"x and y have too few points{where}: {count} of {len(used)} rows have both values "
+            f"and a positive weight, and {fewest} are needed"
+        )
+    first = x.values[used.argmax()]
+    if not (used & (x.values != first)).any():
+        raise ValueError(f"x has a single distinct value{where}, {first}; it needs two or more")

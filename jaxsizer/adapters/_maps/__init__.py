@@ -1,0 +1,1 @@
+"""The public functions that draw maps, and those that describe their noise."""

@@ -1,0 +1,140 @@
+"""SiZer maps of the mean and of quantiles, for independent noise."""
+
+from typing import Any
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._inputs._options import (
+    check_alpha,
+    check_count,
+    check_dtype,
+    check_quantiles,
+)
+from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._dependence_check import warn_if_dependent
+from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
+from jaxsizer.kernels._core._xla import check_option
+from jaxsizer.kernels._inference._thresholds import scope_of
+from jaxsizer.results import SizerMap
+
+
+def sizer(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    weights: Any = None,
+    bandwidths: Any = None,
+    grid: Any = None,
+    n_bandwidths: int = 21,
+    n_grid: int = 401,
+    alpha: float = 0.05,
+    method: str = "calibrated",
+    simultaneous: str | None = None,
+    derivative_order: int = 1,
+    binned: bool | None = None,
+    dtype: Any = None,
+) -> SizerMap:
+    """Map where the mean of y really rises or falls with x, at every scale.
+
+    The noise must be independent. If x is regular and the noise clearly is not, a
+    `DependenceWarning` points to `time_series_sizer`.
+
+    Args:
+        x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
+            or 0, 1, 2, ...
+        y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
+            a missing x or y are left out, with a warning.
+        data: A table in which `x`, `y` and `weights` may name columns.
+        weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
+        bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
+            durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
+            log-spaced from two grid steps to the range of x.
+        grid: Ascending locations. The default is `n_grid` even steps over the range of x.
+        alpha: The chance of any colour in data that have no trend.
+        method: "calibrated" keeps that promise for skewed, heavy-tailed and discrete noise.
+            "published" is the test of Park, Lee and Hannig (2010), which assumes normal noise.
+        simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
+            the map if calibrated, and each row if published.
+        derivative_order: 1 maps the slope, 2 the curvature.
+        binned: Force the binned path or the direct one. The default picks by size. False also
+            fits a long quantile map's curves to every point.
+        dtype: The precision to compute in: float64 (the default) or float32.
+
+    Returns:
+        A `SizerMap` whose arrays have axes [series,] bandwidth, location.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> result = js.sizer("horsepower", "mpg", data=js.datasets.cars())
+        >>> [feature.kind for feature in result.features()]
+        ['fall']
+    """
+    check_option("derivative_order", derivative_order, (1, 2))
+    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
+    inputs = check_inputs(x, y, data, weights)
+    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
+    warn_if_dependent(inputs)
+
+    def arrays(series: Series) -> kernels.MapArrays:
+        hints = {"derivative_order": derivative_order, "sorted_y": series.sorted_y}
+        return builder.call(kernels.mean_map, series, **hints)
+
+    return builder.run(arrays)
+
+
+def quantile_sizer(
+    x: Any,
+    y: Any = None,
+    *,
+    quantiles: Any = (0.1, 0.5, 0.9),
+    data: Any = None,
+    weights: Any = None,
+    bandwidths: Any = None,
+    grid: Any = None,
+    n_bandwidths: int = 21,
+    n_grid: int = 401,
+    alpha: float = 0.05,
+    method: str = "calibrated",
+    simultaneous: str | None = None,
+    max_iterations: int = 200,
+    binned: bool | None = None,
+    dtype: Any = None,
+) -> SizerMap:
+    """Map where quantiles of y really rise or fall with x, at every scale.
+
+    The arguments not listed here are those of `sizer`.
+
+    Args:
+        quantiles: Levels in (0, 1). Each gets its own map, and `alpha` covers each on its own.
+        method: "calibrated" is a rank-score test, for noise of any shape. "published" is the test
+            of Park, Lee and Hannig (2010), which assumes normal noise.
+        max_iterations: The most steps for one local fit.
+
+    Returns:
+        A `SizerMap` whose arrays have axes [series,] [quantile,] bandwidth, location. A single
+        number as `quantiles` gives no quantile axis.
+
+    Example:
+        >>> import jaxsizer as js
+        >>> result = js.quantile_sizer("horsepower", "mpg", data=js.datasets.cars())
+        >>> [(feature.quantile, feature.kind) for feature in result.features()]
+        [(0.1, 'fall'), (0.5, 'fall'), (0.9, 'fall')]
+    """
+    levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
+    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
+    inputs = check_inputs(x, y, data, weights)
+    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
+    warn_if_dependent(inputs)
+
+    def arrays(series: Series) -> kernels.MapArrays:
+        own = method == "published" or not stand_ins_pay(series, layout)
+        hints = {"quantiles": levels, "max_iterations": limit, "y_order": series.y_order()}
+        found = builder.call(kernels.quantile_map, series, curves=own, **hints)
+        pixels = layout.grid, layout.bandwidths
+        return found if own else with_long_curves(found, series, *pixels, levels, limit)
+
+    return builder.run(arrays)

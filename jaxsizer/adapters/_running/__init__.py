@@ -1,0 +1,1 @@
+"""Run kernels: precision, padding, series, progress and compiled programs."""

@@ -1,0 +1,109 @@
+"""Fit a long quantile map's curves to a few weighted points that stand in for the data.
+
+For one bandwidth, x is cut into cells, and each cell into strata by the residual from a pilot
+slope. A stratum's centroid stands in for its points. The check loss is linear in the points on one
+side of a line, so only the stratum that the line crosses is misjudged. A cell of m points has a few
+times √m strata, which keeps that error well below its sampling error. NumPy does the sorting.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Series, padded_size
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._maps._pixels import Layout
+from jaxsizer.adapters._running._progress import progress
+from jaxsizer.kernels._maps._mean import CURVE_TOLERANCE
+
+_LONG = 2**15  # points, beyond which stand-ins pay
+_CELL = 0.25  # in bandwidths
+_PARTS = 12  # the fewest cells for the points within two bandwidths, however tight their cluster
+_FEWEST = 256  # cells in all; wide rows have standard errors so small that coarse ones would show
+_STRATA = 6.0  # for each root of a cell's count
+_PILOT = 8192  # points
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def stand_ins_pay(series: Series, layout: Layout) -> bool:
+    return len(series.rows) > _LONG and layout.binned is not False
+
+
+def with_long_curves(
+    arrays: kernels.MapArrays,
+    series: Series,
+    grid: Floats,
+    bandwidths: Floats,
+    levels: Floats,
+    max_iterations: int | None = None,
+) -> kernels.MapArrays:
+    """Add the curves to a map of colours."""
+    points = np.stack(series[:3], dtype=np.float64)[:, : len(series.rows)]
+    grid, bandwidths = grid.astype(series.y.dtype), bandwidths.astype(series.y.dtype)
+    cells = [_cell_edges(points[0], float(bandwidth)) for bandwidth in bandwidths]
+    size = padded_size(max(_PILOT, *(int(_most_strata(np.diff(edges)).sum()) for edges in cells)))
+    few = points[:, np.linspace(0, points.shape[1] - 1, _PILOT).astype(np.intp)]
+
+    def fit(rows: Floats, bandwidth: Any, level: Any, count: int) -> kernels.QuantileFit:
+        x, y, weights = np.pad(rows, ((0, 0), (0, size - rows.shape[1]))).astype(grid.dtype)
+        options: dict[str, Any] = {"tolerance": CURVE_TOLERANCE, "max_iterations": max_iterations}
+        options.update(weights=weights, interpolate=True, presorted=True)
+        options.update(points_per_row=count / rows.shape[1])
+        row: kernels.QuantileFit = kernels.local_quantile(x, y, grid, bandwidth, level, **options)
+        return kernels.QuantileFit(*(field[0] for field in jax.device_get(row)))
+
+    fits = []
+    pairs = list(itertools.product(levels.ravel(), zip(bandwidths, cells, strict=True)))
+    for level, (bandwidth, edges) in progress(pairs, "curves"):
+        pilot = np.nan_to_num(fit(few, bandwidth, level, _PILOT).derivative)
+        slopes = np.interp((points[0, edges[:-1]] + points[0, edges[1:] - 1]) / 2, grid, pilot)
+        fits.append(fit(_centroids(points, edges, slopes), bandwidth, level, points.shape[1]))
+    shape = (*levels.shape, len(bandwidths), len(grid))
+    curves = jax.tree.map(lambda *rows: np.reshape(rows, shape), *fits)
+    return arrays._replace(**curves._asdict())
+
+
+def _cell_edges(x: Floats, bandwidth: float) -> NDArray[np.intp]:
+    """Return the first row of each cell, and then the number of rows."""
+    count = min(math.ceil((x[-1] - x[0]) / (_CELL * bandwidth)), len(x))
+    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], count, endpoint=False)))
+    sizes = np.diff(starts, append=len(x))
+    near = np.searchsorted(x, x[starts] + 2 * bandwidth, "right")
+    near -= np.searchsorted(x, x[starts] - 2 * bandwidth)
+    parts = np.ceil(sizes / np.minimum(near / _PARTS, len(x) / _FEWEST)).astype(np.intp)
+    before = np.append(0, np.cumsum(parts))
+    edges = np.interp(np.arange(before[-1] + 1), before, np.append(starts, len(x)))
+    return np.unique(edges.astype(np.intp))
+
+
+def _most_strata(sizes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Return each cell's number of strata, which is its size if they would save less than half."""
+    strata = np.ceil(_STRATA * np.sqrt(sizes)).astype(np.intp)
+    return np.where(2 * strata < sizes, strata, sizes)
+
+
+def _centroids(points: Floats, edges: NDArray[np.intp], slopes: Floats) -> Floats:
+    """Return the strata's x, y and weights as rows, in the order of x."""
+    sizes = np.diff(edges)
+    strata, parts, done = _most_strata(sizes), [], 0
+    for cell in np.flatnonzero(strata < sizes):
+        x, y, weights = points[:, edges[cell] : edges[cell + 1]]
+        order = np.argsort(y - slopes[cell] * (x - x[0]))
+        weights = weights[order]
+        # Strata narrow in the tails as sampling errors do, and start elsewhere in each cell.
+        turns = (np.arange(strata[cell] - 1) + cell * _GOLDEN % 1) / (strata[cell] - 1)
+        below = np.cumsum(weights)
+        cuts = np.searchsorted(below, below[-1] * np.sin(turns * math.pi / 2) ** 2)
+        cuts = np.unique(np.append(0, cuts))
+        totals = np.add.reduceat(weights, cuts)
+        # Measured from the cell's first point, tied values stay exactly tied.
+        means = [v[0] + np.add.reduceat(weights * (v[order] - v[0]), cuts) / totals for v in (x, y)]
+        parts += [points[:, done : edges[cell]], np.stack([*means, totals])]
+        done = edges[cell + 1]
+    rows = np.concatenate([*parts, points[:, done:]], axis=1)
+    return rows[:, np.argsort(rows[0])]

@@ -1,0 +1,1 @@
+"""What a single cell looks like, which all three steps ask."""

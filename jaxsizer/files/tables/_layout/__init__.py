@@ -1,0 +1,1 @@
+"""Step 2: find the cells, the header and the body among those rows."""

@@ -1,0 +1,1 @@
+"""Step 3: give each column its type and its values."""

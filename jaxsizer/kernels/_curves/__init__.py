@@ -1,0 +1,1 @@
+"""Each curve estimator beside its choice of smoothness."""

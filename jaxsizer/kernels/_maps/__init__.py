@@ -1,0 +1,1 @@
+"""Each kind of map: its field, and the composition of its three stages."""

@@ -1,0 +1,1 @@
+"""The size and the dependence of the noise: estimates, models and checks."""

@@ -1,0 +1,1 @@
+"""Windows, binning, and local fits of the mean and of quantiles."""

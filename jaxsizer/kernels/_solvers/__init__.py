@@ -1,0 +1,1 @@
+"""Linear systems and the interior-point method."""
