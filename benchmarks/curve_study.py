@@ -13,8 +13,7 @@ from jax import Array, lax
 from benchmarks import report
 from benchmarks.trials import study
 from jaxsizer import kernels, simulate
-from jaxsizer.kernels._curves._nodes import as_nodes
-from jaxsizer.kernels._curves._penalty_choice import search_penalties
+from jaxsizer.kernels._internal import Nodes, choose_penalty, plan_search, score_candidates
 
 SIZES, NOISES = (300, 500, 1000), ("gaussian", "beta", "mixture")
 LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)
@@ -34,11 +33,6 @@ Summaries = Errors  # but the first axis holds the mean and its standard error
 
 def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
     """Return the fits by SIC, validation and eBIC. The two criteria share one path of fits."""
-    path = []
-
-    def once(function: Callable, arguments: tuple) -> object:
-        path[:] = path or [lax.map(function, arguments)]
-        return path[0]
 
     def fit(penalties: Array) -> Array:
         def solve(joint: bool) -> Array:
@@ -48,9 +42,14 @@ def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
         apart = solve(False)
         return lax.cond(jnp.diff(apart, axis=0).min() < -1e-7, lambda: solve(True), lambda: apart)
 
-    nodes = as_nodes(x, y, None, presorted=True)
-    rules = [("sic", True, once), ("validation", False, lax.map), ("ebic", False, once)]
-    choices = [search_penalties(nodes, levels, 3, r, s, None, 500, m) for r, s, m in rules]
+    nodes = Nodes(x, y, jnp.ones_like(x), order=None)
+    search = plan_search(nodes, levels, None, 3, "ebic")
+    scores = score_candidates(nodes, search, 3, 500)
+    choices = [
+        choose_penalty(nodes, search, scores, "sic", shared=True),
+        kernels.select_penalty(x, y, levels, rule="validation", max_iterations=500, presorted=True),
+        choose_penalty(nodes, search, scores, "ebic", shared=False),
+    ]
     return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
 
 

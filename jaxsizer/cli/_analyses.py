@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jaxsizer as js
@@ -26,7 +27,7 @@ _CURVES = {
 
 class Analysis(NamedTuple):
     function: str
-    arguments: dict[str, Any]
+    arguments: Mapping[str, object]
 
 
 def choose_analysis(options: Namespace) -> Analysis:

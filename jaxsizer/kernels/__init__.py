@@ -2,69 +2,121 @@
 
 Kernels follow their input's precision, take no NaN, and check shapes but not values. A row of zero
 weight is missing or padding. Results have axes [quantile,] bandwidth, location.
+
+A map is three stages: a field, such as `mean_field`, then `calibrate`, then `colour`.
 """
 
+from jaxsizer.kernels._core._sample import Hints
 from jaxsizer.kernels._curves._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._curves._depth import functional_depth
+from jaxsizer.kernels._curves._evaluation import evaluate_spline, evaluate_trend
 from jaxsizer.kernels._curves._location_scale import LocationScaleFit, location_scale_quantile
 from jaxsizer.kernels._curves._penalty_choice import select_penalty
+from jaxsizer.kernels._curves._rearrangement import rearrange
 from jaxsizer.kernels._curves._selection import Choice
 from jaxsizer.kernels._curves._spline import SplineFit, quantile_spline
 from jaxsizer.kernels._curves._spline_choice import select_spline_penalty
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._curves._width_choice import select_width
 from jaxsizer.kernels._curves._window_quantiles import WindowFit, window_quantile
-from jaxsizer.kernels._inference._dependence import NoiseSummary
-from jaxsizer.kernels._maps._mean import MapArrays, mean_map, quantile_map
+from jaxsizer.kernels._inference._calibration import Calibration, calibrate
+from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
+from jaxsizer.kernels._maps._mean import mean_field, mean_map
+from jaxsizer.kernels._maps._pilots import PilotArrays, pilot_maps
 from jaxsizer.kernels._maps._prepared import (
-    Design,
-    prepare_design,
-    prepare_series,
+    prepared_mean_field,
     prepared_mean_map,
+    prepared_time_series_field,
+    prepared_time_series_map,
 )
+from jaxsizer.kernels._maps._quantiles import quantile_field, quantile_map
 from jaxsizer.kernels._maps._time_series import (
     TimeSeriesArrays,
-    prepared_time_series_map,
+    TimeSeriesField,
+    time_series_field,
     time_series_map,
 )
+from jaxsizer.kernels._noise._dependence import NoiseSummary
+from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
+from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance
 from jaxsizer.kernels._noise._models import NOISE_FAMILIES
+from jaxsizer.kernels._noise._residuals import ResidualAutocovariance, residual_autocovariance
 from jaxsizer.kernels._noise._ridge import AutocovarianceFit, autocovariance
-from jaxsizer.kernels._smoothing._quantile_fit import QuantileFit, local_quantile
+from jaxsizer.kernels._smoothing._interpolation import interpolate
+from jaxsizer.kernels._smoothing._problem import QuantileFit
+from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
 from jaxsizer.kernels._smoothing._shapes import span_bandwidths
 from jaxsizer.kernels._smoothing._smoother import LocalFit, local_mean
+from jaxsizer.kernels._smoothing._thinning import thin_locations
+
+# Each map by the name of its public function too.
+sizer = mean_map
+quantile_sizer = quantile_map
+time_series_sizer = time_series_map
+pilot_sizer = pilot_maps
 
 __all__ = [
     "NOISE_FAMILIES",
     "AutocovarianceFit",
+    "Calibration",
     "Choice",
+    "DependenceCheck",
     "Design",
+    "Field",
+    "Hints",
     "LocalFit",
     "LocationScaleFit",
     "MapArrays",
     "NoiseSummary",
+    "PilotArrays",
     "QuantileFit",
+    "ResidualAutocovariance",
     "SplineFit",
     "TimeSeriesArrays",
+    "TimeSeriesField",
     "TrendFit",
     "WindowFit",
+    "arma_autocovariance",
     "autocovariance",
+    "calibrate",
+    "colour",
+    "dependence_check",
+    "evaluate_spline",
+    "evaluate_trend",
+    "fgn_autocovariance",
     "functional_depth",
+    "interpolate",
     "local_mean",
     "local_quantile",
     "location_scale_quantile",
+    "mean_field",
     "mean_map",
+    "pilot_maps",
+    "pilot_sizer",
     "prepare_design",
     "prepare_series",
+    "prepared_mean_field",
     "prepared_mean_map",
+    "prepared_time_series_field",
     "prepared_time_series_map",
+    "quantile_field",
     "quantile_map",
+    "quantile_sizer",
     "quantile_spline",
+    "rearrange",
+    "residual_autocovariance",
     "select_bandwidth",
     "select_penalty",
     "select_spline_penalty",
     "select_width",
+    "sizer",
     "span_bandwidths",
+    "thin_locations",
+    "time_series_field",
     "time_series_map",
+    "time_series_sizer",
     "trend_filter",
     "window_quantile",
 ]

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 SPREAD = "interquartile range"
 
+Setting = str | int | float | bool
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Selection(Frozen):
@@ -77,7 +79,7 @@ class Curves(Result):
     duality_gap: Any = None
     selection: Selection | None = None
     method: str
-    settings: dict[str, Any]
+    settings: dict[str, Setting]
     measure: str
     at_data: bool
     n_used: Any

@@ -50,7 +50,9 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
 
 
 def _sentence(feature: Feature, extent: float) -> str:
-    start, end, location = (write_place(place, extent) for place in feature[1:4])
+    start, end, location = (
+        write_place(place, extent) for place in (feature.start, feature.end, feature.location)
+    )
     low, high = write_length(feature.bandwidths[0]), write_length(feature.bandwidths[-1])
     scales = f"bandwidth {low}" if low == high else f"bandwidths {low} to {high}"
     if feature.kind in _STRETCHES:

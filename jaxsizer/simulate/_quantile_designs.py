@@ -1,7 +1,7 @@
 """The designs on which the window and trend-filtering papers compare quantile curves."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,10 +10,12 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_count, check_positive
-from jaxsizer.kernels._core._xla import check_option, dot
+from jaxsizer.kernels._internal import check_option, dot
 from jaxsizer.simulate._regression import Simulated, along, invert, true_quantiles
 
-_MOST_FREEDOM, _MOST_PEAKS = 10, 15
+SineNoise = Literal["gaussian", "beta", "mixture"]
+
+_MOST_FREEDOM, _MOST_PEAKS = 10, 15  # as in the study
 
 
 def nonstationary(key: Array, n: int = 512, *, quantiles: Any = None) -> Simulated:
@@ -40,7 +42,7 @@ def nonstationary(key: Array, n: int = 512, *, quantiles: Any = None) -> Simulat
 
 
 def racine_li(
-    key: Array, n: int = 500, *, noise: str = "gaussian", quantiles: Any = None
+    key: Array, n: int = 500, *, noise: SineNoise = "gaussian", quantiles: Any = None
 ) -> Simulated:
     """Draw sin 2πx plus one of the three noises of Racine and Li (2017), at evenly spaced x.
 
@@ -58,7 +60,7 @@ def racine_li(
         >>> round(float(data.quantile_curves[-1]), 3)
         0.5
     """
-    check_option("noise", noise, ("gaussian", "beta", "mixture"))
+    check_option("noise", noise, SineNoise)
     x = jnp.linspace(0, 1, check_count("n", n, 2))
     normal_key, uniform_key = random.split(key)
     normal, uniform = random.normal(normal_key, (n,)), random.uniform(uniform_key, (n,))

@@ -1,8 +1,10 @@
 """Independent data about a curve: the quantile SiZer paper's designs, and harder ones like them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax, random
@@ -10,8 +12,15 @@ from jax.scipy.special import gammaincc, ndtri
 from jax.typing import ArrayLike
 
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
-from jaxsizer.kernels._core._xla import check_option, epsilon
+from jaxsizer.kernels._internal import check_option, epsilon
 from jaxsizer.simulate._curves import Curve, m2, sigma1
+
+Noise = Literal["normal", "laplace", "t3", "exponential", "lognormal", "cauchy"]
+Spacing = Literal["uniform", "even", "skewed", "tied"]
+Counts = Literal["poisson", "binary", "zero-inflated"]
+
+_TIED_VALUES = 25
+_BISECTIONS = 60  # of a quantile, which takes the widest reach below float64's rounding
 
 
 class Simulated(NamedTuple):
@@ -47,7 +56,7 @@ def invert(distribution: Callable[[Array], Array], levels: Array, reach: float) 
         return jnp.where(distribution(middle) >= levels, middle, high)
 
     start = jnp.full_like(distribution(levels), reach)
-    found: Array = lax.fori_loop(jnp.int32(0), jnp.int32(60), halve, start)
+    found: Array = lax.fori_loop(jnp.int32(0), jnp.int32(_BISECTIONS), halve, start)
     return found
 
 
@@ -67,7 +76,7 @@ _NOISES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def draw_noise(key: Array, noise: str, shape: tuple[int, ...]) -> Array:
+def draw_noise(key: Array, noise: Noise, shape: tuple[int, ...]) -> Array:
     check_option("noise", noise, tuple(_NOISES))
     if noise == "t3":
         normals = random.normal(key, (4, *shape))
@@ -77,10 +86,10 @@ def draw_noise(key: Array, noise: str, shape: tuple[int, ...]) -> Array:
     return _NOISES[noise](random.uniform(key, shape, minval=epsilon(jnp.zeros(()))))
 
 
-def draw_x(key: Array, x: str | ArrayLike, n: int) -> Array:
+def draw_x(key: Array, x: Spacing | ArrayLike, n: int) -> Array:
     if not isinstance(x, str):
         return jnp.asarray(x, float)
-    check_option("x", x, ("uniform", "even", "skewed", "tied"))
+    check_option("x", x, Spacing)
     if check_count("n", n, 2) and x == "even":
         return jnp.linspace(0, 1, n)
     # Sums of exponentials are the ordered uniform values, with no sort.
@@ -89,7 +98,10 @@ def draw_x(key: Array, x: str | ArrayLike, n: int) -> Array:
         ordered = -jnp.log(jnp.maximum(1 - sums[:-1] / sums[-1], 1e-7))
         return (ordered - ordered[0]) / (ordered[-1] - ordered[0])
     uniform = sums[:-1] / sums[-1]
-    return uniform if x == "uniform" else jnp.minimum(jnp.floor(25 * uniform), 24) / 24
+    last = _TIED_VALUES - 1
+    return (
+        uniform if x == "uniform" else jnp.minimum(jnp.floor(_TIED_VALUES * uniform), last) / last
+    )
 
 
 def location_scale(
@@ -98,8 +110,8 @@ def location_scale(
     *,
     mean: Curve = m2,
     spread: Curve = sigma1,
-    noise: str = "normal",
-    x: str | ArrayLike = "uniform",
+    noise: Noise = "normal",
+    x: Spacing | ArrayLike = "uniform",
     quantiles: Any = None,
 ) -> Simulated:
     """Draw y = mean(x) + spread(x) × noise, as in section 4.1 of Park, Lee and Hannig (2010).
@@ -160,8 +172,8 @@ def discrete(
     key: Array,
     n: int = 512,
     *,
-    kind: str = "poisson",
-    x: str | ArrayLike = "uniform",
+    kind: Counts = "poisson",
+    x: Spacing | ArrayLike = "uniform",
     quantiles: Any = None,
 ) -> Simulated:
     """Draw trendless y with many ties.
@@ -175,7 +187,7 @@ def discrete(
         >>> float(simulate.discrete(jax.random.key(0), quantiles=0.9).quantile_curves[0])
         4.0
     """
-    check_option("kind", kind, ("poisson", "binary", "zero-inflated"))
+    check_option("kind", kind, Counts)
     x_key, y_key = random.split(key)
     at = draw_x(x_key, x, n)
 

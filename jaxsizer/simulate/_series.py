@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,9 +11,11 @@ from jax.scipy.special import ndtri
 
 from jaxsizer.adapters import arma_autocovariance, fgn_autocovariance
 from jaxsizer.adapters._inputs._options import check_count, check_positive
-from jaxsizer.kernels._core._xla import check_option
+from jaxsizer.kernels._internal import check_option
 from jaxsizer.simulate._curves import Curve, m1
 from jaxsizer.simulate._regression import Simulated, along, draw_noise, true_quantiles
+
+Innovations = Literal["normal", "t3"]
 
 
 def arma(
@@ -23,7 +25,7 @@ def arma(
     ar: float | Sequence[float] = (),
     ma: float | Sequence[float] = (),
     white: float = 0.0,
-    innovations: str = "normal",
+    innovations: Innovations = "normal",
     mean: Curve = m1,
     quantiles: Any = None,
 ) -> Simulated:
@@ -46,7 +48,7 @@ def arma(
     """
     from scipy.signal import lfilter
 
-    check_option("innovations", innovations, ("normal", "t3"))
+    check_option("innovations", innovations, Innovations)
     if quantiles is not None and innovations != "normal":
         raise ValueError("the true quantiles are known for normal innovations only")
     n, white = check_count("n", n), check_positive("white", white, or_zero=True)

@@ -1,36 +1,78 @@
 """Run a curve estimator over every series, and put its arrays into the user's units and order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import Inputs, Series, padded_size
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
-from jaxsizer.adapters._running._progress import progress
-from jaxsizer.kernels import Choice
+from jaxsizer.adapters._running._padding import pad_places
+from jaxsizer.adapters._running._runner import DOUBLE, Runner
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.results import ConvergenceWarning, Curves, MissingDataWarning, Selection
+from jaxsizer.results._curves import Setting
 from jaxsizer.results._warnings import warn
+
+FEWEST_TO_CHOOSE = 10  # points, for a choice of width or penalty: two for each of five folds
+
+
+class AtLocations(NamedTuple):
+    """One series' curves in the units of its `Series`, with axes level, location."""
+
+    fit: Floats
+    converged: NDArray[np.bool_]
+    derivative: Floats | None = None
+    knots: NDArray[np.bool_] | None = None
+
+
+class ByLevel(NamedTuple):
+    """What else `Curves` holds of them, in the user's units: one value, or one for each level."""
+
+    bandwidth: Any = None
+    width: Any = None
+    penalty: Floats | None = None
+    objective: Floats | None = None
+    duality_gap: Floats | None = None
+
+
+class Search(NamedTuple):
+    """The candidates for the smoothness, in the user's units, with axes [level,] candidate."""
+
+    candidates: NDArray[Any]
+    criterion: Floats
+    degrees_of_freedom: Floats | None = None
 
 
 class Fitted(NamedTuple):
-    """One series' curves, in the units of its `Series`."""
+    series: Series
+    curves: AtLocations
+    by_level: ByLevel
+    search: Search | None = None
 
-    by_location: dict[str, NDArray[Any]]  # fit, converged and so on, with axes level, location
-    by_level: dict[str, Any]  # in the user's units
-    choice: Choice | None = None  # in the user's units
+
+class ChoiceRule(NamedTuple):
+    """How the smoothness is chosen if it is not given, in the words of `Selection`."""
+
+    parameter: str
+    name: str
 
 
 class CurveBuilder:
     """`locations` are the distinct places to fit, scaled and ascending."""
 
-    def __init__(
-        self, inputs: Inputs, at: Any, quantiles: Floats | None, dtype: np.dtype[Any]
-    ) -> None:
-        self.inputs, self.quantiles, self.dtype, self.at_data = inputs, quantiles, dtype, at is None
+    def __init__(self, runner: Runner, inputs: Inputs, at: Any, quantiles: Floats | None) -> None:
+        self.runner, self.inputs, self.quantiles, self.at_data = (
+            runner,
+            inputs,
+            quantiles,
+            at is None,
+        )
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
         else:
@@ -47,7 +89,10 @@ class CurveBuilder:
         """The levels on one axis. The mean is one level, NaN."""
         return np.atleast_1d(np.nan if self.quantiles is None else self.quantiles)
 
-    def check_choosable(self, fewest: int, name: str) -> None:
+    def series(self, index: int) -> Series:
+        return self.runner.series(self.inputs, index, settle_ties=True)
+
+    def check_choosable(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
         if (count := np.min(self.inputs.n_used)) < fewest:
             raise ValueError(
                 f"there are too few points to choose a {name}: {count}, where {fewest} are needed; "
@@ -57,72 +102,103 @@ class CurveBuilder:
     def run(
         self,
         method: str,
-        settings: dict[str, Any],
-        estimator: Callable[[int], tuple[Series, Fitted]],
-        rule: tuple[str, str] = ("", ""),
-        cure: str = "raise max_iterations",
+        settings: Mapping[str, Setting],
+        estimator: Callable[[int], Fitted],
+        rule: ChoiceRule,
     ) -> Curves:
-        """Build the result. `rule` names the parameter that may be chosen, and how."""
-        inputs, parts, choices = self.inputs, [], []
-        with jax.enable_x64(self.dtype == np.float64):
-            for index in progress(range(len(inputs.y)), "series"):
-                series, fitted = estimator(index)
-                parts.append(self._in_user_units(series, fitted, settings.get("non_crossing")))
-                choices.append(fitted.choice)
-        fields = {name: self._gathered([part[name] for part in parts]) for name in parts[0]}
-        selection = None
-        if choices[0] is not None:
-            tables = {
-                name: self._gathered([self._by_level(getattr(c, name), 1) for c in choices])
-                for name in Choice._fields[1:]
-                if getattr(choices[0], name) is not None
-            }
-            selection = Selection(parameter=rule[0], rule=rule[1], **tables)
-        self._warn(fields["fit"], fields["converged"], cure)
-        levels = self.quantiles
+        """Build the result, given a function that fits the series at one position."""
+
+        def analyse(index: int) -> tuple[AtLocations, ByLevel, Search | None]:
+            fitted = estimator(index)
+            curves = (
+                self._rearranged(fitted.curves) if settings.get("non_crossing") else fitted.curves
+            )
+            return self._in_user_units(curves, fitted.series), fitted.by_level, fitted.search
+
+        curves, by_level, searches = zip(
+            *self.runner.each_series(self.inputs, analyse), strict=True
+        )
+        arrays, levels, selection = self._gathered(curves, 1), self.quantiles, None
+        if searches[0] is not None:
+            tables = self._gathered(searches, 1)
+            selection = Selection(parameter=rule.parameter, rule=rule.name, **tables)
+        self._warn(arrays["fit"], arrays["converged"])
         return Curves(
             x=self.shown,
             quantiles=levels if levels is None or levels.ndim else float(levels),
             selection=selection,
             method=method,
-            settings=settings,
+            settings=dict(settings),
             measure="mean" if levels is None else "quantile",
             at_data=self.at_data,
-            n_used=inputs.n_used,
-            data=inputs.data,
-            **fields,
+            n_used=self.inputs.n_used,
+            data=self.inputs.data,
+            **arrays,
+            **self._gathered(by_level, 0),
         )
 
-    def _by_level(self, values: Any, more_axes: int = 0) -> NDArray[Any]:
-        values = np.asarray(values)
-        shape = (len(self.levels), *values.shape[values.ndim - more_axes :])
-        return np.array(np.broadcast_to(values, shape))
+    def _gathered(self, parts: tuple[Any, ...], own_axes: int) -> Mapping[str, Any]:
+        """Stack each field over the series, with an axis for the levels if the user gave one."""
 
-    def _gathered(self, arrays: list[NDArray[Any]]) -> Any:
-        """Stack the series, and drop the level's axis if the user gave none."""
-        stacked = arrays[0][None] if len(arrays) == 1 else np.stack(arrays)
-        several = self.quantiles is not None and self.quantiles.ndim
-        return self.inputs.per_series(stacked if several else stacked[:, 0])
+        def by_level(values: Any) -> NDArray[Any]:
+            values = np.asarray(values)
+            shape = (len(self.levels), *values.shape[values.ndim - own_axes :])
+            return values if values.shape == shape else np.array(np.broadcast_to(values, shape))
 
-    def _in_user_units(self, series: Series, fitted: Fitted, ordered: Any) -> dict[str, Any]:
-        fields = dict(fitted.by_location)
-        if ordered:
-            fields = _without_crossings(fields, self.levels)
-        fields["fit"] = np.asarray(fields["fit"], np.float64)
+        def gather(name: str) -> Any:
+            arrays = [by_level(getattr(part, name)) for part in parts]
+            stacked = arrays[0][None] if len(arrays) == 1 else np.stack(arrays)
+            several = self.quantiles is not None and self.quantiles.ndim
+            return self.inputs.per_series(stacked if several else stacked[:, 0])
+
+        return {name: gather(name) for name, v in parts[0]._asdict().items() if v is not None}
+
+    def _rearranged(self, curves: AtLocations) -> AtLocations:
+        """Sort the levels' fits at the locations where they cross. Knots keep their levels."""
+        ascending = curves.fit[np.argsort(self.levels, kind="stable")]
+        crossed = np.flatnonzero((ascending < np.fmax.accumulate(ascending)).any(axis=0))
+        if not crossed.size:
+            return curves
+        moving = curves._replace(knots=None)
+        before = jax.tree.map(lambda values: pad_places(values[:, crossed]), moving)
+        after = DOUBLE.call(kernels.rearrange, before, self.levels, by=before.fit)
+
+        def merged(values: NDArray[Any], ordered: NDArray[Any]) -> NDArray[Any]:
+            values = values.copy()
+            values[:, crossed] = ordered[:, : len(crossed)]
+            return values
+
+        moved: AtLocations = jax.tree.map(merged, moving, after)
+        return moved._replace(knots=curves.knots)
+
+    def _in_user_units(self, curves: AtLocations, series: Series) -> AtLocations:
+        fit, slope = np.asarray(curves.fit, np.float64), curves.derivative
         if (series.centre, series.scale) != (0, 1):
-            fields["fit"] = series.centre + series.scale * fields["fit"]
-        if "derivative" in fields:
-            per_x = series.scale / self.inputs.axis.extent
-            fields["derivative"] = per_x * fields["derivative"].astype(np.float64)
-        if not np.array_equal(self.position, np.arange(len(self.locations))):
-            fields = {name: values[:, self.position] for name, values in fields.items()}
-            for name, values in fields.items():
-                values[:, ~self.placed] = {"converged": True, "knots": False}.get(name, np.nan)
-        return fields | {name: self._by_level(v) for name, v in fitted.by_level.items()}
+            fit = series.centre + series.scale * fit
+        if slope is not None:
+            slope = series.scale / self.inputs.axis.extent * slope.astype(np.float64)
+        curves = curves._replace(fit=fit, derivative=slope)
+        if np.array_equal(self.position, np.arange(len(self.locations))):
+            return curves
 
-    def _warn(self, fit: Floats, converged: NDArray[np.bool_], cure: str) -> None:
+        def at_rows(values: Any, unplaced: float) -> Any:
+            return (
+                None
+                if values is None
+                else np.where(self.placed, values[:, self.position], unplaced)
+            )
+
+        return AtLocations(
+            fit=at_rows(fit, np.nan),
+            converged=at_rows(curves.converged, True),
+            derivative=at_rows(slope, np.nan),
+            knots=at_rows(curves.knots, False),
+        )
+
+    def _warn(self, fit: Floats, converged: NDArray[np.bool_]) -> None:
         if failed := converged.size - np.count_nonzero(converged):
-            if self.dtype == np.float32:
+            cure = "raise max_iterations"
+            if self.runner.dtype == np.float32:
                 cure = f"compute in float64, or {cure}"
             warn(
                 f"the fit did not converge at {failed:,} of {converged.size:,} locations, which "
@@ -146,29 +222,11 @@ def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[n
     return ordered[first], position
 
 
-def padded_places(values: NDArray[Any], dtype: Any, size: int | None = None) -> NDArray[Any]:
-    """Repeat the last value up to `size`, or to one of a few sizes that spare compiling."""
-    count = len(values)
-    size = size or (padded_size(count) if count > 16 else 16)
-    return np.pad(values.astype(dtype), (0, size - count), "edge")
-
-
-def rounded_up(count: Any, most: int) -> int | None:
-    """Return a kernel's `window_size`: one of a few sizes, or None if it would save little."""
-    size = padded_size(int(count)) if count > 32 else 32
-    return size if size < most else None
-
-
-def _without_crossings(fields: dict[str, NDArray[Any]], levels: Floats) -> dict[str, NDArray[Any]]:
-    """Sort the fits at each location, which never takes them further from the true quantiles."""
-    by_level = np.argsort(levels, kind="stable")
-    fit = fields["fit"][by_level]
-    order = np.argsort(fit, axis=0, kind="stable")
-    # A missing fit keeps its own level, and the others share out the rest.
-    source = np.empty_like(order)
-    np.put_along_axis(source, np.argsort(np.isnan(fit), axis=0, kind="stable"), order, axis=0)
-    source = by_level[source][np.argsort(by_level)]
-    return {
-        name: values if name == "knots" else np.take_along_axis(values, source, axis=0)
-        for name, values in fields.items()
-    }
+def interpolated(nodes: Floats, values: Floats, places: Floats, degree: int) -> Floats:
+    """Return curves that are known at ascending `nodes` at other `places`."""
+    left, on_node = nearest_before(nodes, places)
+    if on_node.all():
+        return values[:, left]
+    arguments = map(DOUBLE.padded, (nodes, values, places))
+    curves: Floats = DOUBLE.call(kernels.interpolate, *arguments, degree=degree)
+    return curves[:, : len(places)]

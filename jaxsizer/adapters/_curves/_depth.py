@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._builder import distinct
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._options import check_positive
+from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.results import Curves, Data, Depth
 
 
@@ -53,9 +53,8 @@ def functional_depth(
     places, position = distinct(inputs.x, inputs.order)
     lengths = np.diff(np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]]))
     ties = np.bincount(position[~np.isnan(inputs.x)])
-    with jax.enable_x64():
-        weights = np.where(inputs.used, (lengths / ties)[position], 0)
-        depth = np.array(kernels.functional_depth(np.nan_to_num(inputs.y), weights=weights))
+    weights = np.where(inputs.used, (lengths / ties)[position], 0)
+    depth = DOUBLE.call(kernels.functional_depth, np.nan_to_num(inputs.y), weights=weights)
     order = np.argsort(depth, kind="stable")
     values = np.where(inputs.used, inputs.y, np.nan)
     return Depth(

@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted
+from jaxsizer.adapters._curves._builder import ByLevel, ChoiceRule, CurveBuilder, Fitted, Search
 from jaxsizer.adapters._curves._local_fits import LocalFitter
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._options import (
     check_count,
-    check_dtype,
     check_flag,
     check_positive,
     check_quantiles,
 )
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.kernels._smoothing._quantile_fit import SOLVERS
-from jaxsizer.kernels._smoothing._shapes import KERNELS
-from jaxsizer.kernels._smoothing._smoother import DEGREES
+from jaxsizer.adapters._running._runner import Runner, stack
+from jaxsizer.kernels._internal import DEGREES, KernelShape, Solver, check_option
 from jaxsizer.results import Curves
+from jaxsizer.results._curves import Setting
+
+CROSS_VALIDATION = ChoiceRule("bandwidth", "cross-validation")
 
 
 def local_mean(
@@ -29,7 +29,7 @@ def local_mean(
     *,
     span: float | None = None,
     degree: int = 1,
-    kernel: str = "gaussian",
+    kernel: KernelShape = "gaussian",
     interpolate: bool | None = None,
     data: Any = None,
     weights: Any = None,
@@ -59,9 +59,8 @@ def local_mean(
         >>> curve.fit.round(1).tolist()
         [22.2]
     """
-    fitter = _check_fitter(degree, kernel, None, interpolate, None)
-    precision = check_dtype(dtype)
-    builder = CurveBuilder(check_inputs(x, y, data, weights, degree + 2), at, None, precision)
+    fitter = _check_fitter(dtype, degree, kernel, None, interpolate, None)
+    builder = CurveBuilder(fitter.runner, check_inputs(x, y, data, weights, degree + 2), at, None)
     return _local_curves("local_mean", builder, fitter, bandwidth, span, {})
 
 
@@ -74,9 +73,9 @@ def local_quantile(
     at: Any = None,
     *,
     degree: int = 1,
-    kernel: str = "gaussian",
+    kernel: KernelShape = "gaussian",
     non_crossing: bool = False,
-    solver: str = "pseudo-data",
+    solver: Solver = "pseudo-data",
     interpolate: bool | None = None,
     max_iterations: int | None = None,
     data: Any = None,
@@ -109,9 +108,9 @@ def local_quantile(
         >>> curves.fit.round().tolist()
         [[18.0], [28.0]]
     """
-    check_option("solver", solver, SOLVERS)
-    fitter = _check_fitter(degree, kernel, solver, interpolate, max_iterations)
-    levels, precision = check_quantiles(quantiles, ends=True), check_dtype(dtype)
+    check_option("solver", solver, Solver)
+    fitter = _check_fitter(dtype, degree, kernel, solver, interpolate, max_iterations)
+    levels = check_quantiles(quantiles, ends=True)
     if np.isin(levels, (0, 1)).any():
         if solver != "exact" or kernel == "gaussian":
             raise ValueError(
@@ -120,19 +119,32 @@ def local_quantile(
             )
         if bandwidth is None and span is None:
             raise ValueError("quantiles of 0 and 1 need a bandwidth or a span")
-    settings = {"solver": solver, "non_crossing": check_flag("non_crossing", non_crossing)}
-    builder = CurveBuilder(check_inputs(x, y, data, weights, degree + 2), at, levels, precision)
+    settings: dict[str, Setting] = {
+        "solver": solver,
+        "non_crossing": check_flag("non_crossing", non_crossing),
+    }
+    builder = CurveBuilder(fitter.runner, check_inputs(x, y, data, weights, degree + 2), at, levels)
     return _local_curves("local_quantile", builder, fitter, bandwidth, span, settings)
 
 
+def fewest_to_cross_validate(degree: int) -> int:
+    """Return the points needed: one for each of five folds, and three for each degree."""
+    return 5 + 3 * degree
+
+
 def _check_fitter(
-    degree: int, kernel: str, solver: str | None, interpolate: bool | None, most: int | None
+    dtype: Any,
+    degree: int,
+    kernel: KernelShape,
+    solver: Solver | None,
+    interpolate: bool | None,
+    most: int | None,
 ) -> LocalFitter:
     check_option("degree", degree := check_count("degree", degree, 0), DEGREES)
-    check_option("kernel", kernel, KERNELS)
+    check_option("kernel", kernel, KernelShape)
     check_option("interpolate", interpolate, (None, True, False))
     most = None if most is None else check_count("max_iterations", most)
-    return LocalFitter(degree, kernel, solver, interpolate, most)
+    return LocalFitter(Runner.of(dtype), degree, kernel, solver, interpolate, most)
 
 
 def _local_curves(
@@ -141,7 +153,7 @@ def _local_curves(
     fitter: LocalFitter,
     bandwidth: Any,
     span: float | None,
-    settings: dict[str, Any],
+    settings: dict[str, Setting],
 ) -> Curves:
     axis, levels = builder.inputs.axis, builder.levels
     settings = {"degree": fitter.degree, "kernel": fitter.kernel, **settings}
@@ -151,17 +163,19 @@ def _local_curves(
             raise ValueError("give a bandwidth or a span, not both")
         settings["span"] = span = check_positive("span", span)
     elif bandwidth is None:
-        builder.check_choosable(3 * fitter.degree + 5, "bandwidth")
+        builder.check_choosable("bandwidth", fewest_to_cross_validate(fitter.degree))
     elif len(given := axis.widths("bandwidth", bandwidth)) not in (1, len(levels)):
         raise ValueError(f"bandwidth must be one value, or one for each level; got {len(given)}")
 
-    def estimator(index: int) -> tuple[Series, Fitted]:
-        series = builder.inputs.series(index, builder.dtype, settle_ties=True)
-        lengths, choice = given, None
+    def estimator(index: int) -> Fitted:
+        series, lengths, search = builder.series(index), given, None
         if given is None and span is None:
             choice = fitter.choose_bandwidth(series, None if fitter.solver is None else levels)
-            lengths = np.asarray(choice.best) * axis.extent
-            choice = choice._replace(candidates=axis.lengths(np.asarray(choice.candidates)))  # type: ignore[arg-type]
+            lengths, loss_unit = (
+                choice.best * axis.extent,
+                series.scale ** (1 if fitter.solver else 2),
+            )
+            search = Search(axis.lengths(choice.candidates), loss_unit * choice.criterion)
         widths = (
             [None] * len(levels)
             if lengths is None
@@ -171,8 +185,7 @@ def _local_curves(
             fitter.fit(series, builder.locations, float(level), width, span)
             for level, width in zip(levels, widths, strict=True)
         ]
-        fields = {name: np.stack([curve[name] for curve in curves]) for name in curves[0]}
-        chosen = {} if lengths is None else {"bandwidth": axis.durations(lengths)}
-        return series, Fitted(fields, chosen, choice)
+        by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))
+        return Fitted(series, stack(curves), by_level, search)
 
-    return builder.run(method, settings, estimator, ("bandwidth", "cross-validation"))
+    return builder.run(method, settings, estimator, CROSS_VALIDATION)

@@ -8,96 +8,114 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import padded_places, rounded_up
-from jaxsizer.adapters._inputs._checked import Series, padded_size
+from jaxsizer.adapters._curves._builder import AtLocations, interpolated
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._maps._pixels import bins_for
+from jaxsizer.adapters._running._padding import padded_size, window_size
 from jaxsizer.adapters._running._progress import progress
-from jaxsizer.kernels._smoothing._shapes import FAR, RADII
+from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._paths import bins_for, rows_held
+from jaxsizer.kernels._internal import PRESORTED, KernelShape, Solver
 
-# Work is locations × rows in their windows: worth interpolating, one step of the progress bar, and
-# too much to start on.
+# Work is locations × rows in their windows. These amounts are worth interpolating, make one step of
+# the progress bar, and would take hours.
 _MUCH_WORK, _STEP_WORK, _MOST_WORK = 2**25, 2**27, 2**38
-_STEP_LOCATIONS = 2**15
-_SPACING, _FEWEST_GAPS = 0.25, 64  # of the coarse grid: in bandwidths, and over all locations
+_STEP_LOCATIONS = 2**15  # in one step of the bar, however small their windows
+_GLOBAL_STEPS = 200  # about as many as the global solver takes, each a smooth at every row
 
 
 @dataclass(frozen=True)
 class LocalFitter:
+    runner: Runner
     degree: int
-    kernel: str
-    solver: str | None  # None for the mean
+    kernel: KernelShape
+    solver: Solver | None  # None for the mean
     interpolate: bool | None
     max_iterations: int | None = None
 
-    def choose_bandwidth(self, series: Series, levels: Floats | None) -> kernels.Choice:
-        options: dict[str, Any] = {"degree": self.degree, "kernel": self.kernel, "presorted": True}
-        choices = [
-            jax.device_get(
-                kernels.select_bandwidth(
-                    series.x, series.y, level, weights=series.weights, **options
-                )
-            )
-            for level in progress([None] if levels is None else list(levels), "bandwidths")
-        ]
-        best, tried, loss = (np.array(v, np.float64) for v in list(zip(*choices, strict=True))[:3])
-        loss *= series.scale ** (2 if levels is None else 1)
-        return kernels.Choice(best, tried, loss)  # type: ignore[arg-type]
+    def choose_bandwidth(self, series: Series, levels: Floats | None) -> Any:
+        """Return a `Choice` in float64, with an axis for the levels."""
+
+        def choose(level: float | None) -> Any:
+            return self._call(kernels.select_bandwidth, series, level)
+
+        choices = self.runner.each("bandwidths", choose, [None] if levels is None else levels)
+        return jax.tree.map(lambda values: values.astype(np.float64), choices)
 
     def fit(
-        self, series: Series, places: Floats, level: float, bandwidth: float | None, span: Any
-    ) -> dict[str, NDArray[Any]]:
-        """Return `fit`, `derivative` and `converged` at ascending places."""
-        n, asked = len(series.rows), places
+        self,
+        series: Series,
+        places: Floats,
+        level: float,
+        bandwidth: float | None,
+        span: float | None,
+    ) -> AtLocations:
+        """Return one curve at ascending places."""
+        x, asked = series.x[: len(series.rows)], places
         if self.solver == "global" and span is not None:  # it smooths at the data's own x too
-            places = np.union1d(places, series.x[:n])
+            places = np.union1d(places, x)
         widths = self._bandwidths(series, places, bandwidth, span)
         if self.solver is None and self.kernel == "gaussian" and span is None:
             bins = bins_for(len(series.x), len(places), 1, float(widths[0]))
             if bins is not None and not self.interpolate and np.abs(places).max() <= 0.5:
-                return self._call(series, places, widths[:1], level, None, bins=bins)
-        held = self._rows_held(series.x[:n], places, widths)
-        thin = self.interpolate
+                grid = self.runner.padded(places)
+                mean = self._call(kernels.local_mean, series, grid, widths[:1], bins=bins)
+                return _first_row(mean, len(places))
+        held, thin = rows_held(x, places, widths, self.kernel), self.interpolate
         if thin is None:
             thin = self.solver in (None, "pseudo-data") and held.sum() > _MUCH_WORK
-        kept = _coarse_grid(places, widths) if thin else np.arange(len(places))
-        fields = self._in_steps(series, places[kept], widths[kept], held[kept], level)
+        kept = np.arange(len(places))
+        if thin:
+            marked = DOUBLE.call(kernels.thin_locations, *map(DOUBLE.padded, (places, widths)))
+            kept = kept[marked[: len(places)]]
+        curve = self._in_steps(series, places[kept], widths[kept], int(held[kept].max()), level)
         if len(kept) < len(places):
-            fields = _filled_in(fields, kept, places)
-        return {name: values[np.searchsorted(places, asked)] for name, values in fields.items()}
+            curve = _filled_in(curve, kept, places)
+        if places is not asked:
+            curve = jax.tree.map(lambda values: values[np.searchsorted(places, asked)], curve)
+        return curve
 
-    def _bandwidths(self, series: Series, places: Floats, fixed: float | None, span: Any) -> Floats:
+    def _call(self, function: Any, series: Series, *arguments: Any, **options: Any) -> Any:
+        return self.runner.call(
+            function,
+            series.x,
+            series.y,
+            *arguments,
+            weights=series.weights,
+            degree=self.degree,
+            kernel=self.kernel,
+            hints=PRESORTED,
+            **options,
+        )
+
+    def _bandwidths(
+        self, series: Series, places: Floats, fixed: float | None, span: float | None
+    ) -> Floats:
         if fixed is not None:
             return np.full(len(places), fixed)
-        grid = padded_places(places, series.x.dtype)
-        widths = kernels.span_bandwidths(
-            series.x, grid, span, weights=series.weights, kernel=self.kernel, presorted=True
+        widths = self.runner.call(
+            kernels.span_bandwidths,
+            series.x,
+            self.runner.padded(places),
+            span,
+            weights=series.weights,
+            kernel=self.kernel,
+            hints=PRESORTED,
         )
-        return np.asarray(widths, np.float64)[0, : len(places)]
-
-    def _rows_held(self, x: Floats, places: Floats, widths: Floats) -> NDArray[np.intp]:
-        """Return a bound on the rows that each window holds."""
-        reach = RADII[self.kernel] * widths
-        if self.kernel == "gaussian":
-            right = np.clip(np.searchsorted(x, places), 1, len(x) - 1)
-            nearest = np.minimum(np.abs(x[right] - places), np.abs(x[right - 1] - places))
-            reach = np.sqrt(nearest**2 + FAR * widths**2)
-        reach = 1.001 * reach + 4 * np.finfo(x.dtype).eps
-        return np.searchsorted(x, places + reach, "right") - np.searchsorted(x, places - reach)
+        return np.asarray(widths[0, : len(places)], np.float64)
 
     def _in_steps(
-        self, series: Series, places: Floats, widths: Floats, held: NDArray[np.intp], level: float
-    ) -> dict[str, NDArray[Any]]:
-        n, count, most = len(series.x), len(places), held.max()
+        self, series: Series, places: Floats, widths: Floats, most: int, level: float
+    ) -> AtLocations:
+        """Fit windows of at most so many rows, in as many calls as the progress bar needs."""
+        n, count = len(series.x), len(places)
         if self.solver == "global":
-            own = series.x[: len(series.rows)].astype(np.float64)
+            x = series.x[: len(series.rows)]
+            own = x.astype(np.float64)
             most = max(
-                most,
-                self._rows_held(
-                    own.astype(series.x.dtype), own, np.interp(own, places, widths)
-                ).max(),
+                most, int(rows_held(x, own, np.interp(own, places, widths), self.kernel).max())
             )
-        work = 200 * n * int(most) if self.solver == "global" else count * int(most)
+        work = (_GLOBAL_STEPS * n if self.solver == "global" else count) * most
         if work > _MOST_WORK:
             cure = (
                 "use solver='pseudo-data'" if self.solver == "global" else "pass interpolate=True"
@@ -107,60 +125,45 @@ class LocalFitter:
             )
         steps = 1 if self.solver == "global" else max(work // _STEP_WORK, count // _STEP_LOCATIONS)
         size = padded_size(-(-count // steps)) if steps > 1 else None
-        window = None if self.solver == "pseudo-data" else rounded_up(most, n)
-        parts = [
-            self._call(series, places[part], widths[part], level, size, window_size=window)
-            for part in progress(
-                [slice(i, i + (size or count)) for i in range(0, count, size or count)], "locations"
-            )
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        rows = None if self.solver == "pseudo-data" else window_size(most, n)
 
-    def _call(
-        self,
-        series: Series,
-        places: Floats,
-        widths: Floats,
-        level: float,
-        size: int | None,
-        **path: Any,
-    ) -> dict[str, NDArray[Any]]:
-        grid = padded_places(places, series.x.dtype, size)
-        if "bins" not in path:
-            widths = padded_places(widths, grid.dtype, len(grid))[None]
-        arguments = series.x, series.y, grid, widths.astype(grid.dtype)
-        path.update(weights=series.weights, degree=self.degree, kernel=self.kernel, presorted=True)
-        if self.solver is None:
-            fields = kernels.local_mean(*arguments, **path)._asdict()
-            fields["converged"] = np.ones((1, len(grid)), bool)
-        else:
-            path.update(solver=self.solver, max_iterations=self.max_iterations)
-            fields = kernels.local_quantile(*arguments, level, **path)._asdict()
-            del fields["iterations"]
-        return {name: np.asarray(values)[0, : len(places)] for name, values in fields.items()}
+        def fit(part: slice) -> AtLocations:
+            grid = self.runner.padded(places[part], size)
+            pixels = grid, self.runner.padded(widths[part], len(grid))[None]
+            if self.solver is None:
+                found = self._call(kernels.local_mean, series, *pixels, window_size=rows)
+            else:
+                found = self._call(
+                    kernels.local_quantile,
+                    series,
+                    *pixels,
+                    level,
+                    solver=self.solver,
+                    max_iterations=traced(self.max_iterations),
+                    window_size=rows,
+                )
+            return _first_row(found, len(places[part]))
+
+        parts = [slice(i, i + (size or count)) for i in range(0, count, size or count)]
+        curves = [fit(part) for part in progress(parts, "locations")]
+        whole: AtLocations = jax.tree.map(lambda *pieces: np.concatenate(pieces), *curves)
+        return whole
 
 
-def _coarse_grid(places: Floats, widths: Floats) -> NDArray[np.intp]:
-    """Return the places to fit: one in each cell, and both sides of every gap."""
-    spacing = np.minimum(_SPACING * widths[1:], (places[-1] - places[0]) / _FEWEST_GAPS)
-    jump = np.diff(np.floor(np.cumsum(np.diff(places) / spacing) + 1e-6), prepend=0)
-    kept = np.append(True, jump > 0) | np.append(jump > 1, True)
-    return np.flatnonzero(kept)
+def _first_row(found: Any, count: int) -> AtLocations:
+    """Return a `LocalFit` or a `QuantileFit` of one bandwidth, without its padding."""
+    iterative = isinstance(found, kernels.QuantileFit)
+    return AtLocations(
+        fit=found.fit[0, :count],
+        converged=found.converged[0, :count] if iterative else np.ones(count, bool),
+        derivative=found.derivative[0, :count],
+    )
 
 
-def _filled_in(
-    fields: dict[str, NDArray[Any]], kept: NDArray[np.intp], places: Floats
-) -> dict[str, NDArray[Any]]:
-    """Interpolate by local cubics. A place beside a missing or failed fit shares its fate."""
-    from scipy.interpolate import Akima1DInterpolator
-
+def _filled_in(curve: AtLocations, kept: NDArray[np.intp], places: Floats) -> AtLocations:
+    """Interpolate the other places. One beside a missing or failed fit shares its fate."""
+    assert curve.derivative is not None
+    fit, slope = interpolated(places[kept], np.stack([curve.fit, curve.derivative]), places, 3)
     rows = np.arange(len(places))
-    sides = np.searchsorted(kept, rows, "right") - 1, np.searchsorted(kept, rows)
-    known = ~np.isnan(fields["fit"])
-    filled = {"converged": fields["converged"][sides[0]] & fields["converged"][sides[1]]}
-    for name in ("fit", "derivative"):
-        values = fields[name][sides[0]].astype(np.float64)
-        if known.sum() > 2:
-            values = Akima1DInterpolator(places[kept][known], fields[name][known])(places)
-        filled[name] = np.where(known[sides[0]] & known[sides[1]], values, np.nan)
-    return filled
+    left, right = np.searchsorted(kept, rows, "right") - 1, np.searchsorted(kept, rows)
+    return AtLocations(fit, curve.converged[left] & curve.converged[right], slope)

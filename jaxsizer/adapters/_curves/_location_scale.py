@@ -2,18 +2,28 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted, padded_places
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._curves._builder import (
+    AtLocations,
+    ByLevel,
+    CurveBuilder,
+    Fitted,
+    Search,
+    interpolated,
+)
+from jaxsizer.adapters._curves._local import CROSS_VALIDATION, fewest_to_cross_validate
+from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_dtype, check_quantiles
+from jaxsizer.adapters._inputs._options import check_quantiles
+from jaxsizer.adapters._running._runner import Runner
+from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
 
-_PLACES = 2048  # at which a long series is fitted, unless its bandwidth needs more
-_PER_BANDWIDTH = 8
+# A long series is fitted at so many places, or so many to a bandwidth if that is more. A line
+# between them then misses a bend on the bandwidth's own scale by 1/500 of its height.
+_PLACES, _PER_BANDWIDTH = 2048, 8
 
 
 def location_scale_quantile(
@@ -51,41 +61,38 @@ def location_scale_quantile(
         >>> round(float((curve.residuals < 0).mean()), 1)
         0.9
     """
-    levels, precision = check_quantiles(quantiles), check_dtype(dtype)
-    builder = CurveBuilder(check_inputs(x, y, data, weights, 5), at, levels, precision)
+    levels, runner = check_quantiles(quantiles), Runner.of(dtype)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights), at, levels)
     axis = builder.inputs.axis
     width, scale_width = (
         None if value is None else axis.width(name, value) / axis.extent
         for name, value in [("bandwidth", bandwidth), ("scale_bandwidth", scale_bandwidth)]
     )
     if width is None:
-        builder.check_choosable(8, "bandwidth")
+        builder.check_choosable("bandwidth", fewest_to_cross_validate(degree=1))
 
-    def estimator(index: int) -> tuple[Series, Fitted]:
-        series = builder.inputs.series(index, precision, settle_ties=True)
+    def estimator(index: int) -> Fitted:
+        series = builder.series(index)
         grid = _grid(builder.inputs.x[series.rows], builder.locations, width)
-        fit = jax.device_get(
-            kernels.location_scale_quantile(
-                series.x,
-                series.y,
-                padded_places(grid, precision),
-                width,
-                builder.levels,
-                scale_bandwidth=scale_width,
-                weights=series.weights,
-                presorted=True,
-            )
+        found = runner.call(
+            kernels.location_scale_quantile,
+            series.x,
+            series.y,
+            runner.padded(grid),
+            width,
+            builder.levels,
+            scale_bandwidth=scale_width,
+            weights=series.weights,
+            hints=PRESORTED,
         )
-        curves = np.stack([np.interp(builder.locations, grid, f[: len(grid)]) for f in fit.fit])
-        choice = fit.choice and fit.choice._replace(
-            candidates=axis.lengths(fit.choice.candidates.astype(np.float64)),
-            criterion=series.scale**2 * fit.choice.criterion.astype(np.float64),
-        )
-        fields = {"fit": curves, "converged": np.ones(curves.shape, bool)}
-        chosen = {"bandwidth": axis.lengths(np.array([width or fit.bandwidth], np.float64))}
-        return series, Fitted(fields, chosen, choice)
+        fit, search = interpolated(grid, found.fit[:, : len(grid)], builder.locations, 1), None
+        if (choice := found.choice) is not None:
+            loss = series.scale**2 * choice.criterion.astype(np.float64)
+            search = Search(axis.lengths(choice.candidates.astype(np.float64)), loss)
+        by_level = ByLevel(bandwidth=axis.lengths(np.array([width or found.bandwidth], np.float64)))
+        return Fitted(series, AtLocations(fit, np.ones(fit.shape, bool)), by_level, search)
 
-    return builder.run("location_scale_quantile", {}, estimator, ("bandwidth", "cross-validation"))
+    return builder.run("location_scale_quantile", {}, estimator, CROSS_VALIDATION)
 
 
 def _grid(x: Floats, locations: Floats, width: float | None) -> Floats:

@@ -1,16 +1,17 @@
-"""What the trend filter and the spline share: their rows, and their penalty argument."""
+"""What the trend filter and the spline share: their rows, their penalty and their summary."""
 
 from typing import Any
 
 import numpy as np
 
-from jaxsizer.adapters._curves._builder import CurveBuilder, padded_places
-from jaxsizer.adapters._inputs._checked import Series, padded_size
+from jaxsizer.adapters._curves._builder import ByLevel, CurveBuilder
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_positive
+from jaxsizer.adapters._running._padding import padded_size
+from jaxsizer.adapters._running._series import Series
 
 
-def check_penalty(value: Any, rules: tuple[str, ...], count: int) -> tuple[str | None, Any]:
+def check_penalty(value: Any, rules: tuple[str, ...], count: int) -> tuple[Any, Any]:
     """Return the rule that is to choose the penalty, or else one penalty for each level."""
     if isinstance(value, str):
         if value not in rules:
@@ -28,19 +29,23 @@ def check_penalty(value: Any, rules: tuple[str, ...], count: int) -> tuple[str |
 def node_series(builder: CurveBuilder, index: int) -> tuple[Series, Floats]:
     """Return every row that has an x, with its weight as given, and the places of those rows."""
     inputs = builder.inputs
-    series = inputs.series(index, builder.dtype, settle_ties=True)
+    series = builder.series(index)
     unused = np.flatnonzero(~inputs.used[index] & ~np.isnan(inputs.x))
     rows = np.append(series.rows, unused)
     order = np.argsort(inputs.x[rows], kind="stable")
-    y, weights = np.zeros((2, padded_size(len(rows))), builder.dtype)
+    y, weights = np.zeros((2, padded_size(len(rows))), builder.runner.dtype)
     count, slots = len(series.rows), np.argsort(order)[: len(series.rows)]
     y[slots] = series.y[:count]
     weights[slots] = 1 if inputs.weights is None else inputs.weights[index, series.rows]
     places = inputs.x[rows[order]]
-    x = padded_places(places, builder.dtype, len(y))
+    x = builder.runner.padded(places, len(y))
     return series._replace(x=x, y=y, weights=weights), places
 
 
-def last_of_ties(places: Floats) -> Any:
-    """Return the index of one row at each distinct place."""
-    return np.flatnonzero(np.append(places[1:] > places[:-1], True))
+def summary(fit: Any, series: Series, penalties: Floats) -> ByLevel:
+    """Return what `Curves` holds of a `TrendFit` or a `SplineFit`, besides its curves."""
+    return ByLevel(
+        penalty=penalties,
+        objective=series.scale * fit.objective.astype(np.float64),
+        duality_gap=fit.duality_gap.astype(np.float64),
+    )

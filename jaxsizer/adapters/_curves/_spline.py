@@ -1,16 +1,20 @@
 """Quantile curves by cubic smoothing splines."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted
-from jaxsizer.adapters._curves._penalised import check_penalty, last_of_ties, node_series
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
+from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_flag, check_quantiles
-from jaxsizer.adapters._running._progress import map_with_bar
+from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
+from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
+from jaxsizer.adapters._speedups._paths import nearest_before
+from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
 
 
@@ -18,7 +22,7 @@ def quantile_spline(
     x: Any,
     y: Any = None,
     quantiles: Any = 0.5,
-    penalty: Any = "gcv",
+    penalty: float | Sequence[float] | Floats | Literal["gcv"] = "gcv",
     *,
     non_crossing: bool = False,
     at: Any = None,
@@ -51,48 +55,43 @@ def quantile_spline(
         >>> bool(19 < curve.fit[0] < 23)
         True
     """
-    levels, precision = check_quantiles(quantiles), check_dtype(dtype)
+    levels, runner = check_quantiles(quantiles), Runner.of(dtype)
     rule, given = check_penalty(penalty, ("gcv",), levels.size)
     settings = {"non_crossing": check_flag("non_crossing", non_crossing)}
     most = check_count("max_iterations", max_iterations)
-    builder = CurveBuilder(check_inputs(x, y, data, weights, 3), at, levels, precision)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 3), at, levels)
     if rule is not None:
-        builder.check_choosable(10, "penalty")
+        builder.check_choosable("penalty")
 
-    def estimator(index: int) -> tuple[Series, Fitted]:
-        series, places = node_series(builder, index)
-        options: dict[str, Any] = {"weights": series.weights, "presorted": True}
+    def estimator(index: int) -> Fitted:
+        series, nodes = node_series(builder, index)
+
+        def call(kernel: Any, *arguments: Any, **options: Any) -> Any:
+            rows = series.x, series.y, *arguments
+            return runner.call(kernel, *rows, weights=series.weights, hints=PRESORTED, **options)
+
         unit = float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0
-        at_levels, penalties, choice = builder.levels.astype(precision), given, None
+        penalties, search = given, None
         if rule is not None:
-            choice = map_with_bar(
-                lambda one: kernels.select_spline_penalty(*series[:2], *one, **options),
-                (at_levels,),
-                "penalties",
-            )
+            choose = partial(call, kernels.select_spline_penalty)
+            choice = runner.each("penalties", choose, builder.levels)
             penalties = unit * choice.best.astype(np.float64)
-            choice = choice._replace(candidates=unit * choice.candidates.astype(np.float64))
-        fit = map_with_bar(
-            lambda one: kernels.quantile_spline(*series[:2], *one, max_iterations=most, **options),
-            ((penalties / unit).astype(precision), at_levels),
-            "levels",
-        )
-        rows = last_of_ties(places)
-        summary = {"objective": series.scale * fit.objective.astype(np.float64)}
-        summary |= {"penalty": penalties, "duality_gap": fit.duality_gap.astype(np.float64)}
-        return series, Fitted(_cubics(fit, rows, places[rows], builder.locations), summary, choice)
+            candidates = unit * choice.candidates.astype(np.float64)
+            search = Search(candidates, choice.criterion, choice.degrees_of_freedom)
+        solve = partial(call, kernels.quantile_spline, max_iterations=traced(most))
+        fit = runner.each("levels", solve, penalties / unit, builder.levels)
+        curves = _at_locations(fit, nodes, builder.locations)
+        return Fitted(series, curves, summary(fit, series, penalties), search)
 
-    return builder.run("quantile_spline", settings, estimator, ("penalty", "GCV"))
+    return builder.run("quantile_spline", settings, estimator, ChoiceRule("penalty", "GCV"))
 
 
-def _cubics(fit: Any, rows: Any, nodes: Floats, places: Floats) -> dict[str, Any]:
-    from scipy.interpolate import CubicHermiteSpline
-
-    spline = CubicHermiteSpline(nodes, fit.fit[:, rows], fit.derivative[:, rows], axis=1)
-    inside = np.clip(places, nodes[0], nodes[-1])
-    slopes = spline(inside, 1)
-    return {
-        "fit": spline(inside) + slopes * (places - inside),
-        "derivative": slopes,
-        "converged": np.repeat(fit.converged[:, None], len(places), axis=1),
-    }
+def _at_locations(fit: Any, nodes: Floats, places: Floats) -> AtLocations:
+    converged = np.repeat(fit.converged[:, None], len(places), axis=1)
+    left, on_node = nearest_before(nodes, places)
+    if on_node.all():
+        return AtLocations(fit.fit[:, left], converged, fit.derivative[:, left])
+    known = nodes, fit.fit[:, : len(nodes)], fit.derivative[:, : len(nodes)]
+    arguments = map(DOUBLE.padded, (*known, places))
+    spline = DOUBLE.call(kernels.evaluate_spline, *arguments, hints=PRESORTED)
+    return AtLocations(spline.fit[:, : len(places)], converged, spline.derivative[:, : len(places)])

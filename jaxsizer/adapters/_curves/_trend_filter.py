@@ -1,26 +1,36 @@
 """Quantile curves by trend filtering."""
 
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted
-from jaxsizer.adapters._curves._penalised import check_penalty, last_of_ties, node_series
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
+from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_flag, check_quantiles
-from jaxsizer.adapters._running._progress import map_with_bar, progress_bar
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.kernels._curves._nodes import Nodes
-from jaxsizer.kernels._curves._penalty_choice import RULES, search_penalties
-from jaxsizer.kernels._curves._trend_filter import ORDERS
+from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
+from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._paths import nearest_before
+from jaxsizer.kernels._internal import (
+    PRESORTED,
+    TREND_ORDERS,
+    Nodes,
+    PenaltyRule,
+    check_option,
+    choose_penalty,
+    plan_search,
+    score_fit,
+)
 from jaxsizer.results import Curves
 
-_NAMES = {"ebic": "eBIC", "bic": "BIC", "sic": "SIC", "validation": "validation"}
+_RULE_NAMES = {"ebic": "eBIC", "bic": "BIC", "sic": "SIC", "validation": "validation"}
 _MOST_JOINT_WORK = 2**27  # rows × (levels × order)², which memory and compile time follow
+_LONG_JOINT_FIT = 10_000  # rows, from which a joint fit takes seconds
+_TOUCH = 10  # times the root of the rounding error: curves that cross by less only touch
 
 
 def trend_filter(
@@ -29,7 +39,7 @@ def trend_filter(
     quantiles: Any = 0.5,
     difference_order: int = 3,
     non_crossing: bool = True,
-    penalty: Any = "ebic",
+    penalty: float | Sequence[float] | Floats | PenaltyRule = "ebic",
     *,
     shared_penalty: bool = False,
     gap: int | None = None,
@@ -70,39 +80,34 @@ def trend_filter(
         (1.0, [3])
     """
     order = check_count("difference_order", difference_order)
-    check_option("difference_order", order, ORDERS)
-    levels, precision = check_quantiles(quantiles), check_dtype(dtype)
-    rule, given = check_penalty(penalty, RULES, levels.size)
+    check_option("difference_order", order, TREND_ORDERS)
+    levels, runner = check_quantiles(quantiles), Runner.of(dtype)
+    rule, given = check_penalty(penalty, tuple(_RULE_NAMES), levels.size)
     joint = check_flag("non_crossing", non_crossing)
     shared = check_flag("shared_penalty", shared_penalty)
     gap = None if gap is None else check_count("gap", gap, 0)
     if rule is None and (shared or gap is not None):
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
-    builder = CurveBuilder(check_inputs(x, y, data, weights, order + 1), at, levels, precision)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, order + 1), at, levels)
     _check_size(builder, order, joint)
     if rule is not None:
-        builder.check_choosable(10, "penalty")
+        builder.check_choosable("penalty")
 
-    def estimator(index: int) -> tuple[Series, Fitted]:
-        series, places = node_series(builder, index)
-        penalties, choice = given, None
+    def estimator(index: int) -> Fitted:
+        series, nodes = node_series(builder, index)
+        fitter, penalties, search = _TrendFitter(runner, series, order, most), given, None
         if rule is not None:
-            nodes, at_levels = Nodes(*series[:3], None), builder.levels.astype(precision)  # type: ignore[arg-type]
-            mapper = partial(map_with_bar, description="penalties")
-            choice = jax.device_get(
-                search_penalties(nodes, at_levels, order, rule, shared, gap, most, mapper)  # type: ignore[arg-type]
-            )
-            penalties = np.asarray(choice.best, np.float64)
-        fit = _solve(series, builder.levels, penalties, order, joint, most)
-        rows = last_of_ties(places)
-        fields = _at_locations(fit, rows, places[rows], builder.locations, order)
-        summary = {"objective": series.scale * fit.objective.astype(np.float64)}
-        summary |= {"penalty": penalties, "duality_gap": fit.duality_gap.astype(np.float64)}
-        return series, Fitted(fields, summary, choice)
+            choice = fitter.choose(builder.levels, rule, shared, gap)
+            penalties = choice.best.astype(np.float64)
+            search = Search(choice.candidates, choice.criterion, choice.degrees_of_freedom)
+        fit = fitter.solve(penalties, builder.levels, joint)
+        curves = _at_locations(fit, nodes, builder.locations, order)
+        return Fitted(series, curves, summary(fit, series, penalties), search)
 
     settings = {"difference_order": order, "non_crossing": joint}
-    return builder.run("trend_filter", settings, estimator, ("penalty", _NAMES.get(rule or "", "")))
+    chosen = ChoiceRule("penalty", _RULE_NAMES.get(rule, ""))
+    return builder.run("trend_filter", settings, estimator, chosen)
 
 
 def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
@@ -116,37 +121,58 @@ def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
         )
 
 
-def _solve(
-    series: Series, levels: Floats, penalties: Floats, order: int, joint: bool, most: int
-) -> Any:
-    """Fit each level alone. Levels that do not cross already solve the joint problem."""
-    options: dict[str, Any] = {"weights": series.weights, "presorted": True}
-    options.update(difference_order=order, max_iterations=most)
-    pair = penalties.astype(series.y.dtype), levels.astype(series.y.dtype)
-    fit = map_with_bar(
-        lambda one: kernels.trend_filter(*series[:2], *one, **options), pair, "levels"
-    )
-    slack = 10 * np.finfo(series.y.dtype).eps ** 0.5
-    if joint and (np.diff(fit.fit[np.argsort(levels)], axis=0) < -slack).any():
-        with progress_bar("joint fit", 1, delay=0, hidden=len(series.x) < 10_000):
-            fit = jax.device_get(
-                kernels.trend_filter(*series[:2], *pair, non_crossing=True, **options)
-            )
-    return fit
+@dataclass(frozen=True)
+class _TrendFitter:
+    """Fits one series a level and a penalty at a time, so that one program serves every fit."""
+
+    runner: Runner
+    series: Series
+    order: int
+    max_iterations: int
+
+    def fit(self, penalties: Any, levels: Any, weights: Any = None, joint: bool = False) -> Any:
+        return self.runner.call(
+            kernels.trend_filter,
+            self.series.x,
+            self.series.y,
+            penalties,
+            levels,
+            weights=self.series.weights if weights is None else weights,
+            difference_order=self.order,
+            non_crossing=joint,
+            max_iterations=traced(self.max_iterations),
+            hints=PRESORTED,
+        )
+
+    def choose(self, levels: Floats, rule: PenaltyRule, shared: bool, gap: int | None) -> Any:
+        """Take the steps of `kernels.select_penalty`, with a progress bar."""
+        call, series = self.runner.call, self.series
+        nodes = Nodes(series.x, series.y, series.weights, order=None)  # type: ignore[arg-type]
+        search = call(plan_search, nodes, levels, traced(gap), self.order, rule)
+
+        def score(penalty: float, level: float) -> Any:
+            return call(score_fit, nodes, search, self.fit(penalty, level, search.training), level)
+
+        scores = self.runner.each("penalties", score, search.penalties, search.levels)
+        return call(choose_penalty, nodes, search, scores, rule, shared)
+
+    def solve(self, penalties: Floats, levels: Floats, joint: bool) -> Any:
+        """Fit each level alone. Levels that do not cross already solve the joint problem."""
+        fit = self.runner.each("levels", self.fit, penalties, levels)
+        touch = _TOUCH * np.finfo(self.runner.dtype).eps ** 0.5
+        if joint and (np.diff(fit.fit[np.argsort(levels)], axis=0) < -touch).any():
+            with self.runner.announcing("joint fit", len(self.series.x) >= _LONG_JOINT_FIT):
+                return self.fit(penalties, levels, joint=True)
+        return fit
 
 
-def _at_locations(fit: Any, rows: Any, nodes: Floats, places: Floats, order: int) -> dict[str, Any]:
-    """Between the nodes, follow the polynomial through the `order` nearest."""
-    values = fit.fit[:, rows].astype(np.float64)
-    left = np.clip(np.searchsorted(nodes, places, "right") - 1, 0, len(nodes) - 1)
-    on_node = nodes[left] == places
-    curves = values[:, left]
+def _at_locations(fit: Any, nodes: Floats, places: Floats, order: int) -> AtLocations:
+    left, on_node = nearest_before(nodes, places)
+    curves = fit.fit[:, left]
     if not on_node.all():
-        first = np.clip(left - (order - 1) // 2, 0, len(nodes) - order)
-        near = first + np.arange(order)[:, None]
-        curves = np.zeros_like(curves)
-        for j in range(order):
-            others = nodes[np.delete(near, j, axis=0)]
-            curves += values[:, near[j]] * np.prod((places - others) / (nodes[near[j]] - others), 0)
+        arguments = map(DOUBLE.padded, (nodes, fit.fit[:, : len(nodes)], places))
+        curves = DOUBLE.call(
+            kernels.evaluate_trend, *arguments, difference_order=order, hints=PRESORTED
+        )[:, : len(places)]
     converged = np.repeat(fit.converged[:, None], len(places), axis=1)
-    return {"fit": curves, "converged": converged, "knots": fit.knots[:, rows[left]] & on_node}
+    return AtLocations(curves, converged, knots=fit.knots[:, left] & on_node)

@@ -2,17 +2,28 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import CurveBuilder, Fitted, padded_places
-from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler, window_sizes
-from jaxsizer.adapters._inputs._checked import Series, check_inputs, padded_size
-from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_flag, check_quantiles
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.kernels._curves._window_quantiles import KINDS, check_window
+from jaxsizer.adapters._curves._builder import (
+    AtLocations,
+    ByLevel,
+    ChoiceRule,
+    CurveBuilder,
+    Fitted,
+    Search,
+)
+from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler
+from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
+from jaxsizer.adapters._running._padding import padded_size
+from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._sorts import window_hints
+from jaxsizer.adapters._speedups._window_sizes import window_sizes
+from jaxsizer.kernels._internal import Align, QuantileRule, WindowKind, WindowShape, check_window
 from jaxsizer.results import Curves
+from jaxsizer.results._curves import Setting
 
 _RULES = {"cv": "cross-validation", "blocks": "the block rule"}
 
@@ -24,10 +35,10 @@ def window_quantile(
     width: Any = None,
     *,
     smooth: bool = False,
-    align: str = "center",
-    kind: str = "moving",
-    kernel: str = "rectangular",
-    quantile_rule: str = "inverse",
+    align: Align = "center",
+    kind: WindowKind = "moving",
+    kernel: WindowShape = "rectangular",
+    quantile_rule: QuantileRule = "inverse",
     gap: int | None = None,
     at: Any = None,
     data: Any = None,
@@ -65,76 +76,85 @@ def window_quantile(
         >>> js.window_quantile([5, 1, 9, 3, 7, 100], width=3, align="trailing").fit.tolist()
         [5.0, 1.0, 5.0, 3.0, 7.0, 7.0]
     """
-    check_option("kind", kind, (*KINDS, "plug-in"))
-    check_option("kernel", kernel, ("rectangular", "uniform", "gaussian"))
-    if kind == "plug-in":
-        kind, kernel = "moving", "gaussian"
-    shape = "uniform" if kernel == "rectangular" else kernel
-    check_window(kind, shape, align, quantile_rule)
-    options: dict[str, Any] = {"kind": kind, "kernel": shape, "align": align}
-    options.update(smooth=check_flag("smooth", smooth), quantile_rule=quantile_rule)
-    levels, precision = check_quantiles(quantiles, ends=True), check_dtype(dtype)
+    options, smooth = check_window(kind, kernel, align, quantile_rule), check_flag("smooth", smooth)
+    levels, runner = check_quantiles(quantiles, ends=True), Runner.of(dtype)
     rule = "cv" if width is None else width if isinstance(width, str) and width in _RULES else None
     gap = None if gap is None else check_count("gap", gap, 0)
     if gap is not None and rule != "cv":
         raise ValueError("gap is for a width chosen by cross-validation")
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
-    builder = CurveBuilder(check_inputs(x, y, data, weights, 2), at, levels, precision)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 2), at, levels)
     if rule is not None:
-        builder.check_choosable(10, "width")
+        builder.check_choosable("width")
         if np.isin(levels, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 need a given width")
     ruler = lay_ruler(builder, None if rule else width, align)
+    places, count = runner.padded(ruler.places), len(ruler.places)
 
-    def estimator(index: int) -> tuple[Series, Fitted]:
+    def estimator(index: int) -> Fitted:
         series = _unscaled_series(builder, ruler, index)
-        arguments = {"weights": series.weights, "presorted": True, "y_order": series.y_order(False)}
-        steps, shown, choice = ruler.width, ruler.shown_width, None
+        hints, steps, shown, search = window_hints(series), ruler.width, ruler.shown_width, None
         if rule is not None:
-            choice = jax.device_get(
-                kernels.select_width(
-                    series.x,
-                    series.y,
-                    builder.levels,
-                    rule=rule,
-                    kind=kind,
-                    align=align,
-                    gap=gap,
-                    **arguments,
-                )
+            choice = runner.call(
+                kernels.select_width,
+                series.x,
+                series.y,
+                builder.levels,
+                weights=series.weights,
+                rule=rule,
+                kind=options.kind,
+                align=align,
+                gap=traced(gap),
+                hints=hints,
             )
             steps = shown = int(choice.best)
-            choice = choice._replace(candidates=choice.candidates.astype(np.int64))
-        places = padded_places(ruler.places, precision)
-        fit = kernels.window_quantile(
+            search = Search(choice.candidates.astype(np.int64), choice.criterion)
+        equal = weights is None
+        sizes = window_sizes(
+            series, places, steps, options, closed=ruler.closed, smooth=smooth, equal_weights=equal
+        )
+        found = runner.call(
+            kernels.window_quantile,
             series.x,
             series.y,
             places,
             float(steps),
             builder.levels,
+            weights=series.weights,
+            kind=kind,
+            kernel=kernel,
+            align=align,
             closed=ruler.closed,
+            smooth=smooth,
+            quantile_rule=quantile_rule,
             origin=0.0,
-            equal_weights=weights is None,
-            **window_sizes(ruler, series, places, steps, weights is None, options),
-            **arguments,
-            **options,
+            equal_weights=equal,
+            hints=hints,
+            **sizes._asdict(),
         )
-        fields = {k: np.asarray(v)[:, : len(ruler.places)] for k, v in fit._asdict().items()}
-        return series, Fitted(fields, {"width": shown}, choice)
+        curves = AtLocations(found.fit[:, :count], found.converged[:, :count])
+        return Fitted(series, curves, ByLevel(width=shown), search)
 
-    chosen = "width", _RULES.get(rule or "", "")
-    return builder.run("window_quantile", options | {"kernel": kernel}, estimator, chosen)
+    settings: dict[str, Setting] = {
+        "kind": options.kind,
+        "kernel": "gaussian" if options.gaussian else kernel,
+        "align": align,
+        "smooth": smooth,
+        "quantile_rule": quantile_rule,
+    }
+    chosen = ChoiceRule("width", _RULES.get(rule or "", ""))
+    return builder.run("window_quantile", settings, estimator, chosen)
 
 
 def _unscaled_series(builder: CurveBuilder, ruler: Ruler, index: int) -> Series:
     """Leave y as it is, so that a quantile is exactly one of its values."""
     inputs = builder.inputs
     rows = inputs.rows(index, settle_ties=True)
-    x, y, weights = np.zeros((3, padded_size(len(rows))), builder.dtype)
+    x, y, weights = np.zeros((3, padded_size(len(rows))), builder.runner.dtype)
     values = inputs.y[index, rows]
-    if np.abs(values).max() > np.finfo(builder.dtype).max:
+    if np.abs(values).max() > np.finfo(builder.runner.dtype).max:
         raise ValueError("y is too large for float32; use float64")
     shares = 1 if inputs.weights is None else inputs.weights[index, rows] / inputs.weights.max()
     x[: len(rows)], y[: len(rows)], weights[: len(rows)] = ruler.steps[rows], values, shares
-    return Series(x, y, weights, y[:0], rows, 0.0, 1.0)
+    return Series(x, y, weights, sorted_y=y[:0], rows=rows, centre=0.0, scale=1.0)

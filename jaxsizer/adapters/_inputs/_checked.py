@@ -1,7 +1,8 @@
-"""The one checker of x, y and weights, and their sorted, scaled and padded form."""
+"""The one checker of x, y and weights."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,28 +12,6 @@ from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, is_pan
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
 from jaxsizer.results._warnings import warn
-
-
-class Series(NamedTuple):
-    """One series as a kernel takes it: used rows in the order of x, then padding."""
-
-    x: Floats
-    y: Floats
-    weights: Floats
-    sorted_y: Floats
-    rows: NDArray[np.intp]  # where the used rows stand in the user's input
-    centre: float  # the user's y is centre + scale × y
-    scale: float
-
-    @property
-    def plain(self) -> bool:
-        """Tell whether the used rows have equal weights and no tied x."""
-        x, weights = self.x[: len(self.rows)], self.weights[: len(self.rows)]
-        return bool(weights.min() == 1 and (x[1:] > x[:-1]).all())
-
-    def y_order(self, stable: bool = True) -> NDArray[np.int32]:
-        keys = np.where(self.weights > 0, self.y, np.inf)
-        return np.argsort(keys, stable=stable).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -66,48 +45,6 @@ class Inputs:
             weights = () if self.weights is None else (self.weights[index, rows],)
             return rows[np.lexsort((*weights, self.y[index, rows], x))]
         return rows
-
-    def series(self, index: int, dtype: np.dtype[Any], settle_ties: bool = False) -> Series:
-        """Centre, scale and pad one series."""
-        rows = self.rows(index, settle_ties)
-        n = len(rows)
-        x, y, weights, sorted_y = _aligned_zeros(4, padded_size(n))
-        np.take(self.x, rows, out=x[:n], mode="clip")
-        np.take(self.y[index], rows, out=y[:n], mode="clip")
-        weights[:n] = 1 if self.weights is None else self.weights[index, rows]
-        weights /= weights.max()
-        ordered = sorted_y[:n]
-        ordered[:] = y[:n]
-        ordered.sort()
-        centre = ordered[n // 2]
-        farthest = max(centre - ordered[0], ordered[-1] - centre)
-        if farthest <= 4 * np.spacing(abs(centre)):  # constant, but for rounding
-            y[:n] = ordered[:] = centre
-        # The typical spread sets the scale, unless squares of the outliers would then overflow.
-        typical = ordered[3 * n // 4] - ordered[n // 4] or farthest or 1.0
-        scale = max(typical, farthest / np.finfo(dtype).max ** 0.3)
-        for values in (y[:n], ordered):
-            values -= centre
-            values /= scale
-        x, y, weights, sorted_y = (a.astype(dtype, copy=False) for a in (x, y, weights, sorted_y))
-        return Series(x, y, weights, sorted_y, rows, float(centre), float(scale))
-
-    def stacked(self, arrays: list[NDArray[Any]]) -> NDArray[Any]:
-        """Give one array for each series the leading axes that y had."""
-        return np.stack(arrays).reshape(self.data.y.shape[:-1] + arrays[0].shape)
-
-
-def padded_size(n: int) -> int:
-    """Round n up to one of a few sizes, so that a new data set rarely compiles again."""
-    step = 1 << max((n - 1).bit_length() - (2 if n < 2**15 else 4), 7)
-    return -(-n // step) * step
-
-
-def _aligned_zeros(rows: int, size: int) -> Floats:
-    """Return zeros whose rows start on 64 bytes, which JAX reads on a CPU without a copy."""
-    spare = np.zeros(rows * size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + rows * size].reshape(rows, size)
 
 
 def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> Inputs:
@@ -210,7 +147,7 @@ def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | Non
     return values, names if values.ndim > 1 else None
 
 
-def _check_indexes(arguments: dict[str, Any]) -> None:
+def _check_indexes(arguments: Mapping[str, Any]) -> None:
     indexed = [(k, v.index) for k, v in arguments.items() if is_pandas(v, "Series", "DataFrame")]
     for name, index in indexed[1:]:
         if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):

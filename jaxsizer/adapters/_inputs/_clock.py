@@ -5,32 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import Inputs, Series, padded_size
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results._units import write_length
 
 Steps = NDArray[np.int64]
 
 _JITTER = 0.15  # of a step; months differ from their mean by 0.08
-_LONG_GAP = 8  # steps, from which a gap need not be a whole number of them
-_LEAST_OBSERVED = 0.1  # share of the steps
-_MONTH = 365.2425 / 12
+_LONG_GAP = 8  # steps, over which jitter adds up to a whole one, so that any gap must do
+_LEAST_OBSERVED = 0.1  # share of the steps; with fewer, almost any times would pass for regular
+_ONE_STEP = 1.5  # a gap below so many of the shortest is nearer to one step than to two
+_MONTH, _SHORTEST_MONTH = 365.2425 / 12, 28  # in days
 _ADVICE = (
     "Average y over equal periods first, as with pandas' resample, leaving NaN in the empty "
     "ones. If the noise is independent, use sizer, which takes any x."
 )
-
-
-class Track(NamedTuple):
-    """One series as the time-series kernels take it: a value for each step, then padding."""
-
-    y: Floats
-    weights: Floats
-    steps: Steps  # of the used rows, from the series' own first
-    first: int
-
-    def padded(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.pad(values, (0, len(self.y) - len(values)))
 
 
 class Clock(NamedTuple):
@@ -50,13 +39,6 @@ class Clock(NamedTuple):
         beyond = x - np.clip(x, self.known_x[0], self.known_x[-1])
         return np.asarray(np.interp(x, self.known_x, self.known_steps) + beyond * self.span)
 
-    def track(self, series: Series) -> Track:
-        steps = self.steps[series.rows]
-        first, n = int(steps[0]), len(steps)
-        y, weights = np.zeros((2, padded_size(int(steps[-1]) - first + 1)), series.y.dtype)
-        y[steps - first], weights[steps - first] = series.y[:n], series.weights[:n]
-        return Track(y, weights, steps - first, first)
-
 
 def read_clock(inputs: Inputs) -> Clock:
     """Return the steps of the used rows, or raise a ValueError that says what to do."""
@@ -73,11 +55,11 @@ def count_steps(inputs: Inputs, rows: NDArray[np.intp]) -> Steps:
     if not gaps.all():
         repeat = times[rows[np.argmin(gaps)]]
         raise ValueError(f"x repeats {repeat}, and a series has one value at each time. {_ADVICE}")
-    unit = float(gaps[gaps < 1.5 * gaps.min()].mean())
+    unit = float(gaps[gaps < _ONE_STEP * gaps.min()].mean())
     dated = times.dtype.kind == "M"
     if dated and abs(unit - 1) < _JITTER and (weekdays := _weekdays(times[rows])) is not None:
         return weekdays
-    units = [unit, _MONTH * round(unit / _MONTH)] if dated and unit > 28 else [unit]
+    units = [unit, _MONTH * round(unit / _MONTH)] if dated and unit > _SHORTEST_MONTH else [unit]
     unit = min(units, key=lambda unit: float(np.abs(gaps / unit - np.rint(gaps / unit)).sum()))
     counts = np.maximum(np.rint(gaps / unit), 1)
     odd = (np.abs(gaps / unit - counts) > _JITTER) & (counts < _LONG_GAP)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock, Steps
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.kernels._core._xla import check_option
+from jaxsizer.kernels._internal import check_option
 
 
 def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inputs, int]:

@@ -1,33 +1,36 @@
 """Estimate the autocovariance of the noise about a trend."""
 
-from typing import Any
+from typing import Any, Literal
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._inputs._clock import Track, read_clock
+from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_positive
+from jaxsizer.adapters._inputs._options import check_count, check_positive
 from jaxsizer.adapters._inputs._seasons import adjust
-from jaxsizer.adapters._maps._pixels import bins_for
-from jaxsizer.adapters._running._progress import progress
-from jaxsizer.kernels._core._xla import check_option
+from jaxsizer.adapters._running._padding import pad_zeros
+from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._series import RegularSeries, regular_series
+from jaxsizer.adapters._speedups._paths import bins_for
+from jaxsizer.kernels._internal import RIDGE_ORDERS, Norm, check_option
 from jaxsizer.results import Autocovariance, ConvergenceWarning
 from jaxsizer.results._warnings import warn
+
+Estimator = Literal["ridge", "residual"]
 
 
 def autocovariance(
     y: Any,
-    method: str = "ridge",
+    method: Estimator = "ridge",
     penalty: float = 1.0,
     *,
     x: Any = None,
     data: Any = None,
     difference_order: int = 1,
     lag_power: float = 1.0,
-    norm: str = "l2",
+    norm: Norm = "l2",
     bandwidth: Any = None,
     period: Any = None,
     max_iterations: int = 20_000,
@@ -57,37 +60,41 @@ def autocovariance(
         >>> js.autocovariance("flow", data=js.datasets.nile()).converged
         True
     """
-    check_option("method", method, ("ridge", "residual"))
+    check_option("method", method, Estimator)
     if (method == "residual") != (bandwidth is not None):
         raise ValueError("bandwidth must be given with method='residual', and only then")
-    check_option("difference_order", difference_order, (1, 2, 3))
-    check_option("norm", norm, ("l1", "l2"))
-    options: dict[str, Any] = {
-        "penalty": check_positive("penalty", penalty),
-        "lag_power": check_positive("lag_power", lag_power, or_zero=True),
-        "max_iterations": check_count("max_iterations", max_iterations),
-        "difference_order": difference_order,
-        "norm": norm,
-    }
-    precision, inputs = check_dtype(dtype), check_inputs(x, y, data, None)
+    check_option("difference_order", difference_order, RIDGE_ORDERS)
+    check_option("norm", norm, Norm)
+    penalty = check_positive("penalty", penalty)
+    lag_power = check_positive("lag_power", lag_power, or_zero=True)
+    max_iterations = check_count("max_iterations", max_iterations)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, None)
     clock = read_clock(inputs)
     inputs, _ = adjust(inputs, clock, period, False)
     if bandwidth is not None:
         width = inputs.axis.width("bandwidth", bandwidth) / inputs.axis.extent * clock.span
-    values, converged = np.zeros((len(inputs.y), clock.span + 1)), []
-    with jax.enable_x64(precision == np.float64):
-        for index in progress(range(len(values)), "series"):
-            series = inputs.series(index, precision)
-            track = clock.track(series)
-            if bandwidth is None:
-                check_runs(track, difference_order)
-                fit = kernels.autocovariance(track.y, weights=track.weights, **options)
-                gamma, done = np.asarray(fit.values, np.float64), bool(fit.converged)
-            else:
-                gamma, done = residual_autocovariance(track, pilot_fit(track, width)), True
-            lags = track.steps[-1] + 1
-            values[index, :lags] = series.scale**2 * gamma[:lags]
-            converged.append(done)
+
+    def estimate(index: int) -> tuple[Floats, bool]:
+        series = runner.series(inputs, index)
+        regular = regular_series(series, clock)
+        if bandwidth is None:
+            check_runs(regular, difference_order)
+            fit = runner.call(
+                kernels.autocovariance,
+                regular.y,
+                weights=regular.weights,
+                penalty=penalty,
+                difference_order=difference_order,
+                lag_power=lag_power,
+                norm=norm,
+                max_iterations=traced(max_iterations),
+            )
+        else:
+            fit = pilot_fit(runner, regular, width)
+        gamma = series.scale**2 * fit.values[: regular.length].astype(np.float64)
+        return pad_zeros(gamma, clock.span + 1), bandwidth is not None or bool(fit.converged)
+
+    values, converged = zip(*runner.each_series(inputs, estimate), strict=True)
     if not all(converged):
         warn(
             "the ridge estimate did not converge, which `converged` marks; raise max_iterations "
@@ -95,7 +102,7 @@ def autocovariance(
             ConvergenceWarning,
         )
     return Autocovariance(
-        values=inputs.stacked(list(values)),
+        values=inputs.per_series(values),
         converged=inputs.per_series(converged),
         n_used=inputs.n_used,
         method=method,
@@ -103,24 +110,21 @@ def autocovariance(
     )
 
 
-def check_runs(track: Track, order: int) -> None:
+def check_runs(series: RegularSeries, order: int) -> None:
     """Raise a ValueError unless some differences of this order can be taken."""
-    if np.count_nonzero(track.steps[order:] - track.steps[:-order] == order) < 2:
+    if np.count_nonzero(series.steps[order:] - series.steps[:-order] == order) < 2:
         raise ValueError(
             f"y needs runs of {order + 1} steps with no missing value, and has too few"
         )
 
 
-def pilot_fit(track: Track, bandwidth: float) -> Floats:
-    """Return the local linear fit at every step. A lone point is its own fit."""
-    places = np.arange(len(track.y), dtype=track.y.dtype)
-    bins = bins_for(len(places), len(places), 1, bandwidth / len(places))
-    fit = kernels.local_mean(places, track.y, places, bandwidth, weights=track.weights, bins=bins)
-    return np.where(np.isnan(fit.fit[0]), track.y, fit.fit[0]).astype(np.float64)
-
-
-def residual_autocovariance(track: Track, fit: Floats) -> Floats:
-    """Return the residuals' sample autocovariance, whose divisor n keeps it positive definite."""
-    residuals = np.where(track.weights > 0, track.y - fit, 0)
-    power = np.abs(np.fft.rfft(residuals, 2 * len(fit))) ** 2
-    return np.asarray(np.fft.irfft(power)[: len(fit)] / len(track.steps), np.float64)
+def pilot_fit(
+    runner: Runner, series: RegularSeries, bandwidth: float
+) -> kernels.ResidualAutocovariance:
+    """Fit the series at a bandwidth in steps."""
+    n = len(series.y)
+    bins = bins_for(n, n, 1, bandwidth / n)
+    fit: kernels.ResidualAutocovariance = runner.call(
+        kernels.residual_autocovariance, series.y, bandwidth, weights=series.weights, bins=bins
+    )
+    return fit

@@ -1,111 +1,178 @@
-"""Run a map kernel over every series, and put its arrays into the user's units."""
+"""Take each series through a map's three stages, and put the arrays into the user's units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import Inputs, Series
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
-from jaxsizer.adapters._maps._pixels import Layout
-from jaxsizer.adapters._running._progress import progress, progress_bar
-from jaxsizer.kernels import MapArrays
-from jaxsizer.kernels._inference._thresholds import TOO_LITTLE_DATA
-from jaxsizer.kernels._maps._mean import decide, row_thresholds
+from jaxsizer.adapters._inputs._options import check_alpha
+from jaxsizer.adapters._maps._pixels import MapPixels
+from jaxsizer.adapters._running._runner import Runner, stack
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.kernels._internal import RULES, TOO_LITTLE_DATA, Scope, SeriesMethod, scope_of
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
 
-# Work that takes a few seconds: points × pixels on the direct path, and points × levels.
+# Work that takes a few seconds: points × pixels on the direct path, and points × levels for the
+# curves and for the ranks.
 _LONG_DIRECT, _LONG_FITS, _LONG_RANKS = 2**29, 2**17, 2**21
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapSettings:
+    """What is mapped, and how it is tested."""
+
+    method: SeriesMethod
+    alpha: float
+    scope: Scope
+    quantiles: Floats | None
+    derivative_order: int
+
+    @property
+    def n_levels(self) -> int:
+        return 0 if self.quantiles is None else self.quantiles.size
+
+
+def check_settings(
+    method: SeriesMethod,
+    alpha: Any,
+    simultaneous: Scope | None,
+    quantiles: Floats | None = None,
+    derivative_order: int = 1,
+) -> MapSettings:
+    """Check `alpha` and its scope, for a `method` that was checked already."""
+    return MapSettings(
+        method=method,
+        alpha=check_alpha(alpha),
+        scope=scope_of(RULES[method], simultaneous),
+        quantiles=quantiles,
+        derivative_order=derivative_order,
+    )
+
+
+def calibrate_and_colour(
+    field: kernels.Field, alpha: float, method: SeriesMethod, scope: Scope
+) -> kernels.MapArrays:
+    """A map's last two stages. As one program, they serve data of every length."""
+    calibration = kernels.calibrate(field, alpha, rule=RULES[method], simultaneous=scope)
+    arrays: kernels.MapArrays = kernels.colour(field, calibration)
+    return arrays
 
 
 @dataclass(frozen=True)
 class MapBuilder:
+    runner: Runner
     inputs: Inputs
-    layout: Layout
-    dtype: np.dtype[Any]
-    alpha: float
-    method: str
-    simultaneous: str
-    quantiles: Floats | None = None
-    derivative_order: int = 1
+    pixels: MapPixels
+    settings: MapSettings
 
     def __post_init__(self) -> None:
-        maps = len(self.inputs.y) * (1 if self.quantiles is None else self.quantiles.size)
+        maps = len(self.inputs.y) * max(self.settings.n_levels, 1)
         cure = "use fewer series, levels, bandwidths or locations at a time"
-        check_size("pixels", maps * self.layout.pixels, MAX_PIXELS, cure)
+        check_size("pixels", maps * self.pixels.size, MAX_PIXELS, cure)
 
-    def run(self, arrays: Callable[[Series], MapArrays]) -> SizerMap:
-        """Build the map, given a function that returns one series' arrays."""
-        maps = []
-        with jax.enable_x64(self.dtype == np.float64):
-            for index in progress(range(len(self.inputs.y)), "series"):
-                series = self.inputs.series(index, self.dtype, self.quantiles is not None)
-                maps.append(self.in_user_units(arrays(series), series))
-        return self.result(maps)
+    def run(self, field_of: Callable[[Series], kernels.Field]) -> SizerMap:
+        """Build the map, given a function that returns one series' field."""
+        settings = self.settings
 
-    def call(self, kernel: Callable[..., MapArrays], series: Series, **options: Any) -> MapArrays:
-        """Run a map's kernel. Long work goes a row at a time, so that its progress can be shown."""
-        n, grid = len(series.x), self.layout.grid.astype(self.dtype)
-        bins, widths = self.layout.bins(n), self.layout.bandwidths.astype(self.dtype)
-        options.update(alpha=self.alpha, method=self.method, simultaneous=self.simultaneous)
-        options.update(weights=series.weights, bins=bins, presorted=True, plain=series.plain)
+        def analyse(index: int) -> kernels.MapArrays:
+            series = self.runner.series(self.inputs, index, settle_ties=settings.n_levels > 0)
+            stages = field_of(series), settings.alpha, settings.method, settings.scope
+            return self.in_user_units(self.runner.call(calibrate_and_colour, *stages), series)
 
-        def rows(widths: Floats) -> MapArrays:
-            return kernel(series.x, series.y, grid, widths, **options)
+        return self.result(self.runner.each_series(self.inputs, analyse))
 
-        levels = np.size(options.get("quantiles", ()))
-        direct = bins is None and n * self.layout.pixels > _LONG_DIRECT
-        if not direct and not (options.get("curves") and n * levels > _LONG_FITS):
-            with progress_bar("colours", 1, delay=0, hidden=n * levels <= _LONG_RANKS):
-                arrays: MapArrays = jax.device_get(rows(widths))
-            return arrays
-        parts = [jax.device_get(rows(row)) for row in progress(list(widths[:, None]), "bandwidths")]
-        whole: MapArrays = jax.tree.map(lambda *fields: np.concatenate(fields, axis=-2), *parts)
-        tested = whole.state != TOO_LITTLE_DATA
-        settings = self.alpha, self.method, self.simultaneous, self.derivative_order
-        threshold = row_thresholds(tested, grid, widths, *settings)
-        colours = decide(whole.statistic, threshold, tested, whole.effective_size)
-        return whole._replace(state=colours.state, threshold=colours.threshold)
+    def field(
+        self, kernel: Callable[..., kernels.Field], series: Series, **options: Any
+    ) -> kernels.Field:
+        """Run a field's kernel. Long work goes a row at a time, so that its progress shows."""
+        n, pixels = len(series.x), self.pixels
+        bins, work = pixels.bins(n), n * self.settings.n_levels
 
-    def in_user_units(self, arrays: MapArrays, series: Series) -> dict[str, NDArray[Any]]:
-        fields = {k: np.asarray(v) for k, v in arrays._asdict().items() if v is not None}
-        fields.pop("iterations", None)
-        fields.setdefault("converged", np.ones(fields["state"].shape, bool))
-        per_x = series.scale / self.inputs.axis.extent**self.derivative_order
-        fields["fit"] = series.centre + series.scale * fields["fit"].astype(np.float64)
-        for name in fields.keys() & {"derivative", "standard_error"}:
-            fields[name] = per_x * fields[name].astype(np.float64)
-        for name in fields.keys() & {"statistic", "standard_error"}:
-            fields[name] = np.where(fields["state"] == TOO_LITTLE_DATA, np.nan, fields[name])
-        return fields
+        def rows(bandwidths: Floats) -> kernels.Field:
+            field: kernels.Field = self.runner.call(
+                kernel,
+                series.x,
+                series.y,
+                pixels.grid,
+                bandwidths,
+                weights=series.weights,
+                method=self.settings.method,
+                bins=bins,
+                **options,
+            )
+            return field
 
-    def result(self, maps: list[dict[str, NDArray[Any]]], **extra: Any) -> SizerMap:
-        fields = {name: self.inputs.stacked([one[name] for one in maps]) for name in maps[0]}
-        if failed := np.count_nonzero(~fields["converged"]):
+        direct = bins is None and n * pixels.size > _LONG_DIRECT
+        if direct or (options.get("curves") and work > _LONG_FITS):
+            return _joined(self.runner.each("bandwidths", rows, pixels.bandwidths[:, None]))
+        with self.runner.announcing("colours", work > _LONG_RANKS):
+            return rows(pixels.bandwidths)
+
+    def in_user_units(
+        self, arrays: kernels.MapArrays, series: Series, steps: int = 1
+    ) -> kernels.MapArrays:
+        """Convert the arrays of a kernel whose x counted so many `steps` over its range."""
+        found: Any = arrays
+        untested, error = found.state == TOO_LITTLE_DATA, found.standard_error
+        per_x = series.scale / self.inputs.axis.extent**self.settings.derivative_order * steps
+        converted: kernels.MapArrays = found._replace(
+            fit=series.centre + series.scale * found.fit.astype(np.float64),
+            derivative=per_x * found.derivative.astype(np.float64),
+            standard_error=(
+                None if error is None else np.where(untested, np.nan, per_x * error.astype(float))
+            ),
+            statistic=np.where(untested, np.nan, found.statistic),
+            converged=np.ones(untested.shape, bool) if found.converged is None else found.converged,
+            iterations=None,
+        )
+        return converted
+
+    def result(self, maps: list[kernels.MapArrays], **extra: Any) -> SizerMap:
+        """Return the result, given each series' arrays in the user's units."""
+        settings, levels = self.settings, self.settings.quantiles
+        arrays: dict[str, NDArray[Any]] = {
+            name: self.inputs.per_series(values)
+            for name, values in stack(maps)._asdict().items()
+            if values is not None
+        }
+        if failed := np.count_nonzero(~arrays["converged"]):
             solver, cure = "quantile fit", "raise max_iterations"
-            if self.quantiles is None:
+            if levels is None:
                 solver, cure = "ridge estimate", "compute in float64"
             warn(
-                f"the {solver} did not converge at {failed} of {fields['converged'].size} "
+                f"the {solver} did not converge at {failed} of {arrays['converged'].size} "
                 f"pixels, which `converged` marks; {cure}",
                 ConvergenceWarning,
             )
-        levels = self.quantiles
         return SizerMap(
             data=self.inputs.data,
-            grid=self.layout.shown_grid,
-            bandwidths=self.layout.shown_bandwidths,
+            grid=self.pixels.shown_grid,
+            bandwidths=self.pixels.shown_bandwidths,
             quantiles=levels if levels is None or levels.ndim else float(levels),
             n_used=self.inputs.n_used,
-            alpha=self.alpha,
-            method=self.method,
-            simultaneous=self.simultaneous,
-            derivative_order=self.derivative_order,
-            **fields,
+            alpha=settings.alpha,
+            method=settings.method,
+            simultaneous=settings.scope,
+            derivative_order=settings.derivative_order,
+            **arrays,
             **extra,
         )
+
+
+def _joined(rows: kernels.Field) -> kernels.Field:
+    """Return one field, given a stack of fields of one bandwidth each."""
+
+    def join(name: str, stacked: Any) -> Any:
+        if name in ("grid", "roughness"):
+            return stacked[0]
+        return np.concatenate(stacked, -1 if name in ("bandwidths", "block_counts") else -2)
+
+    parts = {field.name: getattr(rows, field.name) for field in fields(rows)}
+    return replace(rows, **{name: join(name, v) for name, v in parts.items() if v is not None})

@@ -3,19 +3,22 @@
 from typing import Any
 
 from jaxsizer import kernels
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
-from jaxsizer.adapters._inputs._options import (
-    check_alpha,
-    check_count,
-    check_dtype,
-    check_quantiles,
-)
-from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._dependence_check import warn_if_dependent
+from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._options import check_count, check_quantiles
+from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._dependence_warning import warn_if_dependent
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.kernels._inference._thresholds import scope_of
+from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._sorts import map_hints
+from jaxsizer.adapters._speedups._stand_ins import long_curves, stand_ins_pay
+from jaxsizer.kernels._internal import (
+    DERIVATIVE_ORDERS,
+    MapMethod,
+    Scope,
+    check_option,
+    with_curves,
+)
 from jaxsizer.results import SizerMap
 
 
@@ -30,8 +33,8 @@ def sizer(
     n_bandwidths: int = 21,
     n_grid: int = 401,
     alpha: float = 0.05,
-    method: str = "calibrated",
-    simultaneous: str | None = None,
+    method: MapMethod = "calibrated",
+    simultaneous: Scope | None = None,
     derivative_order: int = 1,
     binned: bool | None = None,
     dtype: Any = None,
@@ -71,18 +74,21 @@ def sizer(
         >>> [feature.kind for feature in result.features()]
         ['fall']
     """
-    check_option("derivative_order", derivative_order, (1, 2))
-    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
-    inputs = check_inputs(x, y, data, weights)
-    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
-    builder = MapBuilder(inputs, layout, *settings, derivative_order=derivative_order)
+    check_option("method", method, MapMethod)
+    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
+    settings = check_settings(method, alpha, simultaneous, derivative_order=derivative_order)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(runner, inputs, pixels, settings)
     warn_if_dependent(inputs)
 
-    def arrays(series: Series) -> kernels.MapArrays:
-        hints = {"derivative_order": derivative_order, "sorted_y": series.sorted_y}
-        return builder.call(kernels.mean_map, series, **hints)
+    def field_of(series: Series) -> kernels.Field:
+        hints = map_hints(series, ranks=False)
+        return builder.field(
+            kernels.mean_field, series, derivative_order=derivative_order, hints=hints
+        )
 
-    return builder.run(arrays)
+    return builder.run(field_of)
 
 
 def quantile_sizer(
@@ -97,8 +103,8 @@ def quantile_sizer(
     n_bandwidths: int = 21,
     n_grid: int = 401,
     alpha: float = 0.05,
-    method: str = "calibrated",
-    simultaneous: str | None = None,
+    method: MapMethod = "calibrated",
+    simultaneous: Scope | None = None,
     max_iterations: int = 200,
     binned: bool | None = None,
     dtype: Any = None,
@@ -123,18 +129,27 @@ def quantile_sizer(
         >>> [(feature.quantile, feature.kind) for feature in result.features()]
         [(0.1, 'fall'), (0.5, 'fall'), (0.9, 'fall')]
     """
+    check_option("method", method, MapMethod)
     levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
-    settings = check_dtype(dtype), check_alpha(alpha), method, scope_of(method, simultaneous)
-    inputs = check_inputs(x, y, data, weights)
-    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
-    builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
+    settings = check_settings(method, alpha, simultaneous, levels)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    builder = MapBuilder(runner, inputs, pixels, settings)
     warn_if_dependent(inputs)
 
-    def arrays(series: Series) -> kernels.MapArrays:
-        own = method == "published" or not stand_ins_pay(series, layout)
-        hints = {"quantiles": levels, "max_iterations": limit, "y_order": series.y_order()}
-        found = builder.call(kernels.quantile_map, series, curves=own, **hints)
-        pixels = layout.grid, layout.bandwidths
-        return found if own else with_long_curves(found, series, *pixels, levels, limit)
+    def field_of(series: Series) -> kernels.Field:
+        stand_ins = method == "calibrated" and stand_ins_pay(series, binned)
+        field = builder.field(
+            kernels.quantile_field,
+            series,
+            quantiles=levels,
+            curves=not stand_ins,
+            max_iterations=traced(limit),
+            hints=map_hints(series, ranks=True),
+        )
+        if not stand_ins:
+            return field
+        curves = long_curves(runner, series, pixels.grid, pixels.bandwidths, levels, limit)
+        return with_curves(field, curves)
 
-    return builder.run(arrays)
+    return builder.run(field_of)

@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxsizer import kernels
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._inputs._options import check_count, check_positive
+from jaxsizer.adapters._running._padding import pad_zeros, padded_size
+from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.results import Autocovariance
+
+_UNIT_ROOT = 1 - 1e-9  # a root this large is 1 but for the rounding of the coefficients
+_ORDER_STEP = 4  # orders are padded to its multiples, so that most models share one program
 
 
 def arma_autocovariance(
@@ -24,22 +30,19 @@ def arma_autocovariance(
         >>> js.arma_autocovariance(ma=0.5, n_lags=3).tolist()
         [1.25, 0.5, 0.0]
     """
-    from scipy.signal import lfilter
-
     n_lags = check_count("n_lags", n_lags)
     variance = check_positive("innovation_variance", innovation_variance)
-    left, right = np.append(1, -_vector("ar", ar)), np.append(1, _vector("ma", ma))
-    if (np.abs(np.roots(left)) > 1 - 1e-9).any():
+    phi, theta = _coefficients("ar", ar), _coefficients("ma", ma)
+    if (np.abs(np.roots(np.append(1, -phi))) > _UNIT_ROOT).any():
         raise ValueError(f"ar={ar!r} is not stationary, so it has no autocovariance")
-    # Multiplying the model by yₜ₋ₖ gives Σⱼ leftⱼ γ(k − j) = forcingₖ at every lag k.
-    p, size = len(left), max(n_lags, len(left), len(right))
-    response = lfilter(right, left, np.eye(1, len(right))[0])
-    forcing = np.zeros(size)
-    forcing[: len(right)] = variance * np.correlate(right, response, "full")[len(right) - 1 :]
-    system, (k, j) = np.zeros((p, p)), np.indices((p, p))
-    np.add.at(system, (k, np.abs(k - j)), left[j])
-    forcing[:p] = np.convolve(left, np.linalg.solve(system, forcing[:p]))[:p]
-    return np.asarray(lfilter([1.0], left, forcing)[:n_lags])
+    values = DOUBLE.call(
+        kernels.arma_autocovariance,
+        phi,
+        theta,
+        n_lags=padded_size(n_lags),
+        innovation_variance=variance,
+    )
+    return np.array(values[:n_lags])
 
 
 def fgn_autocovariance(hurst: float, *, n_lags: int, variance: float = 1.0) -> Floats:
@@ -58,11 +61,9 @@ def fgn_autocovariance(hurst: float, *, n_lags: int, variance: float = 1.0) -> F
     n_lags, variance = check_count("n_lags", n_lags), check_positive("variance", variance)
     if check_positive("hurst", hurst) >= 1:
         raise ValueError(f"hurst must lie strictly between 0 and 1; got {hurst!r}")
-    # The plain second difference of k^2H loses every digit at long lags.
-    lags = np.arange(2.0, max(n_lags, 2))
-    bend = sum(np.expm1(2 * hurst * np.log1p(side / lags)) for side in (-1, 1))
-    values = np.append([1, 2 ** (2 * hurst - 1) - 1], lags ** (2 * hurst) * bend / 2)
-    return np.asarray(variance * values[:n_lags])
+    size = padded_size(n_lags)
+    values = DOUBLE.call(kernels.fgn_autocovariance, float(hurst), n_lags=size, variance=variance)
+    return np.array(values[:n_lags])
 
 
 def check_autocovariance(value: Any, count: int) -> Floats:
@@ -85,8 +86,8 @@ def check_autocovariance(value: Any, count: int) -> Floats:
     return np.broadcast_to(table, (count, table.shape[1]))
 
 
-def _vector(name: str, value: Any) -> Floats:
+def _coefficients(name: str, value: Any) -> Floats:
     values = np.array(as_column(name, value).floats(name), ndmin=1)
     if values.ndim > 1 or np.isnan(values).any():
         raise ValueError(f"{name} must be a number or a list of numbers; got {value!r}")
-    return values
+    return pad_zeros(values, max(-(-len(values) // _ORDER_STEP), 1) * _ORDER_STEP)

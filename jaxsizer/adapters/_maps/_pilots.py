@@ -2,25 +2,24 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
-from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_alpha, check_dtype
 from jaxsizer.adapters._inputs._seasons import adjust
-from jaxsizer.adapters._maps._autocovariance import pilot_fit, residual_autocovariance
-from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._autocovariance import pilot_fit
+from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
-from jaxsizer.adapters._running._progress import progress
-from jaxsizer.kernels._inference._thresholds import scope_of
+from jaxsizer.adapters._running._runner import Runner
+from jaxsizer.adapters._running._series import regular_series
+from jaxsizer.kernels._internal import Scope, check_pilot_count, choose_pilots
 from jaxsizer.results import PilotMaps
 from jaxsizer.results._units import write_length
 
-_PILOTS = 11
-_SHARES = (0.25, 0.5, 0.75)
+_PILOTS = 11  # as in the paper
+# The narrowest pilot is that of the default map, as a share of the range, or else half a step.
+_NARROWEST, _NARROWEST_STEPS = 0.005, 0.5
 
 
 def pilot_sizer(
@@ -37,7 +36,7 @@ def pilot_sizer(
     n_bandwidths: int = 21,
     n_grid: int = 401,
     alpha: float = 0.05,
-    simultaneous: str | None = None,
+    simultaneous: Scope | None = None,
     dtype: Any = None,
 ) -> PilotMaps:
     """Draw four maps of one series, from the noise that four pilot fits leave.
@@ -56,44 +55,35 @@ def pilot_sizer(
         >>> len(js.pilot_sizer("year", "flow", data=js.datasets.nile()).maps)
         4
     """
-    precision, scope = check_dtype(dtype), scope_of("published", simultaneous)
-    alpha, inputs = check_alpha(alpha), check_inputs(x, y, data, weights, FEWEST_STEPS)
+    runner, settings = Runner.of(dtype), check_settings("original", alpha, simultaneous)
+    inputs = check_inputs(x, y, data, weights, FEWEST_STEPS)
     if inputs.data.series is not None:
         raise ValueError(f"y must be one series; got {len(inputs.y)}")
     clock, axis = read_clock(inputs), inputs.axis
     inputs, _ = adjust(inputs, clock, period, detrend)
-    layout = lay_out_map(axis, grid, bandwidths, n_grid, n_bandwidths, None)
-    pilots = np.geomspace(max(0.005, 0.5 / clock.span), 1, _PILOTS)
+    pixels = lay_out_map(axis, grid, bandwidths, n_grid, n_bandwidths, None)
+    widths = np.geomspace(max(_NARROWEST, _NARROWEST_STEPS / clock.span), 1, _PILOTS)
     if pilot_bandwidths is not None:
-        pilots = np.unique(axis.widths("pilot_bandwidths", pilot_bandwidths)) / axis.extent
-        if len(pilots) <= len(_SHARES):
-            raise ValueError(f"pilot_bandwidths must hold 4 or more values; got {len(pilots)}")
+        widths = np.unique(axis.widths("pilot_bandwidths", pilot_bandwidths)) / axis.extent
+        check_pilot_count(len(widths))
+    builder, lengths = MapBuilder(runner, inputs, pixels, settings), axis.lengths(widths)
 
-    series = inputs.series(0, precision)
-    track = clock.track(series)
-    with jax.enable_x64(precision == np.float64):
-        fits = [pilot_fit(track, width * clock.span) for width in progress(list(pilots), "pilots")]
-    gammas = series.scale**2 * np.stack([residual_autocovariance(track, fit) for fit in fits])
-    indicator = gammas[:, 0] / (gammas[:, 0].max() or 1)
-    chosen, lengths = _choose(indicator), axis.lengths(pilots)
-    builder = MapBuilder(inputs, layout, precision, alpha, "original", scope)
+    # The steps of `kernels.pilot_maps`, one at a time: each pilot takes its own quickest path.
+    series = runner.series(inputs, 0)
+    regular = regular_series(series, clock)
+    pilots = runner.each("pilots", lambda h: pilot_fit(runner, regular, h), widths * clock.span)
+    choice = runner.call(choose_pilots, pilots.values[:, 0])
+    gammas = series.scale**2 * pilots.values.astype(np.float64)
     sources = [f"residuals of pilot bandwidth {write_length(length)}" for length in lengths]
-    in_order = np.full((len(pilots), len(inputs.x)), np.nan)
-    in_order[:, series.rows] = series.centre + series.scale * np.stack(fits)[:, track.steps]
+    maps = tuple(map_series(builder, clock, gammas[i, None], 1, sources[i]) for i in choice.chosen)
+    fits = np.full((len(widths), len(inputs.x)), np.nan)
+    fits[:, series.rows] = pilots.fit[:, regular.steps]
     return PilotMaps(
-        maps=tuple(map_series(builder, clock, gammas[i, None], 1, sources[i]) for i in chosen),
-        chosen=np.array(chosen),
+        maps=maps,
+        chosen=choice.chosen.astype(np.int64),
         pilot_bandwidths=lengths,
-        residual_indicator=indicator,
-        fits=in_order,
+        residual_indicator=choice.residual_indicator.astype(np.float64),
+        fits=series.centre + series.scale * fits,
         autocovariances=gammas[:, : clock.span + 1],
         data=inputs.data,
     )
-
-
-def _choose(indicator: Floats) -> list[int]:
-    chosen = [1]
-    for share in _SHARES:
-        nearest = np.argsort(np.abs(indicator - share), kind="stable")
-        chosen.append(next(int(i) for i in nearest if i not in chosen))
-    return sorted(chosen)

@@ -1,6 +1,5 @@
 """Choose a map's locations, bandwidths and path."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +8,11 @@ from jaxsizer.adapters._inputs._axis import Axis
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_SIDE, check_size
 from jaxsizer.adapters._inputs._options import check_count
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.kernels._smoothing._windows import BIN_WIDTH
-
-_SMALL_N, _SMALL_WORK = 256, 2**21  # points, and points × pixels, that the direct path serves
-_FEWEST_BINS, _MOST_BINS = 128, 2**15
+from jaxsizer.adapters._speedups._paths import MOST_BINS, bins_for
+from jaxsizer.kernels._internal import BIN_WIDTH, check_option
 
 
-class Layout(NamedTuple):
+class MapPixels(NamedTuple):
     """A map's pixels, for the kernels and as the user sees them."""
 
     grid: Floats
@@ -26,7 +22,7 @@ class Layout(NamedTuple):
     binned: bool | None
 
     @property
-    def pixels(self) -> int:
+    def size(self) -> int:
         return len(self.grid) * len(self.bandwidths)
 
     def bins(self, n: int) -> int | None:
@@ -34,20 +30,9 @@ class Layout(NamedTuple):
         return bins_for(n, len(self.grid), len(self.bandwidths), self.bandwidths.min(), self.binned)
 
 
-def bins_for(
-    n: int, columns: int, rows: int, narrowest: float, binned: bool | None = None
-) -> int | None:
-    """Return the kernels' `bins`, given the narrowest bandwidth as a share of the range of x."""
-    needed = max(2 ** math.ceil(-math.log2(BIN_WIDTH * narrowest)), _FEWEST_BINS)
-    if binned is not None:
-        return int(needed) if binned else None
-    small = n <= _SMALL_N or n * columns * rows <= _SMALL_WORK or 16 * needed > n * columns
-    return None if small or needed > max(_MOST_BINS, columns) else int(needed)
-
-
 def lay_out_map(
     axis: Axis, grid: Any, bandwidths: Any, n_grid: Any, n_bandwidths: Any, binned: Any
-) -> Layout:
+) -> MapPixels:
     check_option("binned", binned, (None, True, False))
     n_grid, n_bandwidths = (
         check_count("n_grid", n_grid, 2),
@@ -74,9 +59,9 @@ def lay_out_map(
         if len(np.unique(given)) < len(given):
             raise ValueError("bandwidths must not repeat")
         widths, lengths = given / axis.extent, axis.durations(given)
-    if binned and BIN_WIDTH * widths.min() * _MOST_BINS < 1:
+    if binned and BIN_WIDTH * widths.min() * MOST_BINS < 1:
         raise ValueError(
-            f"binned=True needs bandwidths of at least 1/{BIN_WIDTH * _MOST_BINS:.0f} of the range "
+            f"binned=True needs bandwidths of at least 1/{BIN_WIDTH * MOST_BINS:.0f} of the range "
             "of x; use binned=None"
         )
-    return Layout(locations, widths, axis.shown(places), lengths, binned)
+    return MapPixels(locations, widths, axis.shown(places), lengths, binned)

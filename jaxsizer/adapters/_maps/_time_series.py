@@ -1,32 +1,52 @@
 """SiZer maps of the mean and of quantiles, for dependent noise."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._inputs._checked import Series, check_inputs
+from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import Clock, read_clock
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_alpha, check_dtype, check_quantiles
+from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._maps._autocovariance import check_runs
-from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._running._progress import progress
-from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
-from jaxsizer.kernels._maps._time_series import check_method
+from jaxsizer.adapters._running._padding import pad_zeros
+from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._series import Series, regular_series
+from jaxsizer.adapters._speedups._sorts import map_hints
+from jaxsizer.adapters._speedups._stand_ins import long_curves, stand_ins_pay
+from jaxsizer.kernels._internal import Scope, SeriesMethod, check_method, colour_series, with_curves
 from jaxsizer.results import SizerMap
 from jaxsizer.results._units import write_length
 
-FEWEST_STEPS = 20
+FEWEST_STEPS = 20  # with fewer, the line and the slow cosines leave too little to fit the noise
 
-# The noise is handled in blocks of steps. For fitted and for known noise: the blocks wanted and the
-# fewest allowed in the narrowest bandwidth, and the fewest and the most blocks in a long series.
-_BLOCKS = {True: (2.5, 1, 500, 2**12), False: (8, 4, 1024, 2**15)}
+
+class Blocking(NamedTuple):
+    """How many blocks of steps the noise is handled in. Time and memory grow with their square."""
+
+    wanted: float  # in the narrowest bandwidth
+    allowed: int  # the fewest there
+    fewest: int  # in a long series
+    most: int
+
+
+# Fitting keeps several square matrices of the blocks, and its own error is larger than that of
+# coarse ones. Known noise needs no matrix, and the tests hold its standard errors within 0.5%.
+_FITTED = Blocking(wanted=2.5, allowed=1, fewest=500, most=2**12)
+_KNOWN = Blocking(wanted=8, allowed=4, fewest=1024, most=2**15)
+
+
+class _SeriesMap(NamedTuple):
+    arrays: kernels.MapArrays
+    noise_model: NDArray[np.str_]
+    explained_by_dependence: NDArray[np.bool_]
 
 
 def time_series_sizer(
@@ -44,8 +64,8 @@ def time_series_sizer(
     n_bandwidths: int = 21,
     n_grid: int = 401,
     alpha: float = 0.05,
-    method: str = "calibrated",
-    simultaneous: str | None = None,
+    method: SeriesMethod = "calibrated",
+    simultaneous: Scope | None = None,
     binned: bool | None = None,
     dtype: Any = None,
 ) -> SizerMap:
@@ -77,14 +97,14 @@ def time_series_sizer(
         ['fall']
     """
     levels = None if quantiles is None else check_quantiles(quantiles)
-    scope = check_method(method, simultaneous, levels is not None, autocovariance is not None)
-    settings = check_dtype(dtype), check_alpha(alpha), method, scope
+    check_method(method, levels is not None, autocovariance is not None)
+    runner, settings = Runner.of(dtype), check_settings(method, alpha, simultaneous, levels)
     inputs = check_inputs(x, y, data, weights, FEWEST_STEPS)
     clock = read_clock(inputs)
     inputs, season_size = adjust(inputs, clock, period, detrend)
-    layout = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     known = None if autocovariance is None else check_autocovariance(autocovariance, len(inputs.y))
-    builder = MapBuilder(inputs, layout, *settings, quantiles=levels)
+    builder = MapBuilder(runner, inputs, pixels, settings)
     return map_series(builder, clock, known, season_size, "the given autocovariance")
 
 
@@ -92,67 +112,66 @@ def map_series(
     builder: MapBuilder, clock: Clock, known: Floats | None, season_size: int, source: str
 ) -> SizerMap:
     """Build the map. `known` has axes series, lag, and `source` says where it came from."""
-    inputs, maps, models, explained = builder.inputs, [], [], []
+    runner, inputs, settings = builder.runner, builder.inputs, builder.settings
     name = source if known is not None else "the ridge estimate"
-    with jax.enable_x64(builder.dtype == np.float64):
-        for index in progress(range(len(inputs.y)), "series"):
-            series = inputs.series(index, builder.dtype)
-            gamma = None if known is None else known[index] / series.scale**2
-            arrays = jax.device_get(_run(builder, clock, series, gamma, season_size))
-            fields = builder.in_user_units(arrays.map, series)
-            for field in fields.keys() & {"derivative", "standard_error"}:
-                fields[field] = fields[field] * clock.span
-            maps.append(fields)
-            blank = ~(np.abs(fields["state"]) == 1).any(axis=(-2, -1))
-            explained.append(blank & arrays.coloured_if_independent)
-            models.append(np.full(blank.shape, name) if arrays.noise is None else _named(arrays))
-    models, explained = inputs.per_series(models), inputs.per_series(explained)
-    return builder.result(maps, noise_model=models, explained_by_dependence=explained)
 
+    def analyse(index: int) -> _SeriesMap:
+        series = runner.series(inputs, index)
+        gamma = None if known is None else known[index] / series.scale**2
+        field = _field(builder, clock, series, gamma, season_size)
+        found = runner.call(colour_series, field, settings.alpha, settings.method, settings.scope)
+        blank = ~(np.abs(found.map.state) == 1).any(axis=(-2, -1))
+        return _SeriesMap(
+            arrays=builder.in_user_units(found.map, series, clock.span),
+            noise_model=np.full(blank.shape, name) if found.noise is None else _named(found.noise),
+            explained_by_dependence=blank & found.coloured_if_independent,
+        )
 
-def _run(
-    builder: MapBuilder, clock: Clock, series: Series, gamma: Floats | None, season_size: int
-) -> kernels.TimeSeriesArrays:
-    track, layout, dtype = clock.track(series), builder.layout, builder.dtype
-    if gamma is None and builder.method == "published":
-        check_runs(track, 1)
-    size = len(track.y)
-    fitted = gamma is None and builder.method == "calibrated"
-    hints: dict[str, Any] = {"sorted_y": track.padded(series.sorted_y)}
-    if builder.quantiles is not None:
-        order = series.y_order()
-        hints = {"y_order": np.append(order, np.arange(len(order), size, dtype=order.dtype))}
-    pixels = clock.place(layout.grid) - track.first, layout.bandwidths * clock.span
-    levels = builder.quantiles
-    own_curves = levels is None or not stand_ins_pay(series, layout)
-    result: kernels.TimeSeriesArrays = kernels.time_series_map(
-        track.y,
-        *(values.astype(dtype) for values in pixels),
-        levels,
-        curves=own_curves,
-        weights=track.weights,
-        autocovariance=None if gamma is None else track.padded(gamma[:size]).astype(dtype),
-        alpha=builder.alpha,
-        method=builder.method,
-        simultaneous=builder.simultaneous,
-        season_size=season_size,
-        block=_block(builder, clock, int(track.steps[-1]) + 1, fitted),
-        bins=layout.bins(size),
-        plain=series.plain,
-        **hints,
+    maps = runner.each_series(inputs, analyse)
+    return builder.result(
+        [one.arrays for one in maps],
+        noise_model=inputs.per_series([one.noise_model for one in maps]),
+        explained_by_dependence=inputs.per_series([one.explained_by_dependence for one in maps]),
     )
-    if levels is None or own_curves:
-        return result
-    in_steps = series._replace(x=np.resize(track.steps.astype(np.float64), len(series.x)))
-    return result._replace(map=with_long_curves(result.map, in_steps, *pixels, levels))
 
 
-def _block(builder: MapBuilder, clock: Clock, count: int, fitted: bool) -> int:
+def _field(
+    builder: MapBuilder, clock: Clock, series: Series, gamma: Floats | None, season_size: int
+) -> kernels.Field:
+    regular, pixels = regular_series(series, clock), builder.pixels
+    method, levels, size = builder.settings.method, builder.settings.quantiles, len(regular.y)
+    if gamma is None and method == "published":
+        check_runs(regular, 1)
+    blocking = _FITTED if gamma is None and method == "calibrated" else _KNOWN
+    grid, bandwidths = clock.place(pixels.grid) - regular.first, pixels.bandwidths * clock.span
+    stand_ins = levels is not None and stand_ins_pay(series, pixels.binned)
+    field: kernels.Field = builder.runner.call(
+        kernels.time_series_field,
+        regular.y,
+        grid,
+        bandwidths,
+        levels,
+        weights=regular.weights,
+        autocovariance=None if gamma is None else pad_zeros(gamma[:size], size),
+        method=method,
+        season_size=traced(season_size),
+        curves=not stand_ins,
+        block=_block(builder, clock, regular.length, blocking),
+        bins=pixels.bins(size),
+        hints=map_hints(series, levels is not None, size),
+    )
+    if levels is None or not stand_ins:
+        return field
+    in_steps = series._replace(x=np.resize(regular.steps.astype(np.float64), len(series.x)))
+    return with_curves(field, long_curves(builder.runner, in_steps, grid, bandwidths, levels))
+
+
+def _block(builder: MapBuilder, clock: Clock, count: int, blocking: Blocking) -> int:
     """Return the steps in a block, a power of two so that few series compile again."""
-    wanted, allowed, fewest, most = _BLOCKS[fitted]
-    narrowest = builder.layout.bandwidths.min() * clock.span
-    block = 2 ** math.floor(math.log2(max(min(narrowest / wanted, count / fewest), 1)))
-    block = max(block, 2 ** math.ceil(math.log2(count / most)))
+    narrowest, allowed = builder.pixels.bandwidths.min() * clock.span, blocking.allowed
+    wanted = min(narrowest / blocking.wanted, count / blocking.fewest)
+    block = 2 ** math.floor(math.log2(max(wanted, 1)))
+    block = max(block, 2 ** math.ceil(math.log2(count / blocking.most)))
     if block > 1 and narrowest < allowed * block:
         least = builder.inputs.axis.lengths(np.asarray(1.01 * allowed * block / clock.span))
         raise ValueError(
@@ -162,19 +181,17 @@ def _block(builder: MapBuilder, clock: Clock, count: int, fitted: bool) -> int:
     return int(block)
 
 
-def _named(arrays: kernels.TimeSeriesArrays) -> Any:
+def _named(noise: kernels.NoiseSummary) -> NDArray[np.str_]:
     """Put the best-fitting noise model of each level into words."""
-    assert arrays.noise is not None
-    families, coefficients, components = map(np.asarray, arrays.noise)
     names = []
-    for at, family in np.ndenumerate(families):
-        name, (ar1, ar2, ma) = kernels.NOISE_FAMILIES[family], coefficients[at]
+    for at, family in np.ndenumerate(noise.family):
+        name, (ar1, ar2, ma) = kernels.NOISE_FAMILIES[family], noise.coefficients[at]
         values = {"AR": [v for v in (ar1, ar2) if v], "MA": [ma] if ma else []}
         for kind, numbers in values.items():
             if numbers and kind in name:
                 name += f", {kind.lower()} " + " and ".join(f"{v:.2f}" for v in numbers)
-        if count := int(components[at]):
+        if count := int(noise.components[at]):
             found = "a sinusoid or jump" if count == 1 else f"{count} sinusoids or jumps"
             name += f", with {found} set aside as signal"
         names.append(name)
-    return np.reshape(names, families.shape)
+    return np.reshape(names, noise.family.shape)

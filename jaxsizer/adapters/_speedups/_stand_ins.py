@@ -8,64 +8,76 @@ times √m strata, which keeps that error well below its sampling error. NumPy d
 
 import itertools
 import math
-from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._inputs._checked import Series, padded_size
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._maps._pixels import Layout
-from jaxsizer.adapters._running._progress import progress
-from jaxsizer.kernels._maps._mean import CURVE_TOLERANCE
+from jaxsizer.adapters._running._padding import pad_zeros, padded_size
+from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.kernels._internal import CURVE_TOLERANCE, PRESORTED
 
+# The tests hold the slopes that these give within a quarter of a standard error of exact ones.
 _LONG = 2**15  # points, beyond which stand-ins pay
-_CELL = 0.25  # in bandwidths
+_CELL = 0.25  # in bandwidths, over which the kernel hardly changes
 _PARTS = 12  # the fewest cells for the points within two bandwidths, however tight their cluster
 _FEWEST = 256  # cells in all; wide rows have standard errors so small that coarse ones would show
 _STRATA = 6.0  # for each root of a cell's count
-_PILOT = 8192  # points
+_PILOT = 8192  # points, whose slope need only line up the residuals within one cell
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def stand_ins_pay(series: Series, layout: Layout) -> bool:
-    return len(series.rows) > _LONG and layout.binned is not False
+def stand_ins_pay(series: Series, binned: bool | None) -> bool:
+    return len(series.rows) > _LONG and binned is not False
 
 
-def with_long_curves(
-    arrays: kernels.MapArrays,
+def long_curves(
+    runner: Runner,
     series: Series,
     grid: Floats,
     bandwidths: Floats,
     levels: Floats,
     max_iterations: int | None = None,
-) -> kernels.MapArrays:
-    """Add the curves to a map of colours."""
-    points = np.stack(series[:3], dtype=np.float64)[:, : len(series.rows)]
-    grid, bandwidths = grid.astype(series.y.dtype), bandwidths.astype(series.y.dtype)
+) -> kernels.QuantileFit:
+    """Return a map's curves, with axes [quantile,] bandwidth, location."""
+    points = np.stack([series.x, series.y, series.weights], dtype=np.float64)[:, : len(series.rows)]
+    grid, bandwidths = grid.astype(runner.dtype), bandwidths.astype(runner.dtype)
     cells = [_cell_edges(points[0], float(bandwidth)) for bandwidth in bandwidths]
     size = padded_size(max(_PILOT, *(int(_most_strata(np.diff(edges)).sum()) for edges in cells)))
     few = points[:, np.linspace(0, points.shape[1] - 1, _PILOT).astype(np.intp)]
 
-    def fit(rows: Floats, bandwidth: Any, level: Any, count: int) -> kernels.QuantileFit:
-        x, y, weights = np.pad(rows, ((0, 0), (0, size - rows.shape[1]))).astype(grid.dtype)
-        options: dict[str, Any] = {"tolerance": CURVE_TOLERANCE, "max_iterations": max_iterations}
-        options.update(weights=weights, interpolate=True, presorted=True)
-        options.update(points_per_row=count / rows.shape[1])
-        row: kernels.QuantileFit = kernels.local_quantile(x, y, grid, bandwidth, level, **options)
-        return kernels.QuantileFit(*(field[0] for field in jax.device_get(row)))
+    def fit(rows: Floats, bandwidth: float, level: float, count: int) -> kernels.QuantileFit:
+        x, y, weights = pad_zeros(rows, size)
+        lines: kernels.QuantileFit = runner.call(
+            kernels.local_quantile,
+            x,
+            y,
+            grid,
+            bandwidth,
+            level,
+            weights=weights,
+            interpolate=True,
+            points_per_row=count / rows.shape[1],
+            tolerance=CURVE_TOLERANCE,
+            max_iterations=traced(max_iterations),
+            hints=PRESORTED,
+        )
+        return lines
 
-    fits = []
-    pairs = list(itertools.product(levels.ravel(), zip(bandwidths, cells, strict=True)))
-    for level, (bandwidth, edges) in progress(pairs, "curves"):
-        pilot = np.nan_to_num(fit(few, bandwidth, level, _PILOT).derivative)
+    def curve(level: float, row: int) -> kernels.QuantileFit:
+        edges, bandwidth = cells[row], bandwidths[row]
+        pilot = np.nan_to_num(fit(few, bandwidth, level, _PILOT).derivative[0])
         slopes = np.interp((points[0, edges[:-1]] + points[0, edges[1:] - 1]) / 2, grid, pilot)
-        fits.append(fit(_centroids(points, edges, slopes), bandwidth, level, points.shape[1]))
+        return fit(_centroids(points, edges, slopes), bandwidth, level, points.shape[1])
+
+    pairs = itertools.product(levels.ravel(), range(len(bandwidths)))
+    fits = runner.each("curves", curve, *zip(*pairs, strict=True))
     shape = (*levels.shape, len(bandwidths), len(grid))
-    curves = jax.tree.map(lambda *rows: np.reshape(rows, shape), *fits)
-    return arrays._replace(**curves._asdict())
+    curves: kernels.QuantileFit = jax.tree.map(lambda rows: rows.reshape(shape), fits)
+    return curves
 
 
 def _cell_edges(x: Floats, bandwidth: float) -> NDArray[np.intp]:

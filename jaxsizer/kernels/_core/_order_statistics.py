@@ -6,17 +6,24 @@ The last five bits are read from a 32-bit set of the ranks that are left.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import Sample, epsilon, once, small_scan
+from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._xla import materialise, materialise_together, small_scan
 
-_SET_BITS = 5
+_SET_BITS = 5  # 2⁵ ranks fit one 32-bit word
 
-Range = tuple[Array, Array]  # the first row, and the row after the last
+
+class Range(NamedTuple):
+    """Consecutive rows."""
+
+    first: Array
+    after: Array  # the row after the last
 
 
 class RankIndex(NamedTuple):
@@ -37,18 +44,20 @@ class Ranked(NamedTuple):
     ranks: Array
 
     @classmethod
-    def of(cls, sample: Sample, order: ArrayLike | None = None) -> "Ranked":
-        if order is None:
-            order = jnp.argsort(jnp.where(sample.used, sample.y, jnp.inf))
-        rows = jnp.arange(len(sample.y), dtype=jnp.int32)
+    def of(cls, sample: Sample) -> "Ranked":
+        order, rows = sample.y_order(), jnp.arange(len(sample.y), dtype=jnp.int32)
         return cls(sample.y[order], rows.at[order].set(rows))
 
 
 def sample_quantiles(
     ranked: Ranked, index: RankIndex, ranges: Sequence[Range], levels: Array, linear: bool = False
 ) -> Array:
-    """Return the quantiles of the rows in `ranges`, with axes level, range; NaN if it is empty."""
-    count = jnp.asarray(sum(after - first for first, after in ranges), levels.dtype)[None]
+    """Return the quantiles of the rows in `ranges`, with axes level, range; NaN if it is empty.
+
+    Of m values, that is the ⌈τm⌉-th smallest, or if `linear`, the value at rank 1 + τ(m − 1):
+    types 1 and 7 of Hyndman and Fan (1996).
+    """
+    count = jnp.asarray(sum(rows.after - rows.first for rows in ranges), levels.dtype)[None]
 
     def kth(k: Array) -> Array:
         k = jnp.clip(k, 0, jnp.maximum(count - 1, 0)).astype(jnp.int32)
@@ -64,7 +73,7 @@ def sample_quantiles(
 
 
 def weighted_quantiles(ranked: Ranked, ranks: Array, weights: Array, levels: Array) -> Array:
-    """Invert the weighted distribution of some rows, by bisection on their ranks."""
+    """Return the least y with a share τ of the weight at or below it, by bisection on the ranks."""
     # A sum in another order may round differently, and must still reach the level.
     total = jnp.sum(weights)
     wanted, bits = rank_of(levels, total) * (1 - 4 * epsilon(total)), len(ranked.ranks).bit_length()
@@ -97,27 +106,33 @@ def index_ranks(ranks: Array) -> RankIndex:
     return RankIndex(lefts, ranks, _running(jnp.bitwise_xor, members))
 
 
+class _Query(NamedTuple):
+    ranges: list[Range]  # among the rows of the present level
+    k: Array
+
+
 def kth_rank(index: RankIndex, ranges: Sequence[Range], k: Array) -> Array:
     """Return the rank of the k-th smallest, from 0, among the rows of disjoint `ranges`."""
 
-    def descend(state: tuple[list[Array], Array], lefts: Array) -> tuple[Any, None]:
-        ends, k = state
+    def descend(query: _Query, lefts: Array) -> tuple[_Query, None]:
         # Without the barrier XLA repeats each gather for every result that reads it.
-        counts = lax.optimization_barrier([_look_up(lefts, end) for end in ends])
-        on_left = sum(counts[1::2]) - sum(counts[::2])
-        right = k >= on_left
-        ends = [jnp.where(right, lefts[-1] + e - c, c) for e, c in zip(ends, counts, strict=True)]
-        return (ends, jnp.where(right, k - on_left, k)), None
+        left = materialise_together(jax.tree.map(lambda end: _look_up(lefts, end), query.ranges))
+        on_left = sum(rows.after for rows in left) - sum(rows.first for rows in left)
+        right = query.k >= on_left
+        moved = jax.tree.map(
+            lambda end, count: jnp.where(right, lefts[-1] + end - count, count), query.ranges, left
+        )
+        return _Query(moved, jnp.where(right, query.k - on_left, query.k)), None
 
-    ends = [jnp.broadcast_to(end, k.shape) for pair in ranges for end in pair]
-    (ends, k), _ = lax.scan(descend, (ends, k), index.lefts)
-    inside = ends[0]
-    for first, after in zip(ends[2::2], ends[3::2], strict=True):
-        inside = jnp.where(after > first, first, inside)
+    start = _Query(jax.tree.map(lambda end: jnp.broadcast_to(end, k.shape), list(ranges)), k)
+    query, _ = lax.scan(descend, start, index.lefts)
+    k, inside = query.k, query.ranges[0].first
+    for rows in query.ranges[1:]:
+        inside = jnp.where(rows.after > rows.first, rows.first, inside)
     members = jnp.zeros(k.shape, jnp.uint32)
-    for end in ends:
+    for end in jax.tree.leaves(query.ranges):
         members ^= _look_up(index.sets, end)
-    members = once(members)
+    members = materialise(members)
     low = jnp.zeros(k.shape, jnp.uint32)
     for step in (16, 8, 4, 2, 1):
         below = lax.population_count(members & ((jnp.uint32(1) << (low + step)) - 1))

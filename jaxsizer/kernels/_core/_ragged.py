@@ -5,19 +5,22 @@ items in blocks of fixed shape, so narrow windows and finished fits cost next to
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import blocks, sum_of
+from jaxsizer.kernels._core._xla import blocks, materialise_together, sum_of
 
-_BLOCK = 2**12  # points in one block of work items
+Data = TypeVar("Data")
+Parameters = TypeVar("Parameters")
+Sums = TypeVar("Sums")
 
-# From the columns of a block's tiles (items, tile) and their windows' parameters (items, 1) to
-# the terms to add up (items, tile).
-Terms = Callable[[Sequence[Array], Sequence[Array]], Sequence[Array]]
+_BLOCK = 2**12  # points in one block of work items, so that a dozen terms stay in a CPU's cache
+# A tile has about √n points, which balances its wasted ends against the number of items.
+_SMALLEST_TILE, _LARGEST_TILE = 16, 512
 
 
 class Spans(NamedTuple):
@@ -31,12 +34,13 @@ class Spans(NamedTuple):
 
 
 def tile_size(n: int) -> int:
-    return int(2 ** min(max(int(math.log2(n) / 2), 4), 9))
+    return int(min(max(2 ** int(math.log2(n) / 2), _SMALLEST_TILE), _LARGEST_TILE))
 
 
-def tiles(*columns: Array) -> list[Array]:
-    """Cut `columns` into tiles, filled out with zeros."""
-    return [blocks(column, tile_size(len(column)), 0) for column in columns]
+def tiles(columns: Data) -> Data:
+    """Cut each of `columns` into tiles, filled out with zeros."""
+    cut: Data = jax.tree.map(lambda column: blocks(column, tile_size(len(column)), 0), columns)
+    return cut
 
 
 def spans(n: int, first: Array, after: Array) -> Spans:
@@ -45,29 +49,49 @@ def spans(n: int, first: Array, after: Array) -> Spans:
     return Spans(first // size, jnp.maximum((after - 1) // size - first // size + 1, 0))
 
 
+class _Progress(NamedTuple):
+    item: Array  # the first that is still to do
+    totals: Array  # axes window, term
+
+
 def ragged_sums(
-    terms: Terms, count: int, data: Sequence[Array], windows: Spans, parameters: Sequence[Array]
-) -> Array:
-    """Add up `count` terms over each window's tiles, giving shape (count, windows)."""
+    terms: Callable[[Data, Parameters], Sums], data: Data, windows: Spans, parameters: Parameters
+) -> Sums:
+    """Add up each of `terms` over each window's tiles.
+
+    Args:
+        terms: From a block's data, shape (items, tile), and its windows' parameters, shape
+            (items, 1), to the terms to add, shape (items, tile). All three are pytrees.
+        data: The result of `tiles`.
+        windows: The tiles of each window.
+        parameters: Arrays with one value for each window.
+    """
     ends = jnp.cumsum(windows.length, dtype=jnp.int32)
     shifts = windows.first + windows.length - ends
-    table = jnp.stack(parameters, axis=1)
-    size = data[0].shape[1]
-    n_items = _BLOCK // size
+    by_window, layout = jax.tree.flatten(parameters)
+    table = jnp.stack(by_window, axis=1)
+    n_items = _BLOCK // jax.tree.leaves(data)[0].shape[1]
 
-    def add_block(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        start, totals = state
-        items = start + jnp.arange(n_items, dtype=jnp.int32)
-        # An item's window is the number of windows that end at or before it.
-        ended = jnp.zeros(n_items, jnp.int32).at[jnp.maximum(ends - start, 0)].add(1, mode="drop")
-        owner = jnp.cumsum(ended, dtype=jnp.int32)
-        tile = items + shifts.at[owner].get(mode="clip")
+    def block_terms(tile: Array, owner: Array) -> Sums:
         own = table.at[owner].get(mode="clip")
-        columns = [column.at[tile].get(mode="clip") for column in data]
+        columns = jax.tree.map(lambda column: column.at[tile].get(mode="clip"), data)
         # Gathers that fuse into the arithmetic keep a CPU from vectorising it.
-        values = terms(*lax.optimization_barrier((columns, list(own.T[..., None]))))
-        sums = [sum_of(value) for value in values]
-        return start + n_items, totals.at[owner].add(jnp.stack(sums, axis=1), mode="drop")
+        columns, values = materialise_together((columns, list(own.T[..., None])))
+        return terms(columns, jax.tree.unflatten(layout, values))
 
-    empty = jnp.zeros((len(ends), count), table.dtype)
-    return lax.while_loop(lambda state: state[0] < ends[-1], add_block, (jnp.int32(0), empty))[1].T
+    def add_block(done: _Progress) -> _Progress:
+        items = done.item + jnp.arange(n_items, dtype=jnp.int32)
+        # An item's window is the number of windows that end at or before it.
+        last_items = jnp.maximum(ends - done.item, 0)
+        ended = jnp.zeros(n_items, jnp.int32).at[last_items].add(1, mode="drop")
+        owner = jnp.cumsum(ended, dtype=jnp.int32)
+        values = block_terms(items + shifts.at[owner].get(mode="clip"), owner)
+        sums = jnp.stack([sum_of(value) for value in jax.tree.leaves(values)], axis=1)
+        return _Progress(done.item + n_items, done.totals.at[owner].add(sums, mode="drop"))
+
+    any_items = jax.ShapeDtypeStruct((n_items,), jnp.int32)
+    columns, kinds = jax.tree.flatten(jax.eval_shape(block_terms, any_items, any_items))
+    start = _Progress(jnp.int32(0), jnp.zeros((len(ends), len(columns)), table.dtype))
+    end = lax.while_loop(lambda done: done.item < ends[-1], add_block, start)
+    sums: Sums = jax.tree.unflatten(kinds, list(end.totals.T))
+    return sums

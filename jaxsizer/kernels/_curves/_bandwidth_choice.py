@@ -1,6 +1,8 @@
 """Choose the bandwidth of a local fit by cross-validation."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,27 +10,43 @@ import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import (
+from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon, hashed
+from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
     Sample,
     as_sample,
-    check_loss,
-    check_option,
-    divide,
-    epsilon,
-    scrambled,
+    gather_hints,
+    like_levels,
 )
+from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._curves._selection import FOLDS, Choice, assign_folds, choose, held_out_loss
-from jaxsizer.kernels._smoothing._pseudo_residuals import find_ties
+from jaxsizer.kernels._smoothing._interpolation import from_neighbours
 from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
-from jaxsizer.kernels._smoothing._shapes import KERNELS, RADII
-from jaxsizer.kernels._smoothing._smoother import DEGREES, smooth
-from jaxsizer.kernels._smoothing._thinning import neighbours, predict
+from jaxsizer.kernels._smoothing._shapes import RADII
+from jaxsizer.kernels._smoothing._smoother import smooth
+from jaxsizer.kernels._smoothing._thinning import SEARCH_THINNING, anchors, neighbours
 
+# `benchmarks.curve_study` measures the errors that these give, and the tests hold them within 1.35
+# times those of the best fixed bandwidth.
 _CANDIDATES, _STEPS = 16, 6
-_LOCATIONS = 384  # the most at which a fold is fitted
-_SPACING = 0.4  # of those fits, in bandwidths
+# Adam's first step is half of the candidates' spacing, and the steps shrink so that six of them
+# cover about one and a half. Little momentum suits so few.
+_FIRST_STEP, _STEP_DECAY, _MOMENTUM = 0.5, 0.7, 0.3
 _BLUR = 0.3  # the standard deviation of the check loss's average, in log bandwidth
-_MOST_ROWS = 8192  # that take part
+# These limit the work: the places at which a fold is fitted, the rows that take part, and the
+# tolerance of a fit, against its rounded corner.
+_LOCATIONS, _MOST_ROWS, _TOLERANCE = 384, 8192, 0.01
+_PERFECT_ERRORS = 1e3  # a miss within so many rounding errors is none
+_GAUSSIAN_REACH = 4.0  # in bandwidths; further off, a point weighs too little to fix a line
+_EDGE_MARGIN = 1.05  # a compact kernel gives no weight at its very edge
+_WIDEST_FLOOR = 10  # the narrowest candidate is at most the range over this, despite a far x
+
+
+class _AdamState(NamedTuple):
+    log_bandwidth: Array
+    optimiser: optax.OptState
 
 
 @jax.jit(static_argnames=("degree", "kernel", "presorted"))
@@ -39,17 +57,19 @@ def select_bandwidth(
     *,
     weights: ArrayLike | None = None,
     degree: int = 1,
-    kernel: str = "gaussian",
+    kernel: KernelShape = "gaussian",
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> Choice:
     """Find the bandwidth with the least five-fold cross-validated loss, for each level.
 
     Sixteen log-spaced bandwidths are tried at once. Adam then takes six steps from the best,
     through the gradient of the smooth fit. At most 8192 rows take part. The bandwidths are shrunk
-    to suit the whole sample, which is larger than the ones that were fitted.
+    to suit the whole sample, which is larger than the ones that were fitted: by the ratio
+    of the sizes to the power 1/5, or 1/9 from degree 2 (Fan and Gijbels, 1996).
 
     Args:
-        x, y, weights, degree, kernel, presorted: As for `local_mean`.
+        x, y, weights, degree, kernel, presorted, hints: As for `local_mean`.
         quantiles: Levels for the check loss, or None for the mean and the squared error.
 
     Returns:
@@ -66,17 +86,19 @@ def select_bandwidth(
         True
     """
     check_option("degree", degree, DEGREES)
-    check_option("kernel", kernel, KERNELS)
-    sample, share = _thinned(lax.stop_gradient(as_sample(x, y, weights, presorted)))
+    check_option("kernel", kernel, KernelShape)
+    sample, share = _thinned(
+        lax.stop_gradient(as_sample(x, y, weights, gather_hints(hints, presorted)))
+    )
     grid, folds = _locations(sample), assign_folds(sample)
-    extent = sample.x[-1] - sample.x[0]
+    extent = sample.extent
     rate = 1 / 5 if degree < 2 else 1 / 9  # the power of 1 / n at which the best bandwidth shrinks
     shrink = (share * (1 - 1 / FOLDS)) ** rate
     low = jnp.log(_narrowest(sample, degree, kernel) / (1 - 1 / FOLDS) ** rate)
     high = jnp.maximum(jnp.log(extent), low + 1)
     coarse = low + (high - low) * jnp.linspace(0, 1, _CANDIDATES, dtype=low.dtype)
     # Differences at rounding level must not decide between fits that are all perfect.
-    floor = 1e3 * epsilon(extent) * jnp.max(jnp.abs(sample.y))
+    floor = _PERFECT_ERRORS * epsilon(extent) * jnp.max(jnp.abs(sample.y))
 
     def at_level(quantile: Array | None) -> Choice:
         def losses(logs: Array) -> Array:
@@ -96,23 +118,26 @@ def select_bandwidth(
         at_first = losses(coarse)
         first = choose(coarse, settled(coarse, at_first))
         spacing, unit = coarse[1] - coarse[0], jnp.min(first.criterion)
-        adam = optax.adam(lambda step: 0.5 * spacing * 0.7 ** step.astype(spacing.dtype), b1=0.3)
+        adam = optax.adam(
+            lambda step: _FIRST_STEP * spacing * _STEP_DECAY ** step.astype(spacing.dtype),
+            b1=_MOMENTUM,
+        )
 
-        def descend(state: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], Any]:
-            here, memory = state
+        def descend(state: _AdamState, _: None) -> tuple[_AdamState, tuple[Array, Array]]:
+            here = state.log_bandwidth
             value, slope = jax.jvp(lambda v: losses(v[None])[0], (here,), (jnp.ones_like(here),))
-            move, memory = adam.update(jnp.nan_to_num(divide(slope, unit)), memory)
-            return (jnp.clip(here + move, low, high), memory), (here, value)
+            move, optimiser = adam.update(jnp.nan_to_num(divide(slope, unit)), state.optimiser)
+            return _AdamState(jnp.clip(here + move, low, high), optimiser), (here, value)
 
-        start = first.best, adam.init(first.best)
-        tried, values = lax.scan(descend, start, length=_STEPS)[1]
+        start = _AdamState(first.best, adam.init(first.best))
+        _, (tried, values) = lax.scan(descend, start, length=_STEPS)
         tried, values = lax.sort((jnp.append(coarse, tried), jnp.append(at_first, values)))
         return choose(shrink * jnp.exp(tried), settled(tried, values))
 
     if quantiles is None:
         return at_level(None)
     choice: Choice = lax.map(at_level, sample.vector("quantiles", quantiles))
-    return choice if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], choice)
+    return like_levels(choice, quantiles)
 
 
 def _less_jagged(logs: Array, losses: Array) -> Array:
@@ -134,10 +159,10 @@ def _thinned(sample: Sample) -> tuple[Sample, Array | float]:
     )
     whole, part = jnp.divmod(jnp.maximum(count, _MOST_ROWS), _MOST_ROWS)
     starts = slots * whole + slots * part // _MOST_ROWS
-    rows = starts[:-1] + scrambled(slots[:-1]) % jnp.diff(starts)
+    rows = starts[:-1] + hashed(slots[:-1]) % jnp.diff(starts)
     rows = rows.at[0].set(0).at[-1].set(starts[-1] - 1)
     share = _MOST_ROWS / starts[-1].astype(sample.x.dtype)
-    return Sample(*(column[rows] for column in sample)), share
+    return Sample(sample.x[rows], sample.y[rows], sample.weights[rows]), share
 
 
 def _locations(sample: Sample) -> Array:
@@ -145,7 +170,7 @@ def _locations(sample: Sample) -> Array:
     count = min(len(sample.x), _LOCATIONS // 2)
     shares = jnp.linspace(0, 1, count, dtype=sample.x.dtype)
     rows = jnp.round(shares * (jnp.sum(sample.used, dtype=shares.dtype) - 1)).astype(jnp.int32)
-    even = sample.x[0] + (shares[1:] + shares[:-1]) / 2 * (sample.x[-1] - sample.x[0])
+    even = sample.x[0] + (shares[1:] + shares[:-1]) / 2 * sample.extent
     return jnp.sort(jnp.append(sample.x[rows], even))
 
 
@@ -158,27 +183,34 @@ def _narrowest(sample: Sample, degree: int, kernel: str) -> Array:
     needed = jnp.min(
         jnp.maximum(places[None] - places[starts], places[starts + k] - places[None]), 0
     )
-    extent, reach = x[-1] - x[0], 4.0 if kernel == "gaussian" else RADII[kernel]
+    extent, reach = x[-1] - x[0], _GAUSSIAN_REACH if kernel == "gaussian" else RADII[kernel]
     dense = extent * (degree + 2) / (2 * jnp.minimum(last + 1, _LOCATIONS).astype(x.dtype))
-    return jnp.maximum(jnp.minimum(1.05 * jnp.max(needed) / reach, extent / 10), dense)
+    return jnp.maximum(
+        jnp.minimum(_EDGE_MARGIN * jnp.max(needed) / reach, extent / _WIDEST_FLOOR), dense
+    )
 
 
 def _curves(
     sample: Sample, grid: Array, widths: Array, quantile: Array | None, degree: int, kernel: str
 ) -> Array:
     """Return a curve on the grid for each bandwidth, fitted at some places and interpolated."""
-    spacing = jnp.minimum(_SPACING * lax.stop_gradient(widths), (grid[-1] - grid[0]) / 24)
-    cell = jnp.floor((grid - grid[0])[None] / spacing[:, None] + 1e-3)
-    wanted = (jnp.diff(cell, axis=1, prepend=-1) > 0).at[:, -1].set(True)
+    wanted = anchors(grid, widths, SEARCH_THINNING)
     if quantile is None:
         fits = smooth(sample, grid, widths, degree, kernel).fit
     else:
         # A window too narrow to hold anything costs nothing.
-        narrowed = jnp.where(wanted, widths[:, None], epsilon(grid) * spacing[:, None])
-        options: dict[str, Any] = {"degree": degree, "kernel": kernel, "presorted": True}
-        x, y, weights = sample
+        narrowed = jnp.where(wanted, widths[:, None], epsilon(grid) * widths[:, None])
         fits = local_quantile(
-            x, y, grid, narrowed, quantile, weights=weights, tolerance=0.01, **options
+            sample.x,
+            sample.y,
+            grid,
+            narrowed,
+            quantile,
+            weights=sample.weights,
+            degree=degree,
+            kernel=kernel,
+            tolerance=_TOLERANCE,
+            hints=PRESORTED,
         ).fit
     known = wanted & ~jnp.isnan(fits)
     fits = jnp.where(known, fits, 0)
@@ -186,6 +218,6 @@ def _curves(
     first, last = jnp.argmax(known, axis=1), len(grid) - 1 - jnp.argmax(known[:, ::-1], axis=1)
     rows = jnp.arange(len(fits))
     fits = fits.at[:, 0].set(fits[rows, first]).at[:, -1].set(fits[rows, last])
-    anchors = known.at[:, 0].set(True).at[:, -1].set(True)
-    curves = jnp.where(anchors, fits, predict(fits, anchors, neighbours(anchors), grid))
+    fitted = known.at[:, 0].set(True).at[:, -1].set(True)
+    curves = jnp.where(fitted, fits, from_neighbours(fits, fitted, neighbours(fitted), grid))
     return jnp.where(jnp.any(known, axis=1, keepdims=True), curves, jnp.nan)

@@ -1,14 +1,17 @@
 """Racine and Li's quantile curves, which share one location curve and one scale curve."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._order_statistics import Ranked, weighted_quantiles
-from jaxsizer.kernels._core._xla import as_sample, epsilon
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, gather_hints, like_levels
 from jaxsizer.kernels._curves._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._curves._selection import Choice
 from jaxsizer.kernels._smoothing._smoother import smooth
@@ -45,13 +48,15 @@ def location_scale_quantile(
     scale_bandwidth: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> LocationScaleFit:
     """Smooth yᵢ + z·b(xᵢ) by local lines, with z such that a share τ of the data lies below.
 
-    b is the local mean of the absolute residuals from the smooth of y.
+    b is the local mean of the absolute residuals from the smooth of y. That is the estimator of
+    Racine and Li (2017) for y = a(x) + b(x)·ε.
 
     Args:
-        x, y, weights, presorted: As for `local_mean`.
+        x, y, weights, presorted, hints: As for `local_mean`.
         grid: Ascending locations that cover x, shape (G,). Residuals come from the curves
             interpolated on it, so pass x itself, or places well within a bandwidth of each other.
         bandwidth: Of the local lines, or None to cross-validate the smooth of y.
@@ -68,34 +73,44 @@ def location_scale_quantile(
         >>> round(float(jnp.mean(y < fit)), 1)
         0.9
     """
-    sample = as_sample(x, y, weights, presorted)
+    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
     grid, levels = sample.vector("grid", grid), sample.vector("quantiles", quantiles)
-    options: dict[str, Any] = {"weights": sample.weights, "presorted": True}
+
+    def cross_validated(values: Array, degree: int) -> Choice:
+        choice: Choice = select_bandwidth(
+            sample.x, values, weights=sample.weights, degree=degree, hints=PRESORTED
+        )
+        return choice
 
     def smoothed(values: Array, width: Array, degree: int) -> tuple[Array, Array]:
         """Return the curve on the grid and at the data."""
         values = jnp.where(sample.used, values, 0)
-        curve = smooth(sample._replace(y=values), grid, width[None], degree).fit[0]
+        curve = smooth(sample.with_y(values), grid, width[None], degree).fit[0]
         at_data = jnp.interp(sample.x, grid, jnp.nan_to_num(curve))
         # A lone point has no line of its own, and stands for itself.
         lone = jnp.interp(sample.x, grid, jnp.isnan(curve).astype(grid.dtype)) > 0
         return curve, jnp.where(lone, values, at_data)
 
-    choice = select_bandwidth(*sample[:2], **options) if bandwidth is None else None
+    choice = cross_validated(sample.y, 1) if bandwidth is None else None
     width = jnp.asarray(bandwidth if choice is None else choice.best, grid.dtype)
     location, centres = smoothed(sample.y, width, 1)
     sizes = jnp.abs(sample.y - centres)
     if scale_bandwidth is None:
-        scale_bandwidth = select_bandwidth(sample.x, sizes, degree=0, **options).best
+        scale_bandwidth = cross_validated(sizes, 0).best
     scale_width = jnp.asarray(scale_bandwidth, grid.dtype)
-    spreads = smoothed(sizes, scale_width, 0)[1]
+    _, spreads = smoothed(sizes, scale_width, 0)
     # A local line may dive below 0 at an edge, and would turn the levels over.
     floor = jnp.min(jnp.where(sample.used, spreads, jnp.inf)) / 2
     floor = jnp.maximum(floor, epsilon(grid) * (jnp.max(jnp.abs(sample.y)) + epsilon(grid)))
     scale, scales = (jnp.maximum(curve, floor) for curve in smoothed(spreads, width, 1))
-    ranked = Ranked.of(sample._replace(y=(sample.y - centres) / scales))
+    ranked = Ranked.of(sample.with_y((sample.y - centres) / scales))
     offsets = weighted_quantiles(ranked, ranked.ranks, sample.weights, levels)
-    fit, shape = location[None] + offsets[:, None] * scale[None], jnp.asarray(quantiles).shape
     return LocationScaleFit(
-        fit.reshape(*shape, -1), location, scale, offsets.reshape(shape), width, scale_width, choice
+        fit=like_levels(location[None] + offsets[:, None] * scale[None], quantiles),
+        location=location,
+        scale=scale,
+        offsets=like_levels(offsets, quantiles),
+        bandwidth=width,
+        scale_bandwidth=scale_width,
+        choice=choice,
     )

@@ -6,9 +6,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import Sample, as_sample, epsilon
+from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, as_vector
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import Window
+
+
+class Detrended(NamedTuple):
+    trend: Array
+    spread: Array  # the mean absolute residual, or a small floor
+    scaled: Array  # the residuals over that; 0 in the rows of zero weight
 
 
 class Nodes(NamedTuple):
@@ -20,22 +27,22 @@ class Nodes(NamedTuple):
     order: Array | None  # of the caller's rows
 
     def vector(self, name: str, values: ArrayLike) -> Array:
-        return Sample(*self[:3]).vector(name, values)
+        return as_vector(name, values, self.y)
 
     def by_level(self, penalties: ArrayLike, quantiles: ArrayLike) -> tuple[Array, Array]:
         """Return the levels on one axis, and a penalty for each."""
-        levels, prices = self.vector("quantiles", quantiles), self.vector("penalties", penalties)
-        if len(prices) not in (1, len(levels)):
+        levels, given = self.vector("quantiles", quantiles), self.vector("penalties", penalties)
+        if len(given) not in (1, len(levels)):
             raise ValueError(
                 "penalties must be a number, or one for each level; for more, use jax.vmap"
             )
-        return levels, jnp.broadcast_to(prices, levels.shape)
+        return levels, jnp.broadcast_to(given, levels.shape)
 
     def unsorted(self, values: Array) -> Array:
         return values if self.order is None else values.at[..., self.order].set(values)
 
-    def detrended(self, degree: int) -> tuple[Array, Array]:
-        """Return the least-squares polynomial, and the mean absolute residual or a small floor."""
+    def detrended(self, degree: int) -> Detrended:
+        """Remove the least-squares polynomial, which no penalty on its differences would touch."""
         x, y, weights = lax.stop_gradient((self.x, self.y, self.weights))
         weights, extent = weights / jnp.max(weights), x[-1] - x[0]
         offset = (x - (x[0] + x[-1]) / 2) / extent
@@ -47,14 +54,15 @@ class Nodes(NamedTuple):
         )
         spread = jnp.sum(weights * jnp.abs(y - trend)) / jnp.sum(weights)
         spread = jnp.maximum(spread, epsilon(y) ** 0.5 * jnp.max(jnp.abs(y)))
-        return trend, jnp.where(spread > 0, spread, 1)
+        spread = jnp.where(spread > 0, spread, 1)
+        return Detrended(trend, spread, jnp.where(self.weights > 0, (self.y - trend) / spread, 0))
 
 
-def as_nodes(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, presorted: bool) -> Nodes:
-    checked = as_sample(x, y, weights, presorted=True)
+def as_nodes(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints) -> Nodes:
+    checked = as_sample(x, y, weights, PRESORTED)
     x = jnp.asarray(x, checked.y.dtype)
-    columns = x, checked.y, checked.weights if weights is None else jnp.asarray(weights, x.dtype)
-    if presorted:
-        return Nodes(*columns, None)
+    weights = checked.weights if weights is None else jnp.asarray(weights, x.dtype)
+    if hints.presorted:
+        return Nodes(x, checked.y, weights, order=None)
     order = jnp.argsort(x)
-    return Nodes(columns[0][order], columns[1][order], columns[2][order], order)
+    return Nodes(x[order], checked.y[order], weights[order], order)

@@ -1,8 +1,9 @@
 """Choose a trend filter's penalty by an information criterion or by validation."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,24 +12,29 @@ from jax.scipy.special import gammaln, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import check_loss, check_option, epsilon, packed
+from jaxsizer.kernels._core._arithmetic import check_loss, epsilon
+from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
-from jaxsizer.kernels._curves._trend_filter import ORDERS, TrendFit, trend_filter
+from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
 from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 
-RULES = ("ebic", "bic", "sic", "validation")
-CANDIDATES = 24
+_CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
+_VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
+_MOST_INTERPOLATED = 1 / 4  # of the points; SIC's log of the loss has no floor beyond that
+_FEWEST_POINTS = 3  # that the criteria count, which keeps log n above 1
 
 
-class Search(NamedTuple):
-    """What a search needs to know of the data."""
+class PenaltySearch(NamedTuple):
+    """The fits to try, and what judging them needs to know of the data."""
 
-    candidates: Array
+    penalties: Array  # of each fit, by level and then ascending
+    levels: Array
     training: Array  # the weights of the fits
     judging: Array  # and of the loss that judges them
     noise: Array  # a robust standard deviation
@@ -37,7 +43,7 @@ class Search(NamedTuple):
     spread: Array  # of y about a polynomial
 
 
-class Score(NamedTuple):
+class CandidateScore(NamedTuple):
     """One candidate's fit. The loss is a weighted mean."""
 
     loss: Array
@@ -46,7 +52,8 @@ class Score(NamedTuple):
     converged: Array
 
 
-@jax.jit(static_argnames=("difference_order", "rule", "shared", "presorted"))
+@jax.jit(static_argnames=("difference_order", "rule", "shared", "shared_penalty", "presorted"))
+@with_aliases(shared_penalty="shared")
 def select_penalty(
     x: ArrayLike,
     y: ArrayLike,
@@ -54,21 +61,27 @@ def select_penalty(
     *,
     weights: ArrayLike | None = None,
     difference_order: int = 3,
-    rule: str = "ebic",
+    rule: PenaltyRule = "ebic",
     shared: bool = False,
     gap: ArrayLike | None = None,
     max_iterations: ArrayLike = 300,
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> Choice:
     """Fit each level at 24 penalties, up to one that leaves no knot, and choose the best.
 
+    With ν knots, p interpolated points and a mean check loss L, SIC is log L + p·log n / 2n
+    (Koenker, Ng and Portnoy, 1994). BIC is a likelihood ratio in L plus ν·log n, and eBIC adds
+    2·log C(n − order, ν) (Chen and Chen, 2008). The manual's page on the curves has each in full.
+
     Args:
-        x, y, quantiles, weights, difference_order, max_iterations, presorted: As for
+        x, y, quantiles, weights, difference_order, max_iterations, presorted, hints: As for
             `trend_filter`.
         rule: "ebic", "bic", "sic" or "validation"; see `jaxsizer.trend_filter`.
         shared: Choose one penalty for all the levels.
         gap: How many neighbours on each side share a row's noise. The default reads it from the
             variogram, and is 0 for independent noise.
+        shared_penalty: Another name for `shared`.
 
     Returns:
         A `Choice`, whose degrees of freedom are the numbers of knots.
@@ -82,45 +95,38 @@ def select_penalty(
         >>> kernels.select_penalty(x, y, 0.5, difference_order=2).criterion.shape
         (24,)
     """
-    check_option("difference_order", difference_order, ORDERS)
-    check_option("rule", rule, RULES)
-    nodes = lax.stop_gradient(as_nodes(x, y, weights, presorted))
-    levels = nodes.vector("quantiles", quantiles)
-    choice = search_penalties(
-        nodes, levels, difference_order, rule, shared, gap, max_iterations, lax.map
-    )
-    return choice if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], choice)
+    check_option("difference_order", difference_order, TREND_ORDERS)
+    check_option("rule", rule, PenaltyRule)
+    nodes = lax.stop_gradient(as_nodes(x, y, weights, gather_hints(hints, presorted)))
+    search = plan_search(nodes, nodes.vector("quantiles", quantiles), gap, difference_order, rule)
+    scores = score_candidates(nodes, search, difference_order, max_iterations)
+    return like_levels(choose_penalty(nodes, search, scores, rule, shared), quantiles)
 
 
-def search_penalties(
-    nodes: Nodes,
-    levels: Array,
-    order: int,
-    rule: str,
-    shared: bool,
-    gap: ArrayLike | None,
-    max_iterations: ArrayLike,
-    mapper: Callable[..., Any],
-) -> Choice:
-    """Run the search. `mapper` works as `lax.map` does, so that an adapter can show progress."""
-    search = _plan(nodes, levels, gap, order, rule == "validation")
-    options: dict[str, Any] = {"difference_order": order, "max_iterations": max_iterations}
+def score_candidates(
+    nodes: Nodes, search: PenaltySearch, order: int, max_iterations: ArrayLike
+) -> CandidateScore:
+    def try_one(penalty: Array, level: Array) -> CandidateScore:
+        fit = trend_filter(
+            nodes.x,
+            nodes.y,
+            penalty,
+            level,
+            weights=search.training,
+            difference_order=order,
+            max_iterations=max_iterations,
+            hints=PRESORTED,
+        )
+        return score_fit(nodes, search, fit, level)
 
-    def try_one(pair: tuple[Array, Array]) -> Score:
-        fit = trend_filter(*nodes[:2], *pair, weights=search.training, presorted=True, **options)
-        score: Score = _score(nodes, search, fit, pair[1])
-        return score
-
-    pairs = jnp.tile(search.candidates, len(levels)), jnp.repeat(levels, CANDIDATES)
-    choice: Choice = _decide(nodes, search, levels, mapper(try_one, pairs), rule, shared)
-    return choice
+    scores: CandidateScore = lax.map(lambda pair: try_one(*pair), (search.penalties, search.levels))
+    return scores
 
 
-@jax.jit(static_argnames=("order", "validating"))
-def _plan(
-    nodes: Nodes, levels: Array, gap: ArrayLike | None, order: int, validating: bool
-) -> Search:
-    x, y, weights, _ = nodes
+def plan_search(
+    nodes: Nodes, levels: Array, gap: ArrayLike | None, order: int, rule: PenaltyRule
+) -> PenaltySearch:
+    x, y, weights = nodes.x, nodes.y, nodes.weights
     used, rows = weights > 0, jnp.arange(len(x), dtype=jnp.int32)
     sample = packed(x, y, weights, used)
     count = jnp.sum(used, dtype=y.dtype)
@@ -131,68 +137,75 @@ def _plan(
 
     distinct = 1 + jnp.sum(x[1:] > x[:-1], dtype=y.dtype)
     total, tail = jnp.sum(weights), jnp.min(jnp.minimum(levels, 1 - levels))
+    # The weakest penalty costs a knot about what one point's residual does.
     # No signs of the residuals, summed `order` times over, can outweigh the stiffest penalty.
     low = 2 * tail * total / count
     high = 4 * total * distinct ** (order - 1) / (math.factorial(order) * 4**order)
-    candidates = jnp.geomspace(low, jnp.maximum(high, 10 * low), CANDIDATES, dtype=y.dtype)
+    candidates = jnp.geomspace(low, jnp.maximum(high, 10 * low), _CANDIDATES, dtype=y.dtype)
 
     training = judging = weights
-    if validating:
-        fifth = assign_folds(sample, 2 * gap + 1)[jnp.cumsum(used, dtype=rows.dtype) - 1] == 2
+    if rule == "validation":
+        folds = assign_folds(sample, 2 * gap + 1)[jnp.cumsum(used, dtype=rows.dtype) - 1]
+        fifth = folds == _VALIDATION_FOLD
         training, judging = jnp.where(fifth, 0, weights), jnp.where(fifth, weights, 0)
-    run, spread = 1 + gap.astype(y.dtype) / 2, nodes.detrended(order - 1)[1]
-    noise = jnp.maximum(noise, _TOUCH * epsilon(y) ** 0.5 * spread)
-    return Search(candidates, training, judging, noise, run, distinct - order, spread)
-
-
-@jax.jit
-def _score(nodes: Nodes, search: Search, fit: TrendFit, level: Array) -> Score:
-    weights = search.judging
-    residuals = jnp.where(weights > 0, nodes.y - fit.fit, 0)
-    touches = jnp.abs(residuals) < _TOUCH * epsilon(residuals) ** 0.5 * search.spread
-    return Score(
-        jnp.sum(weights * check_loss(residuals, level)) / jnp.sum(weights),
-        jnp.sum(fit.knots, dtype=weights.dtype),
-        jnp.sum(touches & (weights > 0), dtype=weights.dtype),
-        fit.converged,
+    spread = nodes.detrended(order - 1).spread
+    return PenaltySearch(
+        penalties=jnp.tile(candidates, len(levels)),
+        levels=jnp.repeat(levels, _CANDIDATES),
+        training=training,
+        judging=judging,
+        noise=jnp.maximum(noise, _TOUCH * epsilon(y) ** 0.5 * spread),
+        run=1 + gap.astype(y.dtype) / 2,
+        places=distinct - order,
+        spread=spread,
     )
 
 
-@jax.jit(static_argnames=("rule", "shared"))
-def _decide(
-    nodes: Nodes, search: Search, levels: Array, scores: Score, rule: str, shared: bool
+def score_fit(nodes: Nodes, search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateScore:
+    weights = search.judging
+    residuals = jnp.where(weights > 0, nodes.y - fit.fit, 0)
+    touches = jnp.abs(residuals) < _TOUCH * epsilon(residuals) ** 0.5 * search.spread
+    return CandidateScore(
+        loss=jnp.sum(weights * check_loss(residuals, level)) / jnp.sum(weights),
+        knots=jnp.sum(fit.knots, dtype=weights.dtype),
+        interpolated=jnp.sum(touches & (weights > 0), dtype=weights.dtype),
+        converged=fit.converged,
+    )
+
+
+def choose_penalty(
+    nodes: Nodes, search: PenaltySearch, scores: CandidateScore, rule: PenaltyRule, shared: bool
 ) -> Choice:
-    loss, knots, interpolated, converged = (field.reshape(len(levels), -1) for field in scores)
-    loss = jnp.maximum(loss, _TOUCH * epsilon(loss) ** 0.5 * search.spread)
+    """Return each level's choice, given the scores of the fits in `search`."""
+    scores = jax.tree.map(lambda field: field.reshape(-1, _CANDIDATES), scores)
+    levels, knots, interpolated = search.levels[::_CANDIDATES], scores.knots, scores.interpolated
+    loss = jnp.maximum(scores.loss, _TOUCH * epsilon(scores.loss) ** 0.5 * search.spread)
     # Every penalty that leaves no knot gives one polynomial, so rounding must not rank them.
     same = (knots == 0) & (jnp.abs(loss - loss[:, -1:]) < gap_tolerance(loss) * loss)
     loss = jnp.where(same, loss[:, -1:], loss)
-    count = jnp.maximum(jnp.sum(nodes.weights > 0, dtype=loss.dtype) / search.run, 3)
+    count = jnp.maximum(jnp.sum(nodes.weights > 0, dtype=loss.dtype) / search.run, _FEWEST_POINTS)
     if rule == "validation":
         criterion = loss / search.noise
     elif rule == "sic":
         criterion = jnp.log(loss / search.noise) + interpolated * jnp.log(count) / (2 * count)
-        # The log of the loss has no floor, so a fit through most of the points would always win.
-        crowded = 4 * (interpolated - interpolated[:, -1:]) > count
+        crowded = interpolated - interpolated[:, -1:] > _MOST_INTERPOLATED * count
         criterion = jnp.where(crowded & (knots > 0), jnp.inf, criterion)
     else:
         # Near the loss that normal noise would give, the first term is its likelihood ratio at
         # every level. A larger loss raises the scale too, so that peaks cannot buy knots.
         density = norm.pdf(ndtri(levels))[:, None]
-        excess, worth = (
-            loss / (search.noise * density),
-            density**2 / (levels * (1 - levels))[:, None],
-        )
+        excess = loss / (search.noise * density)
+        information = density**2 / (levels * (1 - levels))[:, None]
         misfit = jnp.where(excess < 1, excess, 1 + jnp.log(excess))
-        criterion = 2 * count * worth * misfit + knots * jnp.log(count)
+        criterion = 2 * count * information * misfit + knots * jnp.log(count)
     if rule == "ebic":
         places = jnp.maximum(search.places / search.run, 2)
         chosen = jnp.minimum(knots, places / 2)  # past a half, more knots must not cost less
         criterion += 2 * (gammaln(places + 1) - gammaln(chosen + 1) - gammaln(places - chosen + 1))
-    criterion = jnp.where(converged, criterion, jnp.inf)
+    criterion = jnp.where(scores.converged, criterion, jnp.inf)
     if shared:
         total = jnp.sum(criterion, axis=0, keepdims=True)
         if rule == "validation":
             total = jnp.sum(criterion / jnp.min(criterion, axis=1, keepdims=True), 0, keepdims=True)
         criterion = jnp.broadcast_to(total / len(levels), criterion.shape)
-    return choose(search.candidates, criterion, knots)
+    return choose(search.penalties[:_CANDIDATES], criterion, knots)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import Sample, packed, scrambled
-from jaxsizer.kernels._smoothing._pseudo_residuals import find_ties
+from jaxsizer.kernels._core._arithmetic import hashed
+from jaxsizer.kernels._core._sample import Sample, packed
+from jaxsizer.kernels._core._ties import find_ties
 
-FOLDS = 5
+FOLDS = 5  # the usual compromise between the bias of a smaller sample and the work
 
 
 class Choice(NamedTuple):
@@ -41,14 +42,14 @@ def choose(candidates: Array, criterion: Array, freedom: Array | None = None) ->
 def assign_folds(sample: Sample, stretch: Array | int = 1) -> Array:
     """Deal the rows out in turn, `stretch` at a time. Tied rows have no order, so get any fold."""
     rows, ties = jnp.arange(len(sample.x), dtype=jnp.int32), find_ties(sample)
-    return jnp.where(ties.sizes[ties.run] > 1, scrambled(rows), rows // stretch) % FOLDS
+    return jnp.where(ties.sizes[ties.run] > 1, hashed(rows), rows // stretch) % FOLDS
 
 
 def held_out_loss(sample: Sample, folds: Array, loss: Callable[[Sample], Array]) -> Array:
     """Return the mean over the rows of `loss(the other folds)`, whose last axis is the row."""
 
     def of_fold(fold: Array) -> Array:
-        losses = loss(packed(*sample, sample.used & (folds != fold)))
+        losses = loss(packed(sample.x, sample.y, sample.weights, sample.used & (folds != fold)))
         held = jnp.broadcast_to(jnp.where(folds == fold, sample.weights, 0), losses.shape)
         return jnp.sum(jnp.where(held > 0, held * losses, 0), axis=-1)
 

@@ -1,6 +1,6 @@
 """Choose a quantile spline's penalty by generalised cross-validation on its pseudo-data."""
 
-from typing import Any
+from __future__ import annotations
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +9,22 @@ from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import divide, epsilon
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
-from jaxsizer.kernels._curves._spline import paired, quantile_spline, spline_chain
-from jaxsizer.kernels._solvers._riccati import factor_chain, hat_trace, solve_chain
+from jaxsizer.kernels._curves._spline import paired, quantile_spline, spline_states
+from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_trace, solve_states
 
-_CANDIDATES, _ROUNDS = 32, 8
-_CAUTION = 1.4  # the price of a degree of freedom; at 1, GCV now and then runs off to no smoothing
+# `benchmarks.curve_study` measures the errors that these give.
+_CANDIDATES = 32  # log-spaced in the degrees of freedom
+_ROUNDS = 8  # of fitting and choosing, each of which moves the penalty less
+# The cost of a degree of freedom. At 1, GCV now and then runs off to no smoothing; 1.4 is the value
+# of Kim and Gu (2004).
+_FREEDOM_COST = 1.4
+# The roughest candidate has a degree of freedom for every four points, within these limits.
+_POINTS_PER_FREEDOM, _LEAST_FREEDOM, _MOST_FREEDOM = 4, 4, 2000
+_FEWEST_RESIDUALS = 3  # on each side of the level, for the slope of their quantile function
 
 
 @jax.jit(static_argnames=("presorted",))
@@ -27,12 +35,15 @@ def select_spline_penalty(
     *,
     weights: ArrayLike | None = None,
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> Choice:
     """Choose the penalty of `quantile_spline` for each level, assuming independent noise.
 
     The pseudo-data of a fit g are g + ψ(y − g) / f, where ψ is the check loss's slope and f the
     residuals' density at 0. The least-squares spline of them behaves as the quantile spline does,
     so its GCV picks the next penalty. That is done eight times, starting from a line.
+    GCV is the mean squared residual over (1 − 1.4 × degrees of freedom / n)² (Craven and Wahba,
+    1979). The arguments are those of `quantile_spline`.
 
     Returns:
         A `Choice` of the last round's 32 candidates, with their GCV and degrees of freedom.
@@ -47,54 +58,59 @@ def select_spline_penalty(
         >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
         True
     """
-    nodes = lax.stop_gradient(as_nodes(x, y, weights, presorted))
-    trend, spread = nodes.detrended(1)
-    strides, variances = spline_chain(nodes.x)
+    nodes = lax.stop_gradient(as_nodes(x, y, weights, gather_hints(hints, presorted)))
+    data, (spacings, variances) = nodes.detrended(1), spline_states(nodes.x)
     used, extent = nodes.weights > 0, nodes.x[-1] - nodes.x[0]
-    count, total = jnp.sum(used, dtype=trend.dtype), jnp.sum(nodes.weights)
-    curvature = paired(nodes.weights / total)[:, None, None]
-    # A least-squares spline at this roughness has about 1 / (2√2 × its fourth root) degrees.
-    most = jnp.clip(count / 4, 4, 2000)
-    stiffness = jnp.geomspace((8**0.5 * most) ** -4, 1, _CANDIDATES, dtype=trend.dtype)
-    freedom = lax.map(lambda price: hat_trace(strides, curvature, variances / price), stiffness)
+    count, total = jnp.sum(used, dtype=extent.dtype), jnp.sum(nodes.weights)
+    precision = paired(nodes.weights / total)[:, None, None]
+
+    def least_squares(penalty: Array) -> StateSpace:
+        return StateSpace(spacings, precision, variances / penalty)
+
+    # A least-squares spline with this penalty has about 1 / (2√2 × its fourth root) degrees.
+    most = jnp.clip(count / _POINTS_PER_FREEDOM, _LEAST_FREEDOM, _MOST_FREEDOM)
+    penalties = jnp.geomspace((8**0.5 * most) ** -4, 1, _CANDIDATES, dtype=extent.dtype)
+    freedom = lax.map(lambda penalty: hat_trace(least_squares(penalty)), penalties)
 
     def at_level(level: Array) -> Choice:
-        def improve(_: Any, last: Choice) -> Choice:
+        def improve(_: Array, last: Choice) -> Choice:
             fit = quantile_spline(
-                *nodes[:2], last.best, level, weights=nodes.weights, presorted=True
+                nodes.x, nodes.y, last.best, level, weights=nodes.weights, hints=PRESORTED
             )
-            residuals = nodes.y - fit.fit
-            sparsity = jnp.maximum(_sparsity(nodes, residuals, level), epsilon(trend) * spread)
-            slope = divide(fit.scores, nodes.weights)
-            pseudo = jnp.where(used, (fit.fit - trend + sparsity * slope) / spread, 0)
+            sparsity = _sparsity(nodes, nodes.y - fit.fit, level)
+            sparsity = jnp.maximum(sparsity, epsilon(extent) * data.spread)
+            psi = divide(fit.scores, nodes.weights)
+            pseudo = jnp.where(used, (fit.fit - data.trend + sparsity * psi) / data.spread, 0)
 
-            def error(price: Array) -> Array:
-                factors = factor_chain(strides, curvature, variances / price)
-                pull = curvature[:, 0] * paired(pseudo)[:, None]
-                smooth = solve_chain(factors, pull, 0 * pull).states[0][::2, 0]
-                return jnp.sum(nodes.weights * (pseudo - smooth) ** 2) / total
+            def error(penalty: Array) -> Array:
+                on_values = precision[:, 0] * paired(pseudo)[:, None]
+                path = solve_states(factor_states(least_squares(penalty)), on_values, 0 * on_values)
+                return jnp.sum(nodes.weights * (pseudo - path.values[::2, 0]) ** 2) / total
 
-            criterion = lax.map(error, stiffness) / (1 - _CAUTION * freedom / count) ** 2
-            return choose(stiffness * total * extent**3 / (2 * sparsity), criterion, freedom)
+            criterion = lax.map(error, penalties) / (1 - _FREEDOM_COST * freedom / count) ** 2
+            return choose(penalties * total * extent**3 / (2 * sparsity), criterion, freedom)
 
-        line = total * extent**3 / spread
-        first = Choice(line, stiffness, stiffness, freedom)
+        line = total * extent**3 / data.spread
+        first = Choice(line, candidates=penalties, criterion=penalties, degrees_of_freedom=freedom)
         choice: Choice = lax.fori_loop(0, _ROUNDS, improve, first)
         return choice
 
     choice: Choice = lax.map(at_level, nodes.vector("quantiles", quantiles))
-    return choice if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], choice)
+    return like_levels(choice, quantiles)
 
 
 def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
-    """Return 1 / f: the slope of the residuals' quantile function, over Bofinger's bandwidth."""
+    """Return 1 / f, the slope of the residuals' quantile function.
+
+    It is measured over τ ± [4.5 φ(z)⁴ / (2z² + 1)² / n]^(1/5), with z = Φ⁻¹(τ) (Bofinger, 1975).
+    """
     # Points that the fit passes through would make the density look high, and the next fit rougher.
     sizes = jnp.where(nodes.weights > 0, jnp.abs(residuals), 0)
     used = sizes > epsilon(sizes) ** 0.25 * jnp.mean(sizes)
     used = jnp.where(2 * jnp.sum(used) > jnp.sum(nodes.weights > 0), used, nodes.weights > 0)
     count, z = jnp.sum(used, dtype=residuals.dtype), ndtri(level)
     width = (4.5 * norm.pdf(z) ** 4 / (2 * z**2 + 1) ** 2 / count) ** 0.2
-    width = jnp.maximum(width, 3 / count)
+    width = jnp.maximum(width, _FEWEST_RESIDUALS / count)
     ends = jnp.clip(level + jnp.stack([-width, width]), 0, 1)
     ordered = jnp.sort(jnp.where(used, residuals, jnp.inf))
     low, high = ordered[jnp.round(ends * (count - 1)).astype(jnp.int32)]

@@ -1,5 +1,7 @@
 """Quantile trend filtering: the check loss plus λ times the absolute differences of the curve."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax
@@ -7,17 +9,23 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import check_option, divide, epsilon
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._options import TREND_ORDERS, check_option, with_aliases
+from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
-from jaxsizer.kernels._solvers._barriers import Program
+from jaxsizer.kernels._solvers._barriers import PenalisedProblem
 from jaxsizer.kernels._solvers._interior_point import (
     Solution,
     gap_tolerance,
-    solve_program,
-    with_gradient,
+    solve_penalised,
+    states_with_gradient,
 )
 
-ORDERS = (1, 2, 3, 4)
+_POLYNOMIAL_ERRORS = 256  # data within so many rounding errors of a polynomial are one
+# At the optimum, either a difference is 0 or its dual has no slack. The barrier leaves both a
+# little above 0, so a knot is a difference whose cost is this many times its slack.
+_KNOT_RATIO = 1e3
+_TIGHT = 0.01  # a slack below this share of the mean score marks a knot even beside a larger one
 
 
 class TrendFit(NamedTuple):
@@ -44,7 +52,7 @@ class TrendFit(NamedTuple):
 
 
 def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
-    """Return the strides of divided differences, in mean spacings, and where a difference starts.
+    """Return the spacings of divided differences, in mean spacings, and where a difference starts.
 
     Only the last row of a tie moves on, so the rows of a tie share one state.
     """
@@ -52,16 +60,17 @@ def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
     node = jnp.cumsum(moves, dtype=jnp.int32) - moves
     places, last = jnp.zeros_like(x).at[node].set(x), node[-1]
     spacing = (x[-1] - x[0]) / last.astype(x.dtype)
-    strides = [
+    spacings = [
         jnp.where(
             moves & (node + j <= last), (places[jnp.minimum(node + j, last)] - x) / (j * spacing), 0
         )
         for j in range(1, order)
     ]
-    return strides, moves & (node + order <= last)
+    return spacings, moves & (node + order <= last)
 
 
 @jax.jit(static_argnames=("difference_order", "non_crossing", "presorted"))
+@with_aliases(penalty="penalties")
 def trend_filter(
     x: ArrayLike,
     y: ArrayLike,
@@ -73,10 +82,12 @@ def trend_filter(
     non_crossing: bool = False,
     max_iterations: ArrayLike = 300,
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> TrendFit:
     """Minimise Σ w·ρ(y − θ) + λ Σ|differences of θ|, in O(n) time a step, with a gradient in y.
 
-    Vmap over `penalties` or y for a batch.
+    That is quantile trend filtering (Brantley, Guinness and Chi, 2020). Vmap over `penalties` or
+    y for a batch.
 
     Args:
         x, y: The data, shape (n,), without NaN. Differences take x in mean spacings.
@@ -88,6 +99,8 @@ def trend_filter(
         non_crossing: Fit the levels jointly, so that none rises above a higher one.
         max_iterations: Give up after this many steps, with `converged` false.
         presorted: Promise that x is ascending, in the rows of zero weight too.
+        hints: The same promise, as one `Hints`.
+        penalty: Another name for `penalties`.
 
     Example:
         >>> import jax.numpy as jnp
@@ -97,40 +110,46 @@ def trend_filter(
         >>> round(float(fit.objective), 2), jnp.flatnonzero(fit.knots).tolist()
         (2.0, [9])
     """
-    check_option("difference_order", difference_order, ORDERS)
-    nodes = as_nodes(x, y, weights, presorted)
+    check_option("difference_order", difference_order, TREND_ORDERS)
+    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
     levels, penalties = nodes.by_level(penalties, quantiles)
-    strides, starts = difference_steps(nodes.x, difference_order)
-    trend, spread = nodes.detrended(difference_order - 1)
-    scaled = jnp.where(nodes.weights > 0, (nodes.y - trend) / spread, 0)
+    spacings, starts = difference_steps(nodes.x, difference_order)
+    data = nodes.detrended(difference_order - 1)
     # What rounding leaves of a polynomial could be fitted with knots too.
-    bent = spread * jnp.max(jnp.abs(scaled)) > 256 * epsilon(spread) * jnp.max(jnp.abs(nodes.y))
+    rounding = _POLYNOMIAL_ERRORS * epsilon(data.spread) * jnp.max(jnp.abs(nodes.y))
+    bent = data.spread * jnp.max(jnp.abs(data.scaled)) > rounding
 
     def solve(levels: Array, penalties: Array) -> TrendFit:
-        prices = jnp.where(starts[:, None], penalties[None], 0)
-        program = lax.stop_gradient(Program(scaled, nodes.weights, levels, strides, prices))
-        solution = solve_program(program, False, jnp.asarray(max_iterations))
-        fit = trend[:, None] + spread * with_gradient(solution, program, scaled)[0]
-        knots = _knots(solution, prices) & bent
-        summary = spread * solution.objective, solution.gap, solution.gap < gap_tolerance(fit)
+        by_row = jnp.where(starts[:, None], penalties[None], 0)
+        problem = PenalisedProblem(data.scaled, nodes.weights, levels, spacings, by_row)
+        solution = solve_penalised(lax.stop_gradient(problem), False, jnp.asarray(max_iterations))
+        values, *_ = states_with_gradient(data.scaled, solution)
         return TrendFit(
-            *(nodes.unsorted(field.T) for field in (fit, knots, solution.scores, solution.dual)),
-            *(jnp.broadcast_to(field, levels.shape) for field in (*summary, solution.iterations)),
+            fit=nodes.unsorted((data.trend[:, None] + data.spread * values).T),
+            knots=nodes.unsorted((_knots(solution, by_row) & bent).T),
+            scores=nodes.unsorted(solution.scores.T),
+            dual=nodes.unsorted(solution.dual.T),
+            objective=data.spread * solution.objective,
+            duality_gap=jnp.broadcast_to(solution.gap, levels.shape),
+            converged=jnp.broadcast_to(solution.gap < gap_tolerance(values), levels.shape),
+            iterations=jnp.broadcast_to(solution.iterations, levels.shape),
         )
 
     if non_crossing and len(levels) > 1:
         order = jnp.argsort(levels)
-        fits = solve(levels[order], penalties[order])
-        fits = fits._replace(fit=lax.cummax(fits.fit, axis=0))  # by rounding errors alone
-        return TrendFit(*(field[jnp.argsort(order)] for field in fits))
-    fits = lax.map(lambda pair: solve(*pair), (levels[:, None], penalties[:, None]))
-    return TrendFit(*(f.reshape(jnp.asarray(quantiles).shape + f.shape[2:]) for f in fits))
+        joint = solve(levels[order], penalties[order])
+        joint = joint._replace(fit=lax.cummax(joint.fit, axis=0))  # by rounding errors alone
+        as_given: TrendFit = jax.tree.map(lambda field: field[jnp.argsort(order)], joint)
+        return as_given
+    apart = lax.map(lambda pair: solve(*pair), (levels[:, None], penalties[:, None]))
+    fits: TrendFit = jax.tree.map(lambda field: field[:, 0], apart)
+    return like_levels(fits, quantiles)
 
 
-def _knots(solution: Solution, prices: Array) -> Array:
+def _knots(solution: Solution, penalties: Array) -> Array:
     """Mark the differences whose dual is at its bound, but not their blur under a stiff penalty."""
-    sizes = jnp.abs(solution.chain.kicks)
-    room = divide(solution.barrier, sizes)
+    sizes = jnp.abs(solution.path.innovations)
+    slack = divide(solution.barrier, sizes)
     peak = (sizes >= jnp.roll(sizes, 1, 0)) & (sizes >= jnp.roll(sizes, -1, 0))
-    tight = room < 0.01 * jnp.mean(jnp.abs(solution.scores), axis=0, keepdims=True)
-    return (prices**2 * sizes > 1e3 * room) & (peak | tight)
+    tight = slack < _TIGHT * jnp.mean(jnp.abs(solution.scores), axis=0, keepdims=True)
+    return (penalties**2 * sizes > _KNOT_RATIO * slack) & (peak | tight)

@@ -7,16 +7,18 @@ the sum exactly. One sort of y serves every pixel and level.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import Sample, blocks, chunked_vmap, divide, dot, root
+from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sums_before
 from jaxsizer.kernels._smoothing._binning import deposit
 from jaxsizer.kernels._smoothing._coverage import coverage, coverage_columns
-from jaxsizer.kernels._smoothing._pseudo_residuals import find_ties
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import (
     NODES,
@@ -31,11 +33,14 @@ from jaxsizer.kernels._smoothing._windows import (
     window_at,
 )
 
-TAIL_POINTS = 2.5  # expected beyond the quantile, for a test
-_LARGEST_TABLE = 2**18  # blocks × bins
+Batch = TypeVar("Batch")
+
+# Points expected beyond the quantile, for a test. At the median that is the mean map's five points.
+TAIL_POINTS = 2.5
+_LARGEST_TABLE = 2**18  # blocks × bins, which keeps a row's running totals under 100 MB
 
 
-class RankTest(NamedTuple):
+class QuantileTest(NamedTuple):
     statistic: Array
     effective_size: Array
     tested: Array
@@ -52,40 +57,74 @@ class _Ranked(NamedTuple):
     any_ties: Array
 
 
+class _Sums(NamedTuple):
+    """Over the points below some rank."""
+
+    w: Array  # the kernel weights
+    u: Array  # the slope's weights
+    uu: Array  # their squares
+
+
+class _Crossing(NamedTuple):
+    """The point, or the tie, at which the running weight reaches a level."""
+
+    rank: Array
+    before: _Sums
+    through: _Sums
+
+    def share(self, level: Array) -> Array:
+        """Return how much of it lies below the level."""
+        return jnp.clip(divide(level - self.before.w, self.through.w - self.before.w), 0, 1)
+
+    def score(self, level: Array) -> Array:
+        """Return S = Σ uᵢ(τ − [yᵢ < q]), which is minus the u below q since Σ uᵢ = 0."""
+        return -(self.before.u + self.share(level) * (self.through.u - self.before.u))
+
+
 # Given a window's kernel and its kernel × centred offset, a function from a count of blocks to
-# their sums of the weight w, of u and of u², not yet normalised.
-_RunningTotals = Callable[[Array, Array], Callable[[Array], list[Array]]]
+# their sums, not yet normalised.
+_RunningTotals = Callable[[Array, Array], Callable[[Array], _Sums]]
 
 
 def rank_score_test(
     sample: Sample,
-    y_order: Array,
     grid: Array,
     bandwidths: Array,
     quantiles: Array,
     bins: int | None,
-    plain: bool,
-) -> RankTest:
-    """Test every pixel at every level. Results have axes quantile, bandwidth, location."""
+) -> QuantileTest:
+    """Test every pixel at every level. Results have axes quantile, bandwidth, location.
+
+    With q the kernel-weighted τ-quantile and ψᵢ = τ − [yᵢ < q], the score S(τ) = Σ uᵢψᵢ is the
+    regression rank score of Gutenbrunner and Jurečková (1992). With v = τ(1 − τ), the statistic is
+
+        S / √max(v, v Σ(uᵢ − κwᵢ)², Σ uᵢ²ψᵢ²).
+
+    κ = [S(τ − δ) − S(τ + δ)] / 2δ − S(τ)(2τ − 1) / 2v, for δ = min(τ, 1 − τ) / 2, allows for a
+    spread that changes about the tested level. With tied y the statistic is 0 unless S has one
+    sign when the ties are broken by rising and by falling x.
+    """
     sample, grid, bandwidths, quantiles = lax.stop_gradient((sample, grid, bandwidths, quantiles))
     n = len(sample.x)
     size = 2 ** int(math.log2(n) / 2)
     if bins is not None:
         size = max(2 * size, -(-n * bins // _LARGEST_TABLE))
-    ranked = _rank(sample, y_order, min(size, n), plain)
+    ranked = _rank(sample, min(size, n))
     cost = 3 * len(quantiles) * size
     if bins is None:
         test = over_pixels(_direct(ranked, quantiles), max(n, cost), grid, bandwidths)
     else:
         test = lax.map(_binned(sample, ranked, grid, quantiles, bins, cost), bandwidths)
-    return RankTest(*(jnp.moveaxis(field, -1, 0) for field in test))
+    by_level: QuantileTest = jax.tree.map(lambda field: jnp.moveaxis(field, -1, 0), test)
+    return by_level
 
 
-def _rank(sample: Sample, order: Array, size: int, plain: bool) -> _Ranked:
+def _rank(sample: Sample, size: int) -> _Ranked:
+    order = sample.y_order()
     y = jnp.where(sample.used, sample.y, jnp.inf)[order]
     ranks = jnp.arange(len(y), dtype=jnp.int32)
     differs = y[1:] != y[:-1]
-    table, places = side_by_side(coverage_columns(sample, find_ties(sample, plain)))
+    table, places = side_by_side(coverage_columns(sample, find_ties(sample)))
     return _Ranked(
         x=blocks(sample.x[order], size),
         table=blocks(table[order], size, 0),
@@ -96,15 +135,15 @@ def _rank(sample: Sample, order: Array, size: int, plain: bool) -> _Ranked:
     )
 
 
-def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], RankTest]:
+def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], QuantileTest]:
     columns = {name: ranked.table[..., i].ravel() for name, i in ranked.places.items()}
 
-    def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
+    def running(kernel: Array, shape: Array) -> Callable[[Array], _Sums]:
         w, u = columns["weight"] * kernel, columns["weight"] * shape
-        tables = [_sums_before(jnp.sum(v.reshape(ranked.x.shape), axis=1)) for v in (w, u, u**2)]
-        return lambda block: [table[block] for table in tables]
+        tables = [sums_before(jnp.sum(v.reshape(ranked.x.shape), axis=1)) for v in (w, u, u**2)]
+        return lambda block: _Sums(*(table[block] for table in tables))
 
-    def pixel(location: Array, bandwidth: Array) -> RankTest:
+    def pixel(location: Array, bandwidth: Array) -> QuantileTest:
         window = window_at(location, bandwidth, ranked.x.ravel(), columns)
         return _test(window, running, ranked, quantiles)
 
@@ -113,10 +152,10 @@ def _direct(ranked: _Ranked, quantiles: Array) -> Callable[[Array, Array], RankT
 
 def _binned(
     sample: Sample, ranked: _Ranked, grid: Array, quantiles: Array, bins: int, cost: int
-) -> Callable[[Array], RankTest]:
+) -> Callable[[Array], QuantileTest]:
     columns, places = ranked.table, ranked.places
 
-    def row(bandwidth: Array) -> RankTest:
+    def row(bandwidth: Array) -> QuantileTest:
         layout, enough = row_bins(sample, sample.x, sample.used, bandwidth, bins)
 
         def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
@@ -127,13 +166,13 @@ def _binned(
         totals, tables = lax.scan(add, empty, (ranked.x, columns))
         totals, nodes = jnp.where(enough, totals, 0), layout.nodes(NODES)
 
-        def pixel(location: Array) -> RankTest:
+        def pixel(location: Array) -> QuantileTest:
             first = first_bin(layout, location)
 
-            def running(kernel: Array, shape: Array) -> Callable[[Array], list[Array]]:
-                def before(block: Array) -> list[Array]:
+            def running(kernel: Array, shape: Array) -> Callable[[Array], _Sums]:
+                def before(block: Array) -> _Sums:
                     w, w2 = (nearby(table, block * bins + first) for table in tables)
-                    return [jnp.sum(term) for term in (w * kernel, w * shape, w2 * shape**2)]
+                    return _Sums(jnp.sum(w * kernel), jnp.sum(w * shape), jnp.sum(w2 * shape**2))
 
                 return before
 
@@ -145,96 +184,95 @@ def _binned(
     return row
 
 
-def _sums_before(values: Array) -> Array:
-    """Return running sums along the last axis that leave out the entry itself."""
-    count = values.shape[-1]
-    if count > 128:
-        return jnp.cumsum(values, axis=-1) - values
-    # For short axes a product is several times quicker than a cumulative sum.
-    triangle = jnp.triu(jnp.ones((count, count), values.dtype), 1)
-    return dot(values, triangle)
-
-
-def _test(window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: Array) -> RankTest:
+def _test(
+    window: Window, running: _RunningTotals, ranked: _Ranked, quantiles: Array
+) -> QuantileTest:
     """Test one pixel at every level."""
     basis = orthogonal_basis(window, 1)
-    size, spread = coverage(window, basis)
-    shape, centre = window.kernel * basis.values[1], -basis.jets[1][0]
+    covered = coverage(window, basis)
+    shape, centre = window.kernel * basis.values[1], -basis.derivatives[1][0]
     total, length = basis.norms[0], root(window.total("weight2", shape**2))
-    spread &= length > 0
+    spread = covered.spread & (length > 0)
     overlap = divide(window.total("weight2", shape * window.kernel), total * length, spread)
     concentration = divide(window.total("weight2", window.kernel**2), total**2, spread)
-    norms = jnp.stack([total, length, length**2])
-    scale = divide(1, norms, spread)
+    scale = _Sums(*(divide(1, norm, spread) for norm in (total, length, length**2)))
     unscaled = running(window.kernel, shape)
     n_blocks, block_size = ranked.x.shape
 
-    def before(block: Array) -> Array:
-        return jnp.stack(unscaled(block)) * scale
+    def before(block: Array) -> _Sums:
+        return _combined(jnp.multiply, unscaled(block), scale)
 
-    def points(block: Array) -> tuple[Array, Array]:
+    def points(block: Array) -> _Sums:
+        """Return the terms of a block's own points."""
         offset = (ranked.x[block] - window.location) * (1 / window.bandwidth)
         w = ranked.table[..., ranked.places["weight"]][block] * jnp.exp(-0.5 * offset**2)
-        return w * scale[0], w * (offset - centre) * scale[1]
+        u = w * (offset - centre) * scale.u
+        return _Sums(w * scale.w, u, u**2)
 
-    def sums(w: Array, u: Array, chosen: Array) -> Array:
-        return jnp.stack([jnp.sum(jnp.where(chosen, v, 0)) for v in (w, u, u**2)])
+    def plus_chosen(start: _Sums, terms: _Sums, chosen: Array) -> _Sums:
+        return _combined(lambda sum_, v: sum_ + jnp.sum(jnp.where(chosen, v, 0)), start, terms)
 
-    def below_rank(rank: Array) -> Array:
+    def below_rank(rank: Array) -> _Sums:
         block = jnp.minimum(rank // block_size, n_blocks - 1)
         inside = jnp.arange(block_size, dtype=rank.dtype) < rank - block * block_size
-        return before(block) + sums(*points(block), inside)
+        return plus_chosen(before(block), points(block), inside)
 
-    def locate(level: Array) -> tuple[Array, Array, Array]:
-        """Return the rank at the weighted quantile, and the sums without it and with it."""
+    def locate(level: Array) -> _Crossing:
+        """Find the weighted quantile: its block by bisection, and then its place in that."""
 
         def narrow(_: Array, search: tuple[Array, Array]) -> tuple[Array, Array]:
             block, stride = search
             trial = jnp.minimum(block + stride, n_blocks - 1)
-            return jnp.where(unscaled(trial)[0] < level * total, trial, block), stride // 2
+            return jnp.where(unscaled(trial).w < level * total, trial, block), stride // 2
 
         steps = max(n_blocks - 1, 1).bit_length()
         block, _ = lax.fori_loop(0, steps, narrow, (jnp.int32(0), jnp.int32(2 ** (steps - 1))))
-        start, (w, u) = before(block), points(block)
+        start, terms = before(block), points(block)
         index = jnp.arange(block_size, dtype=jnp.int32)
-        place = jnp.max(jnp.where((start[0] + _sums_before(w) < level) & (w > 0), index, 0))
-        low = start + sums(w, u, index < place)
-        own = jnp.stack([w[place], u[place], u[place] ** 2])
-        return block * block_size + place, low, low + own
+        short = (start.w + sums_before(terms.w) < level) & (terms.w > 0)
+        place = jnp.max(jnp.where(short, index, 0))
+        low = plus_chosen(start, terms, index < place)
+        own = _Sums(terms.w[place], terms.u[place], terms.u[place] ** 2)
+        return _Crossing(block * block_size + place, low, _combined(jnp.add, low, own))
 
-    def share(level: Array, low: Array, high: Array) -> Array:
-        return jnp.clip(divide(level - low[0], high[0] - low[0]), 0, 1)
-
-    def score(level: Array, low: Array, high: Array) -> Array:
-        return -(low[1] + share(level, low, high) * (high[1] - low[1]))
-
-    def at_level(tau: Array) -> RankTest:
+    def at_level(tau: Array) -> QuantileTest:
         tail, variance = jnp.minimum(tau, 1 - tau), tau * (1 - tau)
         levels = jnp.stack([tau, tau - tail / 2, tau + tail / 2])
-        ranks, low, high = jax.vmap(locate)(levels)
+        single = jax.vmap(locate)(levels)
 
-        def widen_to_ties() -> tuple[Array, Array, Array]:
-            ends = jnp.stack([ranked.tie_start[ranks], ranked.tie_end[ranks]])
-            start, end = jax.vmap(jax.vmap(below_rank))(ends)
+        def widen_to_ties() -> tuple[_Crossing, Array]:
+            ends = jnp.stack([ranked.tie_start[single.rank], ranked.tie_end[single.rank]])
+            sums = jax.vmap(jax.vmap(below_rank))(ends)
+            tied = _Crossing(single.rank, before=_entry(sums, 0), through=_entry(sums, 1))
             # Breaking the tie by falling x takes the same weight from its other end.
-            mirror = start[0, 0] + end[0, 0] - tau
-            rising = score(tau, low[0], high[0])
-            falling = -(start[0, 1] + end[0, 1]) - score(mirror, *locate(mirror)[1:])
-            return start, end, rising * falling > 0
+            tie = _entry(tied, 0)
+            mirror = tie.before.w + tie.through.w - tau
+            falling = -(tie.before.u + tie.through.u) - locate(mirror).score(mirror)
+            return tied, _entry(single, 0).score(tau) * falling > 0
 
-        low, high, robust = lax.cond(
-            ranked.any_ties, widen_to_ties, lambda: (low, high, jnp.asarray(True))
+        crossings, robust = lax.cond(
+            ranked.any_ties, widen_to_ties, lambda: (single, jnp.asarray(True))
         )
-        value, lower, upper = jax.vmap(score)(levels, low, high)
+        (value, lower, upper), here = crossings.score(levels), _entry(crossings, 0)
         kappa = (lower - upper) / tail - value * (2 * tau - 1) / (2 * variance)
         adjusted = variance * (1 - 2 * kappa * overlap + kappa**2 * concentration)
         observed = (
-            (1 - tau) ** 2 * low[0, 2]
-            + (tau - share(tau, low[0], high[0])) ** 2 * (high[0, 2] - low[0, 2])
-            + tau**2 * (1 - high[0, 2])
+            (1 - tau) ** 2 * here.before.uu
+            + (tau - here.share(tau)) ** 2 * (here.through.uu - here.before.uu)
+            + tau**2 * (1 - here.through.uu)
         )
         statistic = value / jnp.sqrt(jnp.maximum(variance, jnp.maximum(adjusted, observed)))
-        tested = spread & (size * tail >= TAIL_POINTS)
-        return RankTest(jnp.where(robust & tested, statistic, 0), size, tested)
+        tested = spread & (covered.size * tail >= TAIL_POINTS)
+        return QuantileTest(jnp.where(robust & tested, statistic, 0), covered.size, tested)
 
     return jax.vmap(at_level)(quantiles)
+
+
+def _combined(combine: Callable[[Array, Array], Array], one: _Sums, other: _Sums) -> _Sums:
+    sums: _Sums = jax.tree.map(combine, one, other)
+    return sums
+
+
+def _entry(batch: Batch, index: int) -> Batch:
+    entry: Batch = jax.tree.map(lambda field: field[index], batch)
+    return entry

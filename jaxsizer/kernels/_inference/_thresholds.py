@@ -1,7 +1,6 @@
-"""Critical values on the normal scale, and the colours that follow from them."""
+"""Critical values on the normal scale, by three rules."""
 
 import math
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,31 +8,17 @@ from jax import Array, lax
 from jax.scipy.special import erf, erfc, ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import check_option, divide, dot
+from jaxsizer.kernels._core._arithmetic import divide, dot
+from jaxsizer.kernels._core._options import Scope
+from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
-METHODS = ("calibrated", "published")
-SCOPES = ("map", "row", "pixel")
-TOO_LITTLE_DATA = 2
-
-
-class Doubt(NamedTuple):
-    """How uncertain the variance behind a statistic is."""
-
-    probabilities: Array  # of the noise models
-    ratios: Array  # each model's variance over the one used, shape (models, rows)
-    freedom: Array  # behind each model's variance
-
-
-def scope_of(method: str, simultaneous: str | None) -> str:
-    """Return the part of a map that `alpha` is promised for."""
-    check_option("method", method, METHODS)
-    check_option("simultaneous", simultaneous, (None, *SCOPES))
-    return simultaneous or ("map" if method == "calibrated" else "row")
-
-
-def white_roughness(derivative_order: int) -> float:
-    """Return h² × the variance of the statistic's slope along a row, for independent noise."""
-    return derivative_order + 0.5
+# A threshold is found by bisection, up to twice this far above the pointwise one. With a known
+# variance that goes to 3e-11. An average over 800 models is dear, and 0.002 is enough for it.
+_FIRST_STEP, _KNOWN_BISECTIONS, _UNCERTAIN_BISECTIONS = 16, 40, 14
+_LEAST_RATIO = 1e-12  # of a model's variance to the average, so that 0 gives no NaN
+# Mills' ratio is 1 / ((1 − a)c + a√(c² + b)), to within half a percent (Börjesson and Sundberg,
+# 1979).
+_MILLS_A, _MILLS_B = 0.339, 5.51
 
 
 def scale_space_threshold(
@@ -41,20 +26,23 @@ def scale_space_threshold(
     grid: Array,
     bandwidths: Array,
     alpha: ArrayLike,
-    scope: str,
+    scope: Scope,
     roughness: ArrayLike,
-    doubt: Doubt | None = None,
+    uncertainty: VarianceUncertainty | None = None,
 ) -> Array:
     """Return each row's threshold, from the expected Euler characteristic of the coloured set.
 
-    The tested pixels form a mesh in scale space (Siegmund and Worsley, 1995), whose area, half
-    perimeter and number of pieces give the chance of any excursion. Row-by-row and Bonferroni
-    bounds take over where the mesh is too coarse for that to be the smallest. `roughness` is a
-    number, or one for each row. With `doubt`, it is the chance averaged over the noise models
-    that equals `alpha`.
+    The tested pixels form a mesh in scale space, with area A, half perimeter B and Euler
+    characteristic E, when lengths are √roughness × (dx / h, d log h). The threshold c solves
+
+        alpha = 2E(1 − Φ(c)) + (B + A·c / √(2π)) · exp(−c² / 2) / π
+
+    (Siegmund and Worsley, 1995). Rice's formula for each row, or Bonferroni's bound, takes over
+    where the mesh is so coarse that it is smaller. `roughness` is a number, or one for each row.
+    With `uncertainty`, it is the chance averaged over the noise models that equals `alpha`.
     """
-    grid, bandwidths, alpha, roughness, doubt = lax.stop_gradient(
-        (grid, bandwidths, alpha, roughness, doubt)
+    grid, bandwidths, alpha, roughness, uncertainty = lax.stop_gradient(
+        (grid, bandwidths, alpha, roughness, uncertainty)
     )
     rows, columns = jnp.argsort(bandwidths), jnp.argsort(grid)
     speed = jnp.sqrt(jnp.broadcast_to(jnp.asarray(roughness, grid.dtype), rows.shape))[rows]
@@ -91,32 +79,37 @@ def scale_space_threshold(
         c = jnp.broadcast_to(c, counts.shape)
         return chance(c, erfc(c / math.sqrt(2)), jnp.exp(-0.5 * c**2) / math.pi)
 
-    def doubtful_chance(c: Array, doubt: Doubt) -> Array:
+    def average_chance(c: Array, uncertainty: VarianceUncertainty) -> Array:
         """Average over the models. An estimated variance turns the normal's tail into Student's."""
-        c = c[None] * lax.rsqrt(jnp.maximum(doubt.ratios[:, rows], 1e-12))
-        density = (1 + c**2 / doubt.freedom) ** ((1 - doubt.freedom) / 2) / math.pi
-        # Mills' ratio, to within half a percent.
-        tail = density * math.sqrt(2 * math.pi) / (0.661 * c + 0.339 * jnp.sqrt(c**2 + 5.51))
+        c = c[None] * lax.rsqrt(jnp.maximum(uncertainty.ratios[:, rows], _LEAST_RATIO))
+        density = (1 + c**2 / uncertainty.freedom) ** ((1 - uncertainty.freedom) / 2) / math.pi
+        hazard = (1 - _MILLS_A) * c + _MILLS_A * jnp.sqrt(c**2 + _MILLS_B)
+        tail = density * math.sqrt(2 * math.pi) / hazard
         expected = jax.vmap(chance)(c, tail, density)
-        return dot(doubt.probabilities, expected if scope == "pixel" else -jnp.expm1(-expected))
+        return dot(
+            uncertainty.probabilities, expected if scope == "pixel" else -jnp.expm1(-expected)
+        )
 
     def halve(i: Array, low: Array) -> Array:
-        middle = low + 16 * jnp.exp2(-i.astype(low.dtype))
-        too_often = known_chance(middle) if doubt is None else doubtful_chance(middle, doubt)
-        return jnp.where(too_often > alpha, middle, low)
+        middle = low + _FIRST_STEP * jnp.exp2(-i.astype(low.dtype))
+        false_alarms = (
+            known_chance(middle) if uncertainty is None else average_chance(middle, uncertainty)
+        )
+        return jnp.where(false_alarms > alpha, middle, low)
 
     threshold = jnp.full(1 if scope == "map" else len(rows), _pointwise(alpha, grid))
-    steps = jnp.int32(40 if doubt is None else 14)
+    steps = jnp.int32(_KNOWN_BISECTIONS if uncertainty is None else _UNCERTAIN_BISECTIONS)
     threshold = lax.fori_loop(jnp.int32(0), steps, halve, threshold)
     return jnp.zeros_like(bandwidths).at[rows].set(threshold)
 
 
 def hannig_marron_threshold(
-    grid: Array, bandwidths: Array, alpha: ArrayLike, scope: str, roughness: ArrayLike
+    grid: Array, bandwidths: Array, alpha: ArrayLike, scope: Scope, roughness: ArrayLike
 ) -> Array:
     """Return each row's threshold from its count of independent tests (Hannig and Marron, 2006).
 
-    `roughness` is a number, or one for each row. It is twice the time-series paper's I_γ.
+    A row of g locations, Δ apart, holds θg tests, with θ = 2Φ(√(I·log g)·Δ / h) − 1, and its
+    threshold is Φ⁻¹((1 − alpha/2)^(1/θg)). `roughness`, a number or one for each row, is 2I.
     """
     grid, bandwidths, roughness = lax.stop_gradient((grid, bandwidths, roughness))
     counts = jnp.ones_like(bandwidths)
@@ -127,37 +120,16 @@ def hannig_marron_threshold(
     return -ndtri(_each(jnp.asarray(alpha, grid.dtype) / 2, counts, scope))
 
 
-def blocks_threshold(counts: Array, alpha: ArrayLike, scope: str) -> Array:
-    """Return each row's threshold for `counts` independent blocks (Chaudhuri and Marron, 1999)."""
-    return -ndtri(_each(jnp.asarray(alpha, counts.dtype), lax.stop_gradient(counts), scope) / 2)
+def blocks_threshold(counts: Array, alpha: ArrayLike, scope: Scope) -> Array:
+    """Return Φ⁻¹((1 + (1 − alpha)^(1/m)) / 2) for m blocks (Chaudhuri and Marron, 1999)."""
+    counts = lax.stop_gradient(jnp.maximum(counts, 1))
+    return -ndtri(_each(jnp.asarray(alpha, counts.dtype), counts, scope) / 2)
 
 
-def _each(chance: Array, counts: Array, scope: str) -> Array:
+def _each(chance: Array, counts: Array, scope: Scope) -> Array:
     """Return the chance that each of so many independent tests may have."""
     total = {"map": jnp.sum(counts), "row": counts, "pixel": jnp.ones_like(counts)}[scope]
     return -jnp.expm1(jnp.log1p(-chance) / (total * jnp.ones_like(counts)))
-
-
-def t_to_normal(t: Array, freedom: Array) -> Array:
-    """Return the normal score with the tail area of Student's `t`, by Hill's (1970) expansion.
-
-    Up to a score of 4 its error is below 0.005 from 3 degrees of freedom, and below 0.04 at 2.
-    Unlike the incomplete beta function, it is quick, and differentiable in `freedom`.
-    """
-    a = freedom - 0.5
-    b = 48 * a**2
-    ratio = t**2 / freedom
-    small = ratio < 1e-6
-    shrink = jnp.where(small, 1 - ratio / 2, jnp.log1p(ratio) / jnp.where(small, 1, ratio))
-    y = a * ratio * shrink
-    tail = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y**2 + 100 + b)
-    return t * jnp.sqrt(a * shrink / freedom) * (1 + (tail + y + 3) / b)
-
-
-def classify(statistic: Array, threshold: Array, tested: Array) -> Array:
-    """Return the states: -1 falling, 0 undecided, 1 rising, 2 too little data."""
-    colour = jnp.where(jnp.abs(statistic) > threshold, jnp.sign(statistic), 0)
-    return jnp.where(tested, colour, TOO_LITTLE_DATA).astype(jnp.int8)
 
 
 def _pointwise(alpha: ArrayLike, like: Array) -> Array:

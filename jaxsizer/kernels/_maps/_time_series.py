@@ -1,5 +1,8 @@
 """SiZer maps for dependent noise."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -7,34 +10,54 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import (
+from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._options import Scope, SeriesMethod, check_option
+from jaxsizer.kernels._core._sample import (
+    Hints,
     Sample,
     as_steps,
-    check_option,
-    divide,
-    root,
+    as_vector,
+    gather_hints,
+    like_levels,
+    packed,
 )
-from jaxsizer.kernels._inference._dependence import (
-    Frame,
+from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._inference._calibration import RULES, calibrate
+from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._field import Field, white_roughness
+from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
+from jaxsizer.kernels._inference._slope_tests import FEWEST_POINTS, SlopeTest, calibrated_test
+from jaxsizer.kernels._maps._quantiles import quantile_field
+from jaxsizer.kernels._noise import _ridge
+from jaxsizer.kernels._noise._dependence import (
+    Dependence,
     NoiseSummary,
+    SeriesDesign,
+    fitted_dependence,
+    known_dependence,
     rank_residuals,
     score_correlation,
 )
-from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
-from jaxsizer.kernels._inference._slope_tests import calibrated_test
-from jaxsizer.kernels._inference._thresholds import (
-    TOO_LITTLE_DATA,
-    blocks_threshold,
-    hannig_marron_threshold,
-    scale_space_threshold,
-    scope_of,
-)
-from jaxsizer.kernels._maps._mean import MapArrays, decide, quantile_map, row_thresholds
-from jaxsizer.kernels._maps._prepared import Design
-from jaxsizer.kernels._noise import _ridge
-from jaxsizer.kernels._smoothing._pseudo_residuals import find_ties, squared_residuals
+from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
-_BURST_MARGIN = 1.5  # standard errors by which local noise must exceed the average to count
+# Standard errors by which a window's noise must exceed the average to count. Less would cost power
+# on normal noise, and more would let t₃ noise through; `benchmarks.time_series` measures both.
+_BURST_MARGIN = 1.5
+_LEAST_SCORE_VARIANCE = 1e-6  # scores have variance 1, so below this they are all alike
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class TimeSeriesField(Field):
+    """A `Field` that allows for dependent noise.
+
+    Attributes:
+        independent: The default field of the same series, if its noise were independent.
+        noise: The fitted model, or None if an autocovariance was given or estimated by ridge.
+    """
+
+    independent: Field
+    noise: NoiseSummary | None = None
 
 
 class TimeSeriesArrays(NamedTuple):
@@ -51,14 +74,191 @@ class TimeSeriesArrays(NamedTuple):
     noise: NoiseSummary | None
 
 
-def check_method(method: str, simultaneous: str | None, levels: bool, known: bool) -> str:
-    """Check that the method suits what was given, and return the scope of `alpha`."""
-    check_option("method", method, ("calibrated", "published", "original"))
+class SeriesNoise(NamedTuple):
+    """What the caller says of the noise."""
+
+    method: SeriesMethod
+    autocovariance: Array | None  # at every lag
+    season_size: Array
+
+    @classmethod
+    def of(
+        cls,
+        y: Array,
+        method: SeriesMethod,
+        autocovariance: ArrayLike | None,
+        season_size: ArrayLike,
+    ) -> SeriesNoise:
+        gamma = None
+        if autocovariance is not None:
+            given = as_vector("autocovariance", autocovariance, y)[: len(y)]
+            gamma = jnp.pad(given, (0, len(y) - len(given)))
+        return cls(method, gamma, jnp.asarray(season_size, y.dtype))
+
+
+def check_method(method: SeriesMethod, levels: bool, known: bool) -> None:
+    """Check that the method suits quantile `levels`, and noise that is `known` or not."""
+    check_option("method", method, SeriesMethod)
     if levels and method != "calibrated":
         raise ValueError(f"the {method} method maps the mean only; quantiles need 'calibrated'")
     if method == "original" and not known:
         raise ValueError("the original method needs an autocovariance; pilot_sizer estimates some")
-    return scope_of("published" if method == "original" else method, simultaneous)
+
+
+@jax.jit(static_argnames=("method", "curves", "block", "bins"))
+def time_series_field(
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    autocovariance: ArrayLike | None = None,
+    method: SeriesMethod = "calibrated",
+    season_size: ArrayLike = 1,
+    curves: bool = True,
+    block: int = 1,
+    bins: int | None = None,
+    hints: Hints | None = None,
+) -> TimeSeriesField:
+    """Test the slope of a series' mean, or of its quantiles, allowing for dependent noise.
+
+    The statistic is Σ uᵢyᵢ over the root of ΣᵢΣⱼ uᵢuⱼγ(i − j) (Park, Hannig and Kang, 2009,
+    equation 2.3). For a quantile, y and γ are the rank scores and their autocovariance.
+
+    Args:
+        y: One centred value for each step of time, shape (n,).
+        grid, bandwidths: In steps. The first value of y is at 0.
+        quantiles: Levels, or None for the mean.
+        weights: Shape (n,). 0 marks a missing step, or padding at the end.
+        autocovariance: The noise's known γ from lag 0, which is 0 past its end.
+        method: Where γ is not known, "calibrated" averages it over fitted ARMA models, and
+            "published" takes the ridge estimate. "original" needs `autocovariance`, and lets the
+            dependence shrink the effective size.
+        season_size: The number of seasonal means already removed from y.
+        block: Handle the noise in blocks of this many steps. Time and memory grow with
+            (n / block)². 1 is exact; keep it below 0.4 of the narrowest bandwidth if the noise is
+            fitted, and below an eighth otherwise.
+        curves, bins, hints: As for `quantile_field`, on the observed steps alone.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> y = jnp.linspace(-2, 2, 100)
+        >>> field = kernels.time_series_field(y, [50.0], [30.0], autocovariance=[1, 0.5])
+        >>> kernels.colour(field, kernels.calibrate(field)).state.tolist()
+        [[1]]
+    """
+    check_method(method, quantiles is not None, autocovariance is not None)
+    y, weights = as_steps(y, weights)
+    grid, bandwidths = as_vector("grid", grid, y), as_vector("bandwidths", bandwidths, y)
+    design = SeriesDesign(weights=weights, grid=grid, bandwidths=bandwidths, block=block, bins=bins)
+    noise = SeriesNoise.of(y, method, autocovariance, season_size)
+    sample = packed(jnp.arange(len(y), dtype=y.dtype), y, weights, weights > 0, hints)
+    if quantiles is None:
+        test = calibrated_test(sample, grid, bandwidths, 1, bins)
+        return dependent_mean_field(design, y, noise, sample, test)
+    independent = quantile_field(
+        sample.x,
+        sample.y,
+        grid,
+        bandwidths,
+        quantiles,
+        weights=sample.weights,
+        curves=curves,
+        bins=bins,
+        hints=sample.hints,
+    )
+    return _dependent_quantile_field(design, y, noise, independent, quantiles)
+
+
+def dependent_mean_field(
+    design: SeriesDesign, y: Array, noise: SeriesNoise, sample: Sample, test: SlopeTest
+) -> TimeSeriesField:
+    """Replace the variance of `test`, which took the noise of `sample` as independent."""
+    gamma, converged = noise.autocovariance, jnp.asarray(True)
+    if gamma is None and noise.method == "published":
+        ridge = _ridge.autocovariance(y, weights=design.weights)
+        gamma, converged = ridge.values, ridge.converged
+    size = test.effective_size
+    if gamma is None:
+        dependence = fitted_dependence(design, y, noise.season_size)
+        variance = dependence.variance * _burst_factor(sample, test)
+    else:
+        dependence = known_dependence(design, gamma)
+        variance = dependence.variance
+        if noise.method == "original":
+            size = size * jnp.minimum(divide(gamma[0], variance), 1)
+    noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
+    valid = (variance > 0) & (dependence.roughness[:, None] > 0) & (size >= FEWEST_POINTS)
+    tested = test.tested & (valid | noiseless) & converged
+    error = test.gain * jnp.maximum(root(variance), test.rounding)
+    independent = test.field(sample, design.grid, design.bandwidths, white_roughness(1))
+    field = replace(
+        independent,
+        statistic=divide(jnp.where(tested, test.derivative, 0), error, tested),
+        tested=tested,
+        effective_size=size,
+        standard_error=error,
+        converged=jnp.broadcast_to(converged, tested.shape),
+    )
+    return _with_dependence(field, independent, dependence)
+
+
+def _burst_factor(sample: Sample, test: SlopeTest) -> Array:
+    """Return how far an outlier or a burst of noise raises the variance of each window."""
+    average = jnp.sum(squared_residuals(sample, find_ties(sample))) / jnp.sum(sample.used)
+    local = divide(divide(test.standard_error, test.gain) ** 2, average)
+    return jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / test.freedom), 1)
+
+
+def _dependent_quantile_field(
+    design: SeriesDesign, y: Array, noise: SeriesNoise, independent: Field, quantiles: ArrayLike
+) -> TimeSeriesField:
+    """Scale the rank-score statistic by the dependence of the scores themselves."""
+    gamma = noise.autocovariance
+    residuals = rank_residuals(design, y) if gamma is None else y
+
+    def of_scores(tau: Array) -> Dependence:
+        if gamma is not None:
+            return known_dependence(design, score_correlation(gamma / gamma[0], tau))
+        cut = jnp.nanquantile(jnp.where(design.weights > 0, residuals, jnp.nan), tau)
+        scores = (tau - (residuals < cut)) / jnp.sqrt(tau * (1 - tau))
+        return fitted_dependence(design, scores, season_size=1)
+
+    levels = as_vector("quantiles", quantiles, y)
+    dependence: Dependence = like_levels(lax.map(of_scores, levels), quantiles)
+    tail = like_levels(jnp.minimum(levels, 1 - levels)[:, None, None], quantiles)
+    inflation = jnp.where(dependence.variance > _LEAST_SCORE_VARIANCE, dependence.variance, 1)
+    size = independent.effective_size / jnp.maximum(inflation, 1)
+    valid = (dependence.roughness[..., None] > 0) & (size * tail >= TAIL_POINTS)
+    field = replace(
+        independent,
+        statistic=independent.statistic / jnp.sqrt(inflation),
+        tested=independent.tested & valid,
+        effective_size=size,
+    )
+    return _with_dependence(field, independent, dependence)
+
+
+def _with_dependence(field: Field, independent: Field, dependence: Dependence) -> TimeSeriesField:
+    field = replace(
+        field, roughness=dependence.roughness, variance_uncertainty=dependence.uncertainty
+    )
+    return TimeSeriesField(**vars(field), independent=independent, noise=dependence.summary)
+
+
+def colour_series(
+    field: TimeSeriesField, alpha: ArrayLike, method: SeriesMethod, simultaneous: Scope | None
+) -> TimeSeriesArrays:
+    """Calibrate and colour a series' field, and beside it the one for independent noise."""
+    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
+    independent = colour(field.independent, calibrate(field.independent, alpha))
+    return TimeSeriesArrays(
+        map=colour(field, calibration),
+        coloured_if_independent=jnp.any(jnp.abs(independent.state) == 1, axis=(-2, -1)),
+        noise=field.noise,
+    )
 
 
 @jax.jit(static_argnames=("method", "simultaneous", "curves", "block", "bins", "plain"))
@@ -71,8 +271,8 @@ def time_series_map(
     weights: ArrayLike | None = None,
     autocovariance: ArrayLike | None = None,
     alpha: ArrayLike = 0.05,
-    method: str = "calibrated",
-    simultaneous: str | None = None,
+    method: SeriesMethod = "calibrated",
+    simultaneous: Scope | None = None,
     season_size: ArrayLike = 1,
     curves: bool = True,
     block: int = 1,
@@ -80,24 +280,15 @@ def time_series_map(
     plain: bool = False,
     sorted_y: ArrayLike | None = None,
     y_order: ArrayLike | None = None,
+    hints: Hints | None = None,
 ) -> TimeSeriesArrays:
-    """Test the slope of a series' mean, or of its quantiles, allowing for dependent noise.
+    """Map a series under dependent noise: `time_series_field`, `calibrate` and `colour`.
+
+    The arguments not listed here are those of `time_series_field`.
 
     Args:
-        y: One centred value for each step of time, shape (n,).
-        grid, bandwidths: In steps. The first value of y is at 0.
-        quantiles: Levels, or None for the mean.
-        weights: Shape (n,). 0 marks a missing step, or padding at the end.
-        autocovariance: The noise's known autocovariance from lag 0, which is 0 past its end.
-        alpha, simultaneous: As for `jaxsizer.time_series_sizer`.
-        method: "calibrated", "published", or "original", which needs `autocovariance` and has
-            the independent-blocks threshold.
-        season_size: The number of seasonal means already removed from y.
-        block: Handle the noise in blocks of this many steps. Time and memory grow with
-            (n / block)². 1 is exact; keep it below 0.4 of the narrowest bandwidth if the noise is
-            fitted, and below an eighth otherwise.
-        curves, bins, plain, sorted_y, y_order: As for `mean_map` and `quantile_map`, on the
-            observed steps alone.
+        alpha, method, simultaneous: As for `jaxsizer.time_series_sizer`.
+        plain, sorted_y, y_order, hints: See `Hints`. They are of the observed steps alone.
 
     Example:
         >>> import jax
@@ -107,156 +298,18 @@ def time_series_map(
         >>> kernels.time_series_map(y, [50.0], [30.0]).map.state.tolist()
         [[1]]
     """
-    scope = check_method(method, simultaneous, quantiles is not None, autocovariance is not None)
-    y, weights = as_steps(y, weights)
-    vector = Sample(y, y, weights).vector
-    pixels = vector("grid", grid), vector("bandwidths", bandwidths)
-    frame = Frame(y, weights, *pixels, block, bins, plain)
-    gamma, lost = _every_lag(autocovariance, y), jnp.asarray(season_size, y.dtype) - 1
-    if quantiles is None:
-        return _mean(frame, gamma, lost, alpha, method, scope, sorted_y)
-    result = _quantiles(
-        frame, gamma, lost, vector("quantiles", quantiles), alpha, scope, curves, y_order
+    field = time_series_field(
+        y,
+        grid,
+        bandwidths,
+        quantiles,
+        weights=weights,
+        autocovariance=autocovariance,
+        method=method,
+        season_size=season_size,
+        curves=curves,
+        block=block,
+        bins=bins,
+        hints=gather_hints(hints, plain=plain, sorted_y=sorted_y, y_order=y_order),
     )
-    return result if jnp.asarray(quantiles).ndim else jax.tree.map(lambda field: field[0], result)
-
-
-@jax.jit(static_argnames=("method", "simultaneous"))
-def prepared_time_series_map(
-    design: Design,
-    y: ArrayLike,
-    *,
-    autocovariance: ArrayLike | None = None,
-    alpha: ArrayLike = 0.05,
-    method: str = "calibrated",
-    simultaneous: str | None = None,
-    season_size: ArrayLike = 1,
-) -> TimeSeriesArrays:
-    """Return the `time_series_map` of the mean of y, shape (n,), on a design of `prepare_series`.
-
-    Slopes and their variances are matrix products. Noise that is not known is still fitted to
-    each series.
-
-    Example:
-        >>> import jax.numpy as jnp
-        >>> from jaxsizer import kernels
-        >>> design = kernels.prepare_series(100, [50.0], [30.0])
-        >>> y = jnp.linspace(-2, 2, 100)
-        >>> kernels.prepared_time_series_map(design, y, autocovariance=[1, 0.5]).map.state.tolist()
-        [[1]]
-    """
-    if design.lags is None:
-        raise ValueError("a time-series map needs the design of prepare_series")
-    scope = check_method(method, simultaneous, False, autocovariance is not None)
-    y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
-    frame = Frame(y, weights, design.grid, design.bandwidths, 1, None, design=design)
-    lost = jnp.asarray(season_size, y.dtype) - 1
-    return _mean(frame, _every_lag(autocovariance, y), lost, alpha, method, scope, None)
-
-
-def _every_lag(autocovariance: ArrayLike | None, y: Array) -> Array | None:
-    if autocovariance is None:
-        return None
-    given = Sample(y, y, y).vector("autocovariance", autocovariance)[: len(y)]
-    return jnp.pad(given, (0, len(y) - len(given)))
-
-
-def _mean(
-    frame: Frame,
-    gamma: Array | None,
-    lost: Array,
-    alpha: ArrayLike,
-    method: str,
-    scope: str,
-    sorted_y: ArrayLike | None,
-) -> TimeSeriesArrays:
-    sample, converged = frame.sample(), jnp.asarray(True)
-    if frame.design is None:
-        test = calibrated_test(sample, *frame.pixels(), 1, frame.bins, sorted_y, frame.plain)
-    else:
-        test = frame.design.test(sample)
-    if_independent = row_thresholds(test.tested, *frame.pixels(), alpha, "calibrated", None)
-    if gamma is None and method == "published":
-        gamma, converged, _ = _ridge.autocovariance(frame.y, weights=frame.weights)
-    dependence = frame.fitted(frame.y, lost) if gamma is None else frame.known(gamma)
-    variance, size = dependence.variance, test.effective_size
-    if gamma is None:
-        # An outlier or a burst of noise raises the variance of the windows that hold it.
-        squares = squared_residuals(sample, find_ties(sample, frame.plain))
-        average = jnp.sum(squares) / jnp.sum(sample.used)
-        local = divide(divide(test.standard_error, test.gain) ** 2, average)
-        variance *= jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / test.freedom), 1)
-    elif method == "original":
-        size = size * jnp.minimum(divide(gamma[0], variance), 1)
-    noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
-    valid = (variance > 0) & (dependence.roughness[:, None] > 0) & (size >= 5)
-    tested = test.tested & (valid | noiseless) & converged
-    error = test.gain * jnp.maximum(root(variance), test.rounding)
-
-    if method == "calibrated":
-        threshold = scale_space_threshold(
-            tested, *frame.pixels(), alpha, scope, dependence.roughness, dependence.doubt
-        )
-    elif method == "published":
-        threshold = hannig_marron_threshold(*frame.pixels(), alpha, scope, dependence.roughness)
-    else:
-        counts = divide(jnp.sum(sample.used), jnp.mean(test.effective_size, axis=1))
-        threshold = blocks_threshold(jnp.maximum(counts, 1), alpha, scope)
-    statistic = divide(jnp.where(tested, test.derivative, 0), error, tested)
-    result = decide(statistic, threshold, tested, size)._replace(
-        fit=test.fit,
-        derivative=test.derivative,
-        standard_error=jnp.where(tested, error, 0),
-        converged=jnp.broadcast_to(converged, tested.shape),
-    )
-    coloured = jnp.any(test.tested & (jnp.abs(test.statistic) > if_independent[:, None]))
-    return TimeSeriesArrays(result, coloured, dependence.summary)
-
-
-def _quantiles(
-    frame: Frame,
-    gamma: Array | None,
-    lost: Array,
-    levels: Array,
-    alpha: ArrayLike,
-    scope: str,
-    curves: bool,
-    y_order: ArrayLike | None,
-) -> TimeSeriesArrays:
-    """Scale the rank-score statistic by the dependence of the scores themselves."""
-    sample = frame.sample()
-    options = {"alpha": alpha, "curves": curves, "bins": frame.bins, "y_order": y_order}
-    if_independent = quantile_map(
-        sample.x,
-        sample.y,
-        *frame.pixels(),
-        levels,
-        weights=sample.weights,
-        presorted=True,
-        plain=frame.plain,
-        **options,
-    )
-    residuals = rank_residuals(frame) if gamma is None else frame.y
-
-    def at_level(inputs: tuple[Array, MapArrays]) -> tuple[MapArrays, NoiseSummary | None]:
-        tau, independent = inputs
-        if gamma is None:
-            cut = jnp.nanquantile(jnp.where(frame.weights > 0, residuals, jnp.nan), tau)
-            scores = (tau - (residuals < cut)) / jnp.sqrt(tau * (1 - tau))
-            dependence = frame.fitted(scores, 0 * lost)
-        else:
-            dependence = frame.known(score_correlation(gamma / gamma[0], tau))
-        # Scores that are all alike say nothing of dependence.
-        inflation = jnp.where(dependence.variance > 1e-6, dependence.variance, 1)
-        size = independent.effective_size / jnp.maximum(inflation, 1)
-        tested = (independent.state != TOO_LITTLE_DATA) & (dependence.roughness[:, None] > 0)
-        tested &= size * jnp.minimum(tau, 1 - tau) >= TAIL_POINTS
-        threshold = scale_space_threshold(
-            tested, *frame.pixels(), alpha, scope, dependence.roughness, dependence.doubt
-        )
-        result = decide(independent.statistic / jnp.sqrt(inflation), threshold, tested, size)
-        return MapArrays(*result[:4], *independent[4:]), dependence.summary
-
-    result, summary = lax.map(at_level, (levels, if_independent))
-    coloured = jnp.any(jnp.abs(if_independent.state) == 1, axis=(1, 2))
-    return TimeSeriesArrays(result, coloured, summary)
+    return colour_series(field, alpha, method, simultaneous)

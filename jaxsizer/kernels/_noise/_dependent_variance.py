@@ -1,4 +1,6 @@
-"""The variance of the local slope under dependent noise, equation (2.3), without an n × n matrix.
+"""The variance of the local slope under dependent noise, without an n × n matrix.
+
+It is ΣᵢΣⱼ uᵢuⱼγ(i − j), equation (2.3) of Park, Hannig and Kang (2009).
 
 Two Gaussian weights multiply to a Gaussian in their lag times a Gaussian in their midpoint. So the
 double sum over steps becomes one sum over lags, shared by a row, and one over midpoints, which is
@@ -9,9 +11,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import CHUNK, Sample, blocks, divide, dot
+from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._xla import CHUNK, blocks
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import Window, over_windows
+
+_FEWEST_LAGS = 16  # in one step of the sum over lags, however long the series
+_EMPTY = 1e-12  # a window's Σ uᵢ², before scaling, below which it holds only rounding errors
 
 
 def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, Array]:
@@ -26,14 +33,12 @@ def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, 
 
     # Pairs in the same and in adjacent blocks carry most of the variance, so they are summed
     # exactly, missing steps and all.
-    spectra = jnp.fft.rfft(cells, 2 * block)
     shift = jnp.fft.ifftshift(jnp.arange(-block, block))
 
     def pairs(later: Array, gap: int) -> Array:
-        products = jnp.fft.irfft(jnp.conj(spectra) * later, 2 * block)
-        return dot(products, by_block.ravel()[jnp.abs(gap * block + shift)])
+        return dot(lagged_products(cells, later), by_block.ravel()[jnp.abs(gap * block + shift)])
 
-    return far[: len(cells)], jnp.stack([pairs(spectra, 0), pairs(jnp.roll(spectra, -1, 0), 1)])
+    return far[: len(cells)], jnp.stack([pairs(cells, 0), pairs(jnp.roll(cells, -1, 0), 1)])
 
 
 def slope_variance(
@@ -54,7 +59,8 @@ def slope_variance(
     means, squares, count = jnp.mean(cells, axis=1), jnp.sum(cells**2, axis=1), len(cells)
     grid, bandwidths = (grid - (block - 1) / 2) / block, bandwidths / block
     padded = jnp.pad(means, count)
-    near = block_covariances(means, gamma, 1)[1] if near is None else near
+    if near is None:
+        _, near = block_covariances(means, gamma, 1)
     near = near.at[1, -1].set(0)
 
     def add_lags(totals: Array, half: Array) -> tuple[Array, None]:
@@ -73,9 +79,12 @@ def slope_variance(
             sums.append(dot(jnp.stack([jnp.exp(-apart), apart * jnp.exp(-apart)], axis=1), pairs))
         return totals + jnp.stack(sums, axis=-1), None
 
-    halves = blocks(jnp.arange((count + 1) // 2), min(max(CHUNK // count, 16), count), count)
+    halves = blocks(
+        jnp.arange((count + 1) // 2), min(max(CHUNK // count, _FEWEST_LAGS), count), count
+    )
     empty = jnp.zeros((len(bandwidths), 2, count, 2), gamma.dtype)
-    totals = lax.scan(add_lags, empty, halves)[0].reshape(len(bandwidths), 2, -1)
+    totals, _ = lax.scan(add_lags, empty, halves)
+    totals = totals.reshape(len(bandwidths), 2, -1)
 
     def interleaved(values: Array) -> Array:
         return jnp.stack([values, jnp.zeros_like(values)], axis=1).ravel()
@@ -89,7 +98,7 @@ def slope_variance(
         centred = orthogonal_basis(window, 1).values[1] * window.kernel
         variance = window.total("pairs", centred**2) - window.total("apart", window.kernel**2)
         length = window.total("weight2", centred**2)
-        return divide(variance, length, length > 1e-12)
+        return divide(variance, length, length > _EMPTY)
 
     def row(inputs: tuple[Array, Array]) -> Array:
         bandwidth, (pairs, apart) = inputs
@@ -102,7 +111,10 @@ def slope_variance(
 
 
 def dependent_roughness(gamma: Array, bandwidths: Array) -> Array:
-    """Return twice the paper's I_γ for each row, or 0 where that is not positive."""
+    """Return twice the paper's I_γ for each row, or 0 where that is not positive.
+
+    With s = k / h, it is Σₖ γₖ e^(−s²/4) (12 − 12s² + s⁴) / 8 over Σₖ γₖ e^(−s²/4) (1 − s²/2).
+    """
     sided = (2 * gamma).at[0].set(gamma[0])
 
     def row(bandwidth: Array) -> Array:

@@ -5,6 +5,8 @@ alternates accelerated projected gradient steps, which find the constraints that
 exact solve on that face of the cone γ₀ ≥ |γₖ|.
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -14,10 +16,17 @@ import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import as_steps, check_option, divide, epsilon, lagged_products
-from jaxsizer.kernels._solvers._banded import factor_banded, multiply_banded, shifted, solve_banded
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, lagged_products, shifted
+from jaxsizer.kernels._core._options import RIDGE_ORDERS, Norm, check_option
+from jaxsizer.kernels._core._sample import as_steps
+from jaxsizer.kernels._solvers._banded import factor_banded, multiply_banded, solve_banded
 
-_ROUND = 50  # gradient steps between exact solves
+_ROUND = 50  # gradient steps between exact solves; it sets the work, not the answer
+_SHORTEST_STEP = 1e-9  # along a face, below which the search for a lower objective gives up
+_SETTLED_ERRORS = 64  # a gradient step within so many rounding errors moves nothing
+# The Hessian's condition number is about n·16^order / λ. Times the rounding error, that bounds the
+# relative error of the estimate, which must be below this.
+_MOST_ERROR = 0.02
 
 
 class AutocovarianceFit(NamedTuple):
@@ -28,12 +37,17 @@ class AutocovarianceFit(NamedTuple):
     iterations: Array
 
 
-class _Program(NamedTuple):
-    """Minimise ½ γᵀHγ − targetᵀγ + Σ priceₖ|γₖ| over the cone."""
+class _Iterates(NamedTuple):
+    current: Array
+    previous: Array
+
+
+class _QuadraticProgram(NamedTuple):
+    """Minimise ½ γᵀHγ − targetᵀγ + Σ λₖ|γₖ| over the cone."""
 
     bands: list[Array]
     target: Array
-    price: Array
+    l1_penalty: Array
 
     def gradient(self, gamma: Array) -> Array:
         return multiply_banded(self.bands, gamma) - self.target
@@ -51,10 +65,14 @@ def autocovariance(
     penalty: ArrayLike = 1.0,
     difference_order: int = 1,
     lag_power: ArrayLike = 1.0,
-    norm: str = "l2",
+    norm: Norm = "l2",
     max_iterations: ArrayLike = 20_000,
 ) -> AutocovarianceFit:
     """Estimate the noise's autocovariance from differences of y, which a smooth trend leaves alone.
+
+    For first differences, with cₖ the mean product of differences k apart and mₖ the number of
+    such pairs, it minimises Σ mₖ(cₖ − 2γₖ + γₖ₋₁ + γₖ₊₁)² + λ Σ kγₖ² under γ₀ ≥ |γₖ|. That is the
+    estimate of Park, Hannig and Kang (2009, §3.2).
 
     It has forward and reverse gradients in y, `penalty` and `lag_power`.
 
@@ -75,8 +93,8 @@ def autocovariance(
         >>> round(float(kernels.autocovariance(noise).values[0]))
         4
     """
-    check_option("difference_order", difference_order, (1, 2, 3))
-    check_option("norm", norm, ("l1", "l2"))
+    check_option("difference_order", difference_order, RIDGE_ORDERS)
+    check_option("norm", norm, Norm)
     y, weights = as_steps(y, weights)
     differences, known = y, weights > 0
     for _ in range(difference_order):
@@ -96,28 +114,28 @@ def autocovariance(
     lags = jnp.arange(len(y), dtype=y.dtype)
     penalty, power = jnp.asarray(penalty, y.dtype), jnp.asarray(lag_power, y.dtype)
     cost = jnp.where(lags > 0, penalty * jnp.maximum(lags, 1) ** power, 0)
-    ridge, price = (cost, 0 * cost) if norm == "l2" else (0 * cost, cost / 2)
+    ridge, l1_penalty = (cost, 0 * cost) if norm == "l2" else (0 * cost, cost / 2)
     diagonal, *others = map(jnp.asarray, bands)
-    program = _Program([diagonal + ridge, *others], jnp.asarray(target), price)
+    program = _QuadraticProgram([diagonal + ridge, *others], jnp.asarray(target), l1_penalty)
 
-    gamma, converged, iterations = _minimise(program, jnp.asarray(max_iterations, jnp.int32))
-    resolved = counts[0] * 16**difference_order * epsilon(y) < 0.02 * penalty
-    return AutocovarianceFit(unit * gamma, converged & resolved, iterations)
+    fit = _minimise(program, jnp.asarray(max_iterations, jnp.int32))
+    resolved = counts[0] * 16**difference_order * epsilon(y) < _MOST_ERROR * penalty
+    return AutocovarianceFit(unit * fit.values, fit.converged & resolved, fit.iterations)
 
 
 def project_onto_cone(gamma: Array) -> Array:
     """Return the nearest point with γ₀ ≥ |γₖ|: γ₀ rises to meet the lags that it clips."""
     sizes = jnp.abs(gamma[1:])
 
-    def rise(levels: tuple[Array, Array]) -> tuple[Array, Array]:
-        over = sizes > levels[1]
+    def rise(top: _Iterates) -> _Iterates:
+        over = sizes > top.current
         mean = (gamma[0] + jnp.sum(jnp.where(over, sizes, 0))) / (
             1 + jnp.sum(over, dtype=sizes.dtype)
         )
-        return levels[1], jnp.maximum(mean, levels[1])
+        return _Iterates(jnp.maximum(mean, top.current), previous=top.current)
 
-    start = jnp.full_like(gamma[0], -1), jnp.maximum(gamma[0], 0)
-    top = lax.while_loop(lambda levels: levels[1] > levels[0], rise, start)[1]
+    start = _Iterates(jnp.maximum(gamma[0], 0), previous=jnp.full_like(gamma[0], -1))
+    top = lax.while_loop(lambda top: top.current > top.previous, rise, start).current
     return jnp.clip(gamma, -top, top).at[0].set(top)
 
 
@@ -132,22 +150,24 @@ def _equations(order: int, like: Array) -> dict[int, Array]:
     return rows
 
 
-def _face_step(program: _Program, gamma: Array, pull: Array) -> Array:
-    """Solve H step = `pull`, with the lags at ±γ₀ moving as one and the priced zeros held."""
-    zero = (gamma == 0) & (program.price > 0)
+def _face_step(program: _QuadraticProgram, gamma: Array, right_side: Array) -> Array:
+    """Solve H step = `right_side`, moving the lags at ±γ₀ as one, and no penalised zero."""
+    zero = (gamma == 0) & (program.l1_penalty > 0)
     tied = jnp.where(jnp.abs(gamma) >= gamma[0], jnp.sign(gamma), 0).at[0].set(1)
     free = (tied == 0) & ~zero
     bands = [jnp.where(free & shifted(free, j), band, 0) for j, band in enumerate(program.bands)]
     bands[0] = jnp.where(free & (bands[0] > 0), bands[0] * (1 + 4 * epsilon(gamma)), 1)
     factors, coupling = factor_banded(bands), multiply_banded(program.bands, tied)
-    alone, response = (solve_banded(factors, jnp.where(free, v, 0)) for v in (pull, coupling))
+    alone, response = (solve_banded(factors, jnp.where(free, v, 0)) for v in (right_side, coupling))
     together = tied - response
-    step: Array = alone + together * divide(jnp.sum(together * pull), jnp.sum(together * coupling))
+    step: Array = alone + together * divide(
+        jnp.sum(together * right_side), jnp.sum(together * coupling)
+    )
     return step
 
 
 @jax.custom_jvp
-def _minimise(program: _Program, max_iterations: Array) -> tuple[Array, Array, Array]:
+def _minimise(program: _QuadraticProgram, max_iterations: Array) -> AutocovarianceFit:
     rate = divide(1, program.steepest_curvature())
     optimiser = optax.sgd(rate)
     settings = optimiser.init(program.target)
@@ -156,59 +176,61 @@ def _minimise(program: _Program, max_iterations: Array) -> tuple[Array, Array, A
         updates, _ = optimiser.update(program.gradient(gamma), settings)
         moved = jnp.asarray(optax.apply_updates(gamma, updates))
         return project_onto_cone(
-            moved - jnp.clip(moved, -rate * program.price, rate * program.price)
+            moved - jnp.clip(moved, -rate * program.l1_penalty, rate * program.l1_penalty)
         )
 
-    def accelerate(step: Array, points: tuple[Array, Array]) -> tuple[Array, Array]:
-        count = step.astype(rate.dtype)
-        ahead = optax.incremental_update(points[0], points[1], 1 + count / (count + 3))
-        return descend(ahead), points[0]
+    def accelerate(step: Array, points: _Iterates) -> _Iterates:
+        """Take a step of Nesterov's method, whose momentum is k / (k + 3)."""
+        k = step.astype(rate.dtype)
+        ahead = optax.incremental_update(points.current, points.previous, 1 + k / (k + 3))
+        return _Iterates(descend(ahead), previous=points.current)
 
     def polish(gamma: Array) -> Array:
         """Go as far towards the face's minimum as lowers the objective."""
         slope = program.gradient(gamma)
-        step = _face_step(program, gamma, -slope - program.price * jnp.sign(gamma))
+        step = _face_step(program, gamma, -slope - program.l1_penalty * jnp.sign(gamma))
 
         def move(length: Array) -> Array:
             moved = gamma + length * step
-            return project_onto_cone(jnp.where(program.price * moved * gamma < 0, 0, moved))
+            return project_onto_cone(jnp.where(program.l1_penalty * moved * gamma < 0, 0, moved))
 
         def worse(length: Array) -> Array:
             change = move(length) - gamma
             smooth = change * (slope + multiply_banded(program.bands, change) / 2)
-            priced = program.price * (jnp.abs(gamma + change) - jnp.abs(gamma))
-            return ~(jnp.sum(smooth + priced) <= 0) & (length > 1e-9)
+            absolute = program.l1_penalty * (jnp.abs(gamma + change) - jnp.abs(gamma))
+            return ~(jnp.sum(smooth + absolute) <= 0) & (length > _SHORTEST_STEP)
 
         length = lax.while_loop(worse, lambda length: length / 2, jnp.ones_like(rate))
-        return jnp.where(length > 1e-9, move(length), gamma)
+        return jnp.where(length > _SHORTEST_STEP, move(length), gamma)
 
     def settled(gamma: Array) -> Array:
         size = jnp.maximum(gamma[0], 1)
-        return jnp.max(jnp.abs(descend(gamma) - gamma)) <= 64 * epsilon(gamma) * size
+        return jnp.max(jnp.abs(descend(gamma) - gamma)) <= _SETTLED_ERRORS * epsilon(gamma) * size
 
-    def run_round(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        gamma, _, spent = state
+    def run_round(fit: AutocovarianceFit) -> AutocovarianceFit:
+        spent, start = fit.iterations, _Iterates(fit.values, fit.values)
         steps = jnp.where(spent < 0, 0, jnp.minimum(_ROUND, max_iterations - spent))
-        gamma = polish(lax.fori_loop(jnp.int32(0), steps, accelerate, (gamma, gamma))[0])
-        return gamma, settled(gamma), jnp.maximum(spent, 0) + steps
+        gamma = polish(lax.fori_loop(jnp.int32(0), steps, accelerate, start).current)
+        return AutocovarianceFit(gamma, settled(gamma), jnp.maximum(spent, 0) + steps)
 
     # The first round only solves without the constraints, which is usually the answer.
     white = jnp.zeros_like(program.target).at[0].set(1)
     return lax.while_loop(
-        lambda state: ~state[1] & (state[2] < max_iterations),
+        lambda fit: ~fit.converged & (fit.iterations < max_iterations),
         run_round,
-        (white, jnp.asarray(False), jnp.int32(-1)),
+        AutocovarianceFit(white, converged=jnp.asarray(False), iterations=jnp.int32(-1)),
     )
 
 
 @_minimise.defjvp
 def _minimise_jvp(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[Any, Any]:
     """Differentiate the optimality condition on the solution's face."""
-    gamma, *status = _minimise(*primals)
+    (program, max_iterations), (program_tangent, _) = primals, tangents
+    fit = _minimise(program, max_iterations)
 
-    def pull(program: _Program) -> Array:
-        return -program.gradient(gamma) - program.price * jnp.sign(gamma)
+    def downhill(program: _QuadraticProgram) -> Array:
+        return -program.gradient(fit.values) - program.l1_penalty * jnp.sign(fit.values)
 
-    change = jax.jvp(pull, primals[:1], tangents[:1])[1]
-    still = map(jax.custom_derivatives.zero_from_primal, status)
-    return (gamma, *status), (_face_step(primals[0], gamma, change), *still)
+    _, change = jax.jvp(downhill, (program,), (program_tangent,))
+    still = jax.tree.map(jax.custom_derivatives.zero_from_primal, fit)
+    return fit, still._replace(values=_face_step(program, fit.values, change))

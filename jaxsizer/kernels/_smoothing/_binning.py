@@ -14,7 +14,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import CHUNK, blocks, once
+from jaxsizer.kernels._core._xla import CHUNK, blocks, materialise
+
+# The nodes of a bin with a single x still need a span. So small a share of the bin's width
+# interpolates to rounding, and keeps the nodes apart in float32.
+_LEAST_RADIUS = 1e-3
+_DEPOSITED_ROWS = CHUNK // 16  # at a time: a chunk, at about 16 nodes a row
 
 
 class Bins(NamedTuple):
@@ -40,7 +45,7 @@ def lay_out(x: Array, used: Array, origin: Array, width: Array, count: int) -> B
     occupied = jnp.isfinite(extremes[:, 0])
     low = jnp.where(occupied, -extremes[:, 0], origin)
     high = jnp.where(occupied, extremes[:, 1], origin)
-    radius = jnp.maximum((high - low) / 2, 1e-3 * width)
+    radius = jnp.maximum((high - low) / 2, _LEAST_RADIUS * width)
     return Bins(origin, width, (low + high) / 2, radius, occupied)
 
 
@@ -69,20 +74,21 @@ def deposit(totals: Array, bins: Bins, x: Array, columns: Array) -> Array:
     shares = jnp.asarray([scales], x.dtype)
     for factor in zip(*roots, strict=True):
         shares = shares * (position[:, None] - jnp.asarray([factor], x.dtype))
-    return totals.at[index].add(columns[:, :, None] * once(shares)[:, None, :])
+    return totals.at[index].add(columns[:, :, None] * materialise(shares)[:, None, :])
 
 
 def condense(bins: Bins, x: Array, columns: Array, order: int) -> Array:
     """Return the nodes' totals of `columns` (n, k), with shape (bins, k, order)."""
     totals = jnp.zeros((len(bins.middle), columns.shape[1], order), columns.dtype)
-    size = CHUNK // 16
+    size = _DEPOSITED_ROWS
     if len(x) <= size:
         return deposit(totals, bins, x, columns)
 
     def add(totals: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
         return deposit(totals, bins, *part), None
 
-    return lax.scan(add, totals, (blocks(x, size), blocks(columns, size, 0)))[0]
+    totals, _ = lax.scan(add, totals, (blocks(x, size), blocks(columns, size, 0)))
+    return totals
 
 
 def _chebyshev(order: int) -> list[float]:

@@ -6,16 +6,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import Sample, chunked_vmap, divide, root
+from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._ties import Ties
+from jaxsizer.kernels._core._xla import chunked_vmap
 from jaxsizer.kernels._smoothing._binning import bin_index
-from jaxsizer.kernels._smoothing._pseudo_residuals import Ties
 from jaxsizer.kernels._smoothing._smoother import Basis, orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, Window, over_pixels, window_at
 
-_FARTHEST = 2.5  # root-mean-square distance of a window's data, in bandwidths
+# A window whose data lie further off than this, in bandwidths and root mean square, would test a
+# slope that belongs elsewhere. At the end of even data the distance is 1.
+_FARTHEST = 2.5
 _ONE_X = 0.999  # share of the weight at which a window rests on a single x
 _TWO_X = 0.05  # reached when a third x holds about 0.1% of the weight
-_SLIVERS, _WINDOW_SLIVERS = 24, 128  # histogram cells in a bin, and in a window
+# Histogram cells in a bin, and in a window: a twelfth of a bandwidth each, out to five each way.
+_SLIVERS, _WINDOW_SLIVERS = 24, 128
+_WEIGHT_SHARE = 0.9  # of the published effective sample size
+_BISECTIONS = 18  # of a logarithm: within 1e-4 over ten orders of magnitude
 
 
 class Coverage(NamedTuple):
@@ -26,7 +33,7 @@ class Coverage(NamedTuple):
 def coverage_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
     """Return the columns that `coverage` needs."""
     weights = sample.weights
-    if ties.plain:
+    if sample.hints.plain:
         return dict.fromkeys(("weight", "weight2", "tie"), weights)
     return {
         "weight": weights,
@@ -36,6 +43,7 @@ def coverage_columns(sample: Sample, ties: Ties) -> dict[str, Array]:
 
 
 def coverage(window: Window, basis: Basis) -> Coverage:
+    """Measure a window. Its size, (Σ wK)² / Σ w²K, is Chaudhuri and Marron's (1999) ΣK / K(0)."""
     total = basis.norms[0]
     size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
     # The squared shares of the distinct x add up to nearly 1 only if one of them is nearly 1.
@@ -48,6 +56,8 @@ def coverage(window: Window, basis: Basis) -> Coverage:
 
 def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: int | None) -> Array:
     """Count the fewest points whose absolute weights in the local line add up to more than 0.9.
+
+    That is the effective sample size of Park, Lee and Hannig (2010, §3.3).
 
     The binned path is approximate: it moves the points of each twelfth of a bandwidth to two
     places that keep their mean and variance.
@@ -95,20 +105,24 @@ def ninety_percent_size(sample: Sample, grid: Array, bandwidths: Array, bins: in
 def _fewest(window: Window) -> Array:
     """Bisect for the weight of the last point needed, which is quicker than sorting."""
     basis = orthogonal_basis(window, 1)
-    terms = zip(basis.values, basis.norms, basis.jets, strict=True)
-    line = sum(values * divide(jet[0], norm, basis.defined) for values, norm, jet in terms)
+    terms = zip(basis.values, basis.norms, basis.derivatives, strict=True)
+    line = sum(
+        values * divide(at_location[0], norm, basis.defined) for values, norm, at_location in terms
+    )
     counts = window.columns["count"]
     masses = jnp.abs(window.columns["weight"] * window.kernel * line)
     each = divide(masses, counts)
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = jnp.sqrt(bracket[0] * bracket[1])
-        enough = jnp.sum(jnp.where(each > middle, masses, 0)) > 0.9
-        return jnp.where(enough, middle, bracket[0]), jnp.where(enough, bracket[1], middle)
+        low, high = bracket
+        middle = jnp.sqrt(low * high)
+        enough = jnp.sum(jnp.where(each > middle, masses, 0)) > _WEIGHT_SHARE
+        return jnp.where(enough, middle, low), jnp.where(enough, high, middle)
 
+    # Points lighter than this together hold less than the tenth that is not needed.
     lowest = 0.09 / jnp.maximum(jnp.sum(counts), 1)
-    _, cut = lax.fori_loop(0, 18, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
-    short = 0.9 - jnp.sum(jnp.where(each > cut, masses, 0))
+    _, cut = lax.fori_loop(0, _BISECTIONS, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
+    short = _WEIGHT_SHARE - jnp.sum(jnp.where(each > cut, masses, 0))
     last = jnp.max(jnp.where(each > cut, 0, each))
     size = jnp.floor(jnp.sum(jnp.where(each > cut, counts, 0)) + divide(short, last)) + 1
     return jnp.where(basis.defined, size, 0)

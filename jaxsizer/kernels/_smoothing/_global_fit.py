@@ -5,62 +5,93 @@ One curve is fed back through the least-squares smoother: f ← S(f + ψ(y − f
 noise scale: the sharpest corner at which the iteration still contracts.
 """
 
-import jax
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.sparse.linalg import gmres
 
-from jaxsizer.kernels._core._xla import epsilon
-from jaxsizer.kernels._smoothing._rounded_fit import Problem
+from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._smoother import LocalFit, smooth
 
-_CORNER = 0.25
+_CORNER = 0.25  # in noise scales
+# The iteration contracts slowly, so the distance left is several steps. Hence the steps must fall
+# to this share of the tolerance.
+_STEP_SHARE = 0.1
+_CLIPPED = 0.02  # of each tail at the start, since a step moves the curve by under σ
+_GMRES_ERRORS, _GMRES_RESTARTS = 1e3, 20  # its tolerance, in rounding errors, and its limit
 
 
-def global_fit(
-    problem: Problem, degree: int, kernel: str, size: int | None, limits: tuple[Array, Array]
-) -> tuple[Array, Array, Array, Array]:
-    """Return the fit, its slope, `converged` and `iterations`, with axes bandwidth, location."""
-    sample, scales, grid, bandwidths, quantile, _ = problem
+class _Iteration(NamedTuple):
+    curve: Array
+    converged: Array
+    iterations: Array
+
+
+def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> QuantileFit:
+    """Return the fixed point of each row, with axes bandwidth, location."""
+    sample, scales, grid, quantile = problem.sample, problem.scales, problem.grid, problem.quantile
     sigma = jnp.sum(sample.weights * scales) / jnp.sum(sample.weights)
 
     def smoothed(values: Array, at: Array, widths: Array) -> LocalFit:
-        fit = smooth(sample._replace(y=values), at, widths[None], degree, kernel, None, size)
+        fit = smooth(
+            sample.with_y(values),
+            at,
+            widths[None],
+            model.degree,
+            model.kernel,
+            None,
+            model.window_size,
+        )
         return LocalFit(fit.fit[0], fit.derivative[0])
 
     def pseudo_data(curve: Array) -> Array:
         share = jnp.clip((sample.y - curve) / (_CORNER * sigma), -1, 1)
         return curve + sigma * share * jnp.where(share > 0, quantile, 1 - quantile) / 2
 
-    def row(widths: Array) -> tuple[Array, Array, Array, Array]:
+    def row(widths: Array) -> QuantileFit:
         own_widths = jnp.interp(sample.x, grid, widths)
 
         def refit(values: Array) -> Array:
             fit = smoothed(values, sample.x, own_widths).fit
             return jnp.where(jnp.isnan(fit), values, fit)
 
-        def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            curve = lax.stop_gradient(refit(pseudo_data(state[0])))
-            moved = jnp.max(jnp.where(sample.used, jnp.abs(curve - state[0]), 0))
+        def advance(last: _Iteration) -> _Iteration:
+            curve = lax.stop_gradient(refit(pseudo_data(last.curve)))
+            moved = jnp.max(jnp.where(sample.used, jnp.abs(curve - last.curve), 0))
             rounding = 8 * epsilon(curve) * jnp.max(jnp.abs(curve))
-            return curve, moved <= 0.1 * limits[0] * _CORNER * sigma + rounding, state[2] + 1
+            allowed = _STEP_SHARE * stopping.tolerance * _CORNER * sigma + rounding
+            return _Iteration(curve, moved <= allowed, last.iterations + 1)
 
-        # A mean that no outlier can pull far, since each step moves the curve by under σ.
-        ends = jnp.nanquantile(jnp.where(sample.used, sample.y, jnp.nan), jnp.array([0.02, 0.98]))
+        def solve_linear(linear: Callable[[Array], Array], vector: Array) -> Array:
+            tolerance = _GMRES_ERRORS * epsilon(vector)
+            solution: Array
+            solution, _ = gmres(linear, vector, tol=tolerance, maxiter=_GMRES_RESTARTS)
+            return solution
+
+        tails = jnp.array([_CLIPPED, 1 - _CLIPPED])
+        ends = jnp.nanquantile(jnp.where(sample.used, sample.y, jnp.nan), tails)
         start = refit(jnp.clip(sample.y, *ends.astype(sigma.dtype)))
-        curve, converged, iterations = lax.while_loop(
-            lambda state: ~state[1] & (state[2] < limits[1]),
+        end = lax.while_loop(
+            lambda last: ~last.converged & (last.iterations < stopping.max_iterations),
             advance,
-            (lax.stop_gradient(start), jnp.asarray(False), jnp.int32(0)),
+            _Iteration(lax.stop_gradient(start), jnp.asarray(False), jnp.int32(0)),
         )
         curve = lax.custom_root(
             lambda curve: refit(pseudo_data(curve)) - curve,
-            curve,
+            end.curve,
             lambda _, solution: solution,
-            lambda linear, vector: gmres(linear, vector, tol=1e3 * epsilon(vector), maxiter=20)[0],
+            solve_linear,
         )
-        flags = (jnp.broadcast_to(flag, grid.shape) for flag in (converged, iterations))
-        return *smoothed(pseudo_data(curve), grid, widths), *flags  # type: ignore[return-value]
+        line = smoothed(pseudo_data(curve), grid, widths)
+        return QuantileFit(
+            fit=line.fit,
+            derivative=line.derivative,
+            converged=jnp.broadcast_to(end.converged, grid.shape),
+            iterations=jnp.broadcast_to(end.iterations, grid.shape),
+        )
 
-    result: tuple[Array, Array, Array, Array] = jax.lax.map(row, bandwidths)
-    return result
+    fits: QuantileFit = lax.map(row, problem.bandwidths)
+    return fits

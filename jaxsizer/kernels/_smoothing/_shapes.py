@@ -3,19 +3,26 @@
 A bandwidth is the standard deviation of the shape, so one bandwidth smooths alike in all of them.
 """
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import Sample, as_sample, check_option, epsilon
+from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core._options import KernelShape, check_option, with_aliases
+from jaxsizer.kernels._core._order_statistics import Range
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
 
-KERNELS = ("gaussian", "tricube", "epanechnikov", "uniform")
+Columns = TypeVar("Columns")
+
 TRAILING = "trailing gaussian"  # the half of a Gaussian that lies before the location
-# Where each compact shape ends, in bandwidths. A span ends Locfit's Gaussian at 2.5.
+# Where each compact shape ends, in bandwidths: one over its standard deviation on (−1, 1). A span
+# ends Locfit's Gaussian at 2.5.
 RADII = {
     "gaussian": 2.5,
     "tricube": math.sqrt(243 / 35),
@@ -23,13 +30,15 @@ RADII = {
     "uniform": math.sqrt(3),
 }
 FAR = 56.0  # a squared distance at which a Gaussian has fallen below 1e-12
+# A row within (the rounding error to this power) of a window's edge lies on it. That is far more
+# than rounding, and far less than any spacing of the data.
+_EDGE_POWER = 0.6
 
 
 class Support(NamedTuple):
-    """The rows `first` to `after` − 1 of a sample, which lie within `reach` bandwidths."""
+    """The rows of a sample that lie within `reach` bandwidths of a location."""
 
-    first: Array
-    after: Array
+    rows: Range
     reach: Array
     nearest: Array  # the distance to the nearest row, in bandwidths
 
@@ -56,30 +65,29 @@ def support(
         reach = jnp.sqrt(nearest**2 + far)
     else:
         # Rounding must not decide whether a row on the very edge counts.
-        slack = epsilon(x) ** 0.6
+        slack = epsilon(x) ** _EDGE_POWER
         edge = RADII[kernel] * (1 + slack if kernel == "uniform" else 1 - slack)
         reach = jnp.full_like(nearest, edge)
     end = location if kernel == TRAILING else location + reach * bandwidth
-    first, after = rows_between(sample, location - reach * bandwidth, end)
-    return Support(first, after, reach, nearest)
+    return Support(_rows_between(sample, location - reach * bandwidth, end), reach, nearest)
 
 
-def rows_between(sample: Sample, low: Array, high: Array) -> tuple[Array, Array]:
-    """Return the first used row from `low` on, and the row after the last one up to `high`."""
+def _rows_between(sample: Sample, low: Array, high: Array) -> Range:
+    """Return the used rows from `low` to `high`, both included."""
     count = jnp.sum(sample.used, dtype=jnp.int32)
     first, after = jnp.searchsorted(sample.x, low), jnp.searchsorted(sample.x, high, side="right")
-    return jnp.minimum(first, count), jnp.minimum(after, count)
+    return Range(jnp.minimum(first, count), jnp.minimum(after, count))
 
 
-def take_rows(first: Array, after: Array, size: int | None, *columns: Array) -> tuple[Array, ...]:
-    """Slice `size` rows that hold a support. Return their numbers, which are inside, and them."""
-    n = len(columns[0])
-    rows = jnp.arange(min(size or n, n), dtype=jnp.int32)
-    if len(rows) < n:
-        start = jnp.minimum(first, n - len(rows))
-        columns = tuple(jax.lax.dynamic_slice_in_dim(c, start, len(rows)) for c in columns)
-        rows += start
-    return rows, (rows >= first) & (rows < after), *columns
+def take_rows(rows: Range, size: int | None, columns: Columns) -> tuple[Array, Array, Columns]:
+    """Slice `size` rows that hold `rows`. Return their numbers, which are inside, and them."""
+    n = len(jax.tree.leaves(columns)[0])
+    numbers = jnp.arange(min(size or n, n), dtype=jnp.int32)
+    if (count := len(numbers)) < n:
+        start = jnp.minimum(rows.first, n - count)
+        columns = jax.tree.map(lambda c: jax.lax.dynamic_slice_in_dim(c, start, count), columns)
+        numbers += start
+    return numbers, (numbers >= rows.first) & (numbers < rows.after), columns
 
 
 def pixel_bandwidths(sample: Sample, bandwidths: ArrayLike, n_locations: int) -> Array:
@@ -93,14 +101,16 @@ def pixel_bandwidths(sample: Sample, bandwidths: ArrayLike, n_locations: int) ->
 
 
 @jax.jit(static_argnames=("kernel", "presorted"))
+@with_aliases(at="grid", span="spans")
 def span_bandwidths(
     x: ArrayLike,
     grid: ArrayLike,
     spans: ArrayLike,
     *,
     weights: ArrayLike | None = None,
-    kernel: str = "gaussian",
+    kernel: KernelShape = "gaussian",
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> Array:
     """Return the bandwidths whose windows hold a given share of the data, as Locfit's do.
 
@@ -108,7 +118,7 @@ def span_bandwidths(
     2.5 bandwidths away. A span above 1 stretches the window that holds everything.
 
     Args:
-        x, grid, weights, kernel, presorted: As for `local_mean`.
+        x, grid, weights, kernel, presorted, hints: As for `local_mean`.
         spans: Shares of the data, shape (H,).
 
     Returns:
@@ -120,8 +130,8 @@ def span_bandwidths(
         >>> kernels.span_bandwidths(jnp.arange(22.0), [10.0], [0.5]).tolist()
         [[2.0]]
     """
-    check_option("kernel", kernel, KERNELS)
-    sample = as_sample(x, x, weights, presorted)
+    check_option("kernel", kernel, KernelShape)
+    sample = as_sample(x, x, weights, gather_hints(hints, presorted))
     places, grid = sample.x, sample.vector("grid", grid)
     count, rows = jnp.sum(sample.used, dtype=jnp.int32), jnp.arange(len(places), dtype=jnp.int32)
 

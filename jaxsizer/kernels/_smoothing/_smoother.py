@@ -1,5 +1,7 @@
 """The local polynomial smoother."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax
@@ -7,11 +9,21 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import Sample, as_sample, check_option, divide, epsilon, sum_of
-from jaxsizer.kernels._smoothing._shapes import KERNELS, pixel_bandwidths
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._options import (
+    DEGREES,
+    DERIVATIVE_ORDERS,
+    KernelShape,
+    check_option,
+    with_aliases,
+)
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
+from jaxsizer.kernels._core._xla import sum_of
+from jaxsizer.kernels._smoothing._shapes import pixel_bandwidths
 from jaxsizer.kernels._smoothing._windows import Window, over_supports, over_windows
 
-DEGREES = (0, 1, 2, 3)
+# A polynomial's norm counts as 0 within this many rounding errors of the terms that cancel in it.
+SINGULAR_ERRORS = 100
 
 
 class LocalFit(NamedTuple):
@@ -26,7 +38,7 @@ class Basis(NamedTuple):
 
     values: list[Array]  # at the window's entries
     norms: list[Array]  # weighted sums of squares; the first is the window's total weight
-    jets: list[Array]  # value, first and second derivative at the location
+    derivatives: list[Array]  # value, first and second derivative at the location
     distance: Array  # the weighted mean of the squared offset; 0 at degree 0
     defined: Array
 
@@ -42,33 +54,46 @@ class Basis(NamedTuple):
 
     def derivative(self, window: Window, coefficients: list[Array], order: int) -> Array:
         """Return a derivative at the location, in the units of x; order 0 is the fit."""
-        terms = [c * jet[order] for c, jet in zip(coefficients, self.jets, strict=True)]
+        terms = [
+            c * at_location[order]
+            for c, at_location in zip(coefficients, self.derivatives, strict=True)
+        ]
         return jnp.where(self.defined, sum(terms) / window.bandwidth**order, jnp.nan)
 
 
 def orthogonal_basis(window: Window, degree: int, weight: str = "weight") -> Basis:
-    """Build the basis by the three-term recurrence, which needs no matrix and loses no digits."""
+    """Build the basis by Stieltjes' recurrence, which needs no matrix and loses no digits.
+
+    pⱼ₊₁ = (d − aⱼ)pⱼ − bⱼpⱼ₋₁, with aⱼ = Σ w d pⱼ² / Σ w pⱼ² and bⱼ = Σ w pⱼ² / Σ w pⱼ₋₁².
+    """
     offset, eps = window.offset, epsilon(window.offset)
     weights = window.columns[weight] * window.kernel
     values, norms = [jnp.ones_like(offset)], [sum_of(weights)]
-    jets = [jnp.asarray([1, 0, 0], offset.dtype)]
+    derivatives = [jnp.asarray([1, 0, 0], offset.dtype)]
     defined = norms[0] > eps**2
     distance = jnp.zeros_like(norms[0])
     for j in range(degree):
         shift = divide(sum_of(weights * offset * values[j] ** 2), norms[j], defined)
         value = (offset - shift) * values[j]
-        jet = jnp.stack([0, jets[j][0], 2 * jets[j][1]]) - shift * jets[j]
+        at_location = (
+            jnp.stack([0, derivatives[j][0], 2 * derivatives[j][1]]) - shift * derivatives[j]
+        )
         if j:
             ratio = divide(norms[j], norms[j - 1], defined)
-            value, jet = value - ratio * values[j - 1], jet - ratio * jets[j - 1]
+            value, at_location = (
+                value - ratio * values[j - 1],
+                at_location - ratio * derivatives[j - 1],
+            )
         norm = sum_of(weights * value**2)
         if j == 0:
             distance = shift**2 + divide(norm, norms[0], defined)
-        defined &= norm > jnp.maximum(100 * eps * distance * norms[j], eps**2 * norms[0])
+        defined &= norm > jnp.maximum(
+            SINGULAR_ERRORS * eps * distance * norms[j], eps**2 * norms[0]
+        )
         values.append(value)
         norms.append(norm)
-        jets.append(jet)
-    return Basis(values, norms, jets, distance, defined)
+        derivatives.append(at_location)
+    return Basis(values, norms, derivatives, distance, defined)
 
 
 def fit_columns(sample: Sample) -> dict[str, Array]:
@@ -104,6 +129,7 @@ def smooth(
 @jax.jit(
     static_argnames=("degree", "kernel", "derivative_order", "bins", "window_size", "presorted")
 )
+@with_aliases(at="grid", bandwidth="bandwidths")
 def local_mean(
     x: ArrayLike,
     y: ArrayLike,
@@ -112,13 +138,17 @@ def local_mean(
     *,
     weights: ArrayLike | None = None,
     degree: int = 1,
-    kernel: str = "gaussian",
+    kernel: KernelShape = "gaussian",
     derivative_order: int = 1,
     bins: int | None = None,
     window_size: int | None = None,
     presorted: bool = False,
+    hints: Hints | None = None,
 ) -> LocalFit:
     """Fit a polynomial by least squares in the window of every pixel.
+
+    At a location t and a bandwidth h it minimises Σ wᵢ K((xᵢ − t)/h) (yᵢ − p(xᵢ))² over the
+    polynomials p, and returns p(t) and a derivative there (Fan and Gijbels, 1996).
 
     Args:
         x, y: The data, shape (n,), without NaN. Centre both, above all in float32.
@@ -134,6 +164,8 @@ def local_mean(
         window_size: Read only this many rows for each pixel, which saves time. A window that
             holds more gives NaN. A Gaussian one reaches 7.5 bandwidths each way.
         presorted: Promise that x is ascending, with the rows of zero weight last.
+        hints: All that is known of the data, as one `Hints`.
+        at, bandwidth: Other names for `grid` and `bandwidths`.
 
     Returns:
         `fit` and `derivative`, shape (H, G).
@@ -146,9 +178,9 @@ def local_mean(
         3.0
     """
     check_option("degree", degree, DEGREES)
-    check_option("kernel", kernel, KERNELS)
-    check_option("derivative_order", derivative_order, (1, 2) if degree > 1 else (1,))
-    sample = as_sample(x, y, weights, presorted)
+    check_option("kernel", kernel, KernelShape)
+    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS if degree > 1 else (1,))
+    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
     grid = sample.vector("grid", grid)
     widths = pixel_bandwidths(sample, bandwidths, len(grid))
     widths = widths if jnp.asarray(bandwidths).ndim == 2 else widths[:, 0]

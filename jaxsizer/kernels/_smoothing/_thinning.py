@@ -1,37 +1,90 @@
-"""Fit a row of smooths at some of its locations, and interpolate the rest.
+"""Choose the locations at which a row of smooths is fitted, before the rest are interpolated.
 
-A row starts with fits half a bandwidth apart. Wherever a fit is far from what its neighbours
-predict, measured against its standard error, the gaps beside it are halved. Arrays have axes
-bandwidth, location, and the grid ascends.
+Arrays have axes bandwidth, location, and the grid ascends.
 """
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._xla import divide
-
-_SPACING = 0.5  # in bandwidths
-_FEWEST = 16  # gaps in a row, however wide its window
+from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._sample import as_floats, as_vector
 
 
-def first_anchors(grid: Array, bandwidths: Array) -> Array:
-    """Mark the pixels to fit first."""
-    spacing = jnp.minimum(_SPACING * bandwidths, (grid[-1] - grid[0]) / _FEWEST)
-    cell = jnp.floor(divide((grid - grid[0])[None], spacing[:, None]) + 1e-3)
-    jump = jnp.diff(cell, axis=1)
-    inner = (jump[:, :-1] != 0) | (jump[:, 1:] > 1)
+class Thinning(NamedTuple):
+    """One location is fitted in each cell of a row."""
+
+    cell_width: float  # in bandwidths
+    fewest_cells: int  # in a row, however wide its window
+    slack: float  # in cells, so that rounding cannot move a location off an edge that it lies on
+    flank_gaps: bool  # whether to fit the last location before an empty cell too
+
+
+# A smooth has no detail finer than about a bandwidth. A map starts coarse, since it refines where
+# it must. Cross-validation only compares losses. A curve that the user asked for is finest: the
+# tests hold it within 0.03 standard errors.
+MAP_THINNING = Thinning(cell_width=0.5, fewest_cells=16, slack=1e-3, flank_gaps=True)
+SEARCH_THINNING = Thinning(cell_width=0.4, fewest_cells=24, slack=1e-3, flank_gaps=False)
+CURVE_THINNING = Thinning(cell_width=0.25, fewest_cells=64, slack=1e-6, flank_gaps=True)
+
+
+class Neighbours(NamedTuple):
+    """The nearest fitted location before and after each pixel, or else the row's end."""
+
+    left: Array
+    right: Array
+
+
+def anchors(grid: Array, bandwidths: Array, thinning: Thinning) -> Array:
+    """Mark the pixels to fit. There is a bandwidth for each row, or one for each pixel."""
+    widest = (grid[-1] - grid[0]) / thinning.fewest_cells
+    widths = jnp.minimum(thinning.cell_width * lax.stop_gradient(bandwidths), widest)
+    if bandwidths.ndim == 1:
+        in_cells = divide((grid - grid[0])[None], widths[:, None])
+    else:
+        in_cells = jnp.cumsum(divide(jnp.diff(grid, prepend=grid[:1])[None], widths), axis=1)
+    jump = jnp.diff(jnp.floor(in_cells + thinning.slack), axis=1)
+    inner = (jump[:, :-1] > 0) | (thinning.flank_gaps & (jump[:, 1:] > 1))
     return jnp.pad(inner, ((0, 0), (1, 1)), constant_values=True)
 
 
-def neighbours(fitted: Array) -> tuple[Array, Array]:
-    """Return the nearest fitted location before and after each pixel, or else the row's end."""
+@jax.jit
+def thin_locations(at: ArrayLike, bandwidth: ArrayLike) -> Array:
+    """Mark the locations that a smooth must be fitted at for `interpolate` to give the others.
+
+    They are a quarter of a bandwidth apart, with both ends and both sides of every gap. That is
+    what `interpolate=True` fits in `jaxsizer.local_mean` and `jaxsizer.local_quantile`.
+
+    Args:
+        at: Ascending locations, shape (G,), two or more.
+        bandwidth: A number, or one for each location.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> int(kernels.thin_locations(jnp.arange(1001.0), 16.0).sum())
+        251
+    """
+    at = as_floats(at)
+    if at.ndim != 1 or at.size < 2:
+        raise ValueError(f"at must have one axis, of length 2 or more; got shape {at.shape}")
+    widths = jnp.broadcast_to(as_vector("bandwidth", bandwidth, at), at.shape)
+    return anchors(at, widths[None], CURVE_THINNING)[0] | (at == at[-1])
+
+
+def neighbours(fitted: Array) -> Neighbours:
     last = fitted.shape[1] - 1
     index = jnp.arange(last + 1, dtype=jnp.int32)[None]
     before = lax.cummax(jnp.where(fitted, index, 0), axis=1)
     after = lax.cummin(jnp.where(fitted, index, last), axis=1, reverse=True)
-    return (
-        jnp.pad(before[:, :-1], ((0, 0), (1, 0))),
-        jnp.pad(after[:, 1:], ((0, 0), (0, 1)), constant_values=last),
+    return Neighbours(
+        left=jnp.pad(before[:, :-1], ((0, 0), (1, 0))),
+        right=jnp.pad(after[:, 1:], ((0, 0), (0, 1)), constant_values=last),
     )
 
 
@@ -39,27 +92,12 @@ def take(values: Array, index: Array) -> Array:
     return jnp.take_along_axis(values, index, axis=1)
 
 
-def predict(values: Array, defined: Array, sides: tuple[Array, Array], grid: Array) -> Array:
-    """Predict each pixel from two fits on each side, by a cubic Hermite curve."""
-    left, right = sides
-    outer_left, outer_right = take(left, left), take(right, right)
-    outer_left = jnp.where(take(defined, outer_left), outer_left, left)
-    outer_right = jnp.where(take(defined, outer_right), outer_right, right)
-
-    def secant(start: Array, end: Array) -> Array:
-        return divide(take(values, end) - take(values, start), grid[end] - grid[start])
-
-    width, chord = grid[right] - grid[left], secant(left, right)
-    t = divide(grid[None] - grid[left], width)
-    bend_left, bend_right = secant(outer_left, right) - chord, chord - secant(left, outer_right)
-    # With no fit beyond one end, borrow the bend of the other.
-    bend = (1 - t) * jnp.where(outer_left == left, bend_right, bend_left)
-    bend += t * jnp.where(outer_right == right, bend_left, bend_right)
-    return take(values, left) + width * t * (chord + (1 - t) * bend)
+def on_both_sides(flags: Array, sides: Neighbours) -> Array:
+    return take(flags, sides.left) & take(flags, sides.right)
 
 
-def midpoints_beside(doubtful: Array, fitted: Array, sides: tuple[Array, Array]) -> Array:
+def midpoints_beside(doubtful: Array, fitted: Array, sides: Neighbours) -> Array:
     """Mark the middle of each gap that has a doubtful fit at either end."""
-    left, right = sides
-    middle = jnp.arange(fitted.shape[1], dtype=left.dtype)[None] == (left + right) // 2
-    return middle & ~fitted & (take(doubtful, left) | take(doubtful, right))
+    index = jnp.arange(fitted.shape[1], dtype=sides.left.dtype)[None]
+    middle = index == (sides.left + sides.right) // 2
+    return middle & ~fitted & (take(doubtful, sides.left) | take(doubtful, sides.right))

@@ -20,23 +20,26 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import Sample, blocks, divide, epsilon, scrambled
-from jaxsizer.kernels._smoothing._pseudo_residuals import find_ties
-from jaxsizer.kernels._smoothing._shapes import shape_weights, take_rows
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, epsilon, hashed
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._core._xla import blocks
+from jaxsizer.kernels._smoothing._problem import LocalModel, QuantileFit
+from jaxsizer.kernels._smoothing._shapes import Support, shape_weights, take_rows
 
-_LANE_POINTS = 2**12  # in the windows of all lanes together
+_LANE_POINTS = 2**12  # in the windows of all lanes together, which then stay in a CPU's cache
 _LANE_LENGTH = 16  # the fewest pixels in a lane, since its first has no vertex to start from
+_NEAR = 0.6  # a vertex is reused if it lies within this many window lengths of the middle
+_MADE_UP_NUDGE = math.sqrt(0.3)  # irrational, so that it ties with no row's
+_USUAL_PIVOTS = 25  # far more than a descent needs, unless rounding makes it cycle
 
 
-class Pixels(NamedTuple):
-    """Windows in the order in which to visit them. The last four fields are a `Support`."""
+class PixelWindows(NamedTuple):
+    """Windows in the order in which to visit them."""
 
     location: Array
     bandwidth: Array
-    first: Array
-    after: Array
-    reach: Array
-    nearest: Array
+    support: Support
 
 
 class _Vertex(NamedTuple):
@@ -48,7 +51,7 @@ class _Vertex(NamedTuple):
     nudge: Array  # the infinitesimal part of y
 
 
-class _Rows(NamedTuple):
+class _WindowPoints(NamedTuple):
     points: _Vertex
     above: Array  # the loss for each unit that a point lies above the fit
     below: Array
@@ -63,52 +66,63 @@ class _Edge(NamedTuple):
     rises: Array  # what that adds to the loss's slope
 
 
-def exact_fit(
-    sample: Sample,
-    pixels: Pixels,
-    quantile: Array,
-    degree: int,
-    kernel: str,
-    size: int | None,
-    max_iterations: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Return the fit, its slope, `converged` and `iterations` of each pixel."""
-    n, count, eps = len(sample.x), len(pixels.location), epsilon(sample.x)
-    size = min(size or n, n)
-    run = find_ties(sample).run
-    distinct = run[jnp.maximum(pixels.after - 1, 0)] - run[jnp.minimum(pixels.first, n - 1)] + 1
-    held = pixels.after - pixels.first
-    defined = (distinct > degree) & (held > 0) & (held <= size)
-    defined &= pixels.nearest**2 < -4 * math.log(eps)
-    visited = pixels._replace(after=jnp.where(defined, pixels.after, pixels.first))
-    data, level, visited = lax.stop_gradient((sample, quantile, visited))
-    nudges = scrambled(jnp.arange(n)).astype(data.y.dtype) * 2.0**-24
+class _Descent(NamedTuple):
+    vertex: _Vertex
+    edge: _Edge
+    iterations: Array
 
-    def visit(vertex: _Vertex, pixel: Pixels) -> tuple[_Vertex, tuple[_Vertex, Array, Array]]:
-        rows, inside, x, y, weights, nudge = take_rows(
-            pixel.first, pixel.after, size, *data, nudges
-        )
-        weights *= jnp.where(
-            inside, shape_weights(kernel, (x - pixel.location) / pixel.bandwidth), 0
-        )
+
+class _Optimum(NamedTuple):
+    vertex: _Vertex
+    converged: Array
+    iterations: Array
+
+
+class _Bracket(NamedTuple):
+    low: Array
+    high: Array
+
+
+def exact_fit(
+    model: LocalModel, sample: Sample, pixels: PixelWindows, quantile: Array, max_iterations: Array
+) -> QuantileFit:
+    """Minimise Σ wᵢ K((xᵢ − t)/h) ρ(yᵢ − p(xᵢ)) exactly, in each window."""
+    n, count, eps = len(sample.x), len(pixels.location), epsilon(sample.x)
+    size, rows, run = min(model.window_size or n, n), pixels.support.rows, find_ties(sample).run
+    distinct = run[jnp.maximum(rows.after - 1, 0)] - run[jnp.minimum(rows.first, n - 1)] + 1
+    held = rows.after - rows.first
+    defined = (distinct > model.degree) & (held > 0) & (held <= size)
+    defined &= pixels.support.nearest**2 < -4 * math.log(eps)  # a Gaussian weight above eps²
+    rows = rows._replace(after=jnp.where(defined, rows.after, rows.first))
+    visited = pixels._replace(support=pixels.support._replace(rows=rows))
+    data, level, visited = lax.stop_gradient((sample, quantile, visited))
+    nudges = hashed(jnp.arange(n)).astype(data.y.dtype) * 2.0**-HASH_BITS
+
+    def visit(vertex: _Vertex, pixel: PixelWindows) -> tuple[_Vertex, _Optimum]:
+        columns = data.x, data.y, data.weights, nudges
+        numbers, inside, (x, y, weights, nudge) = take_rows(pixel.support.rows, size, columns)
+        offset = (x - pixel.location) / pixel.bandwidth
+        weights *= jnp.where(inside, shape_weights(model.kernel, offset), 0)
         # At levels 0 and 1 no point may lie on one side, and the fit leans against the other.
         wall, extreme = jnp.where(weights > 0, eps**-2, 0), level * (1 - level) == 0
         above = jnp.where(extreme, jnp.where(level == 1, wall, weights), level * weights)
         below = jnp.where(extreme, jnp.where(level == 0, wall, weights), (1 - level) * weights)
-        vertex = _start(vertex, pixel, data)
-        found = _descend(vertex, _Rows(_Vertex(rows, x, y, nudge), above, below), max_iterations)
-        return found[0], found
+        window = _WindowPoints(_Vertex(numbers, x, y, nudge), above, below)
+        optimum = _descend(_start(vertex, pixel, data), window, max_iterations)
+        return optimum.vertex, optimum
+
+    def follow(lane: PixelWindows) -> _Optimum:
+        nowhere = jnp.full(model.degree + 1, jnp.inf, data.x.dtype)
+        start = _Vertex(jnp.full(model.degree + 1, -1, jnp.int32), nowhere, nowhere, nowhere)
+        _, optima = lax.scan(visit, start, lane)
+        return optima
 
     lanes = max(min(_LANE_POINTS // size, count // _LANE_LENGTH), 1)
-    by_lane = jax.tree.map(lambda field: blocks(field, -(-count // lanes)), visited)
-    nowhere = jnp.full(degree + 1, jnp.inf, data.x.dtype)
-    start = _Vertex(jnp.full(degree + 1, -1, jnp.int32), nowhere, nowhere, nowhere)
-    found = jax.vmap(lambda lane: lax.scan(visit, start, lane)[1])(by_lane)
-    vertex, converged, iterations = jax.tree.map(
-        lambda field: field.reshape(-1, *field.shape[2:])[:count], found
-    )
+    by_lane = jax.vmap(follow)(jax.tree.map(lambda v: blocks(v, -(-count // lanes)), visited))
+    optima = jax.tree.map(lambda field: field.reshape(-1, *field.shape[2:])[:count], by_lane)
 
     # The fit is read from the sample itself, which gives it its gradient.
+    vertex = optima.vertex
     xs = jnp.where(vertex.row < 0, vertex.x, sample.x[vertex.row]).T
     ys = jnp.where(vertex.row < 0, vertex.y, sample.y[vertex.row]).T
 
@@ -116,11 +130,11 @@ def exact_fit(
         return ys[0] + _combine(_lagrange(at, xs), ys - ys[:1]) + 0 * at
 
     fit, slope = jax.jvp(polynomial, (pixels.location,), (jnp.ones_like(pixels.location),))
-    return (
-        jnp.where(defined, fit, jnp.nan),
-        jnp.where(defined, slope, jnp.nan),
-        converged,
-        iterations,
+    return QuantileFit(
+        fit=jnp.where(defined, fit, jnp.nan),
+        derivative=jnp.where(defined, slope, jnp.nan),
+        converged=optima.converged,
+        iterations=optima.iterations,
     )
 
 
@@ -141,53 +155,61 @@ def _combine(basis: Sequence[Array], values: Array) -> Array:
     return total
 
 
-def _start(vertex: _Vertex, pixel: Pixels, sample: Sample) -> _Vertex:
+def _start(vertex: _Vertex, pixel: PixelWindows, sample: Sample) -> _Vertex:
     """Keep the last vertex if it is near, or else make up a flat one across the window."""
-    ends = jnp.clip(jnp.stack([pixel.first, pixel.after - 1]), 0, len(sample.x) - 1)
+    rows = pixel.support.rows
+    ends = jnp.clip(jnp.stack([rows.first, rows.after - 1]), 0, len(sample.x) - 1)
     low, high = sample.x[ends]
     spread = jnp.where(high > low, jnp.minimum(high - low, pixel.bandwidth), 1)
     count = len(vertex.row)
     x = jnp.clip(pixel.location, low, high) + spread * (jnp.arange(count, dtype=low.dtype) - 1) / 2
     y = jnp.full_like(x, sample.y[jnp.sum(ends) // 2])
-    fresh = _Vertex(jnp.full_like(vertex.row, -1), x, y, jnp.full_like(x, math.sqrt(0.3)))
-    near = jnp.all(jnp.abs(vertex.x - (low + high) / 2) <= 0.6 * (high - low))
-    return _Vertex(*(jnp.where(near, old, new) for old, new in zip(vertex, fresh, strict=True)))
+    fresh = _Vertex(jnp.full_like(vertex.row, -1), x, y, jnp.full_like(x, _MADE_UP_NUDGE))
+    near = jnp.all(jnp.abs(vertex.x - (low + high) / 2) <= _NEAR * (high - low))
+    return _select(near, vertex, fresh)
 
 
-def _descend(vertex: _Vertex, rows: _Rows, max_iterations: Array) -> tuple[_Vertex, Array, Array]:
-    def pivot(state: tuple[_Vertex, _Edge, Array]) -> tuple[_Vertex, _Edge, Array]:
-        vertex, edge, iterations = state
-        entering, place = _lowest_point(edge), jnp.arange(len(vertex.row)) == edge.freed
-        pairs = zip(rows.points, vertex, strict=True)
-        vertex = _Vertex(*(jnp.where(place, new[entering], old) for new, old in pairs))
-        return vertex, _steepest_edge(vertex, rows, iterations + 1), iterations + 1
+def _select(first: Array, one: _Vertex, other: _Vertex) -> _Vertex:
+    chosen: _Vertex = jax.tree.map(lambda a, b: jnp.where(first, a, b), one, other)
+    return chosen
 
-    vertex, edge, iterations = lax.while_loop(
-        lambda state: (state[1].fall > 0) & (state[2] < max_iterations),
+
+def _descend(vertex: _Vertex, rows: _WindowPoints, max_iterations: Array) -> _Optimum:
+    def at(vertex: _Vertex, iterations: Array) -> _Descent:
+        return _Descent(vertex, _steepest_edge(vertex, rows, iterations), iterations)
+
+    def pivot(here: _Descent) -> _Descent:
+        row = _lowest_point(here.edge)
+        entering = jax.tree.map(lambda column: column[row], rows.points)
+        leaving = jnp.arange(len(vertex.row)) == here.edge.freed
+        return at(_select(leaving, entering, here.vertex), here.iterations + 1)
+
+    end = lax.while_loop(
+        lambda here: (here.edge.fall > 0) & (here.iterations < max_iterations),
         pivot,
-        (vertex, _steepest_edge(vertex, rows, jnp.int32(0)), jnp.int32(0)),
+        at(vertex, jnp.int32(0)),
     )
-    return vertex, edge.fall == 0, iterations
+    return _Optimum(end.vertex, converged=end.edge.fall == 0, iterations=end.iterations)
 
 
-def _steepest_edge(vertex: _Vertex, rows: _Rows, iterations: Array) -> _Edge:
+def _steepest_edge(vertex: _Vertex, rows: _WindowPoints, iterations: Array) -> _Edge:
     points, eps = rows.points, epsilon(vertex.y)
     basis = _lagrange(points.x, vertex.x)
     heights = vertex.y - vertex.y[0]
     residual = (points.y - vertex.y[0]) - _combine(basis, heights)
     # A residual at the very limit of rounding could be 0 at one vertex and not at the next, so
     # the limit moves if the descent takes long.
-    limit = 8 * eps * (1 + (iterations.astype(heights.dtype) / 25) ** 4)
+    limit = 8 * eps * (1 + (iterations.astype(heights.dtype) / _USUAL_PIVOTS) ** 4)
     noise = limit * _combine([jnp.abs(b) for b in basis], jnp.abs(heights))
     nudge = eps**3 * (points.nudge - _combine(basis, vertex.nudge))
     residual = jnp.where(jnp.abs(residual) > noise, residual, nudge)
     held = functools.reduce(jnp.logical_or, [points.row == row for row in vertex.row])
-    pull = jnp.where(held, 0, jnp.where(residual > 0, rows.above, -rows.below))
-    terms = jnp.stack([pull * b for b in basis])
+    scores = jnp.where(held, 0, jnp.where(residual > 0, rows.above, -rows.below))
+    terms = jnp.stack([scores * b for b in basis])
     total, size = jnp.sum(terms, axis=1), jnp.sum(jnp.abs(terms), axis=1)
 
     place = vertex.row - points.row[0]
-    inside = (place >= 0) & (place < len(pull))
+    inside = (place >= 0) & (place < len(scores))
     above, below = (jnp.where(inside, cost[place], 0) for cost in (rows.above, rows.below))
     fall = jnp.maximum(total - below, -total - above) - 32 * eps * size
     freed = jnp.argmax(divide(fall, size, fall > 0))
@@ -201,16 +223,18 @@ def _lowest_point(edge: _Edge) -> Array:
     """Return the point at which the loss stops falling, by bisection among the steps."""
     steps = jnp.where(edge.steps > 0, edge.steps, jnp.inf)
 
-    def narrow(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = bracket
+    def narrow(bracket: _Bracket) -> _Bracket:
+        low, high = bracket.low, bracket.high
         # The answer is usually among the first few steps, so look close to the low end.
         middle = jnp.minimum(jnp.sqrt(low) * jnp.sqrt(high), jnp.nextafter(high, 0))
         passed = steps <= jnp.maximum(middle, low)
         enough = jnp.sum(jnp.where(passed, edge.rises, 0)) >= edge.fall
         sign = jnp.where(enough, -1, 1).astype(low.dtype)
         end = sign * jnp.min(jnp.where(passed == enough, sign * steps, jnp.inf))
-        return jnp.where(enough, low, jnp.minimum(end, high)), jnp.where(enough, end, high)
+        return _Bracket(
+            jnp.where(enough, low, jnp.minimum(end, high)), jnp.where(enough, end, high)
+        )
 
-    bracket = jnp.min(steps), jnp.where(edge.fall > 0, jnp.max(edge.steps), 0)
-    low, _ = lax.while_loop(lambda bracket: bracket[0] < bracket[1], narrow, bracket)
-    return jnp.argmax(steps == low)
+    start = _Bracket(jnp.min(steps), jnp.where(edge.fall > 0, jnp.max(edge.steps), 0))
+    end = lax.while_loop(lambda bracket: bracket.low < bracket.high, narrow, start)
+    return jnp.argmax(steps == end.low)

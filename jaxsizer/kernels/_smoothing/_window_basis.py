@@ -4,18 +4,46 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._ragged import Spans, ragged_sums
-from jaxsizer.kernels._core._xla import divide, epsilon, root
 from jaxsizer.kernels._smoothing._shapes import shape_weights
+from jaxsizer.kernels._smoothing._smoother import SINGULAR_ERRORS
+
+# Past degree 1 the recurrence has lost digits already, so a variance must exceed the rounding error
+# to this power.
+_SINGULAR_POWER = 0.75
 
 
-class Summary(NamedTuple):
+class Observations(NamedTuple):
+    x: Array
+    y: Array
+    weights: Array
+    scales: Array | None = None  # each row's share of the noise scale
+
+
+class Placement(NamedTuple):
+    """Where each window lies."""
+
+    location: Array
+    per_bandwidth: Array
+    reach: Array  # in bandwidths
+
+
+class Recurrence(NamedTuple):
+    """One step of pⱼ₊₁ = [(d − centre)·pⱼ − sⱼ·pⱼ₋₁] / sⱼ₊₁, where s is a spread."""
+
+    centre: Array
+    per_spread: Array
+
+
+class WindowSummary(NamedTuple):
     """Weighted means over each window."""
 
-    recurrence: list[Array]  # for each degree from 1: a centre, and one over a spread
+    recurrence: list[Recurrence]  # for each degree from 1
     coefficients: list[Array]  # of y, from degree 0
     scatter: Array  # of y about that fit
     scale: Array  # of the noise
@@ -24,75 +52,120 @@ class Summary(NamedTuple):
     defined: Array
 
 
-def weigh(kernel: str, x: Array, weights: Array, frame: Sequence[Array]) -> tuple[Array, Array]:
-    """Return offsets and weights. `frame` starts with location, 1 / bandwidth and reach."""
-    offset = (x - frame[0]) * frame[1]
-    return offset, weights * jnp.where(
-        jnp.abs(offset) <= frame[2], shape_weights(kernel, offset), 0
-    )
+class _Moments(NamedTuple):
+    """Weighted terms, their sums or their means. d is the offset."""
+
+    one: Array
+    d: Array
+    dd: Array
+    y: Array
+    yd: Array
+    yy: Array
+    scale: Array
+    weight: Array
 
 
-def polynomials(offset: Array, recurrence: Sequence[Array]) -> list[Array]:
+class _Basis(NamedTuple):
+    placement: Placement
+    mean: Array  # of y
+    recurrence: list[Recurrence]
+
+
+class _TopMoments(NamedTuple):
+    """The same, of the highest polynomial p."""
+
+    pp: Array
+    py: Array
+    ppd: Array
+
+
+def weigh(kernel: str, x: Array, weights: Array, placement: Placement) -> tuple[Array, Array]:
+    """Return the offsets, in bandwidths, and the weights times the kernel."""
+    offset = (x - placement.location) * placement.per_bandwidth
+    inside = jnp.abs(offset) <= placement.reach
+    return offset, weights * jnp.where(inside, shape_weights(kernel, offset), 0)
+
+
+def polynomials(offset: Array, recurrence: Sequence[Recurrence]) -> list[Array]:
     """Return the basis from degree 1 up. Degree 0 is the constant 1."""
     values: list[Array] = []
-    for j in range(0, len(recurrence), 2):
-        value = offset - recurrence[j]
-        if values:
-            value = value * values[-1] - divide(values[-2] if j > 2 else 1, recurrence[j - 1])
-        values.append(value * recurrence[j + 1])
+    for j, step in enumerate(recurrence):
+        value = offset - step.centre
+        if j:
+            older = values[-2] if j > 1 else 1
+            value = value * values[-1] - divide(older, recurrence[j - 1].per_spread)
+        values.append(value * step.per_spread)
     return values
 
 
-def as_powers(coefficients: Array, recurrence: Sequence[Array]) -> Array:
+def as_powers(coefficients: Array, recurrence: Sequence[Recurrence]) -> Array:
     """Rewrite coefficients of the basis as those of the powers of the offset."""
     older, basis = jnp.zeros_like(coefficients), jnp.zeros_like(coefficients).at[0].set(1)
     total = coefficients[:1] * basis
-    for j in range(len(coefficients) - 1):
-        value = jnp.roll(basis, 1, axis=0) - recurrence[2 * j][None] * basis
-        value -= divide(older, recurrence[2 * j - 1][None])
-        older, basis = basis, value * recurrence[2 * j + 1][None]
+    for j, step in enumerate(recurrence):
+        value = jnp.roll(basis, 1, axis=0) - step.centre[None] * basis
+        if j:
+            value -= divide(older, recurrence[j - 1].per_spread[None])
+        older, basis = basis, value * step.per_spread[None]
         total += coefficients[j + 1 : j + 2] * basis
     return total
 
 
 def summarise(
-    kernel: str, degree: int, data: Sequence[Array], windows: Spans, frame: Sequence[Array]
-) -> Summary:
-    """Pass over the tiles of x, y, weights and noise scales: once, and twice a degree past 1."""
-    eps = epsilon(data[1])
-    total, *sums = ragged_sums(functools.partial(_moments, kernel), 8, data, windows, frame)
-    defined = total > eps**2
-    centre, distance, mean, product, square, scale, weight = divide(
-        jnp.stack(sums), total[None], defined[None]
-    )
-    recurrence: list[Array] = []
-    coefficients, variance, product = [mean], distance - centre**2, product - centre * mean
+    kernel: str, degree: int, data: Observations, windows: Spans, placement: Placement
+) -> WindowSummary:
+    """Pass over the tiles of the data: once, and twice more for each degree past 1."""
+    eps = epsilon(data.y)
+    sums = ragged_sums(functools.partial(_moments, kernel), data, windows, placement)
+    total, defined = sums.one, sums.one > eps**2
+    mean: _Moments = jax.tree.map(lambda terms: divide(terms, total, defined), sums)
 
-    def next_means(*more: Array) -> Array:
-        terms, parameters = functools.partial(_next, kernel), [*frame, mean, *recurrence, *more]
-        return divide(ragged_sums(terms, 3, data[:3], windows, parameters), total[None])
+    def top_means(recurrence: list[Recurrence]) -> _TopMoments:
+        terms, basis = functools.partial(_top, kernel), _Basis(placement, mean.y, recurrence)
+        sums = ragged_sums(terms, data._replace(scales=None), windows, basis)
+        means: _TopMoments = jax.tree.map(lambda terms: divide(terms, total), sums)
+        return means
 
+    recurrence: list[Recurrence] = []
+    coefficients, centre = [mean.y], mean.d
+    variance, covariance = mean.dd - mean.d**2, mean.yd - mean.d * mean.y
     for j in range(degree):
         if j:
-            centre = next_means()[2]
-            variance, product, _ = next_means(centre, jnp.ones_like(centre))
-        defined &= variance > (100 * eps if j == 0 else eps**0.75) * distance + eps**2
+            centre = top_means(recurrence).ppd
+            unscaled = top_means([*recurrence, Recurrence(centre, jnp.ones_like(centre))])
+            variance, covariance = unscaled.pp, unscaled.py
+        least = SINGULAR_ERRORS * eps if j == 0 else eps**_SINGULAR_POWER
+        defined &= variance > least * mean.dd + eps**2
         per_spread = divide(1, root(variance), defined)
-        recurrence += [centre, per_spread]
-        coefficients.append(product * per_spread)
-    scatter = root(square - sum(c**2 for c in coefficients))
-    size = divide(total, weight, defined)  # `weight` is a mean, so this counts points
-    return Summary(recurrence, coefficients, scatter, scale, total, size, defined)
+        recurrence.append(Recurrence(centre, per_spread))
+        coefficients.append(covariance * per_spread)
+    return WindowSummary(
+        recurrence=recurrence,
+        coefficients=coefficients,
+        scatter=root(mean.yy - sum(c**2 for c in coefficients)),
+        scale=mean.scale,
+        total=total,
+        size=divide(total, mean.weight, defined),
+        defined=defined,
+    )
 
 
-def _moments(kernel: str, data: Sequence[Array], frame: Sequence[Array]) -> list[Array]:
-    x, y, weights, scales = data
-    d, w = weigh(kernel, x, weights, frame)
-    return [w, w * d, w * d * d, w * y, w * y * d, w * y * y, w * scales, w * weights]
+def _moments(kernel: str, data: Observations, placement: Placement) -> _Moments:
+    assert data.scales is not None
+    (d, w), y = weigh(kernel, data.x, data.weights, placement), data.y
+    return _Moments(
+        one=w,
+        d=w * d,
+        dd=w * d * d,
+        y=w * y,
+        yd=w * y * d,
+        yy=w * y * y,
+        scale=w * data.scales,
+        weight=w * data.weights,
+    )
 
 
-def _next(kernel: str, data: Sequence[Array], parameters: Sequence[Array]) -> list[Array]:
-    x, y, weights = data
-    d, w = weigh(kernel, x, weights, parameters)
-    top = polynomials(d, parameters[4:])[-1]
-    return [w * top * top, w * top * (y - parameters[3]), w * top * top * d]
+def _top(kernel: str, data: Observations, basis: _Basis) -> _TopMoments:
+    d, w = weigh(kernel, data.x, data.weights, basis.placement)
+    p = polynomials(d, basis.recurrence)[-1]
+    return _TopMoments(pp=w * p * p, py=w * p * (data.y - basis.mean), ppd=w * p * p * d)

@@ -7,19 +7,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import Sample, chunked_vmap, once, sum_of
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._xla import chunked_vmap, materialise, sum_of
 from jaxsizer.kernels._smoothing._binning import Bins, bin_index, condense, lay_out, lay_out_sorted
 from jaxsizer.kernels._smoothing._shapes import shape_weights, support, take_rows
 
 Out = TypeVar("Out")
 
-NODES, CURVATURE_NODES = 16, 20  # in each bin of a row
-BIN_WIDTH = 2.0  # in bandwidths
+# Nodes in each bin of a row: the fewest that keep the binned statistic within 0.01 of the direct
+# one on the clustered and heavy-tailed x of `tests/kernels/smoothing/test_binning.py`.
+NODES, CURVATURE_NODES = 16, 20
+BIN_WIDTH = 2.0  # in bandwidths, over which so many nodes interpolate a Gaussian to BINNING_ERROR
 WINDOW_BINS = 8  # reach 7 bandwidths or more each way, where the kernel is 2e-11
 BINNING_ERROR = 1e-6  # a bound on the relative error of a binned sum
 _ARRAYS = 4  # that a binned window keeps at once, which must fit in cache together
 _SPANNING = WINDOW_BINS - 0.01  # bins across all the data, such that the last point is inside
-_FINE_BINS, _FINE_NODES = 4, 6  # the first pass over long data, for each bin of the finest row
+# The first pass over long data cuts each bin of the finest row in four, which few nodes then serve.
+_FINE_BINS, _FINE_NODES = 4, 6
 
 
 class Window(NamedTuple):
@@ -41,7 +45,7 @@ class Window(NamedTuple):
 
 def window_at(location: Array, bandwidth: Array, x: Array, columns: Mapping[str, Array]) -> Window:
     offset = (x - location) * (1 / bandwidth)
-    return Window(location, bandwidth, offset, once(jnp.exp(-0.5 * offset**2)), columns)
+    return Window(location, bandwidth, offset, materialise(jnp.exp(-0.5 * offset**2)), columns)
 
 
 def over_pixels(
@@ -68,11 +72,11 @@ def over_supports(
     """Apply `function` to windows of any shape, on `size` rows each. A longer one is empty."""
 
     def pixel(location: Array, bandwidth: Array) -> Out:
-        first, after, *_ = support(sample, location, bandwidth, kernel)
-        _, inside, x, *values = take_rows(first, after, size, sample.x, *columns.values())
+        rows = support(sample, location, bandwidth, kernel).rows
+        _, inside, (x, near) = take_rows(rows, size, (sample.x, dict(columns)))
         offset = (x - location) * (1 / bandwidth)
-        weights = jnp.where(inside & (after - first <= len(x)), shape_weights(kernel, offset), 0)
-        near = dict(zip(columns, values, strict=True))
+        whole = rows.after - rows.first <= len(x)
+        weights = jnp.where(inside & whole, shape_weights(kernel, offset), 0)
         return function(Window(location, bandwidth, jnp.where(inside, offset, 0), weights, near))
 
     return over_pixels(pixel, size or len(sample.x), grid, bandwidths)
@@ -103,7 +107,7 @@ def over_windows(
     table, places = side_by_side(columns)
     count = NODES if order < 2 else CURVATURE_NODES
     if len(x) > bins * _FINE_BINS * _FINE_NODES:
-        x, used, table = _condense_once(sample, table, bins * _FINE_BINS)
+        x, used, table = _fine_nodes(sample, table, bins * _FINE_BINS)
 
     def row(bandwidth: Array) -> Out:
         layout, enough = row_bins(sample, x, used, bandwidth, bins)
@@ -133,7 +137,7 @@ def row_bins(
     """Return one bandwidth's bins of `x`, and whether so many bins cover the sample."""
     if bins < WINDOW_BINS:
         raise ValueError(f"bins must be at least {WINDOW_BINS}, or None; got {bins}")
-    extent = sample.x[-1] - sample.x[0]
+    extent = sample.extent
     # Wide rows gain accuracy from narrower bins, as long as one window still spans them all.
     width = jnp.minimum(BIN_WIDTH * bandwidth, jnp.where(extent > 0, extent, 1) / _SPANNING)
     return lay_out(x, used, sample.x[0], width, bins), extent <= bins * BIN_WIDTH * bandwidth
@@ -165,13 +169,13 @@ def binned_window(
 def nearby(by_bin: Array, first: Array) -> Array:
     """Return a window's part of `by_bin` (bins, nodes), flattened."""
     count = by_bin.shape[-1]
-    flat, start = once((by_bin.ravel(), first * count))
+    flat, start = materialise((by_bin.ravel(), first * count))
     return lax.dynamic_slice_in_dim(flat, start, WINDOW_BINS * count, allow_negative_indices=False)
 
 
-def _condense_once(sample: Sample, table: Array, count: int) -> tuple[Array, Array, Array]:
+def _fine_nodes(sample: Sample, table: Array, count: int) -> tuple[Array, Array, Array]:
     """Shrink long data to fine nodes, so that rows are binned from those and not from n points."""
-    extent = sample.x[-1] - sample.x[0]
+    extent = sample.extent
     width = jnp.where(extent > 0, extent, 1) / count
     layout = lay_out_sorted(sample.x, width, count)
     totals = condense(layout, sample.x, table, _FINE_NODES)

@@ -1,55 +1,71 @@
 """The solver for symmetric positive definite banded systems, in O(n) time and memory."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core._arithmetic import shifted
 from jaxsizer.kernels._core._xla import small_scan
 
 Row = tuple[Array, ...]
 
 
-def factor_banded(bands: Sequence[Array]) -> Row:
-    """Return (D, L₁, L₂, …) of A = L D Lᵀ, where `bands[j][i]` is A[i + j, i], 0 past the end."""
+class BandedFactors(NamedTuple):
+    """A = L D Lᵀ, with a unit diagonal in L."""
+
+    pivots: Array  # the diagonal of D
+    multipliers: Row  # the bands of L below its diagonal
+
+
+class _Equation(NamedTuple):
+    right_side: Array
+    multipliers: Row
+
+
+def factor_banded(bands: Sequence[Array]) -> BandedFactors:
+    """Factor A, where `bands[j][i]` is A[i + j, i], and 0 past the end."""
     width = len(bands) - 1
 
-    def eliminate(owed: tuple[Row, ...], column: Row) -> tuple[tuple[Row, ...], Row]:
-        # `owed[k][j]` is what earlier pivots take from band j of the column k places ahead.
-        rest = (*(entry - debt for entry, debt in zip(column, owed[0], strict=False)), column[-1])
-        ratios = tuple(entry / rest[0] for entry in rest[1:])
-        ahead = (*owed[1:], ())
-        owed = tuple(
+    def eliminate(updates: tuple[Row, ...], column: Row) -> tuple[tuple[Row, ...], BandedFactors]:
+        # `updates[k][j]` is what earlier pivots take from band j of the column k places ahead.
+        rest = (*(entry - u for entry, u in zip(column, updates[0], strict=False)), column[-1])
+        multipliers = tuple(entry / rest[0] for entry in rest[1:])
+        ahead = (*updates[1:], ())
+        updates = tuple(
             tuple(
-                ratios[k] * rest[k + 1 + j] + (ahead[k][j] if j < len(ahead[k]) else 0)
+                multipliers[k] * rest[k + 1 + j] + (ahead[k][j] if j < len(ahead[k]) else 0)
                 for j in range(width - k)
             )
             for k in range(width)
         )
-        return owed, (rest[0], *ratios)
+        return updates, BandedFactors(rest[0], multipliers)
 
     zero = jnp.zeros((), bands[0].dtype)
-    return small_scan(eliminate, tuple((zero,) * (width - k) for k in range(width)), tuple(bands))[
-        1
-    ]
+    start = tuple((zero,) * (width - k) for k in range(width))
+    _, factors = small_scan(eliminate, start, tuple(bands))
+    return factors
 
 
-def solve_banded(factors: Row, vector: Array) -> Array:
-    """Solve A x = `vector`, given `factor_banded(A)`."""
-    pivots, *ratios = factors
-    start = (jnp.zeros((), vector.dtype),) * len(ratios)
+def solve_banded(factors: BandedFactors, vector: Array) -> Array:
+    """Solve A x = `vector` by forward and back substitution."""
+    zero = jnp.zeros((), vector.dtype)
 
-    def forward(owed: Row, row: Row) -> tuple[Row, Array]:
-        value = row[0] - owed[0]
-        ahead = (*owed[1:], start[0])
-        return tuple(r * value + o for r, o in zip(row[1:], ahead, strict=True)), value
+    def forward(updates: Row, row: _Equation) -> tuple[Row, Array]:
+        value = row.right_side - updates[0]
+        ahead = zip(row.multipliers, (*updates[1:], zero), strict=True)
+        return tuple(multiplier * value + update for multiplier, update in ahead), value
 
-    def backward(later: Row, row: Row) -> tuple[Row, Array]:
-        value = row[0] - sum(r * v for r, v in zip(row[1:], later, strict=True))
+    def backward(later: Row, row: _Equation) -> tuple[Row, Array]:
+        value = row.right_side - sum(m * v for m, v in zip(row.multipliers, later, strict=True))
         return (value, *later[:-1]), value
 
-    halfway = small_scan(forward, start, (vector, *ratios))[1]
-    return small_scan(backward, start, (halfway / pivots, *ratios), reverse=True)[1]
+    start = (zero,) * len(factors.multipliers)
+    _, halfway = small_scan(forward, start, _Equation(vector, factors.multipliers))
+    scaled = _Equation(halfway / factors.pivots, factors.multipliers)
+    _, solution = small_scan(backward, start, scaled, reverse=True)
+    return solution
 
 
 def multiply_banded(bands: Sequence[Array], vector: Array) -> Array:
@@ -57,8 +73,3 @@ def multiply_banded(bands: Sequence[Array], vector: Array) -> Array:
     for j, band in enumerate(bands[1:], 1):
         product += band * shifted(vector, j) + shifted(band * vector, -j)
     return product
-
-
-def shifted(values: Array, by: int) -> Array:
-    """Return the array whose entry i is `values[i + by]`, or 0 past either end."""
-    return lax.pad(values, jnp.zeros((), values.dtype), [(-by, by, 0)])

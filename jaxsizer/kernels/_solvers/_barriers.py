@@ -1,80 +1,101 @@
-"""The terms of a trend filter's objective, their barriers, and the point to start from.
+"""The terms of a penalised quantile fit's objective, their barriers, and the point to start from.
 
-The barrier is weighted. Few kicks end up as knots, so a barrier of full weight on each would keep
-the curve rough until late, and then drag it through the data a few points a step. Light weights
-there, and on the rarer side of an extreme level, take a third of the steps on long series.
+The barrier is weighted. Few innovations end up as knots, so a barrier of full weight on each would
+keep the curve rough until late, and then drag it through the data a few points a step. Light
+weights there, and on the rarer side of an extreme level, take a third of the steps on long series.
+The constants below set the number of steps, not the answer; `benchmarks.speed` times them.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+# The check loss, the penalty on the differences, and the wall between neighbouring levels.
+TermName = Literal["data", "differences", "order"]
 
-class Program(NamedTuple):
+_BARRIER_DECAY = 0.6  # an innovation's barrier is (the rows between knots) to minus this power
+_WALL = 100  # the slope of the penalty on crossing, in units of the most that the data can pull
+_FIRST_PRODUCT = 0.1  # of each residual's part and its slack, in typical weights
+_FIRST_ORDER_DUAL = 0.01  # in typical weights; that dual's lower bound is 0, so it starts above
+
+
+class PenalisedProblem(NamedTuple):
     y: Array  # shape (n,), with a spread near 1
     weights: Array
     levels: Array  # shape (J,), ascending; the curves may not cross
-    strides: Sequence[Array]
-    prices: Array  # of |kick|, or of kick² / 2 if quadratic, shape (n, J); 0 forbids the kick
+    spacings: Sequence[Array]
+    penalties: Array  # on |v|, or on v² / 2 if quadratic, shape (n, J); 0 forbids the innovation v
 
 
-class Terms(NamedTuple):
-    """Terms high·r⁺ + low·r⁻, as r = plus − minus and a dual between −low and high."""
+class Term(NamedTuple):
+    """A sum of slope_above · r⁺ + slope_below · r⁻ over some residuals r."""
 
-    plus: Array
-    minus: Array
-    room_up: Array  # high − dual
-    room_down: Array  # low + dual
+    slope_above: Array
+    slope_below: Array
+    present: Array  # which residuals count
+    barrier_above: Array | float
+    barrier_below: Array | float
+
+
+class PrimalDual(NamedTuple):
+    """A term's variables: r = positive − negative, and a dual between its two slopes."""
+
+    positive: Array
+    negative: Array
+    slack_above: Array  # slope_above − dual
+    slack_below: Array  # slope_below + dual
     dual: Array
 
-    def weight(self, live: Array) -> Array:
-        return jnp.where(live, 1 / (self.plus / self.room_up + self.minus / self.room_down), 0)
+    def weight(self, present: Array) -> Array:
+        """Return each residual's weight in the least-squares problem of a Newton step."""
+        variance = self.positive / self.slack_above + self.negative / self.slack_below
+        return jnp.where(present, 1 / variance, 0)
 
 
-class Kind(NamedTuple):
-    """One kind of term: the price of a positive and of a negative residual, and their barriers."""
-
-    high: Array
-    low: Array
-    live: Array  # which terms exist
-    barrier_up: Array | float
-    barrier_down: Array | float
-
-
-def kinds_of(program: Program, quadratic: bool) -> dict[str, Kind]:
-    y, weights, levels, strides, prices = program
-    used, tau = jnp.broadcast_to(weights[:, None] > 0, prices.shape), levels[None]
+def terms_of(problem: PenalisedProblem, quadratic: bool) -> dict[TermName, Term]:
+    weights, penalties, tau = problem.weights, problem.penalties, problem.levels[None]
+    used = jnp.broadcast_to(weights[:, None] > 0, penalties.shape)
     w = jnp.where(used, weights[:, None], 1)
-    kinds = {"data": Kind(w * tau, w * (1 - tau), used, jnp.sqrt(2 * tau), jnp.sqrt(2 - 2 * tau))}
+    terms: dict[TermName, Term] = {
+        "data": Term(w * tau, w * (1 - tau), used, jnp.sqrt(2 * tau), jnp.sqrt(2 - 2 * tau))
+    }
     if quadratic:
-        return kinds
-    # Knots lie about as many rows apart as it takes the summed scores to reach the penalty.
-    count = jnp.sum(weights > 0, dtype=y.dtype)
-    price = jnp.max(prices, axis=0, keepdims=True)
-    reach = price * count / (jnp.sum(weights) * jnp.sqrt(tau * (1 - tau)))
-    light = jnp.clip(reach ** (1 / (len(strides) + 0.5)), 1, count) ** -0.6
-    price = jnp.where(price > 0, price, 1)
-    kinds["kicks"] = Kind(price, price, prices > 0, light, light)
-    if len(levels) > 1:
-        wall = jnp.full((len(y), len(levels) - 1), 100 * jnp.sum(weights))
-        shared = jnp.maximum(light[:, 1:], light[:, :-1])
-        kinds["order"] = Kind(wall, 0 * wall, wall > 0, shared, shared)
-    return kinds
-
-
-def first_terms(
-    kinds: dict[str, Kind], residuals: dict[str, Array], weights: Array
-) -> dict[str, Terms]:
-    """Start with zero duals, and with products of one size."""
-    typical = jnp.sum(weights) / jnp.sum(weights > 0, dtype=weights.dtype)
-    size, terms = 0.1 * typical, {}
-    for name, kind in kinds.items():
-        r = residuals[name]
-        dual = jnp.zeros_like(r) + (0.01 * typical * kind.barrier_down if name == "order" else 0)
-        up, down = kind.high - dual, kind.low + dual
-        plus = jnp.maximum(r, 0) + size * kind.barrier_up / up
-        minus = jnp.maximum(-r, 0) + size * kind.barrier_down / down
-        terms[name] = Terms(plus, minus, up, down, dual)
+        return terms
+    # Knots lie about as many rows apart as it takes the scores, summed k times over like a random
+    # walk of order k, to reach the penalty. Over m rows that sum grows as m^(k − ½).
+    count = jnp.sum(weights > 0, dtype=weights.dtype)
+    penalty = jnp.max(penalties, axis=0, keepdims=True)
+    in_scores = penalty * count / (jnp.sum(weights) * jnp.sqrt(tau * (1 - tau)))
+    knot_spacing = jnp.clip(in_scores ** (1 / (len(problem.spacings) + 0.5)), 1, count)
+    barrier = knot_spacing**-_BARRIER_DECAY
+    penalty = jnp.where(penalty > 0, penalty, 1)
+    terms["differences"] = Term(penalty, penalty, penalties > 0, barrier, barrier)
+    if len(problem.levels) > 1:
+        wall = jnp.full((len(weights), len(problem.levels) - 1), _WALL * jnp.sum(weights))
+        shared = jnp.maximum(barrier[:, 1:], barrier[:, :-1])
+        terms["order"] = Term(wall, 0 * wall, wall > 0, shared, shared)
     return terms
+
+
+def starting_point(
+    terms: dict[TermName, Term], residuals: dict[TermName, Array], weights: Array
+) -> dict[TermName, PrimalDual]:
+    """Start with zero duals, and with complementarity products of one size."""
+    typical = jnp.sum(weights) / jnp.sum(weights > 0, dtype=weights.dtype)
+    product, variables = _FIRST_PRODUCT * typical, {}
+    for name, term in terms.items():
+        r = residuals[name]
+        dual = jnp.zeros_like(r)
+        if name == "order":
+            dual += _FIRST_ORDER_DUAL * typical * term.barrier_below
+        above, below = term.slope_above - dual, term.slope_below + dual
+        variables[name] = PrimalDual(
+            positive=jnp.maximum(r, 0) + product * term.barrier_above / above,
+            negative=jnp.maximum(-r, 0) + product * term.barrier_below / below,
+            slack_above=above,
+            slack_below=below,
+            dual=dual,
+        )
+    return variables

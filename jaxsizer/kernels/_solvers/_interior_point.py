@@ -1,195 +1,276 @@
-"""Mehrotra's interior-point method for quantile curves along a chain of states.
+"""Mehrotra's (1992) predictor-corrector method for quantile curves in a state-space model.
 
 The objective is a sum of terms that are piecewise linear in one residual each: the check loss of
-y − θ, the penalty on a kick, and a steep wall against a curve that rises above the next. Each step
-is a weighted least-squares fit to pseudo-data, with the corners rounded less and less.
+y − θ, the penalty on an innovation, and a steep wall against a curve that rises above the next.
+Each step is a weighted least-squares fit to pseudo-data, with the corners rounded less and less.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import divide, epsilon
-from jaxsizer.kernels._solvers._barriers import Program, Terms, first_terms, kinds_of
-from jaxsizer.kernels._solvers._riccati import Chain, factor_chain, solve_chain
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._xla import largest
+from jaxsizer.kernels._solvers._barriers import (
+    PenalisedProblem,
+    PrimalDual,
+    TermName,
+    starting_point,
+    terms_of,
+)
+from jaxsizer.kernels._solvers._riccati import (
+    RiccatiFactors,
+    StatePath,
+    StateSpace,
+    factor_states,
+    solve_states,
+)
 
-_BOUNDARY = 0.93  # the share of the way to a bound that a step may go
+Variables = dict[TermName, PrimalDual]
+ByTerm = dict[TermName, Array]
+
+# The share of the way to a bound that a step may go. Less than the usual 0.99 keeps the iterates
+# centred; it sets the number of steps, not the answer.
+_TO_BOUNDARY = 0.93
+# The relative gap that counts as converged, in float64 and in float32.
+_DOUBLE_TOLERANCE, _SINGLE_TOLERANCE = 1e-6, 1e-4
+# The steps go on to this share of that tolerance, which makes knots stand out, if rounding allows.
+_DOUBLE_MARGIN, _SINGLE_MARGIN = 1e-3, 0.1
+# A perfect fit has an objective of 0, so the gap is relative to at least a share of the size of y.
+# An absolute gap of this factor times (the rounding error to this power) then counts as converged.
+_FLOOR_FACTOR, _FLOOR_POWER = 1e-3, 0.6
 
 
 class Solution(NamedTuple):
-    chain: Chain
+    path: StatePath
     scores: Array  # the dual variables of the data
-    dual: Array  # and of the kicks
+    dual: Array  # and of the innovations
     objective: Array  # each curve's share
     gap: Array  # relative to the objective
-    curvature: Array  # of the last least-squares problem
-    ease: Array
-    data_weights: Array  # the part of `curvature` that ties each curve to y
-    barrier: Array  # each curve's product of a kick and its dual's room
+    model: StateSpace  # the last least-squares problem
+    data_weights: Array  # the part of its precision that ties each curve to y
+    barrier: Array  # each curve's product of an innovation and its dual's slack
     iterations: Array
+
+
+class _Iterate(NamedTuple):
+    path: StatePath
+    variables: Variables
+    gap: Array
+
+
+class _SolverState(NamedTuple):
+    best: _Iterate
+    iterations: Array
+    stalled: Array
+
+
+class _Targets(NamedTuple):
+    """What a Newton step aims each of a term's complementarity products at."""
+
+    above: Array | int
+    below: Array | int
+
+
+class _Step(NamedTuple):
+    path: StatePath
+    variables: Variables
+    primal_length: Array
+    dual_length: Array
+
+    def applied_to(self, variables: Variables) -> Variables:
+        primal, dual = self.primal_length, self.dual_length
+        lengths = PrimalDual(primal, primal, slack_above=dual, slack_below=dual, dual=dual)
+        return {
+            name: jax.tree.map(lambda v, d, length: v + length * d, variables[name], move, lengths)
+            for name, move in self.variables.items()
+        }
 
 
 def gap_tolerance(like: Array) -> float:
     """Return the relative gap below which a solution counts as converged."""
-    return 1e-6 if like.dtype == jnp.float64 else 1e-4
+    return _DOUBLE_TOLERANCE if like.dtype == jnp.float64 else _SINGLE_TOLERANCE
 
 
-def solve_program(program: Program, quadratic: bool, max_iterations: Array) -> Solution:
-    y, weights, levels, strides, prices = program
-    curves, eps = len(levels), epsilon(y)
-    kinds = kinds_of(program, quadratic)
-    live = {name: kind.live for name, kind in kinds.items()}
-    count = sum(
-        jnp.sum(jnp.where(k.live, k.barrier_up + k.barrier_down, 0)) for k in kinds.values()
-    )
-    floor = eps**0.6 * jnp.sum(weights * (1 + jnp.abs(y))) / gap_tolerance(y) * 1e-3
+class _Method:
+    """The steps of the method on one problem. If `quadratic`, the penalty is on v² / 2."""
 
-    def residuals(chain: Chain, offset: Array | int) -> dict[str, Array]:
-        values = chain.states[0]
-        every = {"data": offset - values, "kicks": chain.kicks, "order": -jnp.diff(values, axis=1)}
-        return {name: every[name] for name in kinds}
-
-    def system(terms: dict[str, Terms]) -> tuple[dict[str, Array], Array, Array]:
-        weight = {name: term.weight(live[name]) for name, term in terms.items()}
-        curvature = weight["data"][:, :, None] * jnp.eye(curves, dtype=y.dtype)[None]
-        for j in range(curves - 1):
-            pair = jnp.zeros(curves, y.dtype).at[j].set(1).at[j + 1].set(-1)
-            curvature += weight["order"][:, j, None, None] * jnp.outer(pair, pair)[None]
-        return weight, curvature, divide(1, prices if quadratic else weight["kicks"])
-
-    def total(values: dict[str, Array]) -> Array:
-        return jnp.asarray(sum(jnp.sum(jnp.where(live[name], v, 0)) for name, v in values.items()))
-
-    def products(terms: dict[str, Terms]) -> Array:
-        return total({k: t.plus * t.room_up + t.minus * t.room_down for k, t in terms.items()})
-
-    def measure(chain: Chain, terms: dict[str, Terms]) -> tuple[Array, Array]:
-        """Return each curve's objective, and how far their sum lies from the dual's."""
-        r = residuals(chain, y[:, None])
-        costs = {k: jnp.maximum(high * r[k], -low * r[k]) for k, (high, low, *_) in kinds.items()}
-        crossing = (
-            jnp.sum(jnp.maximum(r["order"], 0)) if costs.pop("order", None) is not None else 0
+    def __init__(self, problem: PenalisedProblem, quadratic: bool) -> None:
+        self.problem, self.quadratic = problem, quadratic
+        self.terms = terms_of(problem, quadratic)
+        self.total_barrier = self.total(
+            {name: term.barrier_above + term.barrier_below for name, term in self.terms.items()}
         )
-        shares = sum(jnp.sum(jnp.where(live[k], v, 0), axis=0) for k, v in costs.items())
-        bends = jnp.sum(prices * chain.kicks**2, axis=0) / 2 if quadratic else 0
-        objective = jnp.sum(shares + bends)
-        bound = total({"data": terms["data"].dual * y[:, None]}) - jnp.sum(bends)
-        gap = jnp.maximum(jnp.abs(objective - bound), products(terms)) + crossing
-        return jnp.asarray(shares + bends), gap / (objective + floor)
+        size = jnp.sum(problem.weights * (1 + jnp.abs(problem.y)))
+        self.floor = epsilon(size) ** _FLOOR_POWER * size / gap_tolerance(size) * _FLOOR_FACTOR
 
-    def advance(chain: Chain, terms: dict[str, Terms]) -> tuple[Chain, dict[str, Terms]]:
-        weight, curvature, ease = system(terms)
-        factors, r = factor_chain(strides, curvature, ease), residuals(chain, y[:, None])
+    def total(self, values: dict[TermName, Any]) -> Array:
+        parts = (jnp.where(self.terms[name].present, v, 0) for name, v in values.items())
+        return jnp.asarray(sum(map(jnp.sum, parts)))
 
-        def newton(
-            aims: dict[str, tuple[Any, Any]],
-        ) -> tuple[Chain, dict[str, Terms], Array, Array]:
-            """Return the step that moves each product to its aim, and how far it may go."""
-            miss = {
-                k: r[k] - aims[k][0] / t.room_up + aims[k][1] / t.room_down
-                for k, t in terms.items()
+    def complementarity(self, variables: Variables) -> Array:
+        return self.total(
+            {
+                name: v.positive * v.slack_above + v.negative * v.slack_below
+                for name, v in variables.items()
             }
-            pull = {
-                k: jnp.where(live[k], t.dual + weight[k] * miss[k], 0) for k, t in terms.items()
-            }
-            on_values = pull["data"]
-            if curves > 1:
-                on_values -= jnp.diff(pull["order"], axis=1, prepend=0, append=0)
-            step = solve_chain(
-                factors, on_values, -(prices * chain.kicks if quadratic else pull["kicks"])
-            )
-            moves, primal, dual = {}, [], []
-            for k, moved in residuals(step, 0).items():
-                t, rise = terms[k], weight[k] * (miss[k] + moved)
-                plus = jnp.where(live[k], (aims[k][0] + t.plus * rise) / t.room_up - t.plus, 0)
-                minus = jnp.where(live[k], (aims[k][1] - t.minus * rise) / t.room_down - t.minus, 0)
-                moves[k] = Terms(plus, minus, -rise, rise, rise)
-                primal.append(_largest(jnp.maximum(-plus / t.plus, -minus / t.minus)))
-                dual.append(_largest(jnp.maximum(rise / t.room_up, -rise / t.room_down)))
-            if quadratic:
-                primal = dual = primal + dual
-            lengths = (
-                1 / jnp.maximum(jnp.max(jnp.stack(v)) / _BOUNDARY, 1) for v in (primal, dual)
-            )
-            return step, moves, *lengths  # type: ignore[return-value]
+        )
 
-        def moved(moves: dict[str, Terms], primal: Array, dual: Array) -> dict[str, Terms]:
-            lengths = Terms(primal, primal, dual, dual, dual)
-            return {
-                k: jax.tree.map(lambda v, d, length: v + length * d, terms[k], move, lengths)
-                for k, move in moves.items()
-            }
-
-        _, guess, primal, dual = newton(dict.fromkeys(terms, (0, 0)))
-        now = products(terms)
-        aim = now / count * (products(moved(guess, primal, dual)) / now) ** 3
-        aims = {
-            k: (
-                aim * kinds[k].barrier_up - g.plus * g.room_up,
-                aim * kinds[k].barrier_down - g.minus * g.room_down,
-            )
-            for k, g in guess.items()
+    def residuals(self, path: StatePath, y: Array | int | None = None) -> ByTerm:
+        """Return each term's residuals, or with y = 0, how a step moves them."""
+        every: ByTerm = {
+            "data": (self.problem.y[:, None] if y is None else y) - path.values,
+            "differences": path.innovations,
+            "order": -jnp.diff(path.values, axis=1),
         }
-        step, moves, primal, dual = newton(aims)
-        return jax.tree.map(lambda v, d: v + primal * d, chain, step), moved(moves, primal, dual)
+        return {name: every[name] for name in self.terms}
 
-    def going(state: Any) -> Array:
-        gap, iterations, stalled = state[2:]
-        aim = gap_tolerance(y) * (1e-3 if y.dtype == jnp.float64 else 0.1)
-        return jnp.asarray((gap > aim) & (iterations < max_iterations) & ~stalled)
+    def least_squares(self, variables: Variables) -> tuple[ByTerm, StateSpace]:
+        """Return each term's weights in a Newton step, and the problem that they make."""
+        curves, dtype = len(self.problem.levels), self.problem.y.dtype
+        weights = {name: v.weight(self.terms[name].present) for name, v in variables.items()}
+        precision = weights["data"][:, :, None] * jnp.eye(curves, dtype=dtype)[None]
+        for j in range(curves - 1):
+            pair = jnp.zeros(curves, dtype).at[j].set(1).at[j + 1].set(-1)
+            precision += weights["order"][:, j, None, None] * jnp.outer(pair, pair)[None]
+        variances = divide(1, self.problem.penalties if self.quadratic else weights["differences"])
+        return weights, StateSpace(self.problem.spacings, precision, variances)
 
-    def iterate(state: Any) -> Any:
-        chain, terms = advance(*state[:2])
-        gap = measure(chain, terms)[1]
-        # Near the end, a step that does not help shows that rounding has taken over.
-        stalled = jnp.isnan(gap) | ((gap >= state[2]) & (state[2] < gap_tolerance(y)))
-        kept = jax.tree.map(
-            lambda old, new: jnp.where(stalled, old, new), state[:3], (chain, terms, gap)
+    def measure(self, path: StatePath, variables: Variables) -> tuple[Array, Array]:
+        """Return each curve's objective, and how far their sum lies from the dual's."""
+        problem, r = self.problem, self.residuals(path)
+        costs = (
+            jnp.where(t.present, jnp.maximum(t.slope_above * r[name], -t.slope_below * r[name]), 0)
+            for name, t in self.terms.items()
+            if name != "order"
         )
-        return *kept, state[3] + 1, stalled
+        linear = sum(jnp.sum(cost, axis=0) for cost in costs)
+        crossing = jnp.sum(jnp.maximum(r["order"], 0)) if "order" in r else 0
+        roughness = (
+            jnp.sum(problem.penalties * path.innovations**2, axis=0) / 2 if self.quadratic else 0
+        )
+        objective = jnp.sum(linear + roughness)
+        bound = self.total({"data": variables["data"].dual * problem.y[:, None]})
+        bound -= jnp.sum(roughness)
+        gap = jnp.maximum(jnp.abs(objective - bound), self.complementarity(variables)) + crossing
+        return jnp.asarray(linear + roughness), gap / (objective + self.floor)
 
-    zeros = jnp.zeros_like(prices)
-    chain = Chain([zeros] * (len(strides) + 1), zeros)
-    terms = first_terms(kinds, residuals(chain, y[:, None]), weights)
-    start = chain, terms, jnp.asarray(jnp.inf, y.dtype), jnp.int32(0), jnp.asarray(False)
-    chain, terms, gap, iterations, _ = lax.while_loop(going, iterate, start)
-    weight, curvature, ease = system(terms)
+    def newton(
+        self,
+        here: _Iterate,
+        weights: ByTerm,
+        factors: RiccatiFactors,
+        targets: dict[TermName, _Targets],
+    ) -> _Step:
+        """Return the step that moves each product to its target, and how far it may go."""
+        r, pseudo_residuals, scores = self.residuals(here.path), {}, {}
+        for name, v in here.variables.items():
+            target = targets[name]
+            pseudo = r[name] - target.above / v.slack_above + target.below / v.slack_below
+            pseudo_residuals[name] = pseudo
+            scores[name] = jnp.where(self.terms[name].present, v.dual + weights[name] * pseudo, 0)
+        on_values = scores["data"]
+        if "order" in scores:
+            on_values -= jnp.diff(scores["order"], axis=1, prepend=0, append=0)
+        on_innovations = -(
+            self.problem.penalties * here.path.innovations
+            if self.quadratic
+            else scores["differences"]
+        )
+        path = solve_states(factors, on_values, on_innovations)
+
+        moves, primal, dual = {}, [], []
+        for name, moved in self.residuals(path, 0).items():
+            v, target, present = here.variables[name], targets[name], self.terms[name].present
+            rise = weights[name] * (pseudo_residuals[name] + moved)
+            positive = (target.above + v.positive * rise) / v.slack_above - v.positive
+            negative = (target.below - v.negative * rise) / v.slack_below - v.negative
+            positive, negative = (jnp.where(present, move, 0) for move in (positive, negative))
+            moves[name] = PrimalDual(
+                positive, negative, slack_above=-rise, slack_below=rise, dual=rise
+            )
+            primal.append(largest(jnp.maximum(-positive / v.positive, -negative / v.negative)))
+            dual.append(largest(jnp.maximum(rise / v.slack_above, -rise / v.slack_below)))
+        if self.quadratic:  # its optimality condition ties the primal to the dual
+            primal = dual = primal + dual
+        return _Step(path, moves, _step_length(primal), _step_length(dual))
+
+    def advance(self, here: _Iterate) -> _Iterate:
+        """Predict with targets of 0, then correct towards the central path."""
+        weights, model = self.least_squares(here.variables)
+        factors = factor_states(model)
+        predictor = self.newton(here, weights, factors, dict.fromkeys(self.terms, _Targets(0, 0)))
+        now = self.complementarity(here.variables)
+        predicted = self.complementarity(predictor.applied_to(here.variables))
+        centre = now / self.total_barrier * (predicted / now) ** 3
+        targets = {
+            name: _Targets(
+                centre * self.terms[name].barrier_above - move.positive * move.slack_above,
+                centre * self.terms[name].barrier_below - move.negative * move.slack_below,
+            )
+            for name, move in predictor.variables.items()
+        }
+        step = self.newton(here, weights, factors, targets)
+        path = jax.tree.map(lambda v, d: v + step.primal_length * d, here.path, step.path)
+        variables = step.applied_to(here.variables)
+        _, gap = self.measure(path, variables)
+        return _Iterate(path, variables, gap)
+
+
+def _step_length(shares: list[Array]) -> Array:
+    """Return the length of a step that in full would use up these shares of the room to bounds."""
+    return 1 / jnp.maximum(jnp.max(jnp.stack(shares)) / _TO_BOUNDARY, 1)
+
+
+def solve_penalised(problem: PenalisedProblem, quadratic: bool, max_iterations: Array) -> Solution:
+    """Minimise Σ w·ρ(y − θ) + Σ penalty·|v|, or with `quadratic`, + Σ penalty·v² / 2."""
+    method, y = _Method(problem, quadratic), problem.y
+    target = gap_tolerance(y) * (_DOUBLE_MARGIN if y.dtype == jnp.float64 else _SINGLE_MARGIN)
+
+    def unfinished(search: _SolverState) -> Array:
+        return (search.best.gap > target) & (search.iterations < max_iterations) & ~search.stalled
+
+    def iterate(search: _SolverState) -> _SolverState:
+        old, new = search.best, method.advance(search.best)
+        # Near the end, a step that does not help shows that rounding has taken over.
+        stalled = jnp.isnan(new.gap) | ((new.gap >= old.gap) & (old.gap < gap_tolerance(y)))
+        best = jax.tree.map(lambda kept, moved: jnp.where(stalled, kept, moved), old, new)
+        return _SolverState(best, search.iterations + 1, stalled)
+
+    zeros = jnp.zeros_like(problem.penalties)
+    path = StatePath([zeros] * (len(problem.spacings) + 1), zeros)
+    variables = starting_point(method.terms, method.residuals(path), problem.weights)
+    first = _Iterate(path, variables, gap=jnp.asarray(jnp.inf, y.dtype))
+    end = lax.while_loop(unfinished, iterate, _SolverState(first, jnp.int32(0), jnp.asarray(False)))
+
+    path, variables = end.best.path, end.best.variables
+    weights, model = method.least_squares(variables)
+    objective, _ = method.measure(path, variables)
+    barrier = method.terms["data" if quadratic else "differences"].barrier_above
     return Solution(
-        chain=chain,
-        scores=jnp.where(live["data"], terms["data"].dual, 0),
-        dual=prices * chain.kicks if quadratic else terms["kicks"].dual,
-        objective=measure(chain, terms)[0],
-        gap=gap,
-        curvature=curvature,
-        ease=ease,
-        data_weights=weight["data"],
-        barrier=products(terms) / count * kinds["data" if quadratic else "kicks"].barrier_up,
-        iterations=iterations,
+        path=path,
+        scores=jnp.where(method.terms["data"].present, variables["data"].dual, 0),
+        dual=problem.penalties * path.innovations if quadratic else variables["differences"].dual,
+        objective=objective,
+        gap=end.best.gap,
+        model=model,
+        data_weights=weights["data"],
+        barrier=method.complementarity(variables) / method.total_barrier * barrier,
+        iterations=end.iterations,
     )
 
 
-def _largest(values: Array) -> Array:
-    """Return the maximum. On a CPU, `jnp.max` goes to a library that is much slower here."""
-    lowest, axes = jnp.asarray(-jnp.inf, values.dtype), range(values.ndim)
-    largest: Array = lax.reduce(values, lowest, lambda a, b: lax.select(a > b, a, b), tuple(axes))
-    return largest
-
-
-def with_gradient(solution: Solution, program: Program, y: Array) -> list[Array]:
+@jax.custom_jvp
+def states_with_gradient(y: Array, solution: Solution) -> list[Array]:
     """Return the solution's states, which follow `y` as the last least-squares fit does."""
+    return solution.path.states
 
-    @jax.custom_jvp
-    def states(y: Array, solution: Solution, strides: Sequence[Array]) -> list[Array]:
-        return solution.chain.states
 
-    @states.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[list[Array], list[Array]]:
-        _, solution, strides = primals
-        factors = factor_chain(strides, solution.curvature, solution.ease)
-        pull = solution.data_weights * tangents[0][:, None]
-        return solution.chain.states, solve_chain(factors, pull, 0 * pull).states
-
-    return states(y, solution, program.strides)
+@states_with_gradient.defjvp
+def _states_jvp(primals: Any, tangents: Any) -> tuple[list[Array], list[Array]]:
+    (_, solution), (y_tangent, _) = primals, tangents
+    on_values = solution.data_weights * y_tangent[:, None]
+    moved = solve_states(factor_states(solution.model), on_values, 0 * on_values)
+    return solution.path.states, moved.states

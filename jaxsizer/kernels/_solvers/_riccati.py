@@ -1,15 +1,16 @@
-"""Weighted least squares along a chain of states, by a Riccati sweep backward and a sweep forward.
+"""Weighted least squares in a state-space model, by a Riccati sweep backward and a sweep forward.
 
 Each of J curves has a state of k numbers at each row: its value, then its differences. From one
-row to the next, each number moves by `strides` times the one after it, and the last then takes a
-free kick. The problem is to minimise
+row to the next, each number moves by a `spacing` times the one after it, and the last then takes
+an innovation v. The problem is to minimise
 
-    Σ ½ θᵀ A θ − bᵀ θ  +  Σ ½ kick² / ease − c · kick
+    Σ (½ θᵀ A θ − bᵀ θ)  +  Σ (½ v² / variance − c · v)
 
-over the first state and the kicks, where θ holds the J values at a row. An ease of 0 forbids the
-kick. The banded normal equations of the same problem lose every digit when kicks are dear.
+over the first state and the innovations, where θ holds the J values at a row. That is the
+linear-quadratic regulator, or a Kalman smoother with a diffuse start. A variance of 0 forbids the
+innovation. The banded normal equations of the same problem lose every digit at small variances.
 
-Arrays have axes row, curve. In the sweeps, `P[a][b]` is the J × J block of the cost to come that
+Arrays have axes row, curve. In the sweeps, `P[a][b]` is the J × J block of the cost to go that
 couples differences a and b.
 """
 
@@ -20,109 +21,141 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsizer.kernels._core._xla import divide, epsilon, small_scan
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._xla import small_scan
 
 Blocks = list[list[Array]]
 
 
-class Factors(NamedTuple):
-    strides: Sequence[Array]  # k − 1 arrays of shape (n,)
-    gains: list[list[Array]]  # [kicked curve][difference], shape (n, J)
-    compliances: list[Array]  # [kicked curve], shape (n,)
+class StateSpace(NamedTuple):
+    """The quadratic part of the problem."""
+
+    spacings: Sequence[Array]  # k − 1 arrays of shape (n,)
+    precision: Array  # A, shape (n, J, J)
+    variances: Array  # of the innovations, shape (n, J)
+
+
+class Feedback(NamedTuple):
+    """How each row's best innovations depend on its state."""
+
+    spacings: Sequence[Array]
+    gains: list[list[Array]]  # [innovation's curve][difference], shape (n, J)
+    variances: list[Array]  # [innovation's curve], given the state and the rows after, shape (n,)
+
+
+class RiccatiFactors(NamedTuple):
+    feedback: Feedback
     first: Array  # the cost of the first state, shape (kJ, kJ)
 
 
-class Chain(NamedTuple):
+class StatePath(NamedTuple):
     states: list[Array]  # [difference], shape (n, J)
-    kicks: Array
+    innovations: Array
+
+    @property
+    def values(self) -> Array:
+        return self.states[0]
 
 
-def factor_chain(strides: Sequence[Array], curvature: Array, ease: Array) -> Factors:
-    """Sweep backward, given A with shape (n, J, J) and the ease of each kick."""
-    k, curves = len(strides) + 1, ease.shape[1]
+class _LinearTerms(NamedTuple):
+    feedback: Feedback
+    on_values: Array  # b
+    on_innovations: Array  # c
 
-    def step(upper: Blocks, row: Any) -> tuple[Blocks, Any]:
-        strides, curvature, ease = row
+
+class _Policy(NamedTuple):
+    feedback: Feedback
+    offsets: list[Array]  # each curve's best innovation at a state of 0
+
+
+def factor_states(model: StateSpace) -> RiccatiFactors:
+    """Sweep the Riccati recursion backward."""
+    k, curves = len(model.spacings) + 1, model.variances.shape[1]
+
+    def step(upper: Blocks, row: StateSpace) -> tuple[Blocks, Feedback]:
         p = _full(upper)
-        gains, compliances = [], []
+        gains, variances = [], []
         for j in range(curves):
-            pull = [p[a][-1][:, j] for a in range(k)]
-            kept = 1 / (1 + ease[j] * jnp.maximum(pull[-1][j], 0))
-            compliance = ease[j] * kept
-            gain = [compliance * h for h in pull]
+            coupling = [p[a][-1][:, j] for a in range(k)]
+            shrinkage = 1 / (1 + row.variances[j] * jnp.maximum(coupling[-1][j], 0))
+            variance = row.variances[j] * shrinkage
+            gain = [variance * entry for entry in coupling]
             own = jnp.arange(curves) == j
             for a in range(k):
                 for b in range(a, k):
-                    block = p[a][b] - gain[a][:, None] * pull[b][None]
-                    # The kicked number's own entries have a form that cancels nothing.
+                    block = p[a][b] - gain[a][:, None] * coupling[b][None]
+                    # The last difference's own entries have a form that cancels nothing.
                     if b == k - 1:
-                        block = jnp.where(own[None], kept * p[a][b], block)
+                        block = jnp.where(own[None], shrinkage * p[a][b], block)
                     if a == k - 1:
-                        block = jnp.where(own[:, None], kept * p[a][b], block)
+                        block = jnp.where(own[:, None], shrinkage * p[a][b], block)
                     p[a][b], p[b][a] = block, block.T
             gains.append(gain)
-            compliances.append(compliance)
-        p = [_pull_back(strides, line) for line in p]
-        columns = [_pull_back(strides, column) for column in zip(*p, strict=True)]
+            variances.append(variance)
+        p = [_transposed_move(row.spacings, line) for line in p]
+        columns = [_transposed_move(row.spacings, column) for column in zip(*p, strict=True)]
         upper = [[columns[b][a] for b in range(a, k)] for a in range(k)]
-        upper[0][0] += curvature
-        return upper, (gains, compliances)
+        upper[0][0] += row.precision
+        return upper, Feedback([], gains, variances)
 
-    zero = jnp.zeros((curves, curves), ease.dtype)
+    zero = jnp.zeros((curves, curves), model.variances.dtype)
     start = [[zero] * (k - a) for a in range(k)]
-    last, (gains, compliances) = small_scan(step, start, (strides, curvature, ease), reverse=True)
-    return Factors(strides, gains, compliances, jnp.block(_full(last)))
+    first, feedback = small_scan(step, start, model, reverse=True)
+    return RiccatiFactors(feedback._replace(spacings=model.spacings), jnp.block(_full(first)))
 
 
-def solve_chain(factors: Factors, on_values: Array, on_kicks: Array) -> Chain:
-    """Return the best states and kicks, given b and c."""
-    strides, gains, compliances, first = factors
-    k, curves = len(strides) + 1, on_values.shape[1]
+def solve_states(factors: RiccatiFactors, on_values: Array, on_innovations: Array) -> StatePath:
+    """Return the best states and innovations, given b and c."""
+    k, curves = len(factors.feedback.spacings) + 1, on_values.shape[1]
 
-    def backward(p: list[Array], row: Any) -> tuple[list[Array], list[Array]]:
-        strides, gains, compliances, on_values, on_kicks = row
-        free_kicks = []
+    def backward(p: list[Array], row: _LinearTerms) -> tuple[list[Array], list[Array]]:
+        offsets = []
         for j in range(curves):
-            push = p[-1][j] + on_kicks[j]
-            free_kicks.append(push * compliances[j])
-            p = [entry - gain * push for entry, gain in zip(p, gains[j], strict=True)]
-        p = _pull_back(strides, p)
-        return [p[0] + on_values, *p[1:]], free_kicks
+            score = p[-1][j] + row.on_innovations[j]
+            offsets.append(score * row.feedback.variances[j])
+            p = [entry - gain * score for entry, gain in zip(p, row.feedback.gains[j], strict=True)]
+        p = _transposed_move(row.feedback.spacings, p)
+        return [p[0] + row.on_values, *p[1:]], offsets
 
-    def forward(z: list[Array], row: Any) -> tuple[list[Array], Chain]:
-        strides, gains, free_kicks = row
-        moved = [*(z[a] + stride * z[a + 1] for a, stride in enumerate(strides)), z[-1]]
-        kicks = jnp.zeros_like(z[0])
+    def forward(state: list[Array], row: _Policy) -> tuple[list[Array], StatePath]:
+        steps = enumerate(row.feedback.spacings)
+        moved = [*(state[a] + spacing * state[a + 1] for a, spacing in steps), state[-1]]
+        innovations = jnp.zeros_like(state[0])
         for j in reversed(range(curves)):
-            lean: Any = sum(gain * entry for gain, entry in zip(gains[j], moved, strict=True))
-            kick = jnp.where(jnp.arange(curves) == j, free_kicks[j] - sum(lean), 0)
-            moved[-1], kicks = moved[-1] + kick, kicks + kick
-        return moved, Chain(z, kicks)
+            response: Any = sum(g * v for g, v in zip(row.feedback.gains[j], moved, strict=True))
+            innovation = jnp.where(jnp.arange(curves) == j, row.offsets[j] - sum(response), 0)
+            moved[-1], innovations = moved[-1] + innovation, innovations + innovation
+        return moved, StatePath(state, innovations)
 
-    zeros = [jnp.zeros(curves, first.dtype)] * k
-    rows = strides, gains, compliances, on_values, on_kicks
-    pull, free_kicks = small_scan(backward, zeros, rows, reverse=True)
-    scale, matrix = _equilibrated(first)
-    start = scale * jnp.linalg.solve(matrix, scale * jnp.concatenate(pull))
-    chain: Chain = small_scan(forward, jnp.split(start, k), (strides, gains, free_kicks))[1]
-    return chain
+    zeros = [jnp.zeros(curves, factors.first.dtype)] * k
+    terms = _LinearTerms(factors.feedback, on_values, on_innovations)
+    on_first, offsets = small_scan(backward, zeros, terms, reverse=True)
+    scale, matrix = _equilibrated(factors.first)
+    first = scale * jnp.linalg.solve(matrix, scale * jnp.concatenate(on_first))
+    policy = _Policy(factors.feedback._replace(variances=[]), offsets)
+    _, path = small_scan(forward, jnp.split(first, k), policy)
+    return path
 
 
-def hat_trace(strides: Sequence[Array], curvature: Array, ease: Array) -> Array:
-    """Return the degrees of freedom of one curve's fit: the log determinant's slope in log A."""
+def hat_trace(model: StateSpace) -> Array:
+    """Return one curve's degrees of freedom, tr[(A + penalty)⁻¹A].
 
-    def log_determinant(curvature: Array) -> Array:
-        factors = factor_chain(strides, curvature, ease)
+    That is the derivative of log det(tA + penalty) at t = 1, and the sweep gives the determinant.
+    """
+
+    def log_determinant(precision: Array) -> Array:
+        factors, prior = factor_states(model._replace(precision=precision)), model.variances[:, 0]
         scale, matrix = _equilibrated(factors.first)
-        kept = jnp.where(ease[:, 0] > 0, divide(factors.compliances[0], ease[:, 0]), 1)
-        first: Array = jnp.linalg.slogdet(matrix)[1]
-        return first - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(kept))
+        shrinkage = jnp.where(prior > 0, divide(factors.feedback.variances[0], prior), 1)
+        first: Array = jnp.linalg.slogdet(matrix).logabsdet
+        return first - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(shrinkage))
 
-    trace: Array = jax.jvp(log_determinant, (curvature,), (curvature,))[1]
-    return trace
+    _, trace = jax.jvp(log_determinant, (model.precision,), (model.precision,))
+    return jnp.asarray(trace)
 
 
 def _equilibrated(matrix: Array) -> tuple[Array, Array]:
+    """Return the scales that give a matrix a unit diagonal, and the scaled matrix."""
     diagonal = jnp.diagonal(matrix)
     scale = jax.lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1))
     ridge = epsilon(matrix) * jnp.eye(len(matrix), dtype=matrix.dtype)
@@ -134,6 +167,6 @@ def _full(upper: Blocks) -> Blocks:
     return [[upper[a][b - a] if b >= a else upper[b][a - b].T for b in range(k)] for a in range(k)]
 
 
-def _pull_back(strides: Sequence[Array], entries: Sequence[Array]) -> list[Array]:
-    """Multiply by the transpose of the move from one row to the next."""
-    return [entries[0], *(entries[a + 1] + s * entries[a] for a, s in enumerate(strides))]
+def _transposed_move(spacings: Sequence[Array], entries: Sequence[Array]) -> list[Array]:
+    """Multiply by the transpose of the transition from one row to the next."""
+    return [entries[0], *(entries[a + 1] + s * entries[a] for a, s in enumerate(spacings))]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsizer.kernels._core._xla import divide, epsilon
+from jaxsizer.kernels._core._arithmetic import divide, epsilon
 
 
 def upper_pairs(size: int) -> list[tuple[int, int]]:

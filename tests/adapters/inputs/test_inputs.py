@@ -265,8 +265,7 @@ def test_the_callers_arrays_stay_theirs():
     ],
 )
 def test_mistakes_are_named_before_any_kernel_runs(monkeypatch, arguments, message):
-    monkeypatch.setattr("jaxsizer.adapters._maps._independent.kernels.mean_map", None)
-    monkeypatch.setattr("jaxsizer.adapters._maps._independent.kernels.quantile_map", None)
+    monkeypatch.setattr("jaxsizer.adapters._running._runner.run_compiled", None)
     functions = [js.sizer] * ("quantiles" not in arguments)
     functions += [js.quantile_sizer] * ("derivative_order" not in arguments)
     for function in functions:
@@ -277,13 +276,6 @@ def test_mistakes_are_named_before_any_kernel_runs(monkeypatch, arguments, messa
 def test_tracers_are_sent_to_the_kernels():
     with pytest.raises(ValueError, match=r"use jaxsizer\.kernels"):
         jax.jit(lambda y: js.sizer(X, y).fit)(Y)
-
-
-def test_new_data_rarely_compile_again(rng):
-    before = js.kernels.mean_map._cache_size()
-    for n in range(300, 601, 15):
-        js.sizer(rng.random(n), rng.random(n), alpha=10 / n, n_grid=7, n_bandwidths=2)
-    assert 1 <= js.kernels.mean_map._cache_size() - before <= 3
 
 
 def test_global_state_is_left_alone():

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxsizer.kernels._core._xla import Sample
+from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._noise._resolution import step_of
 
 
@@ -15,5 +15,5 @@ def test_the_step_is_the_smallest_gap_only_if_most_values_repeat(x64, rng, dtype
     y = 0.25 * rows * (1 + rng.integers(-2, 3, rows.shape) * np.finfo(dtype).eps)
     y = np.c_[y, rng.normal(size=(len(y), 100))].astype(dtype)
     weights = (np.arange(400) < 300).astype(dtype)
-    steps = jax.vmap(lambda y: step_of(Sample(y, y, weights), None))(y)
+    steps = jax.vmap(lambda y: step_of(Sample(y, y, weights)))(y)
     np.testing.assert_allclose(steps, np.where((counts > 1) & (counts < 150), 0.25, 0), rtol=1e-3)

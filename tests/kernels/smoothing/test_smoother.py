@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxsizer as js
 from jaxsizer import kernels
-from jaxsizer.kernels._inference._thresholds import t_to_normal
+from jaxsizer.kernels._inference._student import t_to_normal
 from jaxsizer.simulate import m2
 from tests.reference import maps as reference
 

@@ -1,0 +1,73 @@
+"""The one way from an adapter to a kernel."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._options import check_dtype
+from jaxsizer.adapters._running._padding import pad_places
+from jaxsizer.adapters._running._programs import run_compiled
+from jaxsizer.adapters._running._progress import progress, progress_bar
+from jaxsizer.adapters._running._series import Series, scaled_series
+
+Out = TypeVar("Out")
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Owns the precision, the padding, the loop over series, progress, and compiled programs."""
+
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def of(cls, dtype: Any) -> "Runner":
+        """Return the runner for a user's `dtype` argument."""
+        return cls(check_dtype(dtype))
+
+    def call(self, kernel: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        """Run a kernel in this precision, and return its result with NumPy arrays.
+
+        A new value of a whole number compiles again, unless it is passed through `traced`.
+        """
+        with jax.enable_x64(self.dtype == np.float64):
+            return jax.tree.map(np.asarray, run_compiled(kernel, arguments, options))
+
+    def each(self, description: str, function: Callable[..., Any], *columns: Iterable[Any]) -> Any:
+        """Do what `jax.vmap(function)` does, one entry at a time, so that progress can be shown."""
+        entries = progress(list(zip(*columns, strict=True)), description)
+        return stack([function(*entry) for entry in entries])
+
+    def announcing(self, description: str, long: bool) -> Any:
+        """Return a context that names one step of work, if it will be long."""
+        return progress_bar(description, 1, delay=0) if long else contextlib.nullcontext()
+
+    def each_series(self, inputs: Inputs, analyse: Callable[[int], Out]) -> list[Out]:
+        return [analyse(index) for index in progress(range(len(inputs.y)), "series")]
+
+    def series(self, inputs: Inputs, index: int, settle_ties: bool = False) -> Series:
+        """Return one series. To `settle_ties` puts the rows of a tied x in the order of y."""
+        return scaled_series(inputs, index, self.dtype, settle_ties)
+
+    def padded(self, values: NDArray[Any], size: int | None = None) -> NDArray[Any]:
+        """Return numbers in this precision, with the last repeated up to one of a few sizes."""
+        return pad_places(values.astype(self.dtype, copy=False), size)
+
+
+# For the small steps about a fit, which must tell the user's own places and values apart.
+DOUBLE = Runner(np.dtype(np.float64))
+
+
+def traced(count: int | None) -> np.int32 | None:
+    """Return a whole number in a form whose value a kernel reads when it runs."""
+    return None if count is None else np.int32(min(count, np.iinfo(np.int32).max))
+
+
+def stack(results: Sequence[Any]) -> Any:
+    """Stack each array of these results on a new first axis."""
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *results)

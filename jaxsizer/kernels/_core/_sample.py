@@ -1,0 +1,172 @@
+"""What every kernel does to its arguments: the sorted sample, and what is known of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide
+
+Out = TypeVar("Out")
+
+_FEWEST_STEPS = 5  # in a series: third differences then still leave two values
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """What the caller knows of the data, which spares a kernel work. Kernels do not check it.
+
+    A kernel reads the hints that it can use. The keywords of the same names add to them.
+
+    Attributes:
+        presorted: x is ascending, with the rows of zero weight last.
+        plain: The used rows have equal weights and no tied x. That halves the work of a map.
+        sorted_y: The used y in ascending order, padded at the end to shape (n,).
+        y_order: With `presorted`, the stable order of the rows by y, unused rows last. This and
+            `sorted_y` save a sort, which XLA does slowly on a CPU.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x, hints = jnp.linspace(-1, 1, 100), kernels.Hints(presorted=True, plain=True)
+        >>> kernels.mean_map(x, x**2, [-0.5, 0.5], [0.2], hints=hints).state.tolist()
+        [[-1, 1]]
+    """
+
+    presorted: bool = field(default=False, metadata={"static": True})
+    plain: bool = field(default=False, metadata={"static": True})
+    sorted_y: ArrayLike | None = None
+    y_order: ArrayLike | None = None
+
+
+PRESORTED = Hints(presorted=True)
+
+
+def gather_hints(
+    hints: Hints | None,
+    presorted: bool = False,
+    plain: bool = False,
+    sorted_y: ArrayLike | None = None,
+    y_order: ArrayLike | None = None,
+) -> Hints:
+    """Return all that a kernel's `hints` and its single keywords say."""
+    if hints is None:
+        hints = Hints()
+    elif not isinstance(hints, Hints):
+        raise ValueError(f"hints must be a jaxsizer.kernels.Hints; got {type(hints).__name__}")
+    return Hints(
+        presorted=presorted or hints.presorted,
+        plain=plain or hints.plain,
+        sorted_y=hints.sorted_y if sorted_y is None else sorted_y,
+        y_order=hints.y_order if y_order is None else y_order,
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sample:
+    """Data sorted by x. Rows of zero weight come last, at the largest x, with y = 0."""
+
+    x: Array
+    y: Array
+    weights: Array
+    hints: Hints = PRESORTED
+
+    @property
+    def used(self) -> Array:
+        return self.weights > 0
+
+    @property
+    def extent(self) -> Array:
+        return self.x[-1] - self.x[0]
+
+    def vector(self, name: str, values: ArrayLike) -> Array:
+        return as_vector(name, values, self.y)
+
+    def with_y(self, y: Array) -> Sample:
+        """Return other values at the same rows, without what was known of the old ones."""
+        return replace(self, y=y, hints=replace(self.hints, sorted_y=None, y_order=None))
+
+    def y_order(self) -> Array:
+        """Return the rows in the stable order of y, the unused ones last."""
+        if self.hints.y_order is not None:
+            return jnp.asarray(self.hints.y_order)
+        return jnp.argsort(jnp.where(self.used, self.y, jnp.inf), stable=True)
+
+
+def as_floats(values: ArrayLike) -> Array:
+    """Return an array in its own precision, and whole numbers in JAX's default one."""
+    array = jnp.asarray(values)
+    return array.astype(jnp.promote_types(jnp.result_type(array, float), jnp.float32))
+
+
+def as_pair(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    """Return both in the higher of their precisions."""
+    x, y = jnp.asarray(x), jnp.asarray(y)
+    dtype = jnp.promote_types(jnp.result_type(x, y, float), jnp.float32)
+    return x.astype(dtype), y.astype(dtype)
+
+
+def as_vector(name: str, values: ArrayLike, like: Array) -> Array:
+    """Return `values` as one axis in the precision of `like`."""
+    array = jnp.atleast_1d(jnp.asarray(values, like.dtype))
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be a number or have one axis; got shape {array.shape}")
+    return array
+
+
+def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints | None) -> Sample:
+    """Check shapes, settle the precision, and sort unless the caller has."""
+    (x, y), hints = as_pair(x, y), gather_hints(hints)
+    weights = jnp.ones_like(x) if weights is None else jnp.asarray(weights, x.dtype)
+    if x.ndim != 1 or x.size < 2 or y.shape != x.shape or weights.shape != x.shape:
+        raise ValueError(
+            "x, y and weights must have one axis, of the same length, 2 or more; got shapes "
+            f"{x.shape}, {y.shape} and {weights.shape}. For many series, use jax.vmap."
+        )
+    if hints.y_order is not None and not hints.presorted:
+        raise ValueError("y_order refers to rows sorted by x, so it needs presorted=True")
+    if not hints.presorted:
+        order = jnp.argsort(jnp.where(weights > 0, x, jnp.inf))
+        x, y, weights = x[order], y[order], weights[order]
+    used = weights > 0
+    return Sample(
+        x=jnp.where(used, x, x[jnp.sum(used) - 1]),
+        y=jnp.where(used, y, 0),
+        weights=divide(weights, lax.stop_gradient(jnp.max(weights))),
+        hints=replace(hints, presorted=True),
+    )
+
+
+def packed(x: Array, y: Array, weights: Array, keep: Array, hints: Hints | None = None) -> Sample:
+    """Return the rows to `keep`, moved to the front. x must be ascending."""
+    (rows,) = jnp.nonzero(keep, size=len(x), fill_value=len(x))
+    x, y, weights = (column.at[rows].get(mode="fill", fill_value=0) for column in (x, y, weights))
+    return as_sample(x, y, weights, gather_hints(hints, presorted=True))
+
+
+def as_steps(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
+    """Check a series with one value for each step of time. Return y, 0 if missing, and weights."""
+    y = jnp.asarray(y)
+    weights = jnp.ones(y.shape, y.dtype) if weights is None else jnp.asarray(weights)
+    if y.ndim != 1 or y.size < _FEWEST_STEPS or weights.shape != y.shape:
+        raise ValueError(
+            f"y and weights must have one axis, of the same length, {_FEWEST_STEPS} or more; got "
+            f"shapes {y.shape} and {weights.shape}. For many series, use jax.vmap."
+        )
+    sample = as_sample(y, y, weights, PRESORTED)
+    return sample.y, sample.weights
+
+
+def like_levels(result: Out, quantiles: ArrayLike) -> Out:
+    """Drop the first axis of each array in `result`, the level's, if `quantiles` is one number."""
+    if jnp.asarray(quantiles).ndim:
+        return result
+    single: Out = jax.tree.map(lambda array: array[0], result)
+    return single

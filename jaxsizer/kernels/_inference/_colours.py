@@ -1,0 +1,73 @@
+"""A map's last stage: compare a field with its calibration."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsizer.kernels._core._sample import as_floats
+from jaxsizer.kernels._inference._calibration import Calibration
+from jaxsizer.kernels._inference._field import Field
+
+TOO_LITTLE_DATA = 2
+
+
+class MapArrays(NamedTuple):
+    """The arrays of a map, each with axes [quantile,] bandwidth, location.
+
+    `state` is -1 (falling), 0 (undecided), 1 (rising) or 2 (too little data). `statistic` is on
+    the normal scale. It and `standard_error` are 0 where the state is 2. A field that the method
+    does not have is None.
+    """
+
+    state: Array
+    statistic: Array
+    threshold: Array
+    effective_size: Array
+    fit: Array | None = None
+    derivative: Array | None = None
+    standard_error: Array | None = None
+    converged: Array | None = None
+    iterations: Array | None = None
+
+
+@jax.jit
+def colour(field: Field, calibration: Calibration) -> MapArrays:
+    """Give each tested pixel the sign of its statistic, if that exceeds the threshold in size.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 100)
+        >>> field = kernels.mean_field(x, x**2, [-0.5, 0.5], [0.2])
+        >>> kernels.colour(field, kernels.Calibration(threshold=3.0)).state.tolist()
+        [[-1, 1]]
+    """
+    if not isinstance(calibration, Calibration):
+        raise ValueError("calibration must come from calibrate, or be Calibration(threshold=...)")
+    statistic, tested = as_floats(field.statistic), jnp.asarray(field.tested, bool)
+    given = jnp.asarray(calibration.threshold, statistic.dtype)
+    try:
+        by_pixel = given if given.ndim == statistic.ndim else given[..., None]
+        threshold = jnp.broadcast_to(by_pixel, statistic.shape)
+    except ValueError:
+        raise ValueError(
+            "threshold must be a number, or one for each row or pixel of a field of shape "
+            f"{statistic.shape}; got shape {given.shape}"
+        ) from None
+    sign = jnp.where(jnp.abs(statistic) > threshold, jnp.sign(statistic), 0)
+    error = field.standard_error
+    return MapArrays(
+        state=jnp.where(tested, sign, TOO_LITTLE_DATA).astype(jnp.int8),
+        statistic=jnp.where(tested, statistic, 0),
+        threshold=threshold,
+        effective_size=jnp.broadcast_to(jnp.asarray(field.effective_size), statistic.shape),
+        fit=field.fit,
+        derivative=field.derivative,
+        standard_error=None if error is None else jnp.where(tested, error, 0),
+        converged=field.converged,
+        iterations=field.iterations,
+    )

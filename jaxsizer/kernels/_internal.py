@@ -1,0 +1,94 @@
+"""What the adapters and `simulate` need of the kernels beyond their public names.
+
+They import from here or from `jaxsizer.kernels`, and never from a folder of kernels. Users get no
+promise about these names.
+"""
+
+from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core._options import (
+    DEGREES,
+    DERIVATIVE_ORDERS,
+    RIDGE_ORDERS,
+    TREND_ORDERS,
+    Align,
+    KernelShape,
+    MapMethod,
+    Norm,
+    PenaltyRule,
+    QuantileRule,
+    Scope,
+    SeriesMethod,
+    Side,
+    Solver,
+    WidthRule,
+    WindowKind,
+    WindowShape,
+    check_option,
+)
+from jaxsizer.kernels._core._sample import PRESORTED
+from jaxsizer.kernels._curves._nodes import Nodes
+from jaxsizer.kernels._curves._penalty_choice import (
+    CandidateScore,
+    choose_penalty,
+    plan_search,
+    score_candidates,
+    score_fit,
+)
+from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
+from jaxsizer.kernels._inference._calibration import RULES, scope_of
+from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
+from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
+from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, with_curves
+from jaxsizer.kernels._maps._time_series import check_method, colour_series
+from jaxsizer.kernels._noise._dependence_check import FEWEST_PIECES, MOST_PIECES, PIECE
+from jaxsizer.kernels._smoothing._shapes import FAR, RADII
+from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
+
+__all__ = [
+    "BIN_WIDTH",
+    "CURVE_TOLERANCE",
+    "DEGREES",
+    "DERIVATIVE_ORDERS",
+    "FAR",
+    "FEWEST_PIECES",
+    "MOST_PIECES",
+    "NODES",
+    "PIECE",
+    "PRESORTED",
+    "RADII",
+    "RIDGE_ORDERS",
+    "RULES",
+    "SMOOTHING",
+    "TOO_LITTLE_DATA",
+    "TREND_ORDERS",
+    "Align",
+    "CandidateScore",
+    "KernelShape",
+    "MapMethod",
+    "Nodes",
+    "Norm",
+    "PenaltyRule",
+    "QuantileRule",
+    "Scope",
+    "SeriesMethod",
+    "Side",
+    "Solver",
+    "WidthRule",
+    "WindowKind",
+    "WindowOptions",
+    "WindowShape",
+    "check_method",
+    "check_option",
+    "check_pilot_count",
+    "check_window",
+    "choose_penalty",
+    "choose_pilots",
+    "colour_series",
+    "dot",
+    "epsilon",
+    "plan_search",
+    "scope_of",
+    "score_candidates",
+    "score_fit",
+    "with_curves",
+]

@@ -1,0 +1,194 @@
+"""SiZer maps of quantiles, for independent noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._options import MapMethod, Scope, check_option
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
+    Sample,
+    as_sample,
+    gather_hints,
+    like_levels,
+)
+from jaxsizer.kernels._inference._calibration import RULES, calibrate
+from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
+from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test
+from jaxsizer.kernels._inference._slope_tests import published_test
+from jaxsizer.kernels._smoothing._problem import QuantileFit
+from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
+from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
+
+CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
+# Where y has no noise, the solver's own small errors must not pass for slopes. They are of the size
+# of its corner, a hundredth of the noise scale, so the noise is taken as at least ten times that.
+_LEAST_NOISE = 0.1
+
+
+@jax.jit(static_argnames=("method", "curves", "bins"))
+def quantile_field(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    method: MapMethod = "calibrated",
+    curves: bool = True,
+    max_iterations: ArrayLike = 200,
+    bins: int | None = None,
+    hints: Hints | None = None,
+) -> Field:
+    """Estimate and test the slope of each quantile at every pixel.
+
+    Args:
+        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        quantiles, max_iterations: As for `local_quantile`.
+        method: "calibrated" standardises the rank score Σ uᵢ(τ − [yᵢ < q]), where q is the local
+            quantile and uᵢ are the weights of the mean's slope. Its gradient is zero. "published"
+            divides the fitted slope by the mean's standard error times √(τ(1 − τ)) / φ(Φ⁻¹(τ))
+            (Park, Lee and Hannig, 2010, equation 6). Only it has a `standard_error`.
+        curves: False leaves the fits out, which the calibrated statistic does not need.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> kernels.quantile_field(x, x, [0.0], [0.5], [0.2, 0.8], curves=False).statistic.shape
+        (2, 1, 1)
+    """
+    check_option("method", method, MapMethod)
+    sample = as_sample(x, y, weights, hints)
+    grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    levels = sample.vector("quantiles", quantiles)
+
+    def lines() -> QuantileFit:
+        fits: QuantileFit = local_quantile(
+            sample.x,
+            sample.y,
+            grid,
+            bandwidths,
+            levels,
+            weights=sample.weights,
+            interpolate=True,
+            tolerance=CURVE_TOLERANCE,
+            max_iterations=max_iterations,
+            hints=PRESORTED,
+        )
+        return fits
+
+    if method == "published":
+        fits = lines()
+        test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
+    else:
+        test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
+    test = like_levels(test, quantiles)
+    field = Field(
+        grid=grid,
+        bandwidths=bandwidths,
+        statistic=test.statistic,
+        tested=test.tested,
+        effective_size=test.effective_size,
+        roughness=white_roughness(1),
+        standard_error=like_levels(error, quantiles),
+        block_counts=count_blocks(sample, test.effective_size),
+    )
+    if not curves:
+        return field
+    return with_curves(field, like_levels(fits if method == "published" else lines(), quantiles))
+
+
+def with_curves(field: Field, fits: QuantileFit) -> Field:
+    return replace(
+        field,
+        fit=fits.fit,
+        derivative=fits.derivative,
+        converged=fits.converged,
+        iterations=fits.iterations,
+    )
+
+
+def _wald_test(
+    sample: Sample,
+    grid: Array,
+    bandwidths: Array,
+    levels: Array,
+    bins: int | None,
+    fits: QuantileFit,
+) -> tuple[QuantileTest, Array]:
+    """Return the published test of the fitted slopes, and their standard errors."""
+    least_noise = _LEAST_NOISE * jnp.min(robust_scale(sample))
+    mean = published_test(sample, grid, bandwidths, 1, bins, least_noise)
+    error = mean.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
+    tested = mean.tested[None] & fits.converged & ~jnp.isnan(fits.derivative)
+    statistic = divide(jnp.where(tested, fits.derivative, 0), error, tested)
+    return QuantileTest(
+        statistic, jnp.broadcast_to(mean.effective_size, tested.shape), tested
+    ), error
+
+
+@jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted", "plain"))
+def quantile_map(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    alpha: ArrayLike = 0.05,
+    method: MapMethod = "calibrated",
+    simultaneous: Scope | None = None,
+    curves: bool = True,
+    max_iterations: ArrayLike = 200,
+    bins: int | None = None,
+    presorted: bool = False,
+    plain: bool = False,
+    y_order: ArrayLike | None = None,
+    hints: Hints | None = None,
+) -> MapArrays:
+    """Map the slope of each quantile: `quantile_field`, `calibrate` and `colour`.
+
+    Args:
+        x, y, grid, bandwidths, quantiles, weights, curves, max_iterations, bins: As for
+            `quantile_field`.
+        alpha, method, simultaneous: As for `jaxsizer.quantile_sizer`.
+        presorted, plain, y_order, hints: See `Hints`.
+
+    Returns:
+        Arrays of shape ([Q,] H, G).
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> fan = (x + 1.1) * jnp.cos(jnp.arange(200) * 2.0)
+        >>> kernels.quantile_map(x, fan, [0.0], [0.5], [0.2, 0.5, 0.8]).state.ravel().tolist()
+        [-1, 0, 1]
+    """
+    field = quantile_field(
+        x,
+        y,
+        grid,
+        bandwidths,
+        quantiles,
+        weights=weights,
+        method=method,
+        curves=curves,
+        max_iterations=max_iterations,
+        bins=bins,
+        hints=gather_hints(hints, presorted, plain, y_order=y_order),
+    )
+    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
+    arrays: MapArrays = colour(field, calibration)
+    return arrays

@@ -1,0 +1,60 @@
+"""The autocovariance of the residuals from a pilot fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import lagged_products
+from jaxsizer.kernels._core._sample import as_steps, as_vector, packed
+from jaxsizer.kernels._smoothing._smoother import smooth
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class ResidualAutocovariance:
+    """A pilot fit and the noise that it leaves.
+
+    Attributes:
+        values: At lags 0 to n − 1.
+        fit: At every step. A lone point is its own fit.
+    """
+
+    values: Array
+    fit: Array
+
+
+@jax.jit(static_argnames=("bins",))
+def residual_autocovariance(
+    y: ArrayLike, bandwidth: ArrayLike, *, weights: ArrayLike | None = None, bins: int | None = None
+) -> ResidualAutocovariance:
+    """Return the sample autocovariance of a series about its local linear fit.
+
+    γₖ = Σᵢ rᵢrᵢ₊ₖ / n, over the n observed residuals r. That divisor keeps it positive definite
+    (Rondonotti, Marron and Park, 2007). It has gradients in y and the bandwidth.
+
+    Args:
+        y, weights: As for `time_series_map`.
+        bandwidth: In steps.
+        bins: As for `local_mean`.
+
+    Example:
+        >>> import jax
+        >>> from jaxsizer import kernels
+        >>> noise = 2 * jax.random.normal(jax.random.key(0), (500,))
+        >>> round(float(kernels.residual_autocovariance(noise, 100.0).values[0]))
+        4
+    """
+    y, weights = as_steps(y, weights)
+    steps, observed = jnp.arange(len(y), dtype=y.dtype), weights > 0
+    width = as_vector("bandwidth", bandwidth, y)
+    if len(width) > 1:
+        raise ValueError("bandwidth must be one number; for more, use jax.vmap")
+    fit = smooth(packed(steps, y, weights, observed), steps, width, degree=1, bins=bins).fit[0]
+    fit = jnp.where(jnp.isnan(fit), y, fit)
+    products = lagged_products(jnp.where(observed, y - fit, 0))
+    return ResidualAutocovariance(values=products / jnp.sum(observed, dtype=y.dtype), fit=fit)
