@@ -16,10 +16,11 @@ _FIRST_GUESS = 8  # replications on a device
 _MATRIX_BATCH = 256  # of a prepared design on a CPU: full speed, with products that stay in cache
 _LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an estimator's more
 _MATRICES = 2**20  # numbers; so many are a prepared design, which a batch reads only once
-_LARGEST_BATCH = 2**16
+_LARGEST_BATCH = 2**16  # beyond which a batch is no faster, and the progress bar stands still
+_WORTH_COMPILING = 4  # a batch must be able to grow so many times to be compiled again
 
 
-class Program:
+class TracedTrial:
     """A traced trial. The arrays that it closes over are arguments, so XLA does not fold them."""
 
     def __init__(self, trial: Callable[[Array], Any], seed: int) -> None:
@@ -64,8 +65,13 @@ class Program:
                 indices = first + jnp.arange(size, dtype=jnp.uint32)
                 return jax.vmap(self._replicate, (None, None, 0))(constants, key, indices)
 
-            specs: dict[str, Any] = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec(_AXIS)}
-            batch = jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)
+            batch = jax.shard_map(
+                on_device,
+                mesh=mesh,
+                in_specs=PartitionSpec(),
+                out_specs=PartitionSpec(_AXIS),
+                check_vma=False,
+            )
             # Every process needs every result; one process can collect its own devices'.
             gather = everywhere if jax.process_count() > 1 else None
             return jax.jit(batch, out_shardings=gather).lower(*shared, np.uint32(0)).compile()
@@ -84,7 +90,7 @@ class Program:
         compiled = compile_for(size)
         if batch_size is None:
             fitting = int(np.clip(size * memory // _bytes(compiled), 1, min(needed, most)))
-            if fitting < size or fitting >= 4 * size:
+            if fitting < size or fitting >= _WORTH_COMPILING * size:
                 size = -(-needed // -(-needed // fitting))  # equal batches waste the least
                 compiled = compile_for(size)
         return lambda start: compiled(*shared, np.uint32(start)), size * len(devices)

@@ -1,19 +1,19 @@
 """Run a trial many times, in batches, on every device."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
 
 from jaxsizer.adapters._inputs._options import check_count, check_dtype, check_flag, check_positive
 from jaxsizer.adapters._running._progress import progress_bar
-from jaxsizer.kernels._core._xla import check_option
-from jaxsizer.simulate._checkpoint import Checkpoint
-from jaxsizer.simulate._program import Program
-from jaxsizer.simulate._tally import Moments, Stack
+from jaxsizer.kernels._internal import check_option
+from jaxsizer.simulate._checkpoint import Checkpoint, Study
+from jaxsizer.simulate._program import TracedTrial
+from jaxsizer.simulate._tally import Arrays, Moments, Stack
 
 _LARGEST = 2**31  # of seeds and replications, which are 32-bit numbers inside JAX
 
@@ -23,7 +23,7 @@ def monte_carlo(
     replications: int,
     seed: int = 0,
     *,
-    reduce: str | None = None,
+    reduce: Literal["mean"] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     memory: float = 2.5e8,
     batch_size: int | None = None,
@@ -71,26 +71,35 @@ def monte_carlo(
     memory, precision = check_positive("memory", memory), check_dtype(dtype)
     batch_size = None if batch_size is None else check_count("batch_size", batch_size)
     hidden = not check_flag("progress", progress) or jax.process_index() > 0
-    if len(devices := jax.devices() if devices is None else devices) == 0:
+    chosen = jax.devices() if devices is None else devices
+    if len(chosen) == 0:
         raise ValueError("devices must name at least one device, or be None for all of them")
 
     with jax.enable_x64(precision == np.float64):
-        program = Program(trial, seed)
-        tally = (Moments if reduce else Stack)(program.shapes, replications)
+        traced = TracedTrial(trial, seed)
+        tally = (Moments if reduce else Stack)(traced.shapes, replications)
+
+        def batches(stop: int, start: int = 0, description: str = "checking") -> Iterator[Arrays]:
+            if start >= stop:
+                return
+            run, size = traced.batches(chosen, stop - start, batch_size, memory)
+            upcoming = run(start)
+            with progress_bar(description, stop, start, hidden) as bar:
+                for first in range(start, stop, size):
+                    batch = [np.asarray(leaf)[: stop - first] for leaf in upcoming]
+                    if first + size < stop:  # the devices go on while the host counts
+                        upcoming = run(first + size)
+                    yield batch
+                    bar.update(len(batch[0]))
+
         file = None
         if checkpoint is not None:
-            study = {"seed": seed, "dtype": precision.name, "reduce": reduce}
-            file = Checkpoint(Path(checkpoint), study | {"trial": program.fingerprint()}, tally)
-        if tally.done < replications:
-            run, size = program.batches(devices, replications - tally.done, batch_size, memory)
-            upcoming = run(tally.done)
-            with progress_bar("replications", replications, tally.done, hidden) as bar:
-                while (left := replications - tally.done) > 0:
-                    batch = [np.asarray(leaf)[:left] for leaf in upcoming]
-                    if left > size:  # the devices go on while the host counts
-                        upcoming = run(tally.done + size)
-                    tally.add(batch)
-                    bar.update(len(batch[0]))
-                    if file is not None:
-                        file.write(now=left <= size)
-    return jax.tree.unflatten(program.structure, tally.leaves())
+            study = Study(
+                seed=seed, dtype=precision.name, reduce=reduce, trial=traced.fingerprint()
+            )
+            file = Checkpoint(Path(checkpoint), study, tally, replay=batches)
+        for batch in batches(replications, tally.done, "replications"):
+            tally.add(batch)
+            if file is not None:
+                file.write(now=tally.done == replications)
+    return jax.tree.unflatten(traced.structure, tally.leaves())

@@ -1,0 +1,66 @@
+"""A checkpoint from an earlier release resumes if its trial computes the same, and only then."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsizer as js
+from jaxsizer.files._archive import read_archive, write_archive
+from jaxsizer.simulate._program import TracedTrial
+from tests.simulate.stored_study import trial
+
+STORED = Path(__file__).parents[1] / "stored" / "checkpoints"
+
+
+@pytest.fixture(params=[None, "mean"])
+def study(request, tmp_path):
+    """The arguments of a study that stopped after 100 replications."""
+    path = shutil.copy(STORED / f"{request.param or 'stack'}.npz", tmp_path)
+    return {"replications": 120, "reduce": request.param, "checkpoint": Path(path)}
+
+
+def test_it_goes_on_and_is_not_checked_twice(study, monkeypatch):
+    resumed = js.monte_carlo(trial, **study)
+    fresh = js.monte_carlo(trial, **study | {"checkpoint": None})
+    for name, expected in fresh.items():
+        pair = (getattr(one, "value", one) for one in (resumed[name], expected))
+        np.testing.assert_allclose(*pair, atol=1e-9)
+    monkeypatch.setattr(TracedTrial, "batches", None)
+    js.monte_carlo(trial, **study)
+
+
+@pytest.mark.parametrize(
+    "other", [partial(trial, bandwidth=0.2001), partial(trial, critical=1.5), jax.random.normal]
+)
+def test_another_trial_is_refused(study, other):
+    before = study["checkpoint"].read_bytes()
+    with pytest.raises(ValueError, match="another trial"):
+        js.monte_carlo(other, **study)
+    assert study["checkpoint"].read_bytes() == before
+
+
+def as_if_older(path):
+    header, arrays = read_archive(path, "checkpoint")
+    write_archive(path, "checkpoint", header | {"trial": "old", "libraries": "old"}, arrays)
+
+
+def test_numbers_confirm_a_study_soon_and_rare_flags_late(tmp_path, monkeypatch):
+    def flag(key, rate=0.002):
+        return jax.random.uniform(key) < rate
+
+    paths = tmp_path / "numbers.npz", tmp_path / "flags.npz"
+    for one, path in zip((jax.random.normal, flag), paths, strict=True):
+        js.monte_carlo(one, 5000, checkpoint=path)
+        as_if_older(path)
+    with pytest.raises(ValueError, match="another trial"):
+        js.monte_carlo(partial(flag, rate=0.003), 5000, checkpoint=paths[1])
+
+    counts, batches = [], TracedTrial.batches
+    monkeypatch.setattr(TracedTrial, "batches", lambda *a: counts.append(a[2]) or batches(*a))
+    js.monte_carlo(jax.random.normal, 10, checkpoint=paths[0])
+    assert counts == [65]
+    assert read_archive(paths[0], "checkpoint")[0]["done"] == 5000  # asking for fewer loses none
