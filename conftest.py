@@ -1,7 +1,8 @@
 """Settings shared by the tests and the docstrings' examples.
 
 The tests spend most of their time compiling small problems, so they turn XLA's optimisations off.
-To test with the compiler as users have it, set XLA_FLAGS, even to nothing.
+`pytest -m compiler` runs every kernel with the compiler as users have it. To run all the other
+tests that way too, set XLA_FLAGS, even to nothing.
 """
 
 import os
@@ -11,14 +12,21 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-# Newer versions of JAX have dropped these settings. Workers inherit them from the environment.
-if "XLA_FLAGS" not in os.environ and jax.__version_info__ < (0, 11):
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
-    os.environ["XLA_FLAGS"] = (
-        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-    )
-    jax.config.update("jax_disable_most_optimizations", True)
+from jaxsizer.adapters._running._programs import count_maps
+
 matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    if config.option.markexpr == "compiler" or "XLA_FLAGS" in os.environ:
+        return
+    # Newer versions of JAX have dropped these settings. Workers inherit them from the environment.
+    if jax.__version_info__ < (0, 11):
+        os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "true"
+        os.environ["XLA_FLAGS"] = (
+            "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        )
+        jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -30,12 +38,10 @@ def keep_compiled_programs_on_disk(tmp_path_factory):
 
 @pytest.fixture(autouse=True, scope="module")
 def release_crowded_memory():
-    """Each compiled program holds hundreds of memory maps, and Linux allows a process 65,530."""
+    """JAX keeps the programs of kernels that are called directly, with all their memory maps."""
     yield
-    if os.path.exists("/proc/self/maps"):
-        with open("/proc/self/maps") as maps:
-            if sum(1 for _ in maps) > 30_000:
-                jax.clear_caches()
+    if count_maps() > 30_000:
+        jax.clear_caches()
 
 
 @pytest.fixture

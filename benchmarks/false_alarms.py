@@ -2,67 +2,20 @@
 
 import argparse
 import itertools
-from collections.abc import Callable, Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from benchmarks import report
-from benchmarks.trials import DEFAULT_SHAPE, coloured, study
-from jaxsizer import simulate
-
-Design = tuple[str, str, str]  # the kind of x, the noise and the spread
+from benchmarks.trials import study
+from tests.reference.trials import DISCRETE, LEVELS, SPREADS, Design, trendless_trial
 
 SIZES = (100, 512, 5000)
-LEVELS = (0.1, 0.5, 0.9)
 NOISES = ("normal", "t3", "exponential", "lognormal", "cauchy")
-DISCRETE = ("poisson", "binary", "zero-inflated")
-SPREADS = {
-    "constant": simulate.sigma1,
-    "sigma2": simulate.sigma2,
-    "tenfold-smooth": lambda x: 10.0**x,
-    "tenfold-step": lambda x: jnp.where(x < 0.5, 1.0, 10.0),
-}
 KINDS = [*itertools.product(NOISES, ("constant", "sigma2")), *((d, "constant") for d in DISCRETE)]
 DESIGNS = [(x, *kind) for x in ("even", "skewed", "tied") for kind in KINDS]
 TENFOLD = [("even", noise, s) for noise in ("normal", "lognormal") for s in SPREADS if "ten" in s]
 TARGETS = ["mean", *(f"level {level}" for level in LEVELS)]
 DOUBTFUL = 0.04  # a design that reaches this rate is measured again, more closely
-
-
-def draw(key: Array, n: int, design: Design) -> tuple[Array, Array, Array]:
-    """Return x, y with a flat mean, and for each level a y whose quantile is flat."""
-    x, noise, spread = design
-    if noise in DISCRETE:
-        data = simulate.discrete(key, n, kind=noise, x=x, quantiles=LEVELS)
-    else:
-        curves = {"mean": simulate.m1, "spread": SPREADS[spread]}
-        data = simulate.location_scale(key, n, noise=noise, x=x, quantiles=LEVELS, **curves)
-    return data.x, data.y, data.y - data.quantile_curves
-
-
-def trendless_trial(
-    n: int,
-    designs: Sequence[Design],
-    method: str = "calibrated",
-    shape: tuple[int, int] = DEFAULT_SHAPE,
-) -> Callable[[Array], Array]:
-    """Return a trial whose flags have axes design, target. All designs share one compilation."""
-
-    def flags(data: tuple[Array, Array, Array]) -> Array:
-        x, y, by_level = data
-        at_level = lambda pair: coloured(x, *pair, method, shape)  # noqa: E731
-        levels = lax.map(at_level, (by_level, jnp.array(LEVELS)))
-        return jnp.append(coloured(x, y, None, method, shape), levels)
-
-    def trial(key: Array) -> Array:
-        keys = jax.random.split(key, len(designs))
-        drawn = [draw(key, n, design) for key, design in zip(keys, designs, strict=True)]
-        return lax.map(flags, jax.tree.map(lambda *arrays: jnp.stack(arrays), *drawn))
-
-    return trial
 
 
 def measure(name: str, n: int, designs: list[Design], runs: int, seed: int, **options: str) -> dict:

@@ -3,37 +3,19 @@
 import argparse
 import functools
 import itertools
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 import jaxsizer as js
 from benchmarks import report
-from benchmarks.trials import DEFAULT_SHAPE, has_colour, pixels, study
-from jaxsizer import kernels, simulate
-from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._maps._dependence_check import warn_if_dependent
-
-Design = Callable[[Array], simulate.Simulated]
+from benchmarks.trials import study
+from jaxsizer import simulate
+from tests.reference.series import NOISES, TRENDS, Design, noise, series_trial, warns
 
 LEVELS = (0.5, 0.9)
-NOISES: dict[str, dict[str, Any]] = {
-    "white": {},
-    "MA(1)": {"ma": 0.5},
-    "MA(5)": {"ma": (0.9, 0.8, 0.7, 0.6, 0.5)},
-    "AR(0.5)": {"ar": 0.5},
-    "AR(-0.5)": {"ar": -0.5},
-    "AR(0.9)": {"ar": 0.9},
-    "AR(2)": {"ar": (0.5, 0.3)},
-    "AR(2), cyclic": {"ar": (1.2, -0.6)},
-    "AR(0.9) + white": {"ar": 0.9, "white": 1},
-    "AR(0.9) + as much white": {"ar": 0.9, "white": 0.19**-0.5},
-}
 # By n: the sine's amplitude and half-cycles, and the noise.
 SIGNALS = {
     500: [
@@ -43,53 +25,12 @@ SIGNALS = {
     ],
     100: [(1, 6, "white")],
 }
-TRENDS = {
-    "none": simulate.m1,
-    "30·sin(6πt)": lambda t: simulate.sine(t, 30, 6),
-    "3·sin(24πt)": lambda t: simulate.sine(t, 3, 24),
-    "300·sin(24πt)": lambda t: simulate.sine(t, 300, 24),
-    "three jumps of 10": lambda t: 10 * np.floor(3.7 * t),
-}
-
-
-def noise(name: str, n: int, innovations: str = "normal", **options: Any) -> Design:
-    return functools.partial(simulate.arma, n=n, innovations=innovations, **NOISES[name], **options)
 
 
 def true_autocovariance(name: str, n: int) -> np.ndarray:
     model = dict(NOISES[name])
     white = model.pop("white", 0) ** 2 * (np.arange(n) == 0)
     return js.arma_autocovariance(**model, n_lags=n) + white
-
-
-def series_trial(
-    designs: Sequence[Design],
-    levels: Sequence[float] | None = None,
-    known: Sequence[np.ndarray] | None = None,
-    method: str = "calibrated",
-    shape: tuple[int, int] = DEFAULT_SHAPE,
-) -> Callable[[Array], Array]:
-    """Return a trial that flags each design's coloured maps. All share one compilation."""
-
-    def flag(inputs: tuple[Array, Array | None]) -> Array:
-        y, gamma = inputs
-        arrays = kernels.time_series_map(
-            y - jnp.median(y),
-            *pixels(0, len(y) - 1, shape),
-            None if levels is None else jnp.array(levels),
-            autocovariance=gamma,
-            method=method,
-            curves=False,
-            bins=128 if len(y) > 256 else None,
-        )
-        return has_colour(arrays.map.state)
-
-    def trial(key: Array) -> Array:
-        pairs = zip(designs, jax.random.split(key, len(designs)), strict=True)
-        series = jnp.stack([design(own).y for design, own in pairs])
-        return lax.map(flag, (series, None if known is None else np.stack(known)))
-
-    return trial
 
 
 def column(name: str, runs: int, designs: Sequence[Design], **options: Any) -> list[str]:
@@ -149,13 +90,6 @@ def power(runs: int) -> str:
         for (a, k, name), rate in zip(signals, column(f"power_{n}", runs, designs), strict=True):
             rows.append([f"{a}·sin({k}πi/n)".removeprefix("1·"), name, n, rate])
     return report.table(["signal", "noise", "n", "shown"], rows)
-
-
-def warns(y: np.ndarray) -> bool:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warn_if_dependent(check_inputs(y, None, None, None))
-    return bool(caught)
 
 
 def warning_rates(runs: int) -> str:

@@ -12,8 +12,8 @@ import jaxsizer as js
 from benchmarks import report
 from benchmarks.measure import best_time, in_new_process, seconds
 from benchmarks.speed.peers import at_most, at_most_table
-from benchmarks.trials import DEFAULT_SHAPE, coloured, has_colour, pixels
 from jaxsizer import kernels
+from tests.reference.trials import DEFAULT_SHAPE, coloured, has_colour, pixels
 
 N, MAPS = 512, 10_000
 Trial = Callable[[Array], Array]

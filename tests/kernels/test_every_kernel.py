@@ -1,9 +1,11 @@
-"""Every public kernel lowers for a GPU, and keeps its accuracy in float32."""
+"""Every public kernel lowers for a GPU, keeps its accuracy in float32, and survives optimising."""
 
 import inspect
+import pydoc
 import re
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -25,55 +27,119 @@ def series(x):
 
 
 def statistic(result):
-    return result.statistic, True
+    """A map vouches for its statistics by testing its pixels, and by its fits' convergence."""
+    vouched = result.tested if isinstance(result, k.Field) else result.state != 2
+    return result.statistic, vouched if result.converged is None else vouched & result.converged
 
 
-def fit(result):
-    return result.fit, getattr(result, "converged", True)
+def converged(result, name="fit"):
+    return getattr(result, name), result.converged
+
+
+def finite(values):
+    """A kernel that does not iterate reports failure by NaN."""
+    return values, jnp.isfinite(values)
 
 
 def best(choice):
-    return choice.best / choice.candidates[-1], True
+    """A candidate whose fit failed has an infinite criterion."""
+    return choice.best / choice.candidates[-1], jnp.isfinite(choice.criterion.min())
 
 
-# Each gives numbers to compare, and whether the kernel vouches for them.
+def verdict(check):
+    return check.score, check.dependent
+
+
+def field(x, y):
+    return k.mean_field(x, y, GRID, WIDTHS)
+
+
+# Each gives numbers to compare, and the kernel's own word that they can be trusted.
 CALLS = {
-    "autocovariance": lambda x, y: k.autocovariance(y)[:2],
-    "functional_depth": lambda x, y: (k.functional_depth(y.reshape(8, -1)), True),
-    "local_mean": lambda x, y: fit(k.local_mean(x, y, GRID, WIDTHS, degree=3)),
-    "local_quantile": lambda x, y: fit(k.local_quantile(x, y, GRID, WIDTHS, 0.3)),
-    "local_quantile, exact": lambda x, y: fit(
+    "arma_autocovariance": lambda x, y: finite(k.arma_autocovariance(x[10:12], y[:3], n_lags=9)),
+    "autocovariance": lambda x, y: converged(k.autocovariance(y), "values"),
+    "calibrate": lambda x, y: finite(k.calibrate(field(x, y), rule="blocks").threshold),
+    "colour": lambda x, y: statistic(k.colour(field(x, y), k.Calibration(threshold=2))),
+    "dependence_check": lambda x, y: verdict(
+        k.dependence_check(jnp.arange(3 * N, dtype=x.dtype), jnp.repeat(y, 3))
+    ),
+    "evaluate_spline": lambda x, y: finite(k.evaluate_spline(x, y, x, GRID).derivative),
+    "evaluate_trend": lambda x, y: finite(k.evaluate_trend(x, y, GRID)),
+    "fgn_autocovariance": lambda x, y: finite(k.fgn_autocovariance(0.3 + x[-1], n_lags=999)),
+    "functional_depth": lambda x, y: finite(k.functional_depth(y.reshape(8, -1))),
+    "interpolate": lambda x, y: finite(k.interpolate(x, y, GRID)),
+    "local_mean": lambda x, y: finite(k.local_mean(x, y, GRID, WIDTHS, degree=3).fit),
+    "local_quantile": lambda x, y: converged(k.local_quantile(x, y, GRID, WIDTHS, 0.3)),
+    "local_quantile, exact": lambda x, y: converged(
         k.local_quantile(x, y, GRID, 0.1, 0.3, solver="exact")
     ),
-    "local_quantile, global": lambda x, y: fit(
+    "local_quantile, global": lambda x, y: converged(
         k.local_quantile(x, y, x, 0.1, 0.3, solver="global")
     ),
-    "location_scale_quantile": lambda x, y: fit(
-        k.location_scale_quantile(x, y, x, 0.1, 0.3, scale_bandwidth=0.2)
+    "location_scale_quantile": lambda x, y: finite(
+        k.location_scale_quantile(x, y, x, 0.1, 0.3, scale_bandwidth=0.2).fit
     ),
+    "mean_field": lambda x, y: statistic(k.mean_field(x, y, GRID, WIDTHS, method="published")),
     "mean_map": lambda x, y: statistic(k.mean_map(x, y, GRID, WIDTHS, bins=16)),
-    "prepare_design": lambda x, y: (design(x).threshold, True),
-    "prepare_series": lambda x, y: (series(x).lags, True),
+    "pilot_maps": lambda x, y: statistic(
+        k.pilot_maps(y, *IN_STEPS, np.array([1.0, 2, 3, 4, 6])).maps
+    ),
+    "prepare_design": lambda x, y: finite(design(x).threshold),
+    "prepare_series": lambda x, y: finite(series(x).lags),
+    "prepared_mean_field": lambda x, y: statistic(k.prepared_mean_field(design(x), y)),
     "prepared_mean_map": lambda x, y: statistic(k.prepared_mean_map(design(x), y)),
+    "prepared_time_series_field": lambda x, y: statistic(
+        k.prepared_time_series_field(series(x), y, method="published")
+    ),
     "prepared_time_series_map": lambda x, y: statistic(
         k.prepared_time_series_map(series(x), y, autocovariance=np.array([1, 0.3])).map
     ),
+    "quantile_field": lambda x, y: statistic(
+        k.quantile_field(x, y, GRID, WIDTHS, 0.3, curves=False, bins=16)
+    ),
     "quantile_map": lambda x, y: statistic(k.quantile_map(x, y, GRID, WIDTHS, 0.3)),
-    "quantile_spline": lambda x, y: fit(k.quantile_spline(x, y, 0.01, 0.3)),
+    "quantile_spline": lambda x, y: converged(k.quantile_spline(x, y, 0.01, 0.3)),
+    "rearrange": lambda x, y: finite(k.rearrange(y.reshape(3, -1), x[:3])),
+    "residual_autocovariance": lambda x, y: finite(k.residual_autocovariance(y, 5.0).values),
     "select_bandwidth": lambda x, y: best(k.select_bandwidth(x, y)),
     "select_penalty": lambda x, y: best(k.select_penalty(x, y, 0.3, difference_order=2)),
     "select_spline_penalty": lambda x, y: best(k.select_spline_penalty(x, y, 0.3)),
     "select_width": lambda x, y: best(k.select_width(STEPS.astype(x.dtype), y, 0.3)),
-    "span_bandwidths": lambda x, y: (k.span_bandwidths(x, GRID, 0.3), True),
+    "span_bandwidths": lambda x, y: finite(k.span_bandwidths(x, GRID, 0.3)),
+    "thin_locations": lambda x, y: finite(k.thin_locations(x, 0.137).astype(x.dtype)),
+    "time_series_field": lambda x, y: statistic(
+        k.time_series_field(y, *IN_STEPS, 0.5, autocovariance=np.array([1, 0.3]), curves=False)
+    ),
     "time_series_map": lambda x, y: statistic(k.time_series_map(y, *IN_STEPS).map),
-    "trend_filter": lambda x, y: fit(k.trend_filter(x, y, 30.0, 0.3)),
-    "window_quantile": lambda x, y: fit(k.window_quantile(x, y, GRID, 0.2, 0.3, smooth=True)),
+    "trend_filter": lambda x, y: converged(k.trend_filter(x, y, 30.0, 0.3)),
+    "window_quantile": lambda x, y: converged(k.window_quantile(x, y, GRID, 0.2, 0.3, smooth=True)),
 }
+KERNELS = {n: f for n in k.__all__ if callable(f := getattr(k, n)) and not inspect.isclass(f)}
+UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+
+
+def run(name, dtype, compiler_options=None):
+    """Run a call as a program of its own, which is released afterwards."""
+    program = jax.jit(lambda x, y: CALLS[name](x, y), compiler_options=compiler_options)
+    values, vouched = program(X.astype(dtype), Y.astype(dtype))
+    assert values.dtype == dtype
+    assert np.all(vouched)
+    return np.asarray(values)
+
+
+def assert_near(found, expected, share):
+    np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max())
 
 
 def test_every_kernel_is_listed():
-    public = {n for n in k.__all__ if callable(f := getattr(k, n)) and not inspect.isclass(f)}
-    assert {name.split(",")[0] for name in CALLS} == public
+    assert {KERNELS[name.split(",")[0]] for name in CALLS} == set(KERNELS.values())
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_help_shows_a_short_signature(name):
+    text = pydoc.render_doc(KERNELS[name], renderer=pydoc.plaintext)
+    assert f"{KERNELS[name].__name__}(" in text
+    assert "numpy.ndarray" not in text  # as in ArrayLike, written out
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -86,8 +152,37 @@ def test_lowers_for_cuda_with_no_host_callback(x64, name):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_float32_is_accurate(x64, name):
-    call = jax.jit(CALLS[name])
-    (double, _), (single, vouched) = (call(X.astype(t), Y.astype(t)) for t in ("f8", "f4"))
-    assert single.dtype == np.float32
-    assert np.all(vouched)
-    np.testing.assert_allclose(single, double, atol=0.01 * np.abs(double).max())
+    assert_near(run(name, np.float32), run(name, np.float64), 0.01)
+
+
+@pytest.mark.compiler
+@pytest.mark.parametrize("name", CALLS)
+def test_the_compiler_that_users_have_changes_no_answer(x64, name):
+    assert not jax.config.values.get("jax_disable_most_optimizations")
+    plain = run(name, np.float64, UNOPTIMISED)
+    assert_near(run(name, np.float64), plain, 1e-6)
+    assert_near(run(name, np.float32), plain, 0.01)
+
+
+def test_a_kernel_that_gives_up_is_not_vouched_for():
+    assert not converged(k.trend_filter(X, Y, 30.0, 0.3, max_iterations=1))[1]
+    assert not statistic(k.mean_map(X, Y, GRID, 1e-3))[1].any()
+    assert not finite(k.local_mean(X, Y, 9.0, 1e-3).fit)[1].any()
+
+
+def test_a_kernel_takes_the_names_of_its_public_function(x64):
+    np.testing.assert_array_equal(
+        k.local_mean(X, Y, at=GRID, bandwidth=0.1).fit, k.local_mean(X, Y, GRID, 0.1).fit
+    )
+    np.testing.assert_array_equal(
+        k.trend_filter(X, Y, penalty=30.0, quantiles=0.3).fit, k.trend_filter(X, Y, 30.0, 0.3).fit
+    )
+    gaussian, plug_in = (
+        k.window_quantile(X, Y, GRID, 0.2, 0.3, **options).fit
+        for options in ({"kernel": "gaussian"}, {"kind": "plug-in", "kernel": "rectangular"})
+    )
+    np.testing.assert_array_equal(plug_in, gaussian)
+    shared = k.select_penalty(X, Y, np.array([0.1, 0.5]), shared_penalty=True, difference_order=1)
+    np.testing.assert_array_equal(shared.criterion[0], shared.criterion[1])
+    with pytest.raises(TypeError, match="at is another name for grid"):
+        k.local_mean(X, Y, grid=GRID, at=GRID, bandwidth=0.1)

@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxsizer as js
-from benchmarks.time_series import TRENDS, warns
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
-from tests.reference.series import draw_noise
+from tests.reference.series import TRENDS, draw_noise, warns
 
 TIMES = {
     "month starts": pd.date_range("1990-01", periods=400, freq="MS"),

@@ -3,9 +3,7 @@
 from scipy import stats
 
 import jaxsizer as js
-from benchmarks import power
-from benchmarks.false_alarms import trendless_trial
-from benchmarks.trials import coloured
+from tests.reference.trials import SIGNALS, coloured, power_trial, trendless_trial
 
 COARSE = (7, 51)
 
@@ -33,6 +31,6 @@ def test_the_same_count_catches_the_published_method():
 
 
 def test_faint_signals_show(optimised):
-    hits = js.monte_carlo(power.trial, 100).sum(axis=0)
-    for (name, *_, target), count in zip(power.SIGNALS, hits, strict=True):
+    hits = js.monte_carlo(power_trial, 100).sum(axis=0)
+    for (name, *_, target), count in zip(SIGNALS, hits, strict=True):
         assert stats.binom.cdf(count, 100, target / 100) > 0.05, f"{name} is shown too rarely"

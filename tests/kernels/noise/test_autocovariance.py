@@ -117,3 +117,20 @@ def test_sums_of_fgn_scale_with_the_hurst_exponent(hurst):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_seasonal_model_of_high_order():
+    gamma = js.arma_autocovariance(np.r_[np.zeros(364), 0.5], n_lags=800)
+    np.testing.assert_allclose(gamma[::365], 4 / 3 * 0.5 ** np.arange(3))
+    assert np.count_nonzero(gamma) == 3
+
+
+def test_known_and_residual_autocovariances_have_gradients(x64, rng):
+    def arma(ar, ma, variance):
+        return kernels.arma_autocovariance(ar, ma, n_lags=9, innovation_variance=variance)
+
+    options = {"order": 1, "eps": 1e-6, "atol": 1e-5, "rtol": 1e-5}
+    check_grads(arma, (np.array([1.2, -0.6]), np.array([0.4]), 2.0), **options)
+    check_grads(lambda hurst: kernels.fgn_autocovariance(hurst, n_lags=9), (0.7,), **options)
+    point = rng.standard_normal(30), 4.0
+    check_grads(lambda y, h: kernels.residual_autocovariance(y, h).values, point, **options)

@@ -1,0 +1,44 @@
+"""Many mixed calls in one process, which must end normally and hold few memory maps."""
+
+import argparse
+import itertools
+import sys
+import time
+import warnings
+
+import jaxsizer as js
+from benchmarks import report
+from benchmarks.measure import seconds
+from jaxsizer.adapters._running._programs import count_maps
+from tests.reference.mixed_calls import FUNCTIONS, data
+
+SIZES = (100, 200, 300, 450, 600, 900, 1300, 1800, 2600, 3600)  # each is padded to its own size
+MOST_MAPS = 30_000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--calls", type=int, default=200)
+    count = parser.parse_args().calls
+    warnings.simplefilter("ignore", js.DependenceWarning)  # which a few series get by chance
+    calls = itertools.cycle(itertools.product(SIZES, FUNCTIONS.values()))
+    start, held = time.perf_counter(), []
+    for seed, (n, function) in enumerate(itertools.islice(calls, count)):
+        function(*data(n, seed))
+        held.append(count_maps())
+        print(seed + 1, function.__name__, n, held[-1], flush=True)
+    marks = sorted({min(mark, count) for mark in (9, 27, 72, 90, 144, count)})
+    report.write(
+        "many_calls",
+        "Many calls in one process",
+        f"{count} calls go round the nine main functions, with their defaults, and {len(SIZES)} "
+        f"sizes from {SIZES[0]} to {SIZES[-1]:,} points. Linux ends a process that has 65,530 "
+        f"memory maps. This one ended normally after {seconds(time.perf_counter() - start)}, and "
+        f"held at most {max(held):,} after any call; the target is {MOST_MAPS:,}.",
+        report.table(["calls", "most memory maps"], [(m, f"{max(held[:m]):,}") for m in marks]),
+    )
+    sys.exit(0 if max(held) <= MOST_MAPS else "too many memory maps")
+
+
+if __name__ == "__main__":
+    main()

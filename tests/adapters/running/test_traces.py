@@ -1,0 +1,63 @@
+"""A public function compiles a few programs once. New data and new numbers need no new trace."""
+
+import numpy as np
+import pytest
+
+import jaxsizer as js
+from tests.reference.mixed_calls import data
+
+SMALL = {"n_grid": 5, "n_bandwidths": 2}
+
+# The most programs for a first call, and the call, given data and a number that varies.
+CALLS = {
+    "sizer": (3, lambda x, y, v: js.sizer(x, y, alpha=v, **SMALL)),
+    "quantile_sizer": (
+        3,
+        lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
+    ),
+    "time_series_sizer": (
+        2,
+        lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
+    ),
+    "pilot_sizer": (4, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
+    "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
+    "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),
+    "fgn_autocovariance": (1, lambda x, y, v: js.fgn_autocovariance(v, n_lags=len(x))),
+    "local_mean": (2, lambda x, y, v: js.local_mean(x, y, at=[v])),
+    "local_quantile": (1, lambda x, y, v: js.local_quantile(x, y, [v, 0.9], v)),
+    "window_quantile": (2, lambda x, y, v: js.window_quantile(x, y, v, gap=round(10 * v))),
+    "trend_filter": (5, lambda x, y, v: js.trend_filter(x, y, v, at=[v], max_iterations=len(x))),
+    "quantile_spline": (3, lambda x, y, v: js.quantile_spline(x, y, v, at=[v])),
+    "location_scale_quantile": (
+        1,
+        lambda x, y, v: js.location_scale_quantile(x, y, v, v, scale_bandwidth=v),
+    ),
+    "functional_depth": (1, lambda x, y, v: js.functional_depth(y[:100].reshape(10, -1), share=v)),
+}
+
+
+def test_every_public_function_is_listed():
+    assert set(CALLS) == set(js.adapters.__all__)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_second_call_traces_nothing(counts, name):
+    most, call = CALLS[name]
+    call(*data(110), 0.2)
+    assert 1 <= counts["programs"] <= most
+    assert counts["traces"] >= 1
+    counts.clear()
+    call(*data(123, seed=1), 0.3)
+    assert counts == {}
+
+
+def test_twenty_sizes_share_three_fields_and_one_colouring(counts, rng):
+    for n in range(300, 601, 15):
+        js.sizer(rng.random(n), rng.random(n), alpha=10 / n, **SMALL)
+    assert counts["programs"] == 3 + 1
+
+
+def test_many_series_and_levels_share_their_programs(counts):
+    x, y = data(110)
+    js.quantile_spline(x, np.stack([y, -y, y**2]), [0.2, 0.5, 0.8], 0.01)
+    assert counts["programs"] == 1
