@@ -2,9 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -79,6 +78,9 @@ class _TopMoments(NamedTuple):
     ppd: Array
 
 
+Moments = TypeVar("Moments", _Moments, _TopMoments)
+
+
 def weigh(kernel: str, x: Array, weights: Array, placement: Placement) -> tuple[Array, Array]:
     """Return the offsets, in bandwidths, and the weights times the kernel."""
     offset = (x - placement.location) * placement.per_bandwidth
@@ -118,13 +120,13 @@ def summarise(
     eps = epsilon(data.y)
     sums = ragged_sums(functools.partial(_moments, kernel), data, windows, placement)
     total, defined = sums.one, sums.one > eps**2
-    mean: _Moments = jax.tree.map(lambda terms: divide(terms, total, defined), sums)
+    mean = _means(sums, total, defined)
 
     def top_means(recurrence: list[Recurrence]) -> _TopMoments:
         terms, basis = functools.partial(_top, kernel), _Basis(placement, mean.y, recurrence)
-        sums = ragged_sums(terms, data._replace(scales=None), windows, basis)
-        means: _TopMoments = jax.tree.map(lambda terms: divide(terms, total), sums)
-        return means
+        return _means(
+            ragged_sums(terms, data._replace(scales=None), windows, basis), total, total > 0
+        )
 
     recurrence: list[Recurrence] = []
     coefficients, centre = [mean.y], mean.d
@@ -148,6 +150,11 @@ def summarise(
         size=divide(total, mean.weight, defined),
         defined=defined,
     )
+
+
+def _means(sums: Moments, total: Array, where: Array) -> Moments:
+    """Divide all of the sums by the total weight, in one step."""
+    return sums._make(divide(jnp.stack(sums), total[None], where[None]))
 
 
 def _moments(kernel: str, data: Observations, placement: Placement) -> _Moments:
