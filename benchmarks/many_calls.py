@@ -3,12 +3,12 @@
 import argparse
 import itertools
 import sys
-import time
 import warnings
+
+import jax
 
 import jaxsizer as js
 from benchmarks import report
-from benchmarks.measure import seconds
 from jaxsizer.adapters._running._programs import count_maps
 from tests.reference.mixed_calls import FUNCTIONS, data
 
@@ -22,10 +22,17 @@ def main() -> None:
     count = parser.parse_args().calls
     warnings.simplefilter("ignore", js.DependenceWarning)  # which a few series get by chance
     calls = itertools.cycle(itertools.product(SIZES, FUNCTIONS.values()))
-    start, held = time.perf_counter(), []
+    held, peaks = [], []
+
+    def after_compiling(event: str, *_: object, **__: object) -> None:
+        if event.endswith("backend_compile_duration"):
+            peaks.append(count_maps())
+
+    jax.monitoring.register_event_duration_secs_listener(after_compiling)
     for seed, (n, function) in enumerate(itertools.islice(calls, count)):
         function(*data(n, seed))
-        held.append(count_maps())
+        held.append(max([*peaks, count_maps()]))
+        peaks.clear()
         print(seed + 1, function.__name__, n, held[-1], flush=True)
     marks = sorted({min(mark, count) for mark in (9, 27, 72, 90, 144, count)})
     report.write(
@@ -33,8 +40,8 @@ def main() -> None:
         "Many calls in one process",
         f"{count} calls go round the nine main functions, with their defaults, and {len(SIZES)} "
         f"sizes from {SIZES[0]} to {SIZES[-1]:,} points. Linux ends a process that has 65,530 "
-        f"memory maps. This one ended normally after {seconds(time.perf_counter() - start)}, and "
-        f"held at most {max(held):,} after any call; the target is {MOST_MAPS:,}.",
+        f"memory maps. This one ended normally, and "
+        f"held at most {max(held):,} after any compilation or call; the target is {MOST_MAPS:,}.",
         report.table(["calls", "most memory maps"], [(m, f"{max(held[:m]):,}") for m in marks]),
     )
     sys.exit(0 if max(held) <= MOST_MAPS else "too many memory maps")

@@ -32,12 +32,8 @@ from jaxsizer.kernels._maps._prepared import (
     prepared_time_series_map,
 )
 from jaxsizer.kernels._maps._quantiles import quantile_field, quantile_map
-from jaxsizer.kernels._maps._time_series import (
-    TimeSeriesArrays,
-    TimeSeriesField,
-    time_series_field,
-    time_series_map,
-)
+from jaxsizer.kernels._maps._series_field import TimeSeriesField, time_series_field
+from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_map
 from jaxsizer.kernels._noise._dependence import NoiseSummary
 from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
 from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance

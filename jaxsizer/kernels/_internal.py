@@ -39,7 +39,8 @@ from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, with_curves
-from jaxsizer.kernels._maps._time_series import check_method, colour_series
+from jaxsizer.kernels._maps._series_field import check_method
+from jaxsizer.kernels._maps._time_series import colour_series
 from jaxsizer.kernels._noise._dependence_check import FEWEST_PIECES, MOST_PIECES, PIECE
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES

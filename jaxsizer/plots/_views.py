@@ -24,7 +24,7 @@ def draw_view(outcome: Any, view: str | None, palette: str | None) -> Figure:
     return figure
 
 
-def _side_by_side(groups: dict[str, Any], method: str, options: dict[str, Any]) -> Figure:
+def _side_by_side(groups: dict[str, Any], method: str, options: dict[str, str]) -> Figure:
     kinds = {type(result) for result in groups.values()}
     if kinds not in ({SizerMap}, {Curves}):
         raise ValueError("only maps, or only curves, can share a figure")

@@ -5,6 +5,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 _GOLDEN_MULTIPLIER = 2654435761  # a prime near 2³² over the golden ratio: Knuth's hash
+STEP_ERRORS = 8  # rounding errors that the few operations of one solver's step can gather
 HASH_BITS = 24  # as many as float32 holds exactly
 
 

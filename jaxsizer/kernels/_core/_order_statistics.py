@@ -83,7 +83,7 @@ def weighted_quantiles(ranked: Ranked, ranks: Array, weights: Array, levels: Arr
         return jnp.where((below < wanted) | (below == 0), low + step, low), None
 
     steps = 1 << jnp.arange(bits - 1, -1, -1, dtype=jnp.int32)
-    found = lax.scan(settle, jnp.zeros(levels.shape, jnp.int32), steps)[0]
+    found, _ = lax.scan(settle, jnp.zeros(levels.shape, jnp.int32), steps)
     found = jnp.minimum(found, jnp.max(jnp.where(weights > 0, ranks, 0)))
     return jnp.where(total > 0, ranked.values[found], jnp.nan)
 
@@ -148,5 +148,5 @@ def _running(combine: Callable[[Array, Array], Array], values: Array) -> Array:
     """Return the running totals from the empty one on."""
     zero = jnp.zeros((), values.dtype)
     inputs = jnp.append(values, zero)
-    totals: Array = small_scan(lambda total, v: (combine(total, v), total), zero, inputs)[1]
-    return totals
+    _, totals = small_scan(lambda total, v: (combine(total, v), total), zero, inputs)
+    return jnp.asarray(totals)

@@ -142,6 +142,7 @@ def select_bandwidth(
 
 def _less_jagged(logs: Array, losses: Array) -> Array:
     """Average the check loss over nearby bandwidths: its small dips are chance."""
+    # Half a standard deviation apart, out to two each way.
     offsets = jnp.linspace(-2, 2, 9, dtype=logs.dtype)[:, None]
     nearby = jnp.interp(logs[None] + _BLUR * offsets, logs, losses)
     nearby = jnp.where(jnp.isfinite(nearby), nearby, losses[None])

@@ -23,6 +23,7 @@ from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
 from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 
 _CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
+_LEAST_RANGE = 10  # of the candidates, where few points would leave none
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
 _VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
@@ -141,7 +142,9 @@ def plan_search(
     # No signs of the residuals, summed `order` times over, can outweigh the stiffest penalty.
     low = 2 * tail * total / count
     high = 4 * total * distinct ** (order - 1) / (math.factorial(order) * 4**order)
-    candidates = jnp.geomspace(low, jnp.maximum(high, 10 * low), _CANDIDATES, dtype=y.dtype)
+    candidates = jnp.geomspace(
+        low, jnp.maximum(high, _LEAST_RANGE * low), _CANDIDATES, dtype=y.dtype
+    )
 
     training = judging = weights
     if rule == "validation":

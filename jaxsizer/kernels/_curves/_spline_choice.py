@@ -24,6 +24,9 @@ _ROUNDS = 8  # of fitting and choosing, each of which moves the penalty less
 _FREEDOM_COST = 1.4
 # The roughest candidate has a degree of freedom for every four points, within these limits.
 _POINTS_PER_FREEDOM, _LEAST_FREEDOM, _MOST_FREEDOM = 4, 4, 2000
+# A residual below the mean one times (the rounding error to this power) is a point that the fit
+# passes through. The solver leaves those near its tolerance, far above rounding.
+_TOUCH_POWER = 0.25
 _FEWEST_RESIDUALS = 3  # on each side of the level, for the slope of their quantile function
 
 
@@ -106,7 +109,7 @@ def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
     """
     # Points that the fit passes through would make the density look high, and the next fit rougher.
     sizes = jnp.where(nodes.weights > 0, jnp.abs(residuals), 0)
-    used = sizes > epsilon(sizes) ** 0.25 * jnp.mean(sizes)
+    used = sizes > epsilon(sizes) ** _TOUCH_POWER * jnp.mean(sizes)
     used = jnp.where(2 * jnp.sum(used) > jnp.sum(nodes.weights > 0), used, nodes.weights > 0)
     count, z = jnp.sum(used, dtype=residuals.dtype), ndtri(level)
     width = (4.5 * norm.pdf(z) ** 4 / (2 * z**2 + 1) ** 2 / count) ** 0.2

@@ -15,14 +15,13 @@ from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._design import Design
-from jaxsizer.kernels._maps._time_series import (
+from jaxsizer.kernels._maps._series_field import (
     SeriesNoise,
-    TimeSeriesArrays,
     TimeSeriesField,
     check_method,
-    colour_series,
     dependent_mean_field,
 )
+from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series
 from jaxsizer.kernels._noise._dependence import SeriesDesign
 
 

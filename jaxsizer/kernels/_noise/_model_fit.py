@@ -35,6 +35,8 @@ _SLOW_AT_100, _SLOW_PER_LOG, _VALUES_PER_SLOW = 6, 1.24, 5
 _SLOW_ROWS = 16  # enough for the constant and the slow cosines of 200,000 values
 _LOW_FREQUENCY = 3 * math.pi  # over the series; slower sinusoids are left to the slow cosines
 _LEAST_FREEDOM = 3  # so that Student's t has a variance
+_RIDGE_ERRORS = 100  # rounding errors added to a diagonal, so that repeated rows can be solved for
+_LEAST_SQUARES = 1e-30  # keeps the logarithm finite for a series with no noise, in float32 too
 _SINGULAR_ERRORS = 1000  # a pivot within so many rounding errors belongs to a repeated column
 
 
@@ -150,7 +152,7 @@ class _Evidence:
             real = pivot > tiny[j]
             log_volume, rank = log_volume + jnp.log(jnp.where(real, pivot, 1)), rank + real
             gram = gram[1:, 1:] - gram[1:, :1] * divide(gram[:1, 1:], pivot[None, None], real)
-        squares = jnp.maximum(gram[0, 0], tiny[-1] + 1e-30)
+        squares = jnp.maximum(gram[0, 0], tiny[-1] + _LEAST_SQUARES)
         count = jnp.sum(kept, dtype=squares.dtype)
         # Gaps leave fewer independent values than coefficients.
         share = jnp.maximum(self.observed - n_slow - 1, 1) / jnp.maximum(count, 1)
@@ -252,5 +254,5 @@ def _regress(rows: Array, targets: Array, weights: Array) -> Array:
     """Return the weighted least-squares fit of `rows`, which may be 0 or repeat, to each target."""
     gram = dot(rows * weights[None], rows.T)
     diagonal = jnp.diagonal(gram)
-    gram += jnp.diag(jnp.where(diagonal > 0, 100 * epsilon(gram) * diagonal, 1))
+    gram += jnp.diag(jnp.where(diagonal > 0, _RIDGE_ERRORS * epsilon(gram) * diagonal, 1))
     return dot(jnp.linalg.solve(gram, dot(rows * weights[None], targets.T)).T, rows)

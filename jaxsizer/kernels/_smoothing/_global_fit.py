@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.sparse.linalg import gmres
 
-from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, epsilon
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._smoother import LocalFit, smooth
 
@@ -61,7 +61,7 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
         def advance(last: _Iteration) -> _Iteration:
             curve = lax.stop_gradient(refit(pseudo_data(last.curve)))
             moved = jnp.max(jnp.where(sample.used, jnp.abs(curve - last.curve), 0))
-            rounding = 8 * epsilon(curve) * jnp.max(jnp.abs(curve))
+            rounding = STEP_ERRORS * epsilon(curve) * jnp.max(jnp.abs(curve))
             allowed = _STEP_SHARE * stopping.tolerance * _CORNER * sigma + rounding
             return _Iteration(curve, moved <= allowed, last.iterations + 1)
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
+from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, divide, epsilon, root
 from jaxsizer.kernels._core._ragged import ragged_sums, spans, tiles
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._smoothing._problem import LocalProblem, Stopping
@@ -236,9 +236,9 @@ def _advance(
 
     trial = search.accepted + step
     length = _length(solve_small(sums.hessian, score))
-    rounding = 8 * eps * _length(trial)
+    rounding = STEP_ERRORS * eps * _length(trial)
     last = jnp.maximum(last, 4 * rounding)  # a corner that arithmetic cannot see is no corner
-    balanced = _length(score) < 8 * eps
+    balanced = _length(score) < STEP_ERRORS * eps
     close = (length < tolerance + rounding / corner) | balanced
     accepted = (change <= _SUFFICIENT_DECREASE * descent) | (descent == 0) | close
     done = accepted & close & (corner <= last)

@@ -20,7 +20,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, epsilon, hashed
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, STEP_ERRORS, divide, epsilon, hashed
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import blocks
@@ -31,6 +31,7 @@ _LANE_POINTS = 2**12  # in the windows of all lanes together, which then stay in
 _LANE_LENGTH = 16  # the fewest pixels in a lane, since its first has no vertex to start from
 _NEAR = 0.6  # a vertex is reused if it lies within this many window lengths of the middle
 _MADE_UP_NUDGE = math.sqrt(0.3)  # irrational, so that it ties with no row's
+_SLOPE_ERRORS = 32  # an edge leads down only by more rounding errors than its sum can gather
 _USUAL_PIVOTS = 25  # far more than a descent needs, unless rounding makes it cycle
 
 
@@ -199,7 +200,7 @@ def _steepest_edge(vertex: _Vertex, rows: _WindowPoints, iterations: Array) -> _
     residual = (points.y - vertex.y[0]) - _combine(basis, heights)
     # A residual at the very limit of rounding could be 0 at one vertex and not at the next, so
     # the limit moves if the descent takes long.
-    limit = 8 * eps * (1 + (iterations.astype(heights.dtype) / _USUAL_PIVOTS) ** 4)
+    limit = STEP_ERRORS * eps * (1 + (iterations.astype(heights.dtype) / _USUAL_PIVOTS) ** 4)
     noise = limit * _combine([jnp.abs(b) for b in basis], jnp.abs(heights))
     nudge = eps**3 * (points.nudge - _combine(basis, vertex.nudge))
     residual = jnp.where(jnp.abs(residual) > noise, residual, nudge)
@@ -211,7 +212,7 @@ def _steepest_edge(vertex: _Vertex, rows: _WindowPoints, iterations: Array) -> _
     place = vertex.row - points.row[0]
     inside = (place >= 0) & (place < len(scores))
     above, below = (jnp.where(inside, cost[place], 0) for cost in (rows.above, rows.below))
-    fall = jnp.maximum(total - below, -total - above) - 32 * eps * size
+    fall = jnp.maximum(total - below, -total - above) - _SLOPE_ERRORS * eps * size
     freed = jnp.argmax(divide(fall, size, fall > 0))
     direction = _combine(basis, jnp.where(jnp.arange(len(basis)) == freed, jnp.sign(total), 0))
     rises = jnp.where(held, 0, (rows.above + rows.below) * jnp.abs(direction))
