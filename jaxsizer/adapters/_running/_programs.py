@@ -40,6 +40,8 @@ def run_compiled(
     kernel: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
 ) -> Any:
     """Call a kernel. Floats and NumPy values are traced, and all else is fixed when compiling."""
+    if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return kernel(*arguments, **options)  # for someone who steps through it
     leaves, structure = jax.tree.flatten((arguments, options))
     arrays, layout = [], []
     for leaf in leaves:

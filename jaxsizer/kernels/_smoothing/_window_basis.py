@@ -154,7 +154,7 @@ def summarise(
 
 def _means(sums: Moments, total: Array, where: Array) -> Moments:
     """Divide all of the sums by the total weight, in one step."""
-    return sums._make(divide(jnp.stack(sums), total[None], where[None]))
+    return type(sums)(*divide(jnp.stack(sums), total[None], where[None]))
 
 
 def _moments(kernel: str, data: Observations, placement: Placement) -> _Moments:

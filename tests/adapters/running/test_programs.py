@@ -81,3 +81,9 @@ def test_known_noise_is_plain_numpy_inside_a_users_own_program(counts):
         return y * gamma
 
     np.testing.assert_allclose(jax.jit(scaled)(np.ones(2)), [7 / 3, 2 / 3], rtol=1e-6)
+
+
+def test_with_jit_disabled_a_kernel_runs_step_by_step(counts):
+    with jax.disable_jit():
+        assert js.fgn_autocovariance(1 / 2, n_lags=2) == pytest.approx([1, 0])
+    assert not _programs._kept
