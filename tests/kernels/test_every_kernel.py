@@ -164,7 +164,7 @@ def test_the_compiler_that_users_have_changes_no_answer(x64, name):
     assert_near(run(name, np.float32), plain, 0.01)
 
 
-def test_a_kernel_that_gives_up_is_not_vouched_for():
+def test_a_kernel_that_gives_up_is_not_vouched_for(x64):
     assert not converged(k.trend_filter(X, Y, 30.0, 0.3, max_iterations=1))[1]
     assert not statistic(k.mean_map(X, Y, GRID, 1e-3))[1].any()
     assert not finite(k.local_mean(X, Y, 9.0, 1e-3).fit)[1].any()
