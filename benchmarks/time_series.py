@@ -112,7 +112,7 @@ def main() -> None:
         "Percent of 401 × 21 maps with any colour at `alpha=0.05`, ± the Monte Carlo standard "
         f"error. A cell has {runs} runs for the default mean map, {runs // 2} for a level, "
         f"{runs // 4} with the true autocovariance γ, and {runs // 8} for the published method, "
-        "which promises 5% for each row only. `benchmarks/time_series.py` defines the noises.",
+        "which promises 5% for each row only. `tests/reference/series.py` defines the noises.",
         "## False alarms",
         false_alarms(runs),
         closest_call(runs),

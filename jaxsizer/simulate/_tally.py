@@ -107,14 +107,13 @@ class Moments:
 def _confirming(stored: NDArray[Any]) -> int:
     """Return how many replications it takes to confirm one output."""
     changes = np.flatnonzero((stored[1:] != stored[:-1]).any(axis=tuple(range(1, stored.ndim))))
-    return (
-        int(changes[_CONFIRMING_CHANGES - 1]) + 2
-        if len(changes) >= _CONFIRMING_CHANGES
-        else len(stored)
-    )
+    if len(changes) < _CONFIRMING_CHANGES:
+        return len(stored)
+    return int(changes[_CONFIRMING_CHANGES - 1]) + 2
 
 
 def _on_one_scale(pair: NDArray[Any]) -> NDArray[Any]:
+    """Return a mean beside the root of its sum of squares, which has the same units."""
     mean, squares = pair
     return np.stack([mean, np.sqrt(squares)])
 

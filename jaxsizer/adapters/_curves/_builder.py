@@ -67,12 +67,8 @@ class CurveBuilder:
     """`locations` are the distinct places to fit, scaled and ascending."""
 
     def __init__(self, runner: Runner, inputs: Inputs, at: Any, quantiles: Floats | None) -> None:
-        self.runner, self.inputs, self.quantiles, self.at_data = (
-            runner,
-            inputs,
-            quantiles,
-            at is None,
-        )
+        self.runner, self.inputs, self.quantiles = runner, inputs, quantiles
+        self.at_data = at is None
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
         else:
@@ -110,14 +106,13 @@ class CurveBuilder:
 
         def analyse(index: int) -> tuple[AtLocations, ByLevel, Search | None]:
             fitted = estimator(index)
-            curves = (
-                self._rearranged(fitted.curves) if settings.get("non_crossing") else fitted.curves
-            )
+            curves = fitted.curves
+            if settings.get("non_crossing"):
+                curves = self._rearranged(curves)
             return self._in_user_units(curves, fitted.series), fitted.by_level, fitted.search
 
-        curves, by_level, searches = zip(
-            *self.runner.each_series(self.inputs, analyse), strict=True
-        )
+        parts = self.runner.each_series(self.inputs, analyse)
+        curves, by_level, searches = zip(*parts, strict=True)
         arrays, levels, selection = self._gathered(curves, 1), self.quantiles, None
         if searches[0] is not None:
             tables = self._gathered(searches, 1)
@@ -182,11 +177,9 @@ class CurveBuilder:
             return curves
 
         def at_rows(values: Any, unplaced: float) -> Any:
-            return (
-                None
-                if values is None
-                else np.where(self.placed, values[:, self.position], unplaced)
-            )
+            if values is None:
+                return None
+            return np.where(self.placed, values[:, self.position], unplaced)
 
         return AtLocations(
             fit=at_rows(fit, np.nan),

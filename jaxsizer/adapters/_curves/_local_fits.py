@@ -21,7 +21,7 @@ from jaxsizer.kernels._internal import PRESORTED, KernelShape, Solver
 # the progress bar, and would take hours.
 _MUCH_WORK, _STEP_WORK, _MOST_WORK = 2**25, 2**27, 2**38
 _STEP_LOCATIONS = 2**15  # in one step of the bar, however small their windows
-_GLOBAL_STEPS = 200  # about as many as the global solver takes, each a smooth at every row
+_GLOBAL_STEPS = 200  # that the global solver is assumed to take, each a smooth at every row
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_tr
 
 # `benchmarks.curve_study` measures the errors that these give.
 _CANDIDATES = 32  # log-spaced in the degrees of freedom
-_ROUNDS = 8  # of fitting and choosing, each of which moves the penalty less
+_ROUNDS = 8  # of fitting and choosing in turn
 # The cost of a degree of freedom. At 1, GCV now and then runs off to no smoothing; 1.4 is the value
 # of Kim and Gu (2004).
 _FREEDOM_COST = 1.4

@@ -12,7 +12,7 @@ from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import Ties, find_ties, following, previous
 
 _ROUNDING_ERRORS = 1000  # a residual within so many of y's own is no noise
-_MEDIAN_STEPS = 12  # each roughly halves the distance to the fixed point
+_MEDIAN_STEPS = 12  # of a quickly converging iteration, for a scale that need not be exact
 # A residual r counts as t·(floor + ceiling·r / (r + knee·t)), where t is the typical one. The floor
 # keeps it positive and the knee bounds a wild one. For normal noise t is 0.57 σ, and the ceiling
 # then makes the mean σ.

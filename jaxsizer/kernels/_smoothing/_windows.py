@@ -14,7 +14,7 @@ from jaxsizer.kernels._smoothing._shapes import shape_weights, support, take_row
 
 Out = TypeVar("Out")
 
-# Nodes in each bin of a row: the fewest that keep the binned statistic within 0.01 of the direct
+# Nodes in each bin of a row: enough to keep the binned statistic within 0.01 of the direct
 # one on the clustered and heavy-tailed x of `tests/kernels/smoothing/test_binning.py`.
 NODES, CURVATURE_NODES = 16, 20
 BIN_WIDTH = 2.0  # in bandwidths, over which so many nodes interpolate a Gaussian to BINNING_ERROR
