@@ -20,7 +20,6 @@ from jaxsizer.kernels._core._options import (
     SeriesMethod,
     Side,
     Solver,
-    WidthRule,
     WindowKind,
     WindowShape,
     check_option,
@@ -28,7 +27,6 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import PRESORTED
 from jaxsizer.kernels._curves._nodes import Nodes
 from jaxsizer.kernels._curves._penalty_choice import (
-    CandidateScore,
     choose_penalty,
     plan_search,
     score_candidates,
@@ -36,7 +34,7 @@ from jaxsizer.kernels._curves._penalty_choice import (
 )
 from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
-from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
+from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA, calibrate_and_colour
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, with_curves
 from jaxsizer.kernels._maps._series_field import check_method
@@ -63,7 +61,6 @@ __all__ = [
     "TOO_LITTLE_DATA",
     "TREND_ORDERS",
     "Align",
-    "CandidateScore",
     "KernelShape",
     "MapMethod",
     "Nodes",
@@ -74,10 +71,10 @@ __all__ = [
     "SeriesMethod",
     "Side",
     "Solver",
-    "WidthRule",
     "WindowKind",
     "WindowOptions",
     "WindowShape",
+    "calibrate_and_colour",
     "check_method",
     "check_option",
     "check_pilot_count",

@@ -15,7 +15,14 @@ from jaxsizer.adapters._inputs._options import check_alpha
 from jaxsizer.adapters._maps._pixels import MapPixels
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.kernels._internal import RULES, TOO_LITTLE_DATA, Scope, SeriesMethod, scope_of
+from jaxsizer.kernels._internal import (
+    RULES,
+    TOO_LITTLE_DATA,
+    Scope,
+    SeriesMethod,
+    calibrate_and_colour,
+    scope_of,
+)
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
 
@@ -56,15 +63,6 @@ def check_settings(
     )
 
 
-def calibrate_and_colour(
-    field: kernels.Field, alpha: float, method: SeriesMethod, scope: Scope
-) -> kernels.MapArrays:
-    """A map's last two stages. As one program, they serve data of every length."""
-    calibration = kernels.calibrate(field, alpha, rule=RULES[method], simultaneous=scope)
-    arrays: kernels.MapArrays = kernels.colour(field, calibration)
-    return arrays
-
-
 @dataclass(frozen=True)
 class MapBuilder:
     runner: Runner
@@ -83,6 +81,7 @@ class MapBuilder:
 
         def analyse(index: int) -> kernels.MapArrays:
             series = self.runner.series(self.inputs, index, settle_ties=settings.n_levels > 0)
+            # The last two stages are a program of their own, which serves data of every length.
             stages = field_of(series), settings.alpha, settings.method, settings.scope
             return self.in_user_units(self.runner.call(calibrate_and_colour, *stages), series)
 

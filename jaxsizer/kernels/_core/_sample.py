@@ -8,7 +8,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 
@@ -100,16 +100,20 @@ class Sample:
         return jnp.argsort(jnp.where(self.used, self.y, jnp.inf), stable=True)
 
 
+def _float_type(*arrays: Array) -> DTypeLike:
+    return jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
+
+
 def as_floats(values: ArrayLike) -> Array:
     """Return an array in its own precision, and whole numbers in JAX's default one."""
     array = jnp.asarray(values)
-    return array.astype(jnp.promote_types(jnp.result_type(array, float), jnp.float32))
+    return array.astype(_float_type(array))
 
 
 def as_pair(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     """Return both in the higher of their precisions."""
     x, y = jnp.asarray(x), jnp.asarray(y)
-    dtype = jnp.promote_types(jnp.result_type(x, y, float), jnp.float32)
+    dtype = _float_type(x, y)
     return x.astype(dtype), y.astype(dtype)
 
 

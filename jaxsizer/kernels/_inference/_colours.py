@@ -7,9 +7,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._options import Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import as_floats
-from jaxsizer.kernels._inference._calibration import Calibration
+from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrate
 from jaxsizer.kernels._inference._field import Field
 
 TOO_LITTLE_DATA = 2
@@ -71,3 +73,12 @@ def colour(field: Field, calibration: Calibration) -> MapArrays:
         converged=field.converged,
         iterations=field.iterations,
     )
+
+
+def calibrate_and_colour(
+    field: Field, alpha: ArrayLike, method: SeriesMethod, simultaneous: Scope | None
+) -> MapArrays:
+    """Take a field through a map's last two stages, by the rule of `method`."""
+    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
+    arrays: MapArrays = colour(field, calibration)
+    return arrays

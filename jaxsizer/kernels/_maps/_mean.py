@@ -7,8 +7,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, MapMethod, Scope, check_option
 from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints
-from jaxsizer.kernels._inference._calibration import RULES, calibrate
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._slope_tests import calibrated_test, published_test
 
@@ -102,6 +101,4 @@ def mean_map(
         bins=bins,
         hints=gather_hints(hints, presorted, plain, sorted_y=sorted_y),
     )
-    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
-    arrays: MapArrays = colour(field, calibration)
-    return arrays
+    return calibrate_and_colour(field, alpha, method, simultaneous)

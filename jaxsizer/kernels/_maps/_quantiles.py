@@ -19,8 +19,7 @@ from jaxsizer.kernels._core._sample import (
     gather_hints,
     like_levels,
 )
-from jaxsizer.kernels._inference._calibration import RULES, calibrate
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
 from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test
 from jaxsizer.kernels._inference._slope_tests import published_test
@@ -71,9 +70,8 @@ def quantile_field(
     sample = as_sample(x, y, weights, hints)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     levels = sample.vector("quantiles", quantiles)
-
-    def lines() -> QuantileFit:
-        fits: QuantileFit = local_quantile(
+    if curves or method == "published":
+        fits = local_quantile(
             sample.x,
             sample.y,
             grid,
@@ -85,10 +83,7 @@ def quantile_field(
             max_iterations=max_iterations,
             hints=PRESORTED,
         )
-        return fits
-
     if method == "published":
-        fits = lines()
         test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
     else:
         test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
@@ -103,9 +98,7 @@ def quantile_field(
         standard_error=like_levels(error, quantiles),
         block_counts=count_blocks(sample, test.effective_size),
     )
-    if not curves:
-        return field
-    return with_curves(field, like_levels(fits if method == "published" else lines(), quantiles))
+    return with_curves(field, like_levels(fits, quantiles)) if curves else field
 
 
 def with_curves(field: Field, fits: QuantileFit) -> Field:
@@ -132,9 +125,8 @@ def _wald_test(
     error = mean.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
     tested = mean.tested[None] & fits.converged & ~jnp.isnan(fits.derivative)
     statistic = divide(jnp.where(tested, fits.derivative, 0), error, tested)
-    return QuantileTest(
-        statistic, jnp.broadcast_to(mean.effective_size, tested.shape), tested
-    ), error
+    size = jnp.broadcast_to(mean.effective_size, tested.shape)
+    return QuantileTest(statistic, size, tested), error
 
 
 @jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted", "plain"))
@@ -189,6 +181,4 @@ def quantile_map(
         bins=bins,
         hints=gather_hints(hints, presorted, plain, y_order=y_order),
     )
-    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
-    arrays: MapArrays = colour(field, calibration)
-    return arrays
+    return calibrate_and_colour(field, alpha, method, simultaneous)

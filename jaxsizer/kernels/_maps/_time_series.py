@@ -14,8 +14,7 @@ from jaxsizer.kernels._core._sample import (
     Hints,
     gather_hints,
 )
-from jaxsizer.kernels._inference._calibration import RULES, calibrate
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._maps._series_field import TimeSeriesField, time_series_field
 from jaxsizer.kernels._noise._dependence import (
     NoiseSummary,
@@ -40,10 +39,9 @@ def colour_series(
     field: TimeSeriesField, alpha: ArrayLike, method: SeriesMethod, simultaneous: Scope | None
 ) -> TimeSeriesArrays:
     """Calibrate and colour a series' field, and beside it the one for independent noise."""
-    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
-    independent = colour(field.independent, calibrate(field.independent, alpha))
+    independent = calibrate_and_colour(field.independent, alpha, "calibrated", None)
     return TimeSeriesArrays(
-        map=colour(field, calibration),
+        map=calibrate_and_colour(field, alpha, method, simultaneous),
         coloured_if_independent=jnp.any(jnp.abs(independent.state) == 1, axis=(-2, -1)),
         noise=field.noise,
     )
