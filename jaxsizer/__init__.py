@@ -45,11 +45,13 @@ _HOMES = {
         "DependenceWarning",
         "Depth",
         "Feature",
+        "Groups",
         "JaxsizerWarning",
         "MissingDataWarning",
         "PilotMaps",
         "Selection",
         "SizerMap",
+        "SuspectDataWarning",
     ),
 }
 

@@ -1,4 +1,4 @@
-"""Turn the flags into a call of a public function, and make it for each group of rows."""
+"""Turn the flags into a call of a public function, and make it."""
 
 import warnings
 from argparse import Namespace
@@ -39,7 +39,8 @@ def _map(options: Namespace) -> Analysis:
         raise ValueError("--curvature cannot go with --quantiles or --time-series")
     if not options.time_series and (options.period is not None or options.detrend):
         raise ValueError("--period and --detrend need --time-series")
-    arguments = {name: getattr(options, name) for name in ("method", "alpha", "simultaneous")}
+    shared = "method", "alpha", "simultaneous", "allocation"
+    arguments = {name: getattr(options, name) for name in shared}
     if options.time_series:
         arguments.update(quantiles=options.quantiles, period=options.period)
         return Analysis("time_series_sizer", arguments | {"detrend": options.detrend})
@@ -60,45 +61,25 @@ def _curves(options: Namespace) -> Analysis:
     return Analysis(function, given)
 
 
-def run_groups(analysis: Analysis, columns: "Columns") -> Any:
-    """Return the result, or with --by a dict of them, and put the reader's notes on stderr."""
-    if columns.groups is None:
-        result, remarks = _run(analysis, columns, slice(None))
-    else:
-        result, remarks = _run_each(analysis, columns, columns.groups)
-    for line in [*columns.notes, *remarks]:
-        say(line)
-    return result
-
-
-def _run_each(analysis: Analysis, columns: "Columns", groups: Any) -> tuple[Any, list[str]]:
-    members = groups.groupby(groups).indices
-    if not 0 < len(members) <= MOST_GROUPS:
+def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
+    """Return the result, and put the reader's notes and then the warnings on standard error."""
+    y, groups = columns.y, columns.groups
+    if groups is not None and not 0 < (count := groups.nunique()) <= MOST_GROUPS:
         raise ValueError(
-            f"--by needs 1 to {MOST_GROUPS:,} groups, and {groups.name!r} has {len(members):,}"
+            f"--by needs 1 to {MOST_GROUPS:,} groups, and {groups.name!r} has {count:,}"
         )
-    results, remarks, errors = {}, [], []
-    for value, rows in members.items():
-        label = str(value).removesuffix(".0" if isinstance(value, float) else " 00:00:00")
-        name = f"{groups.name} = {label}"
-        try:
-            results[name], own = _run(analysis, columns, rows)
-            remarks += [f"{remark} ({name})" for remark in own]
-        except ValueError as error:
-            errors.append(f"{name}: {error}")
-    if not results:
-        raise ValueError(errors[0])
-    return results, remarks + [f"warning: left out the group {error}" for error in errors]
-
-
-def _run(analysis: Analysis, columns: "Columns", rows: Any) -> tuple[Any, list[str]]:
-    x, y = columns.x.iloc[rows], columns.y.iloc[rows]
-    weights = None if columns.weights is None else columns.weights.iloc[rows]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        warnings.filterwarnings("ignore", "left out", js.MissingDataWarning)  # the notes say more
+        # The notes say more of the rows that were left out.
+        warnings.filterwarnings("ignore", r"left out \d", js.MissingDataWarning)
         result = getattr(js, analysis.function)(
-            x, y if y.shape[1] > 1 else y.iloc[:, 0], weights=weights, **analysis.arguments
+            columns.x,
+            y if y.shape[1] > 1 else y.iloc[:, 0],
+            weights=columns.weights,
+            by=groups,
+            **analysis.arguments,
         )
-    texts = [str(one.message) for one in caught]
-    return result, [f"warning: {text}" for text in dict.fromkeys(texts)]
+    remarks = [f"warning: {one.message}" for one in caught]
+    for line in [*columns.notes, *dict.fromkeys(remarks)]:
+        say(line)
+    return result

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 import jaxsizer as js
-from jaxsizer.cli._analyses import choose_analysis, run_groups
+from jaxsizer.cli._analyses import choose_analysis, run_analysis
 from jaxsizer.cli._cache import use_compile_cache
 from jaxsizer.cli._outputs import check_outputs, write_outputs
 
@@ -19,4 +19,4 @@ def run(options: Namespace) -> None:
     columns = read_columns(options)
     if options.use_cache:
         use_compile_cache()
-    write_outputs(run_groups(analysis, columns), options)
+    write_outputs(run_analysis(analysis, columns), options)

@@ -16,9 +16,14 @@ def check_outputs(options: Namespace) -> None:
     if options.output and options.output.suffix.lower() not in _FORMATS:
         formats = ", ".join(_FORMATS)
         raise ValueError(f"the figure's name must end in {formats}; got {options.output}")
-    if not options.output and (options.view or options.palette):
-        raise ValueError("--view and --palette shape a figure; name one with -o")
-    paths = [path for path in (options.output, options.table, options.save) if path]
+    if not options.output and (options.view or options.palette or options.evidence):
+        raise ValueError("--view, --palette and --evidence shape a figure; name one with -o")
+    if options.per is not None and not options.json:
+        raise ValueError("--per sets the rates of --json; the words choose their own unit")
+    if options.adjust and not options.series_table:
+        raise ValueError("--adjust is for --series-table")
+    outputs = options.output, options.table, options.series_table, options.save
+    paths = [path for path in outputs if path]
     for path in paths:
         if not path.parent.is_dir():
             raise ValueError(f"the folder {path.parent} does not exist")
@@ -35,18 +40,23 @@ def _is_input(path: Path, source: str) -> bool:
 
 
 def write_outputs(outcome: Any, options: Namespace) -> None:
-    """`outcome` is a result, or a dict of them by group. The figure, which may fail, is last."""
-    from jaxsizer.files._exports import as_json, write_csv
+    """`outcome` is a result, or several by group. The figure, which may fail, is last."""
+    from jaxsizer.files._exports import as_json, write_csv, write_series
     from jaxsizer.files._stored import save
+    from jaxsizer.results import Groups
 
+    outcome = outcome.named() if isinstance(outcome, Groups) else outcome
     groups = outcome if isinstance(outcome, dict) else {None: outcome}
     if options.save:
         save(outcome, options.save)
     if options.table:
         write_csv(groups, options.table)
+    if options.series_table:
+        adjust = None if options.adjust == "none" else options.adjust or "fdr"
+        write_series(groups, adjust, options.series_table)
     try:
         if options.json:
-            print(json.dumps(as_json(groups), indent=2, allow_nan=False))
+            print(json.dumps(as_json(groups, options.per), indent=2, allow_nan=False))
         else:
             print(plain("\n\n".join(_in_words(*pair) for pair in groups.items())))
     finally:
@@ -64,7 +74,7 @@ def _write_figure(outcome: Any, options: Namespace) -> None:
 
     from jaxsizer.plots._views import draw_view
 
-    figure = draw_view(outcome, options.view, options.palette)
+    figure = draw_view(outcome, options.view, options.palette, options.evidence)
     try:
         with whole_file(options.output) as file:
             figure.savefig(file, format=options.output.suffix[1:].lower(), dpi=200)

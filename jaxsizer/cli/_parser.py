@@ -31,7 +31,9 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="jaxsizer", description="Tell which rises and falls in data are real.")
     parser.add_argument("--version", action="version", version=f"jaxsizer {__version__}")
-    parser.set_defaults(save=None, view=None, palette=None, no_cache=True)  # where it has no flag
+    # For a command that lacks these flags:
+    parser.set_defaults(save=None, view=None, no_cache=True)
+    parser.set_defaults(palette=None, evidence=False, per=None, series_table=None, adjust=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, examples: str) -> Any:
@@ -80,6 +82,12 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=["calibrated", "published"], default="calibrated")
     add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
     add("--simultaneous", choices=["map", "row", "pixel"], help="what --alpha covers")
+    add(
+        "--allocation",
+        choices=["rows", "uniform"],
+        default="rows",
+        help="a share of --alpha for each row (the default), or one threshold for all",
+    )
 
 
 def _add_curves(parser: argparse.ArgumentParser) -> None:
@@ -120,6 +128,10 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the findings as JSON")
     if not parser.prog.endswith("curves"):
         add("--palette", choices=["classic", "colorblind", "greyscale"], help="a map's colours")
+        add("--evidence", action="store_true", help="shade a map's colours by their p-values")
+        add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
+        add("--series-table", type=Path, metavar="CSV", help="write each series' p-value")
+        add("--adjust", choices=["fdr", "holm", "none"], help="for their number (default: fdr)")
     if not parser.prog.endswith("map"):
         add("--view", choices=["curves", "baseline", "selection"], help="what to draw of curves")
 

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,40 @@ import pandas as pd
 
 from jaxsizer.files._output import whole_file
 from jaxsizer.results import Curves, SizerMap
+from jaxsizer.results._tables import feature_records, series_table
 from jaxsizer.results._units import as_numbers
 
-Groups = Mapping[str | None, Any]  # results by the name of their group, or one under None
+Named = Mapping[str | None, Any]  # results by the name of their group, or one under None
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 
 
-def write_csv(groups: Groups, path: Path) -> None:
+def write_csv(groups: Named, path: Path) -> None:
     """Write the results' long tables as one. Durations are in days."""
     if not all(hasattr(result, "to_frame") for result in groups.values()):
         raise ValueError("this kind of result has no table")
+
+    def table_of(group: str | None, result: Any) -> pd.DataFrame:
+        table: pd.DataFrame = result.to_frame()
+        if group is not None:
+            table.insert(0, "group", group)
+        return table
+
+    _write_tables((table_of(*pair) for pair in groups.items()), path)
+
+
+def write_series(groups: Named, adjust: str | None, path: Path) -> None:
+    """Write a row for each group, series and level, with p-values adjusted over them all."""
+    if not all(isinstance(result, SizerMap) for result in groups.values()):
+        raise ValueError("only maps have a table of series")
+    table = series_table(dict(groups), adjust)
+    _write_tables([table.drop(columns="group") if None in groups else table], path)
+
+
+def _write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
     with whole_file(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="")
-        for position, (group, result) in enumerate(groups.items()):
-            table = result.to_frame()
-            if group is not None:
-                table.insert(0, "group", group)
+        for position, table in enumerate(tables):
             for name, column in table.items():
                 if column.dtype.kind == "m":
                     table[name] = as_numbers(column)
@@ -37,17 +54,17 @@ def write_csv(groups: Groups, path: Path) -> None:
         text.detach()
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def as_json(groups: Groups) -> list[dict[str, Any]]:
+def as_json(groups: Named, per: Any = None) -> list[dict[str, Any]]:
     """Return one record for each feature of a map, or for each curve."""
     records = []
     for group, result in groups.items():
         if isinstance(result, SizerMap):
-            found = [feature._asdict() for feature in result.features()]
+            found = feature_records(result, per)
         elif isinstance(result, Curves):
             found = [_describe(result, panel) for panel in result.panels()]
         else:

@@ -24,6 +24,7 @@ _CLASSES: dict[str, type] = {
     "Curves": results.Curves,
     "Data": results.Data,
     "Depth": results.Depth,
+    "Groups": results.Groups,
     "PilotMaps": results.PilotMaps,
     "Selection": results.Selection,
     "SizerMap": results.SizerMap,

@@ -21,7 +21,8 @@ from jaxsizer.kernels._curves._width_choice import select_width
 from jaxsizer.kernels._curves._window_quantiles import WindowFit, window_quantile
 from jaxsizer.kernels._inference._calibration import Calibration, calibrate
 from jaxsizer.kernels._inference._colours import MapArrays, colour
-from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._field import Field, Tails
+from jaxsizer.kernels._inference._intervals import Interval, slope_interval
 from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
 from jaxsizer.kernels._maps._mean import mean_field, mean_map
 from jaxsizer.kernels._maps._pilots import PilotArrays, pilot_maps
@@ -62,6 +63,7 @@ __all__ = [
     "Design",
     "Field",
     "Hints",
+    "Interval",
     "LocalFit",
     "LocationScaleFit",
     "MapArrays",
@@ -70,6 +72,7 @@ __all__ = [
     "QuantileFit",
     "ResidualAutocovariance",
     "SplineFit",
+    "Tails",
     "TimeSeriesArrays",
     "TimeSeriesField",
     "TrendFit",
@@ -108,6 +111,7 @@ __all__ = [
     "select_spline_penalty",
     "select_width",
     "sizer",
+    "slope_interval",
     "span_bandwidths",
     "thin_locations",
     "time_series_field",

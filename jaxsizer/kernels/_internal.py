@@ -11,6 +11,7 @@ from jaxsizer.kernels._core._options import (
     RIDGE_ORDERS,
     TREND_ORDERS,
     Align,
+    Allocation,
     KernelShape,
     MapMethod,
     Norm,
@@ -34,12 +35,14 @@ from jaxsizer.kernels._curves._penalty_choice import (
 )
 from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
-from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA, calibrate_and_colour
+from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
+from jaxsizer.kernels._inference._intervals import Inference, infer
+from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
-from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, with_curves
+from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE
 from jaxsizer.kernels._maps._series_field import check_method
-from jaxsizer.kernels._maps._time_series import colour_series
-from jaxsizer.kernels._noise._dependence_check import FEWEST_PIECES, MOST_PIECES, PIECE
+from jaxsizer.kernels._maps._time_series import coloured_if_independent
+from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
 
@@ -49,7 +52,6 @@ __all__ = [
     "DEGREES",
     "DERIVATIVE_ORDERS",
     "FAR",
-    "FEWEST_PIECES",
     "MOST_PIECES",
     "NODES",
     "PIECE",
@@ -61,11 +63,14 @@ __all__ = [
     "TOO_LITTLE_DATA",
     "TREND_ORDERS",
     "Align",
+    "Allocation",
+    "Inference",
     "KernelShape",
     "MapMethod",
     "Nodes",
     "Norm",
     "PenaltyRule",
+    "Places",
     "QuantileRule",
     "Scope",
     "SeriesMethod",
@@ -74,16 +79,17 @@ __all__ = [
     "WindowKind",
     "WindowOptions",
     "WindowShape",
-    "calibrate_and_colour",
     "check_method",
     "check_option",
     "check_pilot_count",
+    "check_places",
     "check_window",
     "choose_penalty",
     "choose_pilots",
-    "colour_series",
+    "coloured_if_independent",
     "dot",
     "epsilon",
+    "infer",
     "plan_search",
     "scope_of",
     "score_candidates",

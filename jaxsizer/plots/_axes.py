@@ -41,7 +41,7 @@ class Canvas(NamedTuple):
                 handles,
                 labels,
                 loc="outside lower center",
-                ncols=min(len(handles), 5),
+                ncols=_legend_columns(len(handles), self.figure.get_figwidth()),
                 frameon=False,
                 fontsize="small",
                 columnspacing=1.2,
@@ -51,6 +51,23 @@ class Canvas(NamedTuple):
             legend = self.lower[-1].legend(handles, labels, loc=loc, fontsize="x-small")
         for text in legend.get_texts():
             text.set(**PLAIN)
+
+
+def _legend_columns(entries: int, inches: float) -> int:
+    """Fill as few rows as fit, evenly. A long entry takes about two inches."""
+    fitting = max(int(inches / 2), 5 if entries <= 5 else 3)
+    return -(-entries // -(-entries // fitting))
+
+
+def share(axes: Sequence[Axes | None], which: str) -> None:
+    """Give these panels one x axis or one y axis, wide enough for them all."""
+    first, *others = drawn = [one for one in axes if one is not None] or [None]
+    if first is None:
+        return
+    limits = np.array([getattr(one, f"get_{which}lim")() for one in drawn])
+    for other in others:
+        getattr(other, f"share{which}")(first)
+    getattr(first, f"set_{which}lim")(limits.min(), limits.max())
 
 
 def make_canvas(
@@ -68,7 +85,7 @@ def make_canvas(
     if count > _MOST_PANELS:
         raise ValueError(
             f"{count} panels do not fit one figure, which holds {_MOST_PANELS}; "
-            "choose some with series=, or pass your own axes as ax="
+            "choose some with series= or groups=, or pass your own axes as ax="
         )
     import matplotlib.pyplot as plt
 
@@ -113,7 +130,11 @@ class XAxis:
 
 
 def draw_points(
-    ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64], fixed: bool = True
+    ax: Axes,
+    x: NDArray[np.float64],
+    y: NDArray[np.float64],
+    fixed: bool = True,
+    colour: str = "0.5",
 ) -> None:
     """Draw every point, smaller and fainter the more there are. `fixed` fixes the y limits."""
     n = max(len(x), 1)
@@ -124,7 +145,7 @@ def draw_points(
         marker="o" if n <= 50_000 else ",",
         markersize=float(np.clip(16 / n**0.28, 1, 4)),
         markeredgewidth=0,
-        color="0.5",
+        color=colour,
         alpha=float(np.clip(4 / n**0.3, 0.2, 0.8)),
         rasterized=n > 5000,
     )

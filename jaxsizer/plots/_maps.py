@@ -1,22 +1,32 @@
 """SiZer maps, under the data and their smooths."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import patheffects, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, draw_points, make_canvas
-from jaxsizer.plots._palettes import palette_colours, state_patches
+from jaxsizer.plots._palettes import (
+    EVIDENCE,
+    evidence_colours,
+    evidence_patches,
+    palette_colours,
+    state_patches,
+)
 from jaxsizer.results import SizerMap
 from jaxsizer.results._data import Panel
-from jaxsizer.results._features import REACH
+from jaxsizer.results._features import REACH, Run
+from jaxsizer.results._readings import nearest_miss, read_panel
+from jaxsizer.results._tables import LACKING, nearest_row
 from jaxsizer.results._units import as_numbers, is_timed, time_unit, write_length
 
 Floats = NDArray[np.float64]
@@ -27,38 +37,139 @@ _GUIDE: dict[str, Any] = {
     "linestyle": (0, (4, 3)),
     "path_effects": [patheffects.withStroke(linewidth=1.7, foreground="0.2")],
 }
+_MARK: dict[str, Any] = {
+    "color": "0.05",
+    "linewidth": 1.8,
+    "path_effects": [patheffects.withStroke(linewidth=3.2, foreground="white")],
+}
+_MOST_SMOOTHS = 6  # of a family; more would hide the data
 
 
-def draw_map(
-    result: SizerMap, ax: Any, palette: Any, series: Any, guides: bool, legend: bool
-) -> Figure:
-    colours, panels, axis = palette_colours(palette), result.panels(series), XAxis(result.data)
+class MapPanel(NamedTuple):
+    result: SizerMap
+    panel: Panel
+    title: str
+
+
+class MapLook(NamedTuple):
+    """What the caller chose."""
+
+    palette: Any = "classic"
+    evidence: bool = False
+    guides: bool = True
+    legend: bool = True
+
+
+class _Scales(NamedTuple):
+    """What the panels of a figure have in common."""
+
+    axis: XAxis
+    label: str  # of the bandwidths
+    unit: float  # in which they are shown
+    shades: ScalarMappable  # of the smooths, by bandwidth
+
+
+def draw_map(result: SizerMap, ax: Any, series: Any, look: MapLook) -> Figure:
+    panels = [MapPanel(result, panel, panel.title) for panel in result.panels(series)]
+    palette_colours(look.palette)  # before a figure is made
     levels = int(np.size(result.quantiles))
     canvas = make_canvas(ax, len(panels), levels if 1 < levels <= 5 else min(len(panels), 4))
-    order = np.argsort(result.bandwidths)
-    widths, grid = as_numbers(result.bandwidths[order]), axis.places(result.grid)
-    name, unit = time_unit(widths[len(widths) // 2]) if is_timed(result.bandwidths) else ("", 1.0)
-    rows = np.exp(_edges(np.log(widths / unit), 0.2))
-    for i, panel in enumerate(panels):
-        lower, state = canvas.lower[i], result.state[panel.at][order]
-        _draw_states(lower, axis, grid, rows, state, colours)
-        _log_axis(lower, rows)
-        if canvas.starts_row(i):
-            lower.set_ylabel(f"bandwidth ({name})" if name else "bandwidth")
-        if guides:
-            heights = np.geomspace(rows[0], rows[-1], 100)
-            for side in (-REACH, REACH):
-                at = (grid[0] + grid[-1]) / 2 + side * heights * unit / axis.unit
-                lower.plot(at, heights, scalex=False, scaley=False, **_GUIDE)
-        curves = np.where(state == 2, np.nan, result.fit[panel.at][order])
-        shades = _shades(colours, len(curves))
-        _draw_above(canvas, i, result, panel, axis, curves, shades, panel.title)
-    if legend:
-        handles: list[Artist] = [*state_patches(colours, result.derivative_order)]
-        if guides:
-            handles.append(Line2D([], [], label=f"window: ±{REACH:g} bandwidths", **_GUIDE))
-        canvas.legend(handles, loc="lower right")
+    draw_panels(canvas, panels, look)
     return canvas.figure
+
+
+def draw_panels(canvas: Canvas, panels: Sequence[MapPanel], look: MapLook) -> None:
+    colours, first = palette_colours(look.palette), panels[0].result
+    if look.evidence and any(one.result.p_values is None for one in panels):
+        raise ValueError(f"evidence cannot be shown: {LACKING}")
+    scales = _scales([one.result for one in panels], colours)
+    for i, one in enumerate(panels):
+        lower, upper = canvas.lower[i], canvas.upper[i]
+        marks = _marks(one) if look.guides else []
+        _draw_pixels(lower, one, scales, look, marks)
+        if canvas.starts_row(i):
+            lower.set_ylabel(scales.label)
+        _draw_data(canvas, i, one, scales.axis)
+        if upper is not None:
+            _draw_smooths(upper, one, scales, marks)
+            if look.legend and (i + 1 == len(panels) or (i + 1) % canvas.columns == 0):
+                _draw_key(upper, scales)
+    if look.legend:
+        handles: list[Artist] = [*state_patches(colours, first.derivative_order)]
+        if look.evidence:
+            handles = [*evidence_patches(colours, first.derivative_order, first.alpha)]
+        if look.guides:
+            handles.append(Line2D([], [], label=f"window: ±{REACH:g} bandwidths", **_GUIDE))
+            handles.append(Line2D([], [], label="what the words describe", **_MARK))
+        canvas.legend(handles, loc="lower right")
+
+
+def _scales(results: Sequence[SizerMap], colours: tuple[Any, ...]) -> _Scales:
+    """Shade the smooths from light to dark as they widen, in grey if the map is."""
+    widths = np.concatenate([as_numbers(result.bandwidths) for result in results])
+    timed = is_timed(results[0].bandwidths)
+    name, unit = time_unit(float(np.sort(widths)[len(widths) // 2])) if timed else ("", 1.0)
+    grey = all(len(set(mpl.colors.to_rgb(colour))) == 1 for colour in colours)
+    ramp = ListedColormap(mpl.colormaps["Greys" if grey else "YlGnBu"](np.linspace(0.35, 0.9, 64)))
+    shades = ScalarMappable(LogNorm(widths.min() / unit / 1.1, 1.1 * widths.max() / unit), ramp)
+    label = f"bandwidth ({name})" if name else "bandwidth"
+    return _Scales(XAxis(results[0].data), label, unit, shades)
+
+
+def _marks(one: MapPanel) -> list[Run]:
+    """Return the pixels that the words describe: each stretch, or else the nearest miss."""
+    readings = read_panel(one.result, one.panel)
+    if not readings and (miss := nearest_miss(one.result, one.panel)):
+        return [Run(miss[0], miss[1], miss[1])]
+    return [reading.shown for reading in readings if reading.sign]
+
+
+def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks: list[Run]) -> None:
+    result, at, axis = one.result, one.panel.at, scales.axis
+    widths, grid = as_numbers(result.bandwidths) / scales.unit, axis.places(result.grid)
+    order, colours = np.argsort(widths), [*palette_colours(look.palette)]
+    rows, state = np.exp(_edges(np.log(widths[order]), 0.2)), result.state[at]
+    if look.evidence and result.p_values is not None:
+        steps = sum(result.p_values[at] <= part * result.alpha for part, _ in EVIDENCE)
+        state = np.where(state == 2, len(EVIDENCE) + 1, state * steps)
+        colours = evidence_colours(tuple(colours))
+    _draw_states(ax, axis, grid, rows, state[order], colours)
+    _log_axis(ax, rows)
+    if look.guides:
+        heights = np.geomspace(rows[0], rows[-1], 100)
+        for side in (-REACH, REACH):
+            places = (grid[0] + grid[-1]) / 2 + side * heights * scales.unit / axis.unit
+            ax.plot(places, heights, scalex=False, scaley=False, **_GUIDE)
+    for row, first, last in marks:
+        ax.hlines(widths[row], grid[first], grid[last], **_MARK)
+        ax.scatter(grid[[first, last]], widths[[row, row]], s=12, zorder=3, clip_on=False, **_MARK)
+
+
+def _draw_smooths(ax: Axes, one: MapPanel, scales: _Scales, marks: list[Run]) -> None:
+    """Draw a few of the smooths under the data, and over them what the words describe."""
+    result, at = one.result, one.panel.at
+    widths, grid = as_numbers(result.bandwidths) / scales.unit, scales.axis.places(result.grid)
+    tested, order = result.state[at] != 2, np.argsort(widths)
+    curves, counts = np.where(tested, result.fit[at], np.nan), tested.sum(axis=1)
+    rows = order[2 * counts[order] >= counts.max()]  # a row of scraps shows nothing
+    for row in rows[np.unique(np.rint(np.linspace(0, len(rows) - 1, _MOST_SMOOTHS)).astype(int))]:
+        shade = scales.shades.to_rgba(widths[row])
+        ax.plot(grid, curves[row], color=shade, linewidth=1, zorder=_family_layer(one))
+    for row, first, last in marks:
+        ax.plot(grid[first : last + 1], curves[row, first : last + 1], zorder=4, **_MARK)
+
+
+def _family_layer(one: MapPanel) -> float:
+    """Return the smooths' place among the layers: under the points, unless those would hide them."""
+    return 3 if len(one.panel.y) > 1000 else 1.5
+
+
+def _draw_key(ax: Axes, scales: _Scales) -> None:
+    strip = ax.inset_axes((1.02, 0, 0.025, 1))
+    ax.figure.colorbar(scales.shades, cax=strip).outline.set_linewidth(0.5)
+    _log_axis(strip, np.array([scales.shades.norm.vmin, scales.shades.norm.vmax]))
+    strip.tick_params(labelsize="small")
+    strip.set_ylabel(scales.label, fontsize="small")
 
 
 def draw_levels(
@@ -67,7 +178,11 @@ def draw_levels(
     if np.size(result.quantiles) < 2:
         raise ValueError("plot_quantiles needs a map with two or more quantiles")
     colours, axis = palette_colours(palette), XAxis(result.data)
-    row, chosen = _nearest_row(result, bandwidth), result.data.pick(series)
+    chosen, middle = (
+        result.data.pick(series),
+        np.argsort(result.bandwidths)[len(result.bandwidths) // 2],
+    )
+    row = int(middle) if bandwidth is None else nearest_row(result, bandwidth)
     levels, order = np.unique(result.quantiles, return_index=True)
     canvas = make_canvas(ax, len(chosen), min(len(chosen), 4))
     for i, position in enumerate(chosen):
@@ -81,24 +196,13 @@ def draw_levels(
             lower.set_ylabel("quantile level")
         title = f"bandwidth {write_length(result.bandwidths[row])}"
         title = title if panel.series is None else f"{panel.series}, {title}"
-        curves = np.where(state == 2, np.nan, fit)
-        _draw_above(canvas, i, result, panel, axis, curves, ["0.1"] * len(curves), title)
+        _draw_data(canvas, i, MapPanel(result, panel, title), axis)
+        if (upper := canvas.upper[i]) is not None:
+            curves = np.where(state == 2, np.nan, fit).T
+            upper.plot(axis.places(result.grid), curves, color="0.1", linewidth=0.8)
     if legend:
         canvas.legend(state_patches(colours, 1), loc="lower right")
     return canvas.figure
-
-
-def _nearest_row(result: SizerMap, bandwidth: Any) -> int:
-    widths = as_numbers(result.bandwidths)
-    if bandwidth is None:
-        return int(np.argsort(widths)[len(widths) // 2])
-    if is_timed(result.bandwidths) and not isinstance(bandwidth, int | float | np.floating):
-        import pandas as pd
-
-        bandwidth = pd.Timedelta(bandwidth) / pd.Timedelta(days=1)
-    if not isinstance(bandwidth, int | float | np.number) or not bandwidth > 0:
-        raise ValueError(f"bandwidth must be a positive number; got {bandwidth!r}")
-    return int(np.argmin(np.abs(np.log(widths / bandwidth))))
 
 
 def _edges(centres: Floats, lone: float) -> Floats:
@@ -110,13 +214,13 @@ def _edges(centres: Floats, lone: float) -> Floats:
 
 
 def _draw_states(
-    ax: Axes, axis: XAxis, grid: Floats, rows: Floats, state: NDArray[Any], colours: tuple[Any, ...]
+    ax: Axes, axis: XAxis, grid: Floats, rows: Floats, state: NDArray[Any], colours: Sequence[Any]
 ) -> None:
     columns = _edges(grid, 0.5)
     ax.grid(False)
-    ax.pcolormesh(
-        columns, rows, state, cmap=ListedColormap(colours), vmin=-1.5, vmax=2.5, rasterized=True
-    )
+    top = len(colours) // 2 + 0.5  # the last colour is for too little data
+    style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": 1 - top, "vmax": top}
+    ax.pcolormesh(columns, rows, state, rasterized=True, **style)
     ax.set_xlim(columns[0], columns[-1])
     axis.decorate(ax)
 
@@ -131,31 +235,13 @@ def _log_axis(ax: Axes, rows: Floats) -> None:
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _shades(colours: tuple[Any, ...], count: int) -> list[Any]:
-    """Shade the smooths from light to dark as they widen, in grey if the map is."""
-    grey = all(len(set(mpl.colors.to_rgb(colour))) == 1 for colour in colours)
-    ramp = mpl.colormaps["Greys" if grey else "YlGnBu"]
-    return list(ramp(np.linspace(1, 0.4, count)[::-1]))
-
-
-def _draw_above(
-    canvas: Canvas,
-    i: int,
-    result: SizerMap,
-    panel: Panel,
-    axis: XAxis,
-    curves: Floats,
-    shades: list[Any],
-    title: str,
-) -> None:
-    upper = canvas.upper[i]
-    (upper or canvas.lower[i]).set_title(title, fontsize="medium", **PLAIN)
+def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis) -> None:
+    upper, data = canvas.upper[i], one.result.data
+    (upper or canvas.lower[i]).set_title(one.title, fontsize="medium", **PLAIN)
     if upper is None:
         return
-    draw_points(upper, axis.places(result.data.x), panel.y)
-    for curve, shade in zip(curves, shades, strict=True):
-        upper.plot(axis.places(result.grid), curve, color=shade, linewidth=0.8)
+    draw_points(upper, axis.places(data.x), one.panel.y, colour="0.4")
     upper.set_xlim(canvas.lower[i].get_xlim())
     axis.decorate(upper, labelled=False)
-    if canvas.starts_row(i) and panel.series is None:
-        upper.set_ylabel(result.data.y_label, **PLAIN)
+    if canvas.starts_row(i) and one.panel.series is None:
+        upper.set_ylabel(data.y_label, **PLAIN)

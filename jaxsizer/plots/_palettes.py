@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from matplotlib.colors import is_color_like
+import numpy as np
+from matplotlib.colors import is_color_like, to_rgb
 from matplotlib.patches import Patch
 
 # Falling, undecided, rising, too little data. The greys are in the papers' order.
@@ -12,6 +13,8 @@ _PALETTES = {
     "greyscale": ("#fafafa", "#bdbdbd", "#111111", "#6b6b6b"),
 }
 _SPELLINGS = {"colourblind": "colorblind", "grayscale": "greyscale"}
+# Steps of evidence: the p-value's bound as a part of alpha, and how much of the colour it gets.
+EVIDENCE = ((1, 0.4), (1 / 5, 0.7), (1 / 50, 1))
 
 
 def palette_colours(palette: Any) -> tuple[Any, ...]:
@@ -32,3 +35,28 @@ def state_patches(colours: tuple[Any, ...], derivative_order: int) -> list[Patch
         Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.5, label=name)
         for i, name in names.items()
     ]
+
+
+def evidence_colours(colours: tuple[Any, ...]) -> list[Any]:
+    """Return colours from the surest fall, by way of undecided, to the surest rise, then grey."""
+    falling, undecided, rising = (np.array(to_rgb(colour)) for colour in colours[:3])
+    down, up = (
+        [tuple(undecided + strength * (full - undecided)) for _, strength in EVIDENCE]
+        for full in (falling, rising)
+    )
+    return [*down[::-1], colours[1], *up, colours[3]]
+
+
+def evidence_patches(colours: tuple[Any, ...], derivative_order: int, alpha: float) -> list[Patch]:
+    up, down, *rest = state_patches(colours, derivative_order)
+    shades, middle = evidence_colours(colours), len(EVIDENCE)
+    return [
+        Patch(
+            facecolor=shades[middle + sign * step],
+            edgecolor="0.3",
+            linewidth=0.5,
+            label=f"{patch.get_label()}, p ≤ {part * alpha:.2g}",
+        )
+        for step, (part, _) in reversed(list(enumerate(EVIDENCE, 1)))
+        for sign, patch in ((1, up), (-1, down))
+    ] + rest

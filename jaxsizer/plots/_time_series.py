@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas
-from jaxsizer.plots._maps import draw_map
+from jaxsizer.plots._maps import MapLook, draw_map
 from jaxsizer.plots._palettes import palette_colours, state_patches
 from jaxsizer.results import Autocovariance, PilotMaps
 from jaxsizer.results._units import write_length
@@ -61,7 +61,7 @@ def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
     reach = 1.05 * np.nanmax(np.abs(y - result.fits[result.chosen])) or 1
     for column, (pilot, one) in enumerate(zip(result.chosen, result.maps, strict=True)):
         lower = figure.add_subplot(cells[3, column])
-        draw_map(one, lower, palette, None, False, False)
+        draw_map(one, lower, None, MapLook(palette, guides=False, legend=False))
         lower.set(title="", ylabel=lower.get_ylabel() if column == 0 else "")
         fitted, rest = (figure.add_subplot(cells[row, column], sharex=lower) for row in (1, 2))
         limits = lower.get_xlim()

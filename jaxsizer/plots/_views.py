@@ -1,53 +1,93 @@
-"""One figure of any result, or of a dict of results side by side."""
+"""One figure of any result, or of several side by side on shared axes."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from jaxsizer.plots._axes import PLAIN, make_canvas
+from jaxsizer.plots._axes import PLAIN, Canvas, make_canvas, share
+from jaxsizer.plots._maps import MapLook, MapPanel, draw_panels
 from jaxsizer.results import Curves, PilotMaps, SizerMap
 
+_VIEWS = {"curves": "plot", "baseline": "plot_baseline", "selection": "plot_selection"}
 
-def draw_view(outcome: Any, view: str | None, palette: str | None) -> Figure:
-    """`view` is for curves: "curves", "baseline" or "selection". `palette` is for maps."""
+
+def draw_view(outcome: Any, view: str | None, palette: str | None, evidence: bool) -> Figure:
+    """Draw a result, or a dict of them. `view` is for curves, and the others for maps."""
     groups = outcome if isinstance(outcome, dict) else {}
     first = next(iter(groups.values()), outcome)
     if view and not isinstance(first, Curves):
         raise ValueError("--view is for curves, and this result is of another kind")
     if palette and not isinstance(first, SizerMap | PilotMaps):
         raise ValueError("--palette is for maps, and this result is of another kind")
-    method = "plot" if view in (None, "curves") else f"plot_{view}"
-    options = {"palette": palette} if palette else {}
+    if evidence and not isinstance(first, SizerMap):
+        raise ValueError("--evidence is for maps, and this result is of another kind")
+    options: dict[str, Any] = {k: v for k, v in [("palette", palette), ("evidence", evidence)] if v}
     if groups:
-        return _side_by_side(groups, method, options)
-    figure: Figure = getattr(outcome, method)(**options)
+        return draw_groups(groups, **options, **({"view": view} if view else {}))
+    figure: Figure = getattr(outcome, _VIEWS[view or "curves"])(**options)
     return figure
 
 
-def _side_by_side(groups: dict[str, Any], method: str, options: dict[str, str]) -> Figure:
+def draw_groups(groups: Mapping[str, Any], series: Any = None, **options: Any) -> Figure:
     kinds = {type(result) for result in groups.values()}
-    if kinds not in ({SizerMap}, {Curves}):
-        raise ValueError("only maps, or only curves, can share a figure")
-    maps = kinds == {SizerMap}
+    if kinds == {SizerMap}:
+        return _maps(groups, series, MapLook(**options))
+    if kinds == {Curves}:
+        return _curves(groups, series, **options)
+    raise ValueError("only maps, or only curves, can share a figure")
+
+
+def _maps(groups: Mapping[str, SizerMap], series: Any, look: MapLook) -> Figure:
     panels = [
-        (name, result, series, len(result.panels(series)) if maps else 1)
+        MapPanel(result, panel, f"{name}, {panel.title}")
         for name, result in groups.items()
-        for series in result.data.pick(None)
+        for panel in result.panels(series)
     ]
-    total, widest = sum(panel[3] for panel in panels), max(panel[3] for panel in panels)
-    widest = total // len(groups) if total <= 4 * len(groups) else widest  # a row for each group
-    stacked = maps or method == "plot_baseline"
-    canvas, start = make_canvas(None, total, widest if widest > 1 else min(total, 3), stacked), 0
-    for name, result, series, count in panels:
-        own, start = slice(start, start + count), start + count
-        axes = [one for one in (*canvas.upper[own], *canvas.lower[own]) if one is not None]
-        getattr(result, method)(ax=axes, series=series, **options)
-        for top in axes[:count]:
-            title = ", ".join(filter(None, [name, top.get_title()]))
-            top.set_title(title, fontsize="medium", **PLAIN)
-    for one in canvas.figure.axes:  # the last panel's legend serves the whole figure
-        if (legend := one.get_legend()) is not None:
-            entries = legend.legend_handles, [text.get_text() for text in legend.get_texts()]
-            legend.remove()
-    canvas.legend([handle for handle in entries[0] if handle is not None], entries[1])
+    levels = max(len(result.panels(0)) for result in groups.values())
+    canvas = make_canvas(None, len(panels), _columns(len(panels), len(groups), levels))
+    draw_panels(canvas, panels, look)
+    if len({one.result.data.x.dtype.kind in "mM" for one in panels}) == 1:
+        share(canvas.lower, "x")
+        share(canvas.lower, "y")
+    _share_by_series(canvas, [one.panel.series for one in panels], lower=False)
     return canvas.figure
+
+
+def _curves(
+    groups: Mapping[str, Curves], series: Any, view: str = "curves", legend: bool = True
+) -> Figure:
+    if view not in _VIEWS:
+        raise ValueError(f"view must be one of {', '.join(map(repr, _VIEWS))}; got {view!r}")
+    panels = [(k, result, i) for k, result in groups.items() for i in result.data.pick(series)]
+    columns = _columns(len(panels), len(groups), 1)
+    canvas = make_canvas(None, len(panels), columns, stacked=view == "baseline")
+    for (name, result, position), *cell in zip(panels, canvas.upper, canvas.lower, strict=True):
+        axes = [one for one in cell if one is not None]
+        getattr(result, _VIEWS[view])(ax=axes, series=position)
+        title = ", ".join(filter(None, [name, axes[0].get_title()]))
+        axes[0].set_title(title, fontsize="medium", **PLAIN)
+    for one in canvas.figure.axes:  # the last panel's legend serves the whole figure
+        if (own := one.get_legend()) is not None:
+            entries = own.legend_handles, [text.get_text() for text in own.get_texts()]
+            own.remove()
+    if legend:
+        canvas.legend([handle for handle in entries[0] if handle is not None], entries[1])
+    if len({one.get_xlabel() for one in canvas.lower}) == 1:  # durations may differ in their unit
+        share(canvas.lower, "x")
+    if view != "selection":
+        _share_by_series(canvas, [position for *_, position in panels], lower=True)
+    return canvas.figure
+
+
+def _columns(panels: int, groups: int, levels: int) -> int:
+    """Give each group a row, or each of its series, unless there is only one panel in it."""
+    widest = panels // groups if panels <= 4 * groups else levels
+    return widest if widest > 1 else min(panels, 3)
+
+
+def _share_by_series(canvas: Canvas, series: Sequence[Any], lower: bool) -> None:
+    """Give the panels of each column of y one scale. Different columns may differ in units."""
+    for tier in [canvas.upper, canvas.lower] if lower else [canvas.upper]:
+        for name in dict.fromkeys(series):
+            share([axes for axes, own in zip(tier, series, strict=True) if own == name], "y")

@@ -4,6 +4,7 @@ from jaxsizer.results._curves import Curves, Selection
 from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
 from jaxsizer.results._features import Feature
+from jaxsizer.results._groups import Groups
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
 from jaxsizer.results._warnings import (
@@ -11,6 +12,7 @@ from jaxsizer.results._warnings import (
     DependenceWarning,
     JaxsizerWarning,
     MissingDataWarning,
+    SuspectDataWarning,
 )
 
 __all__ = [
@@ -21,9 +23,11 @@ __all__ = [
     "DependenceWarning",
     "Depth",
     "Feature",
+    "Groups",
     "JaxsizerWarning",
     "MissingDataWarning",
     "PilotMaps",
     "Selection",
     "SizerMap",
+    "SuspectDataWarning",
 ]

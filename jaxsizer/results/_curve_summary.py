@@ -18,12 +18,15 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
     lines = [f"  {_line(result, panel)}" for panel in panels[:most_lines]]
     if len(lines) < len(panels):
         lines.append(f"  ... and {len(panels) - len(lines)} more; see .summary()")
-    if failed := np.count_nonzero(~result.converged):
+    analysed = (panel for panel in panels if not data.why_skipped(panel))
+    if failed := sum(np.count_nonzero(~result.converged[panel.at]) for panel in analysed):
         lines.append(f"  The fit did not converge at {failed:,} locations.")
     return "\n".join([head, *lines])
 
 
 def _line(result: "Curves", panel: Panel) -> str:
+    if cause := result.data.why_skipped(panel):
+        return f"{panel.series}: not analysed, as {cause}"
     fit = result.fit[panel.at]
     fit = fit[~np.isnan(fit)]
     parts = [f"from {fit.min():.4g} to {fit.max():.4g}" if fit.size else "no fit"]

@@ -16,8 +16,8 @@ class Frozen:
     """A result whose arrays cannot be written to."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
+        for one in fields(self):
+            if isinstance(value := getattr(self, one.name), np.ndarray):
                 value.flags.writeable = False
 
 
@@ -57,6 +57,8 @@ class Data(Frozen):
         y: Axes [series,] row, with NaN in the rows that were left out.
         x_label, y_label: The columns' names, or "x" and "y".
         series: The names of the series in flat order, or None if y had one axis.
+        notes: What was left out of y or removed from it, in words.
+        skipped: The series that could not be analysed, by flat position, each with the cause.
     """
 
     x: Any
@@ -64,6 +66,8 @@ class Data(Frozen):
     x_label: str
     y_label: str
     series: tuple[str, ...] | None
+    notes: tuple[str, ...] = ()
+    skipped: tuple[tuple[int, str], ...] = ()
 
     def pick(self, series: Any) -> list[int]:
         """Return the flat positions of the series given by name or position; None gives all."""
@@ -91,7 +95,13 @@ class Data(Frozen):
                 panels.append(Panel(index + at, self.y[index], name, quantile))
         return panels
 
+    def why_skipped(self, panel: Panel) -> str | None:
+        axes = self.y.shape[:-1]
+        position = np.ravel_multi_index(panel.at[: len(axes)], axes) if axes else 0
+        return dict(self.skipped).get(int(position))
+
     def describe(self, n_used: Any) -> str:
+        n_used = np.extract(np.asarray(n_used) > 0, n_used)
         subject = f"{len(self.series)} series" if self.series else self.y_label
         counts = " to ".join(f"{n:,}" for n in sorted({np.min(n_used), np.max(n_used)}))
         return f"{subject} against {self.x_label}: {counts} points"

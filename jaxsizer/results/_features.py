@@ -1,8 +1,8 @@
 """Read a map's coloured patches as rises, falls, peaks and valleys.
 
 A coloured pixel says that the curve rises or falls somewhere in its window, two bandwidths each
-way. Every interval below follows from that. Rows are read from the narrowest up, and a patch in a
-wider row joins the stretch that it continues.
+way, or beside a gap as far as its data. Every interval below follows from that. Rows are read from
+the narrowest up, and a patch in a wider row joins the stretch that it continues.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 REACH = 2.0  # of a window, in bandwidths
+_FARTHEST = 6.0  # beyond which a point has no say in a slope, even across a gap
 _RESOLVED = 6.0  # a patch this many bandwidths long is more than one blurred step
 _FLATTENED = 0.5  # a row that keeps less of a stretch's slope than this has blurred it
 _LASTING = 3.0  # stretches that stay apart over this ratio of bandwidths are separate
@@ -39,6 +40,18 @@ class Feature(NamedTuple):
     series: str | None
 
 
+class Run(NamedTuple):
+    """Neighbouring pixels of one row."""
+
+    row: int
+    first: int
+    last: int
+
+    @property
+    def pixels(self) -> tuple[int, slice]:
+        return self.row, slice(self.first, self.last + 1)
+
+
 class Finding(NamedTuple):
     """A feature as positions in the grid and in the bandwidths."""
 
@@ -47,12 +60,20 @@ class Finding(NamedTuple):
     end: int
     location: int
     rows: list[int]
+    sign: int  # of a stretch; 0 for a turn
+    shown: Run  # the colour that the words describe, or the gap in which a turn lies
+    evidence: list[list[Run]]  # it shows if some pixel of each list is coloured
 
 
-class _Run(NamedTuple):
-    row: int
-    first: int
-    last: int
+class Picture(NamedTuple):
+    """What is read of one map, whose bandwidths ascend."""
+
+    state: NDArray[Any]
+    derivative: NDArray[np.float64]
+    assured: NDArray[np.float64]  # how steep a coloured pixel is at the least
+    grid: NDArray[np.float64]
+    bandwidths: NDArray[np.float64]
+    x: NDArray[np.float64]  # of the data, ascending
 
 
 @dataclass(eq=False)
@@ -60,9 +81,9 @@ class _Stretch:
     sign: int
     first: int  # its extent, without the blur of wide rows
     last: int
-    runs: list[_Run]
+    runs: list[Run]
 
-    def overlaps(self, other: "_Run | _Stretch") -> bool:
+    def overlaps(self, other: "Run | _Stretch") -> bool:
         return self.first <= other.last and other.first <= self.last
 
     @property
@@ -71,22 +92,16 @@ class _Stretch:
 
 
 class Reader:
-    """Finds the features of one map, whose `bandwidths` ascend."""
+    """Finds the features of one map."""
 
-    def __init__(
-        self,
-        state: NDArray[Any],
-        derivative: NDArray[Any],
-        grid: NDArray[np.float64],
-        bandwidths: NDArray[np.float64],
-    ) -> None:
-        self.state, self.derivative, self.grid, self.widths = state, derivative, grid, bandwidths
+    def __init__(self, picture: Picture) -> None:
+        self.state, self.derivative, self.assured, self.grid, self.widths, self.x = picture
         self.stretches: list[_Stretch] = []
-        for row, colours in enumerate(state):
+        for row, colours in enumerate(self.state):
             edges = np.flatnonzero(np.diff(colours, prepend=9, append=9))
             for first, after in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
                 if abs(colours[first]) == 1:
-                    self._add(int(colours[first]), _Run(row, first, after - 1))
+                    self._add(int(colours[first]), Run(row, first, after - 1))
 
     def findings(self, derivative_order: int) -> list[Finding]:
         """List the stretches and the turns between them, from left to right."""
@@ -102,7 +117,7 @@ class Reader:
                 found.extend(self._turn(turns[stretch.sign], stretch, following))
         return found
 
-    def _add(self, sign: int, run: _Run) -> None:
+    def _add(self, sign: int, run: Run) -> None:
         near = (s for s in self.stretches if s.sign == sign and self._touches(s, run))
         joined: list[_Stretch] = []
         for stretch in sorted(near, key=lambda s: s.first):
@@ -119,7 +134,7 @@ class Reader:
         if len(joined) == 1:
             self._extend(joined[0], run)
 
-    def _touches(self, stretch: _Stretch, run: _Run) -> bool:
+    def _touches(self, stretch: _Stretch, run: Run) -> bool:
         """Tell whether a run lies within a bandwidth of a stretch, or over its latest run."""
         latest = stretch.runs[-1]
         gap = max(
@@ -136,7 +151,7 @@ class Reader:
         others = (s for s in self.stretches if s.sign != sign)
         return any(after < (s.first + s.last) / 2 < before for s in others)
 
-    def _separate(self, left: _Stretch, right: _Stretch, bridge: _Run) -> bool:
+    def _separate(self, left: _Stretch, right: _Stretch, bridge: Run) -> bool:
         """Tell whether two stretches are features of their own, though a wider row joins them."""
         row = max(left.runs[0].row, right.runs[0].row)
         between = self.state[row, left.last + 1 : right.first]
@@ -144,10 +159,10 @@ class Reader:
         lasting = self.widths[bridge.row] >= _LASTING * self.widths[row]
         return self._opposed(left.sign, left.last, right.first) or bool(plateau and lasting)
 
-    def _extend(self, stretch: _Stretch, run: _Run) -> None:
+    def _extend(self, stretch: _Stretch, run: Run) -> None:
         """Let a run lengthen a stretch, unless the run is only that stretch's blur."""
 
-        def slope(run: _Run) -> float:
+        def slope(run: Run) -> float:
             return float(np.abs(self.derivative[run.row, run.first : run.last + 1]).max())
 
         long = self.grid[run.last] - self.grid[run.first] >= _RESOLVED * self.widths[run.row]
@@ -165,7 +180,32 @@ class Reader:
             places.append(own)
             reaches.append(np.full(len(own), REACH * self.widths[run.row]))
         place, reach = np.concatenate(places), np.concatenate(reaches)
-        return place - reach, place + reach
+        before = self.x[np.maximum(np.searchsorted(self.x, place - reach, "right") - 1, 0)]
+        after = self.x[np.minimum(np.searchsorted(self.x, place + reach), len(self.x) - 1)]
+        behind, ahead = (
+            np.where((far > reach) & (far < reach * _FARTHEST / REACH), far, reach)
+            for far in (place - before, after - place)
+        )
+        return place - behind, place + ahead
+
+    def _own_runs(self, stretch: _Stretch) -> list[Run]:
+        """Return a stretch's runs, but for those of wide rows that join it to another."""
+        others = {run for s in self.stretches if s is not stretch for run in s.runs}
+        return [run for run in stretch.runs if run not in others] or stretch.runs[:1]
+
+    def _clearest(self, stretch: _Stretch) -> Run:
+        """Return the run that assures the largest change within the stretch.
+
+        A narrower row assures less for its noise and its breaks, and a wider one for its blur.
+        """
+        steps = np.gradient(self.grid) if len(self.grid) > 1 else np.ones(1)
+
+        def merit(run: Run) -> tuple[bool, float]:
+            inside = slice(max(run.first, stretch.first), min(run.last, stretch.last) + 1)
+            apart = not any(s is not stretch and s.overlaps(run) for s in self.stretches)
+            return apart, float(self.assured[run.row, inside] @ steps[inside])
+
+        return max(self._own_runs(stretch), key=merit)
 
     def _outward(self, start: float, end: float) -> tuple[int, int]:
         first = int(np.searchsorted(self.grid, start, "right")) - 1
@@ -185,7 +225,13 @@ class Reader:
         )
         steepest = stretch.first + int(np.argmax(steepness))
         return Finding(
-            kind, *self._outward(starts[best], ends[best]), steepest, sorted(stretch.rows)
+            kind,
+            *self._outward(starts[best], ends[best]),
+            location=steepest,
+            rows=sorted(stretch.rows),
+            sign=stretch.sign,
+            shown=self._clearest(stretch),
+            evidence=[self._own_runs(stretch)],
         )
 
     def _turn(self, kind: str, left: _Stretch, right: _Stretch) -> list[Finding]:
@@ -208,4 +254,6 @@ class Reader:
         climb = np.cumsum(np.nan_to_num(self.derivative[row, low : high + 1]) * steps)
         location = low + int(np.argmax(left.sign * climb))
         start, end = self._outward(self._windows(left)[0].max(), self._windows(right)[1].min())
-        return [Finding(kind, min(start, location), max(end, location), location, rows)]
+        start, end = min(start, location), max(end, location)
+        evidence = [self._own_runs(left), self._own_runs(right)]
+        return [Finding(kind, start, end, location, rows, 0, Run(row, low, high), evidence)]

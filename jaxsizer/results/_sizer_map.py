@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results import _tables
 from jaxsizer.results._data import Data, Panel, Result
-from jaxsizer.results._features import Feature, Reader
+from jaxsizer.results._features import Feature
+from jaxsizer.results._readings import read_panel
 from jaxsizer.results._summary import summarise
-from jaxsizer.results._units import as_numbers
+from jaxsizer.results._warnings import MissingDataWarning, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +33,8 @@ _PIXEL_FIELDS = (
 class SizerMap(Result):
     """Where a curve rises and falls, at every location and bandwidth.
 
-    The arrays from `state` to `converged` have axes [series,] [quantile,] bandwidth, location.
+    The arrays from `state` to `converged` have axes [series,] [quantile,] bandwidth, location. A
+    file from before a field existed gives None for it.
 
     Attributes:
         grid: The locations, as numbers or dates.
@@ -40,11 +43,21 @@ class SizerMap(Result):
         state: -1 falling, 0 undecided, 1 rising, 2 too little data.
         fit: The smooth. NaN where the window cannot determine it.
         derivative: Its slope or curvature, per unit of x, or per day if x holds dates.
-        standard_error: Of `derivative`, or None if the method has none. NaN in state 2.
+        standard_error: Of `derivative`. NaN in state 2.
+        degrees_of_freedom: Behind `standard_error`, or None if it needs none.
+        p_values: The least `alpha`, over the scope `simultaneous`, at which the pixel is coloured.
+            NaN in state 2.
         statistic: The test statistic, on the normal scale. NaN in state 2.
         threshold: What the statistic must exceed in size for a colour.
         effective_size: How many points the pixel rests on.
         converged: Whether the fit converged.
+        p_value: With axes [series,] [quantile], the least `alpha` for the whole map at which it has
+            any colour. NaN if no pixel could be tested.
+        critical_values: The rows' thresholds if `alpha` covered the map, each row or each pixel,
+            with axes [series,] [quantile,] scope, bandwidth. They set the intervals.
+        allocation: "rows" or "uniform" for a calibrated map, or else None.
+        looks_dependent: For each series of a map for independent noise, whether it got the
+            `DependenceWarning`.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
         noise_model: The dependence that a time-series map allowed for, in words, with axes
@@ -72,14 +85,75 @@ class SizerMap(Result):
     derivative_order: int
     noise_model: Any = None
     explained_by_dependence: Any = False
+    degrees_of_freedom: NDArray[np.float64] | None = None
+    p_values: NDArray[np.float64] | None = None
+    p_value: Any = None
+    critical_values: NDArray[np.float64] | None = None
+    allocation: str | None = None
+    looks_dependent: Any = None
 
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.
 
-        A feature that many bandwidths show is listed once. `pandas.DataFrame(result.features())`
-        gives a table.
+        A feature that many bandwidths show is listed once. `feature_table` adds rates and p-values.
         """
-        return [feature for panel in self.panels() for feature in self._features_of(panel)]
+        return [one.feature for panel in self.panels() for one in read_panel(self, panel)]
+
+    def feature_table(self, per: Any = None) -> "pd.DataFrame":
+        """Return the `features` as a table, with the numbers that the words quote.
+
+        The map is coloured from `first` to `last` at `bandwidth`. `slope` is the smooth's mean
+        slope over that stretch. `lower` and `upper` bound it for the whole map at once, so they
+        allow for its having been picked. `p_value` is the least `alpha` at which the feature
+        shows. A turn lies in the uncoloured gap from `first` to `last`, and has no slope.
+
+        Args:
+            per: The length of x that a rate is for, as in `slopes`.
+
+        Example:
+            >>> import jaxsizer as js
+            >>> table = js.sizer("horsepower", "mpg", data=js.datasets.cars()).feature_table(10)
+            >>> table.kind.tolist(), bool(-3 < table.slope[0] < -1)
+            (['fall'], True)
+        """
+        import pandas as pd
+
+        if self.p_values is None:
+            warn(_tables.LACKING, MissingDataWarning)
+        return pd.DataFrame(
+            _tables.feature_records(self, per), columns=list(_tables.FEATURE_COLUMNS)
+        )
+
+    def slopes(
+        self, bandwidth: Any, per: Any = None, simultaneous: bool | str = False
+    ) -> "pd.DataFrame":
+        """Return a table of one row's slopes, with intervals of confidence 1 − `alpha`.
+
+        The intervals are for the true curve as this bandwidth smooths it. They are NaN in state 2.
+
+        Args:
+            bandwidth: The map's nearest one is used, and the last column names it.
+            per: The length of x that a rate is for: a number, or for dates a duration such as
+                "10Y" or "6h". The default is one unit, or one day. A curvature is per its square.
+            simultaneous: False gives each location's own interval. True widens them to hold
+                together along the row, and "map" to hold at every bandwidth too.
+
+        Returns:
+            Columns [series,] [quantile,] x, slope, lower, upper and bandwidth.
+        """
+        return _tables.slopes(self, bandwidth, per, simultaneous)
+
+    def series_table(self, adjust: str | None = "fdr") -> "pd.DataFrame":
+        """Return one row for each series and level, with its p-value adjusted for their number.
+
+        `direction` is "rise", "fall" or "both" where `adjusted` is at most `alpha`, and otherwise
+        "none". `note` says why a series has no p-value, or that its noise is dependent.
+
+        Args:
+            adjust: "fdr" keeps the expected share of false findings at `alpha`, "holm" the chance
+                of any, and None adjusts nothing.
+        """
+        return _tables.series_table({None: self}, adjust).drop(columns="group")
 
     def summary(self) -> str:
         """Return every feature in words. The `repr` is this, cut to a few lines."""
@@ -91,7 +165,9 @@ class SizerMap(Result):
     def to_frame(self) -> "pd.DataFrame":
         """Return a long table, with one row for each pixel."""
         axes = {"bandwidth": self.bandwidths, "x": self.grid}
-        arrays = {name: getattr(self, name) for name in _PIXEL_FIELDS}
+        arrays = {name: getattr(self, name) for name in _PIXEL_FIELDS} | {"p_value": self.p_values}
+        if self.quantiles is not None and self.method == "calibrated":  # a new column goes last
+            arrays["standard_error"] = arrays.pop("standard_error")
         return self.data.long_table(self.quantiles, axes, arrays)
 
     def plot(
@@ -100,6 +176,7 @@ class SizerMap(Result):
         *,
         palette: Any = "classic",
         series: Any = None,
+        evidence: bool = False,
         guides: bool = True,
         legend: bool = True,
     ) -> "Figure":
@@ -110,12 +187,13 @@ class SizerMap(Result):
             palette: "classic", "colorblind", "greyscale", or four colours for falling, undecided,
                 rising and too little data.
             series: The names or positions of the series to draw, if not all.
-            guides: Whether to mark each row's window, two bandwidths each way.
+            evidence: Whether to shade the colours by their p-values.
+            guides: Whether to mark each row's window, and the pixels that the words describe.
             legend: Whether to explain the colours.
         """
-        from jaxsizer.plots._maps import draw_map
+        from jaxsizer.plots._maps import MapLook, draw_map
 
-        return draw_map(self, ax, palette, series, guides, legend)
+        return draw_map(self, ax, series, MapLook(palette, evidence, guides, legend))
 
     def plot_quantiles(
         self,
@@ -138,25 +216,3 @@ class SizerMap(Result):
     def panels(self, series: Any = None) -> list[Panel]:
         """List the maps held here. A panel's `at` picks its arrays, as in `state[panel.at]`."""
         return self.data.panels(self.quantiles, series)
-
-    def _features_of(self, panel: Panel) -> list[Feature]:
-        order = np.argsort(self.bandwidths)
-        widths = self.bandwidths[order]
-        state, derivative = self.state[panel.at][order], self.derivative[panel.at][order]
-        reader = Reader(state, derivative, as_numbers(self.grid), as_numbers(widths))
-        return [
-            Feature(
-                kind,
-                _plain(self.grid[start]),
-                _plain(self.grid[end]),
-                _plain(self.grid[location]),
-                tuple(_plain(width) for width in widths[rows]),
-                panel.quantile,
-                panel.series,
-            )
-            for kind, start, end, location, rows in reader.findings(self.derivative_order)
-        ]
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "iuf" else value

@@ -4,8 +4,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxsizer.results._features import Feature
-from jaxsizer.results._units import as_numbers, write_length, write_place
+from jaxsizer.results._data import Panel
+from jaxsizer.results._readings import Reading, nearest_miss, read_panel
+from jaxsizer.results._tables import LACKING
+from jaxsizer.results._units import (
+    as_numbers,
+    is_timed,
+    rate_unit,
+    write_length,
+    write_p,
+    write_place,
+    write_rate,
+)
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -14,47 +24,129 @@ _STRETCHES = {"rise": "rises", "fall": "falls", "convex": "bends up", "concave":
 
 
 def summarise(result: "SizerMap", most_lines: int | None) -> str:
-    data = result.data
     subject = "the curvature of " if result.derivative_order == 2 else ""
     head = (
-        f"SiZer map of {subject}{data.describe(result.n_used)}, {result.method}, "
+        f"SiZer map of {subject}{result.data.describe(result.n_used)}, {result.method}, "
         f"alpha {result.alpha:g} for each {result.simultaneous}"
     )
-    extent = float(np.ptp(as_numbers(result.grid)))
+    writer = _Writer(result)
     lines: list[str] = []
     for panel in result.panels():
         if most_lines is not None and len(lines) > most_lines:
             break
-        sentences = [_sentence(feature, extent) for feature in result._features_of(panel)]
-        if not sentences:
-            nothing = "no bend" if result.derivative_order == 2 else "no rise or fall"
-            untested = (result.state[panel.at] == 2).all()
-            sentences = ["too little data to test" if untested else f"{nothing} stands out"]
-        if result.noise_model is not None:
-            sentences.append(f"noise: {np.asarray(result.noise_model)[panel.at]}")
+        sentences = writer.sentences(panel)
         if len(sentences) == 1:
             lines.append(f"  {panel.title}: {sentences[0]}")
         else:
             lines += [f"  {panel.title}:", *(f"    {sentence}" for sentence in sentences)]
     if most_lines is not None and len(lines) > most_lines:
-        lines = [*lines[:most_lines], "  ... and more; see .features() or .summary()"]
+        lines = [*lines[:most_lines], "  ... and more; see .summary() or .feature_table()"]
+    return "\n".join([head, *lines, *(f"  {remark}" for remark in _remarks(result))])
+
+
+class _Writer:
+    def __init__(self, result: "SizerMap") -> None:
+        self.result, self.extent = result, float(np.ptp(as_numbers(result.grid)))
+        span = float(np.nanmax(x := as_numbers(result.data.x)) - np.nanmin(x))
+        length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
+        self.unit = length**result.derivative_order
+        self.per = f"per {name}" if result.derivative_order == 1 else f"per ({name})²"
+
+    def sentences(self, panel: Panel) -> list[str]:
+        result = self.result
+        if cause := result.data.why_skipped(panel):
+            return [f"not analysed, as {cause}"]
+        readings, sentences = read_panel(result, panel), []
+        for before, reading in zip([None, *readings], readings, strict=False):
+            if before is not None and before.feature.kind == reading.feature.kind:
+                sentences += self._pause(panel, before, reading)
+            sentences.append(self._stretch(reading) if reading.sign else self._turn(reading))
+        sentences = sentences or [self._blank(panel)]
+        if result.noise_model is not None:
+            sentences.append(f"noise: {np.asarray(result.noise_model)[panel.at]}")
+        return sentences
+
+    def _place(self, column: int) -> str:
+        return write_place(self.result.grid[column], self.extent)
+
+    def _stretch(self, reading: Reading) -> str:
+        (row, first, last), kind = reading.shown, reading.feature.kind
+        where = f"from {self._place(first)} to {self._place(last)}"
+        if self._place(first) == self._place(last):
+            where = f"at {self._place(first)}"
+        sign = reading.sign
+        bounds = [sign * self.unit * bound for bound in (reading.lower, reading.upper)][::sign]
+        text = f"{where}, {_STRETCHES[kind]}"
+        if not np.isnan(reading.slope):
+            rate, lower, upper = write_rate(sign * self.unit * reading.slope, *bounds)
+            interval = "" if np.isnan(bounds).any() else f" ({lower} to {upper})"
+            text += f" by {rate}{interval} {self.per}"
+        return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(reading)}"
+
+    def _turn(self, reading: Reading) -> str:
+        feature = reading.feature
+        start, end, location = (
+            write_place(place, self.extent)
+            for place in (feature.start, feature.end, feature.location)
+        )
+        return (
+            f"{feature.kind} near {location}, somewhere between {start} and {end}{self._p(reading)}"
+        )
+
+    def _pause(self, panel: Panel, before: Reading, after: Reading) -> list[str]:
+        """Say what lies between two stretches of one kind."""
+        first, last = before.shown.last, after.shown.first
+        between = self.result.state[panel.at][[before.shown.row, after.shown.row], first + 1 : last]
+        if not between.size:
+            return []
+        what = "too little data" if np.mean(between == 2) > 0.5 else "a pause"
+        where = f"from {self._place(first)} to {self._place(last)}"
+        return [f"{where}, {what}: no clear {after.feature.kind}"]
+
+    def _p(self, reading: Reading) -> str:
+        return (
+            "" if np.isnan(reading.p_value) else f", {write_p(reading.p_value, self.result.alpha)}"
+        )
+
+    def _blank(self, panel: Panel) -> str:
+        result, curved = self.result, self.result.derivative_order == 2
+        if (result.state[panel.at] == 2).all():
+            return "too little data to test"
+        text = f"{'no bend' if curved else 'no rise or fall'} stands out"
+        if result.p_values is None or (miss := nearest_miss(result, panel)) is None:
+            return text
+        names = ("a bend down", "a bend up") if curved else ("a fall", "a rise")
+        return (
+            f"{text}; the nearest miss is {names[int(result.statistic[panel.at][miss] > 0)]} near "
+            f"{self._place(miss[1])}; bandwidth {write_length(result.bandwidths[miss[0]])}, "
+            f"{write_p(result.p_values[panel.at][miss], result.alpha)}"
+        )
+
+
+def _remarks(result: "SizerMap") -> list[str]:
+    """Say what the numbers mean, what was assumed and removed, and what went wrong."""
+    remarks = []
+    if result.p_values is None:
+        remarks.append(f"{LACKING.capitalize()}.")
+    elif (np.abs(result.state) == 1).any():
+        remarks.append(
+            f"A rate is the smooth's mean over its stretch, with a {100 * (1 - result.alpha):g}% "
+            "interval that holds for the whole map."
+        )
+    assumed = ["independent noise"] if result.noise_model is None else []
+    assumed += ["normal noise"] * (result.method != "calibrated")
+    if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
+        text = "; ".join(notes)
+        remarks.append(f"{text[0].upper()}{text[1:]}.")
+    if dependent := np.count_nonzero(result.looks_dependent):
+        which = f" of {dependent} series" if result.data.series else ""
+        remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
     if explained := np.count_nonzero(result.explained_by_dependence):
         which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
-        lines += [
-            f"  With independent noise {which} would have colour, but dependence can explain it.",
-            "  If you know the noise, give it as autocovariance=.",
+        remarks += [
+            f"With independent noise {which} would have colour, but dependence can explain it.",
+            "If you know the noise, give it as autocovariance=.",
         ]
     if failed := np.count_nonzero(~result.converged):
-        lines.append(f"  The fit did not converge at {failed} pixels.")
-    return "\n".join([head, *lines])
-
-
-def _sentence(feature: Feature, extent: float) -> str:
-    start, end, location = (
-        write_place(place, extent) for place in (feature.start, feature.end, feature.location)
-    )
-    low, high = write_length(feature.bandwidths[0]), write_length(feature.bandwidths[-1])
-    scales = f"bandwidth {low}" if low == high else f"bandwidths {low} to {high}"
-    if feature.kind in _STRETCHES:
-        return f"{_STRETCHES[feature.kind]} between {start} and {end} ({scales})"
-    return f"{feature.kind} near {location}, between {start} and {end} ({scales})"
+        remarks.append(f"The fit did not converge at {failed} pixels.")
+    return remarks

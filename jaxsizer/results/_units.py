@@ -1,6 +1,8 @@
 """Read and write places and lengths along x, which may be numbers, dates or durations."""
 
 import math
+import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,16 @@ _TIME_UNITS = (
     ("minutes", 1 / 1440),
     ("seconds", 1 / 86400),
 )
+
+_LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
+# Units of the calendar have no fixed length, so a rate takes their mean, in days.
+_YEAR = _TIME_UNITS[0][1]
+_CALENDAR = {
+    "M|months?": _YEAR / 12,
+    "Y|y|yr|years?": _YEAR,
+    "decades?": 10 * _YEAR,
+    "century|centuries": 100 * _YEAR,
+}
 
 
 def is_timed(values: Any) -> bool:
@@ -53,3 +65,65 @@ def write_place(value: Any, extent: float) -> str:
     limits = (("M", 20_000), ("D", 60), ("m", 0.1), ("s", 1e-3), ("us", -1))
     unit = next(unit for unit, days in limits if extent > days)
     return str(moment.astype(f"datetime64[{unit}]")).replace("T", " ")
+
+
+def read_length(name: str, value: Any, timed: bool) -> float:
+    """Return a positive length in the units of x, or in days if x is `timed`."""
+    length = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64):
+        length = float(value)
+    elif timed:
+        length = _days(value)
+    if not 0 < length < math.inf:
+        also = ", or a duration such as '30D' or '10Y'" if timed else ", as x holds no dates"
+        raise ValueError(f"{name} must be a positive number{also}; got {value!r}")
+    return length
+
+
+def _days(value: Any) -> float:
+    import pandas as pd
+
+    if isinstance(value, str):
+        for unit, days in _CALENDAR.items():
+            if found := re.fullmatch(rf"\s*(\d*\.?\d+)?\s*(?:{unit})\s*", value):
+                return float(found[1] or 1) * days
+        if not any(character.isalpha() for character in value):  # pandas would read nanoseconds
+            return math.nan
+    try:
+        return float(pd.Timedelta(value) / pd.Timedelta(days=1))
+    except (ValueError, TypeError):
+        return math.nan
+
+
+def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:
+    """Return the length that suits a rate on an axis of this extent, and its name."""
+    if timed:
+        name, days = ("decades", 10 * _YEAR) if extent >= 30 * _YEAR else time_unit(extent)
+        return days, name.removesuffix("s")
+    if 0.5 <= extent < 100 or extent == 0:
+        return 1, "year" if _is_year(label) else f"unit of {label}"
+    length = 10.0 ** (math.floor(math.log10(extent)) - (extent >= 100))
+    if _is_year(label):
+        return length, "decade" if length == 10 else f"{length:g} years"
+    return length, f"{length:g} units of {label}"
+
+
+def _is_year(label: str) -> bool:
+    return label.lower() in ("year", "years", "yr", "yyyy")
+
+
+def write_rate(value: float, lower: float, upper: float) -> list[str]:
+    """Write a value and its bounds, to the second digit of their distance or the value's fourth."""
+    scale = max(np.nan_to_num(upper - lower), abs(value) / 100) or 1
+    digits = 1 - math.floor(math.log10(scale))
+    if not -6 <= digits <= 6:
+        return [f"{one:.3g}" for one in (value, lower, upper)]
+    return [f"{round(one, digits) + 0.0:.{max(digits, 0)}f}" for one in (value, lower, upper)]
+
+
+def write_p(p: float, alpha: float) -> str:
+    """Write a p-value so that rounding cannot take it across `alpha`."""
+    if p < min(_LEAST_P, alpha):
+        return f"p < {min(_LEAST_P, alpha):g}"
+    texts = (f"{p:.{digits}g}" for digits in range(2, 18))
+    return f"p = {next(text for text in texts if (float(text) <= alpha) == (p <= alpha))}"

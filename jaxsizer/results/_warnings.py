@@ -1,7 +1,10 @@
 """The warnings that jaxsizer gives."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 
 class JaxsizerWarning(UserWarning):
@@ -9,7 +12,7 @@ class JaxsizerWarning(UserWarning):
 
 
 class MissingDataWarning(JaxsizerWarning):
-    """Rows were left out."""
+    """Rows were left out, or a series or a group could not be analysed."""
 
 
 class ConvergenceWarning(JaxsizerWarning):
@@ -17,11 +20,32 @@ class ConvergenceWarning(JaxsizerWarning):
 
 
 class DependenceWarning(JaxsizerWarning):
-    """A method for independent noise was given an autocorrelated series."""
+    """A method for independent noise was given dependent data."""
+
+
+class SuspectDataWarning(JaxsizerWarning):
+    """Rows look like copies of others, or a value like a code for a missing one."""
+
+
+Held = list[tuple[str, type[JaxsizerWarning]]]
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def holding_warnings() -> Iterator[Held]:
+    """Gather this thread's warnings instead of giving them."""
+    token = _held.set(held := [])
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def warn(message: str, category: type[JaxsizerWarning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxsizer."):
         frame, level = frame.f_back, level + 1

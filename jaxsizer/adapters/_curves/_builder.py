@@ -89,11 +89,13 @@ class CurveBuilder:
         return self.runner.series(self.inputs, index, settle_ties=True)
 
     def check_choosable(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
-        if (count := np.min(self.inputs.n_used)) < fewest:
-            raise ValueError(
-                f"there are too few points to choose a {name}: {count}, where {fewest} are needed; "
-                f"give a {name}"
-            )
+        for index in self.inputs.usable:
+            if (count := np.count_nonzero(self.inputs.used[index])) < fewest:
+                self.inputs.give_up(
+                    index,
+                    f"there are too few points to choose a {name}: {count}, where {fewest} are "
+                    f"needed; give a {name}",
+                )
 
     def run(
         self,
@@ -117,7 +119,7 @@ class CurveBuilder:
         if searches[0] is not None:
             tables = self._gathered(searches, 1)
             selection = Selection(parameter=rule.parameter, rule=rule.name, **tables)
-        self._warn(arrays["fit"], arrays["converged"])
+        self._warn([curves[index] for index in self.inputs.usable])
         return Curves(
             x=self.shown,
             quantiles=levels if levels is None or levels.ndim else float(levels),
@@ -127,7 +129,7 @@ class CurveBuilder:
             measure="mean" if levels is None else "quantile",
             at_data=self.at_data,
             n_used=self.inputs.n_used,
-            data=self.inputs.data,
+            data=self.inputs.recorded(),
             **arrays,
             **self._gathered(by_level, 0),
         )
@@ -188,19 +190,21 @@ class CurveBuilder:
             knots=at_rows(curves.knots, False),
         )
 
-    def _warn(self, fit: Floats, converged: NDArray[np.bool_]) -> None:
-        if failed := converged.size - np.count_nonzero(converged):
+    def _warn(self, curves: list[AtLocations]) -> None:
+        size = sum(one.fit.size for one in curves)
+        unsettled = (np.broadcast_to(~one.converged, one.fit.shape) for one in curves)
+        if failed := sum(map(np.count_nonzero, unsettled)):
             cure = "raise max_iterations"
             if self.runner.dtype == np.float32:
                 cure = f"compute in float64, or {cure}"
             warn(
-                f"the fit did not converge at {failed:,} of {converged.size:,} locations, which "
+                f"the fit did not converge at {failed:,} of {size:,} locations, which "
                 f"`converged` marks; {cure}",
                 ConvergenceWarning,
             )
-        if empty := np.count_nonzero(np.isnan(fit) & self.placed):
+        if empty := sum(np.count_nonzero(np.isnan(one.fit) & self.placed) for one in curves):
             warn(
-                f"{empty:,} of the {fit.size:,} fits are NaN, as too few points lie near them",
+                f"{empty:,} of the {size:,} fits are NaN, as too few points lie near them",
                 MissingDataWarning,
             )
 

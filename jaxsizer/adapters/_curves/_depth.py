@@ -47,6 +47,8 @@ def functional_depth(
     elif quantile is not None:
         raise ValueError("quantile picks a level of Curves; an array has none")
     inputs = check_inputs(x, curves, None, None, 2)
+    for index, cause in inputs.failures.items():  # a curve's depth rests on all the others
+        raise ValueError(f"in curve {index}, {cause}")
     count, labels = len(inputs.y), source or inputs.data
     if count < 3:
         raise ValueError(f"curves must hold 3 or more curves; got {count}")

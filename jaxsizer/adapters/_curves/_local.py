@@ -7,6 +7,7 @@ import numpy as np
 from jaxsizer.adapters._curves._builder import ByLevel, ChoiceRule, CurveBuilder, Fitted, Search
 from jaxsizer.adapters._curves._local_fits import LocalFitter
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import (
     check_count,
     check_flag,
@@ -21,6 +22,7 @@ from jaxsizer.results._curves import Setting
 CROSS_VALIDATION = ChoiceRule("bandwidth", "cross-validation")
 
 
+@groupable
 def local_mean(
     x: Any,
     y: Any = None,
@@ -64,6 +66,7 @@ def local_mean(
     return _local_curves("local_mean", builder, fitter, bandwidth, span, {})
 
 
+@groupable
 def local_quantile(
     x: Any,
     y: Any = None,

@@ -16,6 +16,7 @@ from jaxsizer.adapters._curves._builder import (
 from jaxsizer.adapters._curves._local import CROSS_VALIDATION, fewest_to_cross_validate
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import PRESORTED
@@ -26,6 +27,7 @@ from jaxsizer.results import Curves
 _PLACES, _PER_BANDWIDTH = 2048, 8
 
 
+@groupable
 def location_scale_quantile(
     x: Any,
     y: Any = None,

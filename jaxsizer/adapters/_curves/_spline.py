@@ -11,6 +11,7 @@ from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBui
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._speedups._paths import nearest_before
@@ -18,6 +19,7 @@ from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
 
 
+@groupable
 def quantile_spline(
     x: Any,
     y: Any = None,

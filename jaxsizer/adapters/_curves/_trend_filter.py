@@ -11,6 +11,7 @@ from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBui
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
@@ -33,6 +34,7 @@ _LONG_JOINT_FIT = 10_000  # rows, from which a joint fit takes seconds
 _TOUCH = 10  # times the root of the rounding error: curves that cross by less only touch
 
 
+@groupable
 def trend_filter(
     x: Any,
     y: Any = None,
@@ -112,8 +114,10 @@ def trend_filter(
 
 def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
     inputs, count = builder.inputs, len(builder.levels)
-    if min(len(np.unique(inputs.x[used])) for used in inputs.used) < order:
-        raise ValueError(f"difference_order={order} needs at least {order} distinct values of x")
+    for index in inputs.usable:
+        if len(np.unique(inputs.x[inputs.used[index]])) < order:
+            cause = f"difference_order={order} needs at least {order} distinct values of x"
+            inputs.give_up(index, cause)
     if joint and len(inputs.x) * (count * order) ** 2 > _MOST_JOINT_WORK:
         raise ValueError(
             f"{count} levels of {len(inputs.x):,} points are too many to fit jointly; use fewer "

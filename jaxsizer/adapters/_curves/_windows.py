@@ -15,6 +15,7 @@ from jaxsizer.adapters._curves._builder import (
 )
 from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._padding import padded_size
 from jaxsizer.adapters._running._runner import Runner, traced
@@ -28,6 +29,7 @@ from jaxsizer.results._curves import Setting
 _RULES = {"cv": "cross-validation", "blocks": "the block rule"}
 
 
+@groupable
 def window_quantile(
     x: Any,
     y: Any = None,

@@ -1,17 +1,26 @@
 """The one checker of x, y and weights."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._axis import Axis
-from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, is_pandas, is_table
+from jaxsizer.adapters._inputs._columns import (
+    Column,
+    Floats,
+    as_column,
+    infinite_values,
+    is_pandas,
+    is_table,
+)
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
 from jaxsizer.results._warnings import warn
+
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -25,10 +34,41 @@ class Inputs:
     used: NDArray[np.bool_]
     order: NDArray[np.intp]  # of the rows, by x
     data: Data
+    failures: dict[int, str] = field(default_factory=dict)  # why a series cannot be analysed
+
+    @property
+    def usable(self) -> list[int]:
+        return [index for index in range(len(self.y)) if index not in self.failures]
+
+    def give_up(self, index: int, cause: str) -> None:
+        """Let the other series go on without this one. If none is left, raise a ValueError."""
+        self.failures.setdefault(index, cause)
+        _check_any_left(self.failures, self.data.series)
+
+    def recorded(self) -> Data:
+        """Return the data for a result, and name in one warning the series that it lacks."""
+        if not self.failures or self.data.series is None:
+            return self.data
+        skipped = tuple(sorted(self.failures.items()))
+        named = [f"{self.data.series[index]!r} ({cause})" for index, cause in skipped]
+        warn(
+            f"could not analyse {len(named)} of the {len(self.y)} series, whose results are NaN: "
+            f"{some_of(named)}",
+            MissingDataWarning,
+        )
+        return replace(self.data, skipped=skipped)
+
+    def without(self, rows: NDArray[np.bool_], note: str) -> "Inputs":
+        """Leave more rows out, and say so in the result."""
+        y = np.where(rows.reshape(self.data.y.shape), np.nan, self.data.y)
+        data = replace(self.data, y=y, notes=(*self.data.notes, note))
+        return replace(self, used=self.used & ~rows, data=data)
 
     @property
     def n_used(self) -> Any:
-        return self.per_series(self.used.sum(axis=1))
+        counts = self.used.sum(axis=1)
+        counts[list(self.failures)] = 0
+        return self.per_series(counts)
 
     def per_series(self, values: Any) -> Any:
         """Give one value for each series the leading axes that y had, or else a plain value."""
@@ -51,13 +91,13 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
     """Check the arguments that every map and curve function shares."""
     if y is None:
         x, y = None, x
-    x_label, y_label = (_label(value) for value in (x, y))
-    x, y, weights = (_look_up(*pair, data) for pair in [("x", x), ("y", y), ("weights", weights)])
+    x_label, y_label = (label_of(value) for value in (x, y))
+    x, y, weights = (look_up(*pair, data) for pair in [("x", x), ("y", y), ("weights", weights)])
     if x is None and is_pandas(y, "Series", "DataFrame"):
-        x, x_label = y.index, _label(y.index)
-    _check_indexes({"x": x, "y": y, "weights": weights})
+        x, x_label = y.index, label_of(y.index)
+    check_indexes({"x": x, "y": y, "weights": weights})
 
-    values, names = _series_values("y", y)
+    values, names = _series_values("y", y, finite=False)
     n = values.shape[-1]
     check_values("x", x)
     places = as_column("x", np.arange(n) if x is None else x)
@@ -74,8 +114,13 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
     if weights is not None:
         factors = _check_weights(weights, values.shape, missing)
         used &= factors > 0
-    for index, rows in enumerate(used):
-        _check_enough(places, rows, fewest, f" in series {names[index]!r}" if names else "")
+    faults = (
+        infinite_values("y", np.isinf(row)) or _too_few(places, rows, fewest)
+        for row, rows in zip(table, used, strict=True)
+    )
+    failures = {index: fault for index, fault in enumerate(faults) if fault}
+    _check_any_left(failures, names)
+    used[list(failures)] = missing[list(failures)] = False
 
     axis = Axis.spanning(places.values[used.any(axis=0)], places.zone)
     scaled = np.where(places.missing, np.nan, axis.scaled(places.values))
@@ -92,8 +137,25 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
         x_label=x_label or "x",
         y_label=y_label or "y",
         series=names,
+        notes=(f"{counted(missing.sum(), 'missing value')} left out",) if missing.any() else (),
     )
-    return Inputs(axis, scaled, table, factors, used, order, kept)
+    return Inputs(axis, scaled, table, factors, used, order, kept, failures)
+
+
+def counted(count: Any, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(texts: list[str]) -> str:
+    """List the first few, so that a warning stays short."""
+    rest = len(texts) - _MOST_NAMED
+    return "; ".join(texts[:_MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
+
+
+def _check_any_left(failures: dict[int, str], names: tuple[str, ...] | None) -> None:
+    if len(failures) == len(names or [0]):
+        where = f"no series can be analysed; in series {names[0]!r}, " if names else ""
+        raise ValueError(where + failures[0])
 
 
 def _with_gaps(column: Column) -> NDArray[Any]:
@@ -104,19 +166,19 @@ def _with_gaps(column: Column) -> NDArray[Any]:
     return np.where(column.missing, gap, column.values)
 
 
-def _label(value: Any) -> str | None:
+def label_of(value: Any) -> str | None:
     name = value if isinstance(value, str) else getattr(value, "name", None)
     return None if name is None else str(name)
 
 
-def _look_up(name: str, value: Any, data: Any) -> Any:
+def look_up(name: str, value: Any, data: Any) -> Any:
     """Replace a column's name, or a list of names for y, with what `data` holds."""
     if data is None:
         if isinstance(value, str):
             raise ValueError(f"{name} is the text {value!r}; to name a column, pass data= too")
         return value
     if name == "y" and isinstance(value, list | tuple) and all(isinstance(v, str) for v in value):
-        return {key: _look_up(name, key, data) for key in value}
+        return {key: look_up(name, key, data) for key in value}
     if not isinstance(value, str | int):
         return value
     keys = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
@@ -126,7 +188,9 @@ def _look_up(name: str, value: Any, data: Any) -> Any:
     return data[value]
 
 
-def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | None]:
+def _series_values(
+    name: str, value: Any, finite: bool = True
+) -> tuple[Floats, tuple[str, ...] | None]:
     """Return floats with the rows on the last axis, and the series' names if there are many."""
     check_values(name, value)
     columns = None
@@ -136,8 +200,10 @@ def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | Non
         columns = [(key, value[key]) for key in value.columns]
     if columns is not None:
         labels = [f"{name} column {key!r}" for key, _ in columns]
-        value = [as_column(k, v).floats(k) for k, (_, v) in zip(labels, columns, strict=True)]
-    values = as_column(name, value).floats(name)
+        value = [
+            as_column(k, v, finite).floats(k) for k, (_, v) in zip(labels, columns, strict=True)
+        ]
+    values = as_column(name, value, finite).floats(name)
     check_values(name, values)
     if values.ndim == 0 or values.size == 0:
         raise ValueError(f"{name} has too few points; got shape {values.shape}")
@@ -147,7 +213,7 @@ def _series_values(name: str, value: Any) -> tuple[Floats, tuple[str, ...] | Non
     return values, names if values.ndim > 1 else None
 
 
-def _check_indexes(arguments: Mapping[str, Any]) -> None:
+def check_indexes(arguments: Mapping[str, Any]) -> None:
     indexed = [(k, v.index) for k, v in arguments.items() if is_pandas(v, "Series", "DataFrame")]
     for name, index in indexed[1:]:
         if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
@@ -169,12 +235,13 @@ def _check_weights(weights: Any, shape: tuple[int, ...], missing: NDArray[np.boo
     return values
 
 
-def _check_enough(x: Column, used: NDArray[np.bool_], fewest: int, where: str) -> None:
+def _too_few(x: Column, used: NDArray[np.bool_], fewest: int) -> str | None:
     if (count := used.sum()) < fewest:
-        raise ValueError(
-            f"x and y have too few points{where}: {count} of {len(used)} rows have both values "
-            f"and a positive weight, and {fewest} are needed"
+        return (
+            f"x and y have too few points: {count} of {len(used)} rows have both values and a "
+            f"positive weight, and {fewest} are needed"
         )
     first = x.values[used.argmax()]
     if not (used & (x.values != first)).any():
-        raise ValueError(f"x has a single distinct value{where}, {first}; it needs two or more")
+        return f"x has a single distinct value, {first}; it needs two or more"
+    return None

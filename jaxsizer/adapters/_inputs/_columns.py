@@ -39,7 +39,7 @@ def is_pandas(value: object, *kinds: str) -> bool:
     return pandas is not None and isinstance(value, tuple(getattr(pandas, k) for k in kinds))
 
 
-def as_column(name: str, value: Any) -> Column:
+def as_column(name: str, value: Any, finite: bool = True) -> Column:
     """Convert `value`, of any shape, or raise a ValueError that says what is wrong with it."""
     if isinstance(value, jax.core.Tracer):
         raise ValueError(f"{name} is traced; inside jit, vmap or grad, use jaxsizer.kernels")
@@ -61,12 +61,19 @@ def as_column(name: str, value: Any) -> Column:
         raise ValueError(f"{name} must hold real numbers; got complex ones")
     if kind not in "iumM":
         values = np.asarray(values, np.float64)
-        if (infinite := np.isinf(values) & ~missing).any():
-            raise ValueError(
-                f"{name} has {infinite.sum()} infinite value(s), the first at position "
-                f"{np.nonzero(np.atleast_1d(infinite))[-1][0]}; remove them or set them to NaN"
-            )
+        if finite and (fault := infinite_values(name, np.isinf(values) & ~missing)):
+            raise ValueError(fault)
     return Column(values, missing if kind in "iu" else missing | np.isnan(values), zone)
+
+
+def infinite_values(name: str, infinite: NDArray[np.bool_]) -> str | None:
+    """Say what is wrong, if any value is marked as infinite."""
+    if not infinite.any():
+        return None
+    return (
+        f"{name} has {infinite.sum()} infinite value(s), the first at position "
+        f"{np.nonzero(np.atleast_1d(infinite))[-1][0]}; remove them or set them to NaN"
+    )
 
 
 def _from_objects(

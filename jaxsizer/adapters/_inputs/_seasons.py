@@ -21,16 +21,21 @@ def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inp
     size = round(length)
     phases = np.rint(clock.steps % length * (size / length)).astype(np.int64) % size
     table = np.full_like(inputs.y, np.nan)
-    for index, used in enumerate(inputs.used):
+    for index in inputs.usable:
+        used = inputs.used[index]
         if used.sum() < 2 * len(np.unique(phases[used])):
-            raise ValueError(
+            inputs.give_up(
+                index,
                 f"period={period!r} needs two whole periods of values; there are {used.sum()} "
-                f"values, and a period has {size} steps"
+                f"values, and a period has {size} steps",
             )
+            continue
         weights = np.ones(used.sum()) if inputs.weights is None else inputs.weights[index, used]
         y, steps = inputs.y[index, used], clock.steps[used]
         table[index, used] = _without_season(y, weights, steps, phases[used], detrend)
-    data = replace(inputs.data, y=table.reshape(inputs.data.y.shape).copy())
+    removed = [f"a season of {length:g} steps"] * (period is not None) + ["a line"] * detrend
+    notes = (*inputs.data.notes, f"{' and '.join(removed)} removed")
+    data = replace(inputs.data, y=table.reshape(inputs.data.y.shape).copy(), notes=notes)
     return replace(inputs, y=table, data=data), size
 
 

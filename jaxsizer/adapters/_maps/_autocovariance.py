@@ -95,7 +95,7 @@ def autocovariance(
         return pad_zeros(gamma, clock.span + 1), bandwidth is not None or bool(fit.converged)
 
     values, converged = zip(*runner.each_series(inputs, estimate), strict=True)
-    if not all(converged):
+    if not all(converged[index] for index in inputs.usable):
         warn(
             "the ridge estimate did not converge, which `converged` marks; raise max_iterations "
             "or penalty, or compute in float64",
@@ -106,7 +106,7 @@ def autocovariance(
         converged=inputs.per_series(converged),
         n_used=inputs.n_used,
         method=method,
-        data=inputs.data,
+        data=inputs.recorded(),
     )
 
 

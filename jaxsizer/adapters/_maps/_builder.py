@@ -1,9 +1,10 @@
 """Take each series through a map's three stages, and put the arrays into the user's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,15 +13,19 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._inputs._options import check_alpha
+from jaxsizer.adapters._maps._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._maps._pixels import MapPixels
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     RULES,
     TOO_LITTLE_DATA,
+    Allocation,
+    Inference,
     Scope,
     SeriesMethod,
-    calibrate_and_colour,
+    check_option,
+    infer,
     scope_of,
 )
 from jaxsizer.results import ConvergenceWarning, SizerMap
@@ -38,6 +43,7 @@ class MapSettings:
     method: SeriesMethod
     alpha: float
     scope: Scope
+    allocation: Allocation
     quantiles: Floats | None
     derivative_order: int
 
@@ -50,17 +56,37 @@ def check_settings(
     method: SeriesMethod,
     alpha: Any,
     simultaneous: Scope | None,
+    allocation: Allocation,
     quantiles: Floats | None = None,
     derivative_order: int = 1,
 ) -> MapSettings:
     """Check `alpha` and its scope, for a `method` that was checked already."""
+    check_option("allocation", allocation, Allocation)
     return MapSettings(
         method=method,
         alpha=check_alpha(alpha),
         scope=scope_of(RULES[method], simultaneous),
+        allocation=allocation,
         quantiles=quantiles,
         derivative_order=derivative_order,
     )
+
+
+class SeriesMap(NamedTuple):
+    """One series' share of a `SizerMap`, in the user's units."""
+
+    state: NDArray[np.int8]
+    fit: Floats
+    derivative: Floats
+    standard_error: Floats | None
+    degrees_of_freedom: Floats | None
+    statistic: Floats
+    threshold: Floats
+    effective_size: Floats
+    converged: NDArray[np.bool_]
+    p_values: Floats
+    p_value: Floats
+    critical_values: Floats
 
 
 @dataclass(frozen=True)
@@ -76,16 +102,15 @@ class MapBuilder:
         check_size("pixels", maps * self.pixels.size, MAX_PIXELS, cure)
 
     def run(self, field_of: Callable[[Series], kernels.Field]) -> SizerMap:
-        """Build the map, given a function that returns one series' field."""
-        settings = self.settings
+        """Build a map for independent noise, given a function that returns one series' field."""
 
-        def analyse(index: int) -> kernels.MapArrays:
-            series = self.runner.series(self.inputs, index, settle_ties=settings.n_levels > 0)
-            # The last two stages are a program of their own, which serves data of every length.
-            stages = field_of(series), settings.alpha, settings.method, settings.scope
-            return self.in_user_units(self.runner.call(calibrate_and_colour, *stages), series)
+        def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck]:
+            series = self.runner.series(self.inputs, index, settle_ties=self.settings.n_levels > 0)
+            return self.finish(field_of(series), series), check_dependence(series)
 
-        return self.result(self.runner.each_series(self.inputs, analyse))
+        maps, checks = zip(*self.runner.each_series(self.inputs, analyse), strict=True)
+        dependent = warn_if_dependent(self.inputs, checks)
+        return self.result(maps, looks_dependent=self.inputs.per_series(dependent))
 
     def field(
         self, kernel: Callable[..., kernels.Field], series: Series, **options: Any
@@ -114,31 +139,51 @@ class MapBuilder:
         with self.runner.announcing("colours", work > _LONG_RANKS):
             return rows(pixels.bandwidths)
 
-    def in_user_units(
-        self, arrays: kernels.MapArrays, series: Series, steps: int = 1
-    ) -> kernels.MapArrays:
-        """Convert the arrays of a kernel whose x counted so many `steps` over its range."""
-        found: Any = arrays
-        untested, error = found.state == TOO_LITTLE_DATA, found.standard_error
-        per_x = series.scale / self.inputs.axis.extent**self.settings.derivative_order * steps
-        converted: kernels.MapArrays = found._replace(
+    def finish(self, field: kernels.Field, series: Series, steps: int = 1) -> SeriesMap:
+        """Calibrate and colour a field whose x counted so many `steps` over its range.
+
+        These two stages are a program of their own, which serves data of every length.
+        """
+        settings = self.settings
+        stages = field, settings.alpha, settings.method, settings.scope, settings.allocation
+        inference: Inference = self.runner.call(infer, *stages)
+        found: Any = inference.arrays
+        untested, coloured = found.state == TOO_LITTLE_DATA, np.abs(found.state) == 1
+        per_x = series.scale / self.inputs.axis.extent**settings.derivative_order * steps
+
+        def where_tested(values: Any, unit: float = 1) -> Any:
+            return None if values is None else np.where(untested, np.nan, np.float64(unit) * values)
+
+        # In float32 the kernel compared its p-values with a rounded alpha.
+        p_values, alpha = np.asarray(inference.p_values, np.float64), settings.alpha
+        p_values = np.where(coloured, np.minimum(p_values, alpha), p_values)
+        least = p_values.min(axis=(-2, -1)) if settings.scope == "map" else inference.p_value
+        return SeriesMap(
+            state=found.state,
             fit=series.centre + series.scale * found.fit.astype(np.float64),
             derivative=per_x * found.derivative.astype(np.float64),
-            standard_error=(
-                None if error is None else np.where(untested, np.nan, per_x * error.astype(float))
-            ),
+            standard_error=where_tested(found.standard_error, per_x),
+            degrees_of_freedom=where_tested(inference.degrees_of_freedom),
             statistic=np.where(untested, np.nan, found.statistic),
+            threshold=found.threshold,
+            effective_size=found.effective_size,
             converged=np.ones(untested.shape, bool) if found.converged is None else found.converged,
-            iterations=None,
+            p_values=where_tested(p_values),
+            p_value=np.where(untested.all(axis=(-2, -1)), np.nan, np.asarray(least, np.float64)),
+            critical_values=np.stack(
+                [inference.critical_values[scope] for scope in get_args(Scope)],
+                -2,
+                dtype=np.float64,
+            ),
         )
-        return converted
 
-    def result(self, maps: list[kernels.MapArrays], **extra: Any) -> SizerMap:
-        """Return the result, given each series' arrays in the user's units."""
-        settings, levels = self.settings, self.settings.quantiles
+    def result(self, maps: Sequence[SeriesMap], **extra: Any) -> SizerMap:
+        settings, levels, stacked = self.settings, self.settings.quantiles, stack(maps)
+        skipped = list(self.inputs.failures)
+        stacked.state[skipped], stacked.converged[skipped] = TOO_LITTLE_DATA, True
         arrays: dict[str, NDArray[Any]] = {
             name: self.inputs.per_series(values)
-            for name, values in stack(maps)._asdict().items()
+            for name, values in stacked._asdict().items()
             if values is not None
         }
         if failed := np.count_nonzero(~arrays["converged"]):
@@ -151,7 +196,7 @@ class MapBuilder:
                 ConvergenceWarning,
             )
         return SizerMap(
-            data=self.inputs.data,
+            data=self.inputs.recorded(),
             grid=self.pixels.shown_grid,
             bandwidths=self.pixels.shown_bandwidths,
             quantiles=levels if levels is None or levels.ndim else float(levels),
@@ -159,6 +204,7 @@ class MapBuilder:
             alpha=settings.alpha,
             method=settings.method,
             simultaneous=settings.scope,
+            allocation=settings.allocation if settings.method == "calibrated" else None,
             derivative_order=settings.derivative_order,
             **arrays,
             **extra,
@@ -169,9 +215,10 @@ def _joined(rows: kernels.Field) -> kernels.Field:
     """Return one field, given a stack of fields of one bandwidth each."""
 
     def join(name: str, stacked: Any) -> Any:
-        if name in ("grid", "roughness"):
+        if name in ("grid", "roughness", "extent"):
             return stacked[0]
-        return np.concatenate(stacked, -1 if name in ("bandwidths", "block_counts") else -2)
+        axis = -1 if name in ("bandwidths", "block_counts", "tails") else -2
+        return jax.tree.map(lambda values: np.concatenate(values, axis), stacked)
 
     parts = {field.name: getattr(rows, field.name) for field in fields(rows)}
     return replace(rows, **{name: join(name, v) for name, v in parts.items() if v is not None})

@@ -1,49 +1,47 @@
-"""Warn when a map for independent noise is asked of a clearly autocorrelated series."""
+"""Warn when a map for independent noise is asked of clearly dependent data."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
-from jaxsizer.adapters._inputs._clock import count_steps
-from jaxsizer.adapters._running._padding import pad_zeros
-from jaxsizer.adapters._running._runner import DOUBLE, traced
-from jaxsizer.adapters._speedups._pieces import checked_rows
-from jaxsizer.kernels._internal import FEWEST_PIECES, PIECE, PRESORTED
+from jaxsizer.adapters._running._runner import DOUBLE
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._pieces import checked_places
+from jaxsizer.kernels._internal import check_places
 from jaxsizer.results import DependenceWarning
 from jaxsizer.results._warnings import warn
 
-_SPACING_ROWS = 1000  # the first rows, whose spacing stands for that of a long series
+
+def check_dependence(series: Series) -> kernels.DependenceCheck:
+    x, y = (values[: len(series.rows)].astype(np.float64, copy=False) for values in series[:2])
+    check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
+    return check
 
 
-def warn_if_dependent(inputs: Inputs) -> None:
-    """Give one warning if x is regular and any of the series is clearly autocorrelated."""
+def warn_if_dependent(
+    inputs: Inputs, checks: Sequence[kernels.DependenceCheck]
+) -> NDArray[np.bool_]:
+    """Give one warning if any series is clearly dependent, and return which are.
 
-    def is_dependent(index: int) -> bool:
-        rows = inputs.rows(index)
-        if len(rows) < FEWEST_PIECES * PIECE or not _regular(inputs, rows[:_SPACING_ROWS]):
-            return False
-        rows, size = checked_rows(rows)
-        columns = np.stack([inputs.x[rows], inputs.y[index, rows], np.ones(len(rows))])
-        x, y, weights = pad_zeros(columns, size)
-        count = traced(len(inputs.y))
-        check = DOUBLE.call(
-            kernels.dependence_check, x, y, weights=weights, n_series=count, hints=PRESORTED
-        )
-        return bool(check.dependent)
-
-    if dependent := sum(DOUBLE.each_series(inputs, is_dependent)):
-        where = f" of {dependent} of the {len(inputs.y)} series" if inputs.data.series else ""
+    Among m series, the k clearest must each stand out among m / k, as in the rule of Benjamini and
+    Hochberg (1995). So chance marks few, and where most are dependent, they are still found.
+    """
+    margins = np.nan_to_num([check.margin for check in checks], nan=-np.inf)
+    ranked, count = np.sort(margins)[::-1], len(margins)
+    passed = ranked[ranked > np.log(count / np.arange(1, count + 1))]
+    dependent: NDArray[np.bool_] = margins >= passed.min(initial=np.inf)
+    if dependent.any():
+        where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
+        clearest = checks[int(np.argmax(margins))]
+        fault, cure = "autocorrelated", "use time_series_sizer (--time-series)"
+        if clearest.shared_score > abs(clearest.score):
+            fault, cure = "shared by the rows at each x", "map the mean at each x instead"
         warn(
-            f"the noise{where} is clearly autocorrelated, and this map assumes that it is not, so "
-            "its colours cannot be trusted; use time_series_sizer (--time-series)",
+            f"the noise{where} is clearly {fault}, and this map assumes that it is not, so its "
+            f"colours cannot be trusted; {cure}",
             DependenceWarning,
         )
-
-
-def _regular(inputs: Inputs, rows: NDArray[np.intp]) -> bool:
-    try:
-        count_steps(inputs, rows)
-    except ValueError:
-        return False
-    return True
+    return dependent

@@ -4,24 +4,26 @@ from typing import Any
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
+from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
-from jaxsizer.adapters._maps._dependence_warning import warn_if_dependent
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._sorts import map_hints
-from jaxsizer.adapters._speedups._stand_ins import long_curves, stand_ins_pay
+from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._internal import (
     DERIVATIVE_ORDERS,
+    Allocation,
     MapMethod,
     Scope,
     check_option,
-    with_curves,
 )
 from jaxsizer.results import SizerMap
 
 
+@groupable
 def sizer(
     x: Any,
     y: Any = None,
@@ -35,14 +37,15 @@ def sizer(
     alpha: float = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     derivative_order: int = 1,
     binned: bool | None = None,
     dtype: Any = None,
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
 
-    The noise must be independent. If x is regular and the noise clearly is not, a
-    `DependenceWarning` points to `time_series_sizer`.
+    The noise must be independent. If it clearly is not, a `DependenceWarning` says so. Copied rows
+    and fill values such as 1e20 are left out, with a `SuspectDataWarning`.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
@@ -50,6 +53,8 @@ def sizer(
         y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
             a missing x or y are left out, with a warning.
         data: A table in which `x`, `y` and `weights` may name columns.
+        by: A column's name, a list of them, or a label for each row. Each group is then mapped on
+            its own, and the result is `Groups`.
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
         bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
             durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
@@ -60,6 +65,8 @@ def sizer(
             "published" is the test of Park, Lee and Hannig (2010), which assumes normal noise.
         simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
             the map if calibrated, and each row if published.
+        allocation: How a calibrated map spends `alpha`. "rows" gives each row a share. "uniform"
+            gives all rows one threshold, which finds narrow spikes more often and trends far less.
         derivative_order: 1 maps the slope, 2 the curvature.
         binned: Force the binned path or the direct one. The default picks by size. False also
             fits a long quantile map's curves to every point.
@@ -76,11 +83,13 @@ def sizer(
     """
     check_option("method", method, MapMethod)
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    settings = check_settings(method, alpha, simultaneous, derivative_order=derivative_order)
+    settings = check_settings(
+        method, alpha, simultaneous, allocation, derivative_order=derivative_order
+    )
     runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    inputs = without_copies(without_fill_values(inputs, mean=True))
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
-    warn_if_dependent(inputs)
 
     def field_of(series: Series) -> kernels.Field:
         hints = map_hints(series, ranks=False)
@@ -91,6 +100,7 @@ def sizer(
     return builder.run(field_of)
 
 
+@groupable
 def quantile_sizer(
     x: Any,
     y: Any = None,
@@ -105,6 +115,7 @@ def quantile_sizer(
     alpha: float = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     max_iterations: int = 200,
     binned: bool | None = None,
     dtype: Any = None,
@@ -131,25 +142,25 @@ def quantile_sizer(
     """
     check_option("method", method, MapMethod)
     levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
-    settings = check_settings(method, alpha, simultaneous, levels)
+    settings = check_settings(method, alpha, simultaneous, allocation, levels)
     runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    inputs = without_copies(without_fill_values(inputs, mean=False))
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
-    warn_if_dependent(inputs)
 
     def field_of(series: Series) -> kernels.Field:
         stand_ins = method == "calibrated" and stand_ins_pay(series, binned)
+        hints = map_hints(series, ranks=True)
         field = builder.field(
             kernels.quantile_field,
             series,
             quantiles=levels,
             curves=not stand_ins,
             max_iterations=traced(limit),
-            hints=map_hints(series, ranks=True),
+            hints=hints,
         )
         if not stand_ins:
             return field
-        curves = long_curves(runner, series, pixels.grid, pixels.bandwidths, levels, limit)
-        return with_curves(field, curves)
+        return with_long_curves(runner, field, series, levels, hints, limit)
 
     return builder.run(field_of)

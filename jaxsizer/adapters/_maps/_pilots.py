@@ -7,6 +7,7 @@ import numpy as np
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
+from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
@@ -55,8 +56,8 @@ def pilot_sizer(
         >>> len(js.pilot_sizer("year", "flow", data=js.datasets.nile()).maps)
         4
     """
-    runner, settings = Runner.of(dtype), check_settings("original", alpha, simultaneous)
-    inputs = check_inputs(x, y, data, weights, FEWEST_STEPS)
+    runner, settings = Runner.of(dtype), check_settings("original", alpha, simultaneous, "uniform")
+    inputs = without_fill_values(check_inputs(x, y, data, weights, FEWEST_STEPS), mean=True)
     if inputs.data.series is not None:
         raise ValueError(f"y must be one series; got {len(inputs.y)}")
     clock, axis = read_clock(inputs), inputs.axis

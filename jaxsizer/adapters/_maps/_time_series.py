@@ -10,18 +10,26 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import Clock, read_clock
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._seasons import adjust
+from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import check_runs
-from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import Series, regular_series
 from jaxsizer.adapters._speedups._sorts import map_hints
-from jaxsizer.adapters._speedups._stand_ins import long_curves, stand_ins_pay
-from jaxsizer.kernels._internal import Scope, SeriesMethod, check_method, colour_series, with_curves
+from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
+from jaxsizer.kernels._internal import (
+    Allocation,
+    Scope,
+    SeriesMethod,
+    check_method,
+    coloured_if_independent,
+)
 from jaxsizer.results import SizerMap
 from jaxsizer.results._units import write_length
 
@@ -43,12 +51,13 @@ _FITTED = Blocking(wanted=2.5, allowed=1, fewest=500, most=2**12)
 _KNOWN = Blocking(wanted=8, allowed=4, fewest=1024, most=2**15)
 
 
-class _SeriesMap(NamedTuple):
-    arrays: kernels.MapArrays
+class _NoisyMap(NamedTuple):
+    arrays: SeriesMap
     noise_model: NDArray[np.str_]
     explained_by_dependence: NDArray[np.bool_]
 
 
+@groupable
 def time_series_sizer(
     x: Any,
     y: Any = None,
@@ -66,6 +75,7 @@ def time_series_sizer(
     alpha: float = 0.05,
     method: SeriesMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     binned: bool | None = None,
     dtype: Any = None,
 ) -> SizerMap:
@@ -98,8 +108,11 @@ def time_series_sizer(
     """
     levels = None if quantiles is None else check_quantiles(quantiles)
     check_method(method, levels is not None, autocovariance is not None)
-    runner, settings = Runner.of(dtype), check_settings(method, alpha, simultaneous, levels)
-    inputs = check_inputs(x, y, data, weights, FEWEST_STEPS)
+    runner, settings = (
+        Runner.of(dtype),
+        check_settings(method, alpha, simultaneous, allocation, levels),
+    )
+    inputs = without_fill_values(check_inputs(x, y, data, weights, FEWEST_STEPS), levels is None)
     clock = read_clock(inputs)
     inputs, season_size = adjust(inputs, clock, period, detrend)
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
@@ -115,17 +128,17 @@ def map_series(
     runner, inputs, settings = builder.runner, builder.inputs, builder.settings
     name = source if known is not None else "the ridge estimate"
 
-    def analyse(index: int) -> _SeriesMap:
+    def analyse(index: int) -> _NoisyMap:
         series = runner.series(inputs, index)
         gamma = None if known is None else known[index] / series.scale**2
         field = _field(builder, clock, series, gamma, season_size)
-        found = runner.call(colour_series, field, settings.alpha, settings.method, settings.scope)
-        blank = ~(np.abs(found.map.state) == 1).any(axis=(-2, -1))
-        return _SeriesMap(
-            arrays=builder.in_user_units(found.map, series, clock.span),
-            noise_model=np.full(blank.shape, name) if found.noise is None else _named(found.noise),
-            explained_by_dependence=blank & found.coloured_if_independent,
+        arrays, noise = builder.finish(field, series, clock.span), field.noise
+        explained = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1))
+        explained &= runner.call(
+            coloured_if_independent, field, settings.alpha, settings.allocation
         )
+        names = np.full(explained.shape, name) if noise is None else _named(noise)
+        return _NoisyMap(arrays, names, explained)
 
     maps = runner.each_series(inputs, analyse)
     return builder.result(
@@ -137,7 +150,7 @@ def map_series(
 
 def _field(
     builder: MapBuilder, clock: Clock, series: Series, gamma: Floats | None, season_size: int
-) -> kernels.Field:
+) -> kernels.TimeSeriesField:
     regular, pixels = regular_series(series, clock), builder.pixels
     method, levels, size = builder.settings.method, builder.settings.quantiles, len(regular.y)
     if gamma is None and method == "published":
@@ -145,7 +158,7 @@ def _field(
     blocking = _FITTED if gamma is None and method == "calibrated" else _KNOWN
     grid, bandwidths = clock.place(pixels.grid) - regular.first, pixels.bandwidths * clock.span
     stand_ins = levels is not None and stand_ins_pay(series, pixels.binned)
-    field: kernels.Field = builder.runner.call(
+    field: kernels.TimeSeriesField = builder.runner.call(
         kernels.time_series_field,
         regular.y,
         grid,
@@ -163,7 +176,7 @@ def _field(
     if levels is None or not stand_ins:
         return field
     in_steps = series._replace(x=np.resize(regular.steps.astype(np.float64), len(series.x)))
-    return with_curves(field, long_curves(builder.runner, in_steps, grid, bandwidths, levels))
+    return with_long_curves(builder.runner, field, in_steps, levels, map_hints(series, True))
 
 
 def _block(builder: MapBuilder, clock: Clock, count: int, blocking: Blocking) -> int:

@@ -48,7 +48,19 @@ class Runner:
         return progress_bar(description, 1, delay=0) if long else contextlib.nullcontext()
 
     def each_series(self, inputs: Inputs, analyse: Callable[[int], Out]) -> list[Out]:
-        return [analyse(index) for index in progress(range(len(inputs.y)), "series")]
+        """Analyse each series. One that cannot be gets a blank, and `inputs.failures` says why."""
+        found = {}
+        for index in progress(inputs.usable, "series"):
+            try:
+                found[index] = analyse(index)
+            except ValueError as error:
+                if len(inputs.y) == 1:
+                    raise
+                inputs.give_up(index, str(error))
+        if not inputs.failures:
+            return list(found.values())
+        blank = jax.tree.map(_blank, next(iter(found.values())))
+        return [found.get(index, blank) for index in range(len(inputs.y))]
 
     def series(self, inputs: Inputs, index: int, settle_ties: bool = False) -> Series:
         """Return one series. To `settle_ties` puts the rows of a tied x in the order of y."""
@@ -71,3 +83,9 @@ def traced(count: int | None) -> np.int32 | None:
 def stack(results: Sequence[Any]) -> Any:
     """Stack each array of these results on a new first axis."""
     return jax.tree.map(lambda *arrays: np.stack(arrays), *results)
+
+
+def _blank(values: Any) -> NDArray[Any]:
+    """Return as many missing values, or zeros of a type that has none."""
+    array = np.asarray(values)
+    return np.full_like(array, {"f": np.nan, "m": "NaT", "U": ""}.get(array.dtype.kind, 0))

@@ -8,6 +8,7 @@ times √m strata, which keeps that error well below its sampling error. NumPy d
 
 import itertools
 import math
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -18,7 +19,9 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.kernels._internal import CURVE_TOLERANCE, PRESORTED
+from jaxsizer.kernels._internal import CURVE_TOLERANCE, PRESORTED, with_curves
+
+AnyField = TypeVar("AnyField", bound=kernels.Field)
 
 # The tests hold the slopes that these give within a quarter of a standard error of exact ones.
 _LONG = 2**15  # points, beyond which stand-ins pay
@@ -32,6 +35,23 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def stand_ins_pay(series: Series, binned: bool | None) -> bool:
     return len(series.rows) > _LONG and binned is not False
+
+
+def with_long_curves(
+    runner: Runner,
+    field: AnyField,
+    series: Series,
+    levels: Floats,
+    hints: kernels.Hints,
+    max_iterations: int | None = None,
+) -> AnyField:
+    """Add the curves and their standard errors to a field that was made without them."""
+    pixels = np.asarray(field.grid), np.asarray(field.bandwidths)
+    curves = long_curves(runner, series, *pixels, levels, max_iterations)
+    whole: AnyField = runner.call(
+        with_curves, field, curves, series.x, series.y, levels, weights=series.weights, hints=hints
+    )
+    return whole
 
 
 def long_curves(

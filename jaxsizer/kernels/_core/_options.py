@@ -10,6 +10,7 @@ Out = TypeVar("Out")
 MapMethod = Literal["calibrated", "published"]
 SeriesMethod = Literal["calibrated", "published", "original"]
 Scope = Literal["map", "row", "pixel"]
+Allocation = Literal["rows", "uniform"]
 ThresholdRule = Literal["scale-space", "hannig-marron", "blocks"]
 KernelShape = Literal["gaussian", "tricube", "epanechnikov", "uniform"]
 Solver = Literal["pseudo-data", "exact", "global"]

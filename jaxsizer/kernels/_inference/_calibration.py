@@ -1,23 +1,32 @@
-"""A map's second stage: how large a field's statistic must be for a colour."""
+"""A map's second stage: each pixel's p-value, and how large its statistic must be for a colour."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Scope, SeriesMethod, ThresholdRule, check_option
+from jaxsizer.kernels._core._options import (
+    Allocation,
+    Scope,
+    SeriesMethod,
+    ThresholdRule,
+    check_option,
+)
 from jaxsizer.kernels._core._sample import as_floats
+from jaxsizer.kernels._inference._excursions import known_level, mesh_of
 from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._shares import share_ladder
 from jaxsizer.kernels._inference._thresholds import (
-    blocks_threshold,
-    hannig_marron_threshold,
+    IndependentTests,
+    hannig_marron_counts,
+    scale_space_ladder,
     scale_space_threshold,
 )
-from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 # The rule that each `method` of a map uses.
 RULES: dict[SeriesMethod, ThresholdRule] = {
@@ -35,9 +44,18 @@ class Calibration:
     Attributes:
         threshold: What a statistic must exceed in size: a number, one for each row with shape
             ([Q,] H), or one for each pixel with as many axes as the statistic.
+        p_values: Of each pixel: the least `alpha` at which it is coloured. 1 if it is not tested.
+        p_value: Shape ([Q]): the least `alpha` for the whole map at which it has any colour.
     """
 
     threshold: ArrayLike
+    p_values: Array | None = None
+    p_value: Array | None = None
+
+
+class _Decision(NamedTuple):
+    threshold: Array
+    p_values: Array
 
 
 def scope_of(rule: ThresholdRule, simultaneous: Scope | None) -> Scope:
@@ -46,31 +64,36 @@ def scope_of(rule: ThresholdRule, simultaneous: Scope | None) -> Scope:
     return simultaneous or ("map" if rule == "scale-space" else "row")
 
 
-@jax.jit(static_argnames=("rule", "simultaneous"))
+@jax.jit(static_argnames=("rule", "simultaneous", "allocation"))
 def calibrate(
     field: Field,
     alpha: ArrayLike = 0.05,
     *,
     rule: ThresholdRule = "scale-space",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
 ) -> Calibration:
     """Find the thresholds that a field with nothing to find exceeds with chance `alpha`.
 
-    Each quantile level is calibrated on its own. Thresholds have zero gradient.
+    Each quantile level is calibrated on its own. Thresholds and p-values have zero gradient.
 
     Args:
         field: From `mean_field` or its kin, or your own.
         alpha: The chance of a false alarm.
-        rule: "scale-space" sets the expected Euler characteristic of the coloured set to `alpha`
-            (Siegmund and Worsley, 1995), and is the calibrated method's. "hannig-marron" counts a
+        rule: "scale-space" counts the excursions of a smooth random field over the tested
+            pixels, and is the calibrated method's. "hannig-marron" counts a
             row's independent tests by extreme value theory (Hannig and Marron, 2006), and is the
             published method's. "blocks" counts its independent blocks (Chaudhuri and Marron,
             1999), and is the original method's.
         simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
             the map for the scale-space rule, and each row for the others.
+        allocation: For the scale-space rule. "rows" gives each row the same share of `alpha`.
+            "uniform" gives all rows one threshold, at which the expected Euler characteristic of
+            the coloured set is `alpha` (Siegmund and Worsley, 1995).
 
     Returns:
-        A `Calibration` with a threshold for each row.
+        A `Calibration` with a threshold for each row. A tested pixel exceeds it exactly where its
+        p-value is at most `alpha`.
 
     Example:
         >>> import jax.numpy as jnp
@@ -81,30 +104,82 @@ def calibrate(
         1.96
     """
     check_option("rule", rule, ThresholdRule)
-    scope, tested = scope_of(rule, simultaneous), jnp.asarray(field.tested, bool)
+    check_option("allocation", allocation, Allocation)
+    scope, field = scope_of(rule, simultaneous), _checked(field)
+    if rule == "blocks" and field.block_counts is None:
+        raise ValueError("the blocks rule needs the field's block_counts")
+    chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
+
+    def of_level(level: Field) -> Calibration:
+        asked = _decide(level, chance, rule, scope, allocation)
+        whole = asked if scope == "map" else _decide(level, chance, rule, "map", allocation)
+        return Calibration(
+            threshold=asked.threshold, p_values=asked.p_values, p_value=jnp.min(whole.p_values)
+        )
+
+    if field.tested.ndim == 2:
+        return of_level(field)
+    axes = replace(jax.tree.map(lambda _: 0, field), grid=None, bandwidths=None, extent=None)
+    return jax.vmap(of_level, (axes,))(field)
+
+
+def _checked(field: Field) -> Field:
+    """Return what a calibration reads of a field, as arrays with an entry for each row."""
+    tested = jnp.asarray(field.tested, bool)
     grid, bandwidths = as_floats(field.grid), as_floats(field.bandwidths)
     if tested.ndim not in (2, 3) or tested.shape[-2:] != bandwidths.shape + grid.shape:
         raise ValueError(
             f"a field's pixels must have shape ([Q,] H, G); got {tested.shape}, with bandwidths "
             f"{bandwidths.shape} and grid {grid.shape}. For many fields, use jax.vmap."
         )
-    if rule == "blocks" and field.block_counts is None:
-        raise ValueError("the blocks rule needs the field's block_counts")
 
-    def of_level(
-        tested: Array, roughness: Array, counts: Array, uncertainty: VarianceUncertainty | None
-    ) -> Array:
-        if rule == "blocks":
-            return blocks_threshold(counts, alpha, scope)
-        if rule == "hannig-marron":
-            return hannig_marron_threshold(grid, bandwidths, alpha, scope, roughness)
-        return scale_space_threshold(tested, grid, bandwidths, alpha, scope, roughness, uncertainty)
+    def by_row(values: ArrayLike) -> Array:
+        return jnp.broadcast_to(jnp.asarray(values, grid.dtype), tested.shape[:-1])
 
-    roughness, counts = (
-        jnp.broadcast_to(
-            jnp.asarray(1 if by_row is None else by_row, grid.dtype), tested.shape[:-1]
-        )
-        for by_row in (field.roughness, field.block_counts)
+    checked = Field(
+        grid=grid,
+        bandwidths=bandwidths,
+        statistic=jnp.where(tested, as_floats(field.statistic), 0),
+        tested=tested,
+        effective_size=tested,
+        roughness=by_row(field.roughness),
+        block_counts=jax.tree.map(by_row, field.block_counts),
+        variance_uncertainty=field.variance_uncertainty,
+        extent=field.extent,
+        tails=jax.tree.map(by_row, field.tails),
     )
-    thresholds = of_level if tested.ndim == 2 else jax.vmap(of_level)
-    return Calibration(threshold=thresholds(tested, roughness, counts, field.variance_uncertainty))
+    still: Field = lax.stop_gradient(checked)
+    return still
+
+
+def _decide(
+    field: Field, alpha: Array, rule: ThresholdRule, scope: Scope, allocation: Allocation
+) -> _Decision:
+    """Calibrate one level. No error of rounding, or of a table, may part p-values from colours."""
+    threshold, p_values = _by_rule(field, alpha, rule, scope, allocation)
+    coloured = jnp.abs(field.statistic) > threshold.astype(field.statistic.dtype)[:, None]
+    above = alpha * (1 + 2 * jnp.finfo(alpha.dtype).eps)
+    p_values = jnp.where(coloured, jnp.minimum(p_values, alpha), jnp.maximum(p_values, above))
+    return _Decision(threshold, jnp.where(field.statistic == 0, 1, p_values))
+
+
+def _by_rule(
+    field: Field, alpha: Array, rule: ThresholdRule, scope: Scope, allocation: Allocation
+) -> _Decision:
+    statistic, uncertainty = field.statistic, field.variance_uncertainty
+    if rule != "scale-space":
+        if rule == "blocks":
+            tests = IndependentTests(jnp.asarray(field.block_counts), signs=1)
+        else:
+            counts = hannig_marron_counts(field.grid, field.bandwidths, field.roughness)
+            tests = IndependentTests(counts, signs=2)
+        return _Decision(tests.threshold(alpha, scope), tests.p_values(statistic, scope))
+    if allocation == "rows" and scope != "pixel":
+        ladder = share_ladder(field, scope)
+        return _Decision(ladder.threshold(alpha), ladder.p_values(statistic))
+    pixels = field.tested, field.grid, field.bandwidths
+    threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
+    if scope == "pixel" and uncertainty is None:
+        return _Decision(threshold, known_level(jnp.abs(statistic)).tail)
+    ladder = scale_space_ladder(mesh_of(*pixels, field.roughness), scope, uncertainty)
+    return _Decision(threshold, ladder.p_values(statistic))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import as_floats
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrate
 from jaxsizer.kernels._inference._field import Field
@@ -76,9 +76,15 @@ def colour(field: Field, calibration: Calibration) -> MapArrays:
 
 
 def calibrate_and_colour(
-    field: Field, alpha: ArrayLike, method: SeriesMethod, simultaneous: Scope | None
+    field: Field,
+    alpha: ArrayLike,
+    method: SeriesMethod,
+    simultaneous: Scope | None,
+    allocation: Allocation,
 ) -> MapArrays:
     """Take a field through a map's last two stages, by the rule of `method`."""
-    calibration = calibrate(field, alpha, rule=RULES[method], simultaneous=simultaneous)
+    calibration = calibrate(
+        field, alpha, rule=RULES[method], simultaneous=simultaneous, allocation=allocation
+    )
     arrays: MapArrays = colour(field, calibration)
     return arrays

@@ -24,6 +24,22 @@ def white_roughness(derivative_order: int) -> float:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
+class Tails:
+    """How a statistic on few points departs from a smooth normal one.
+
+    A row passes the level c as often as a smooth normal row passes c + shift + bend × c³. A
+    cautious statistic has positive values. Both have shape ([Q,] H).
+    """
+
+    shift: Array
+    bend: Array
+
+    def normal_level(self, c: Array) -> Array:
+        return jnp.maximum(c + self.shift + self.bend * c**3, 0)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
 class Field:
     """A statistic at every pixel, with all that `calibrate` and `colour` need to know of it.
 
@@ -39,11 +55,15 @@ class Field:
             ([Q,] H). For independent noise it is 1.5 for a slope, and 2.5 for a curvature.
         fit, derivative: The smooth, and its derivative that is tested.
         standard_error: Of `derivative`.
+        degrees_of_freedom: Behind `standard_error`, if that is estimated from each window.
+        gain: For a quantile, `standard_error` over √(τ(1 − τ)), if the noise's density there is 1.
         converged, iterations: Of an iterative fit.
         block_counts: Shape ([Q,] H): the points over a row's mean effective size, for independent
             noise. Only the "blocks" rule reads it.
         variance_uncertainty: If the noise was fitted, how uncertain the statistic's variance is.
             Its layout is private.
+        extent: The range of x. Rows that are nearly as wide then count for less.
+        tails: Where the statistic is cautious, the other rows get what it cannot spend.
     """
 
     grid: Array
@@ -55,12 +75,21 @@ class Field:
     fit: Array | None = None
     derivative: Array | None = None
     standard_error: Array | None = None
+    degrees_of_freedom: Array | None = None
+    gain: Array | None = None
     converged: Array | None = None
     iterations: Array | None = None
     block_counts: Array | None = None
     variance_uncertainty: VarianceUncertainty | None = None
+    extent: ArrayLike | None = None
+    tails: Tails | None = None
 
 
 def count_blocks(sample: Sample, effective_size: Array) -> Array:
     """Return each row's number of independent blocks, n over its mean effective size."""
     return divide(jnp.sum(sample.used), jnp.mean(effective_size, axis=-1))
+
+
+def largest_size(effective_size: Array, tested: Array) -> Array:
+    """Return the size of each row's fullest window, whose statistic is the least cautious."""
+    return jax.lax.stop_gradient(jnp.max(jnp.where(tested, effective_size, 1), axis=-1))

@@ -17,6 +17,7 @@ from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sums_before
+from jaxsizer.kernels._inference._field import Tails, largest_size
 from jaxsizer.kernels._smoothing._binning import deposit
 from jaxsizer.kernels._smoothing._coverage import coverage, coverage_columns
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
@@ -37,6 +38,11 @@ Batch = TypeVar("Batch")
 
 # Points expected beyond the quantile, for a test. At the median that is the mean map's five points.
 TAIL_POINTS = 2.5
+# A score jumps whenever the local quantile passes a point. In a window of N points that jitter is
+# of order N^(−1/4), and makes a row pass its level about half as often again. Against it, the score
+# is bounded, and away from the median its variance is cautious. The sizes are fitted to simulated
+# rows of 50 to 512 points, with room for a spread that changes; see `benchmarks.false_alarms`.
+_JITTER, _TAIL_SHIFT, _BEND = 0.43, 0.35, 0.8
 _LARGEST_TABLE = 2**18  # blocks × bins, which keeps a row's running totals under 100 MB
 
 
@@ -44,6 +50,7 @@ class QuantileTest(NamedTuple):
     statistic: Array
     effective_size: Array
     tested: Array
+    gain: Array | None = None  # the standard error of the mean's slope, for unit white noise
 
 
 class _Ranked(NamedTuple):
@@ -117,6 +124,16 @@ def rank_score_test(
         test = lax.map(_binned(sample, ranked, grid, quantiles, bins, cost), bandwidths)
     by_level: QuantileTest = jax.tree.map(lambda field: jnp.moveaxis(field, -1, 0), test)
     return by_level
+
+
+def rank_tails(test: QuantileTest, quantiles: Array) -> Tails:
+    size, tau = (
+        largest_size(test.effective_size, test.tested),
+        lax.stop_gradient(quantiles)[:, None],
+    )
+    like_median = 4 * tau * (1 - tau) * size  # the size at which a median's score is as coarse
+    caution = _TAIL_SHIFT * jnp.abs(2 * tau - 1) / jnp.sqrt(like_median)
+    return Tails(shift=caution - _JITTER * size**-0.25, bend=_BEND / like_median**2)
 
 
 def _rank(sample: Sample, size: int) -> _Ranked:
@@ -263,7 +280,8 @@ def _test(
         )
         statistic = value / jnp.sqrt(jnp.maximum(variance, jnp.maximum(adjusted, observed)))
         tested = spread & (covered.size * tail >= TAIL_POINTS)
-        return QuantileTest(jnp.where(robust & tested, statistic, 0), covered.size, tested)
+        gain = divide(length, basis.norms[1] * window.bandwidth, spread)
+        return QuantileTest(jnp.where(robust & tested, statistic, 0), covered.size, tested, gain)
 
     return jax.vmap(at_level)(quantiles)
 

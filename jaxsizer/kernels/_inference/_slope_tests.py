@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import Ties, find_ties
-from jaxsizer.kernels._inference._field import Field, count_blocks
+from jaxsizer.kernels._inference._field import Field, Tails, count_blocks, largest_size
 from jaxsizer.kernels._inference._student import t_to_normal
 from jaxsizer.kernels._noise._differences import absolute_differences
 from jaxsizer.kernels._noise._resolution import step_of
@@ -28,6 +28,11 @@ from jaxsizer.kernels._smoothing._windows import BINNING_ERROR, Window, over_win
 _FREEDOM_PER_RESIDUAL = 0.65
 FEWEST_POINTS = 5  # in a window, for a test: the rule of Chaudhuri and Marron (1999)
 _FEWEST_CONTRIBUTORS = 3  # 1 / Σ uᵢ⁴; the slope of two points has no noise to be judged by
+# The larger of two variances is too large, by a share that falls as one over the root of the
+# window's size N. Rows then behave as if their level were higher by shift / √N + bend × c³ / N².
+# Simulated rows of 50 to 512 normal points have a shift of 0.8 or more; with skewed noise whose
+# spread changes fivefold, the false alarms allow this much. `benchmarks.false_alarms` has them.
+_SHIFT, _BEND = 0.55, 0.2
 _UNTESTED_COST = 0.1  # any value that keeps an untested pixel's arithmetic finite
 _ROUNDING_ERRORS = 64  # that a window's sums may gather, with room to spare
 
@@ -41,7 +46,7 @@ class SlopeTest(NamedTuple):
     tested: Array
     gain: Array  # the standard error for unit white noise
     rounding: Array  # the least noise that arithmetic can tell from none
-    freedom: Array  # of the local estimate of the noise
+    freedom: Array | None  # of the local estimate of the noise; None if it is taken as exact
 
     def field(self, sample: Sample, grid: Array, bandwidths: Array, roughness: ArrayLike) -> Field:
         return Field(
@@ -54,8 +59,16 @@ class SlopeTest(NamedTuple):
             fit=self.fit,
             derivative=self.derivative,
             standard_error=self.standard_error,
+            degrees_of_freedom=self.freedom,
             block_counts=count_blocks(sample, self.effective_size),
+            extent=sample.extent,
+            tails=None if self.freedom is None else mean_tails(self.effective_size, self.tested),
         )
+
+
+def mean_tails(effective_size: Array, tested: Array) -> Tails:
+    size = largest_size(effective_size, tested)
+    return Tails(shift=_SHIFT / jnp.sqrt(size), bend=_BEND / size**2)
 
 
 class Score(NamedTuple):
@@ -68,7 +81,9 @@ class Score(NamedTuple):
     rounding: Array  # how far arithmetic alone can move the value
     size: Array
 
-    def test(self, noise: Array, statistic: Array, tested: Array, freedom: Array) -> SlopeTest:
+    def test(
+        self, noise: Array, statistic: Array, tested: Array, freedom: Array | None
+    ) -> SlopeTest:
         return SlopeTest(
             fit=self.fit,
             derivative=self.derivative,
@@ -161,7 +176,8 @@ def studentise(
     to 1. The `sandwich` estimate allows for a spread that changes, and the `pooled` one is
     steadier. The `step` g of a discrete y keeps a run of equal values from passing for no noise.
     """
-    variance = jnp.maximum(sandwich, pooled) + step**2 * design.fourth_powers
+    # Binning can make either negative beside a wild value, and their size then bounds its leak.
+    variance = jnp.maximum(jnp.abs(sandwich), jnp.abs(pooled)) + step**2 * design.fourth_powers
     noise = jnp.maximum(root(variance), score.rounding)
     statistic = t_to_normal(divide(score.value, noise, design.tested), design.freedom)
     return score.test(noise, statistic, design.tested, design.freedom)
@@ -219,7 +235,7 @@ def published_test(
         tested = line.spread & basis.defined & ((scale > 0) | flat)
         noise = jnp.maximum(scale, jnp.maximum(score.rounding, least_noise))
         statistic = divide(score.value, noise, tested)
-        return score.test(noise, statistic, tested, freedom=jnp.full_like(noise, jnp.inf))
+        return score.test(noise, statistic, tested, freedom=None)
 
     test = over_windows(pixel, sample, columns, grid, bandwidths, bins, order)
     size = ninety_percent_size(sample, grid, bandwidths, bins)

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, lagged_products, root
-from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, Scope, check_option
+from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, Allocation, Scope, check_option
 from jaxsizer.kernels._core._sample import Sample, as_sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import row_times
@@ -22,6 +22,7 @@ from jaxsizer.kernels._inference._slope_tests import (
     SlopeTest,
     contrast,
     design_columns,
+    mean_tails,
     reliability,
     rounding_error,
     studentise,
@@ -114,7 +115,7 @@ class Design(NamedTuple):
         )
 
 
-@jax.jit(static_argnames=("simultaneous", "derivative_order"))
+@jax.jit(static_argnames=("simultaneous", "allocation", "derivative_order"))
 def prepare_design(
     x: ArrayLike,
     grid: ArrayLike,
@@ -123,6 +124,7 @@ def prepare_design(
     weights: ArrayLike | None = None,
     alpha: ArrayLike = 0.05,
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     derivative_order: int = 1,
 ) -> Design:
     """Work out the default mean map's weights and thresholds for one x, to use on many y.
@@ -166,8 +168,10 @@ def prepare_design(
         tested=pixels.reliability.tested,
         effective_size=pixels.size,
         roughness=white_roughness(derivative_order),
+        extent=sample.extent,
+        tails=mean_tails(pixels.size, pixels.reliability.tested),
     )
-    threshold = calibrate(blank, alpha, simultaneous=simultaneous).threshold
+    threshold = calibrate(blank, alpha, simultaneous=simultaneous, allocation=allocation).threshold
     return Design(
         x=sample.x,
         weights=sample.weights,

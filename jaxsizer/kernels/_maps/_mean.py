@@ -5,7 +5,13 @@ from __future__ import annotations
 import jax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, MapMethod, Scope, check_option
+from jaxsizer.kernels._core._options import (
+    DERIVATIVE_ORDERS,
+    Allocation,
+    MapMethod,
+    Scope,
+    check_option,
+)
 from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
@@ -54,7 +60,15 @@ def mean_field(
 
 
 @jax.jit(
-    static_argnames=("method", "simultaneous", "derivative_order", "bins", "presorted", "plain")
+    static_argnames=(
+        "method",
+        "simultaneous",
+        "allocation",
+        "derivative_order",
+        "bins",
+        "presorted",
+        "plain",
+    )
 )
 def mean_map(
     x: ArrayLike,
@@ -66,6 +80,7 @@ def mean_map(
     alpha: ArrayLike = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     derivative_order: int = 1,
     bins: int | None = None,
     presorted: bool = False,
@@ -77,7 +92,7 @@ def mean_map(
 
     Args:
         x, y, grid, bandwidths, weights, bins: As for `local_mean`.
-        alpha, method, simultaneous, derivative_order: As for `jaxsizer.sizer`.
+        alpha, method, simultaneous, allocation, derivative_order: As for `jaxsizer.sizer`.
         presorted, plain, sorted_y, hints: See `Hints`.
 
     Returns:
@@ -101,4 +116,4 @@ def mean_map(
         bins=bins,
         hints=gather_hints(hints, presorted, plain, sorted_y=sorted_y),
     )
-    return calibrate_and_colour(field, alpha, method, simultaneous)
+    return calibrate_and_colour(field, alpha, method, simultaneous, allocation)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._options import Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import as_steps
 from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour
@@ -89,7 +89,13 @@ def prepared_time_series_field(
     return dependent_mean_field(steps, y, noise, sample, design.test(sample))
 
 
-@jax.jit(static_argnames=("method", "simultaneous"))
+@jax.jit(
+    static_argnames=(
+        "method",
+        "simultaneous",
+        "allocation",
+    )
+)
 def prepared_time_series_map(
     design: Design,
     y: ArrayLike,
@@ -98,6 +104,7 @@ def prepared_time_series_map(
     alpha: ArrayLike = 0.05,
     method: SeriesMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     season_size: ArrayLike = 1,
 ) -> TimeSeriesArrays:
     """Return the `time_series_map` of the mean of y, from `prepared_time_series_field`.
@@ -113,4 +120,4 @@ def prepared_time_series_map(
     field = prepared_time_series_field(
         design, y, autocovariance=autocovariance, method=method, season_size=season_size
     )
-    return colour_series(field, alpha, method, simultaneous)
+    return colour_series(field, alpha, method, simultaneous, allocation)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._options import MapMethod, Scope, check_option
+from jaxsizer.kernels._core._options import Allocation, MapMethod, Scope, check_option
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -21,8 +19,9 @@ from jaxsizer.kernels._core._sample import (
 )
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
-from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test
+from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test, rank_tails
 from jaxsizer.kernels._inference._slope_tests import published_test
+from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._smoothing._problem import QuantileFit
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
 from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
@@ -56,8 +55,9 @@ def quantile_field(
         method: "calibrated" standardises the rank score Σ uᵢ(τ − [yᵢ < q]), where q is the local
             quantile and uᵢ are the weights of the mean's slope. Its gradient is zero. "published"
             divides the fitted slope by the mean's standard error times √(τ(1 − τ)) / φ(Φ⁻¹(τ))
-            (Park, Lee and Hannig, 2010, equation 6). Only it has a `standard_error`.
-        curves: False leaves the fits out, which the calibrated statistic does not need.
+            (Park, Lee and Hannig, 2010, equation 6).
+        curves: False leaves out the fits, which the calibrated statistic does not need, and their
+            standard errors. Those come from the density of the residuals (Powell, 1991).
 
     Example:
         >>> import jax.numpy as jnp
@@ -87,6 +87,7 @@ def quantile_field(
         test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
     else:
         test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
+    tails = None if method == "published" else like_levels(rank_tails(test, levels), quantiles)
     test = like_levels(test, quantiles)
     field = Field(
         grid=grid,
@@ -96,18 +97,16 @@ def quantile_field(
         effective_size=test.effective_size,
         roughness=white_roughness(1),
         standard_error=like_levels(error, quantiles),
+        gain=test.gain,
         block_counts=count_blocks(sample, test.effective_size),
+        extent=sample.extent,
+        tails=tails,
     )
-    return with_curves(field, like_levels(fits, quantiles)) if curves else field
-
-
-def with_curves(field: Field, fits: QuantileFit) -> Field:
-    return replace(
-        field,
-        fit=fits.fit,
-        derivative=fits.derivative,
-        converged=fits.converged,
-        iterations=fits.iterations,
+    if not curves:
+        return field
+    lines, hints = like_levels(fits, quantiles), sample.hints
+    return with_curves(
+        field, lines, sample.x, sample.y, quantiles, weights=sample.weights, hints=hints
     )
 
 
@@ -129,7 +128,9 @@ def _wald_test(
     return QuantileTest(statistic, size, tested), error
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "curves", "bins", "presorted", "plain"))
+@jax.jit(
+    static_argnames=("method", "simultaneous", "allocation", "curves", "bins", "presorted", "plain")
+)
 def quantile_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -141,6 +142,7 @@ def quantile_map(
     alpha: ArrayLike = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     curves: bool = True,
     max_iterations: ArrayLike = 200,
     bins: int | None = None,
@@ -154,7 +156,7 @@ def quantile_map(
     Args:
         x, y, grid, bandwidths, quantiles, weights, curves, max_iterations, bins: As for
             `quantile_field`.
-        alpha, method, simultaneous: As for `jaxsizer.quantile_sizer`.
+        alpha, method, simultaneous, allocation: As for `jaxsizer.quantile_sizer`.
         presorted, plain, y_order, hints: See `Hints`.
 
     Returns:
@@ -181,4 +183,4 @@ def quantile_map(
         bins=bins,
         hints=gather_hints(hints, presorted, plain, y_order=y_order),
     )
-    return calibrate_and_colour(field, alpha, method, simultaneous)
+    return calibrate_and_colour(field, alpha, method, simultaneous, allocation)

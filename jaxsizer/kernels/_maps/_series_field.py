@@ -183,6 +183,8 @@ def dependent_mean_field(
         tested=tested,
         effective_size=size,
         standard_error=error,
+        degrees_of_freedom=None,
+        tails=None,
         converged=jnp.broadcast_to(converged, tested.shape),
     )
     return _with_dependence(field, independent, dependence)
@@ -192,7 +194,7 @@ def _burst_factor(sample: Sample, test: SlopeTest) -> Array:
     """Return how far an outlier or a burst of noise raises the variance of each window."""
     average = jnp.sum(squared_residuals(sample, find_ties(sample))) / jnp.sum(sample.used)
     local = divide(divide(test.standard_error, test.gain) ** 2, average)
-    return jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / test.freedom), 1)
+    return jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / jnp.asarray(test.freedom)), 1)
 
 
 def _dependent_quantile_field(
@@ -215,11 +217,17 @@ def _dependent_quantile_field(
     inflation = jnp.where(dependence.variance > _LEAST_SCORE_VARIANCE, dependence.variance, 1)
     size = independent.effective_size / jnp.maximum(inflation, 1)
     valid = (dependence.roughness[..., None] > 0) & (size * tail >= TAIL_POINTS)
+
+    def inflated(error: Array) -> Array:
+        return error * jnp.sqrt(inflation)
+
     field = replace(
         independent,
         statistic=independent.statistic / jnp.sqrt(inflation),
         tested=independent.tested & valid,
         effective_size=size,
+        standard_error=jax.tree.map(inflated, independent.standard_error),
+        gain=jax.tree.map(inflated, independent.gain),
     )
     return _with_dependence(field, independent, dependence)
 

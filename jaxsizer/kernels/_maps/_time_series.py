@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import (
     Hints,
     gather_hints,
@@ -35,19 +35,31 @@ class TimeSeriesArrays(NamedTuple):
     noise: NoiseSummary | None
 
 
+def coloured_if_independent(
+    field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
+) -> Array:
+    arrays = calibrate_and_colour(field.independent, alpha, "calibrated", None, allocation)
+    return jnp.any(jnp.abs(arrays.state) == 1, axis=(-2, -1))
+
+
 def colour_series(
-    field: TimeSeriesField, alpha: ArrayLike, method: SeriesMethod, simultaneous: Scope | None
+    field: TimeSeriesField,
+    alpha: ArrayLike,
+    method: SeriesMethod,
+    simultaneous: Scope | None,
+    allocation: Allocation,
 ) -> TimeSeriesArrays:
     """Calibrate and colour a series' field, and beside it the one for independent noise."""
-    independent = calibrate_and_colour(field.independent, alpha, "calibrated", None)
     return TimeSeriesArrays(
-        map=calibrate_and_colour(field, alpha, method, simultaneous),
-        coloured_if_independent=jnp.any(jnp.abs(independent.state) == 1, axis=(-2, -1)),
+        map=calibrate_and_colour(field, alpha, method, simultaneous, allocation),
+        coloured_if_independent=coloured_if_independent(field, alpha, allocation),
         noise=field.noise,
     )
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "curves", "block", "bins", "plain"))
+@jax.jit(
+    static_argnames=("method", "simultaneous", "allocation", "curves", "block", "bins", "plain")
+)
 def time_series_map(
     y: ArrayLike,
     grid: ArrayLike,
@@ -59,6 +71,7 @@ def time_series_map(
     alpha: ArrayLike = 0.05,
     method: SeriesMethod = "calibrated",
     simultaneous: Scope | None = None,
+    allocation: Allocation = "rows",
     season_size: ArrayLike = 1,
     curves: bool = True,
     block: int = 1,
@@ -73,7 +86,7 @@ def time_series_map(
     The arguments not listed here are those of `time_series_field`.
 
     Args:
-        alpha, method, simultaneous: As for `jaxsizer.time_series_sizer`.
+        alpha, method, simultaneous, allocation: As for `jaxsizer.time_series_sizer`.
         plain, sorted_y, y_order, hints: See `Hints`. They are of the observed steps alone.
 
     Example:
@@ -98,4 +111,4 @@ def time_series_map(
         bins=bins,
         hints=gather_hints(hints, plain=plain, sorted_y=sorted_y, y_order=y_order),
     )
-    return colour_series(field, alpha, method, simultaneous)
+    return colour_series(field, alpha, method, simultaneous, allocation)

@@ -1,0 +1,147 @@
+"""Give a public function `by=`, which runs it on each group of rows."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer.adapters._inputs._checked import check_indexes, label_of, look_up, some_of
+from jaxsizer.adapters._inputs._columns import is_pandas, is_table
+from jaxsizer.results import Groups, MissingDataWarning
+from jaxsizer.results._groups import group_name
+from jaxsizer.results._warnings import JaxsizerWarning, holding_warnings, warn
+
+Arguments = ParamSpec("Arguments")
+Out = TypeVar("Out", covariant=True)
+Rows = NDArray[np.intp]
+
+_BY_ROW = ("x", "y", "weights")
+
+
+class Groupable(Protocol[Arguments, Out]):
+    @overload
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Out: ...
+    @overload
+    def __call__(self, *args: Any, by: Any, **kwargs: Any) -> Groups: ...
+
+
+def groupable(function: Callable[Arguments, Out]) -> Groupable[Arguments, Out]:
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def with_groups(*args: Any, by: Any = None, **kwargs: Any) -> Any:
+        if by is None:
+            return function(*args, **kwargs)
+        return _each_group(function, signature.bind(*args, **kwargs).arguments, by)
+
+    added = inspect.Parameter("by", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
+    whole = signature.replace(parameters=[*signature.parameters.values(), added])
+    with_groups.__signature__ = whole  # type: ignore[attr-defined]
+    return cast("Groupable[Arguments, Out]", with_groups)
+
+
+def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
+    data = arguments.pop("data", None)
+    columns = {name: look_up(name, arguments.get(name), data) for name in _BY_ROW}
+    names, members, count = _members(by, data, columns)
+    results, failures = {}, {}
+    remarks: dict[tuple[str, type[JaxsizerWarning]], list[str]] = {}
+    for label, rows in members.items():
+        own: dict[str, Any] = {"data": None if data is None else {}}
+        for name, column in columns.items():
+            given = arguments.get(name)
+            part = None if column is None else _take(name, column, rows, count)
+            if data is not None and isinstance(given, str | int):  # the name labels the result
+                own["data"][given] = part
+            elif column is not None:
+                own[name] = part
+        try:
+            with holding_warnings() as held:
+                results[label] = function(**arguments | own)
+        except ValueError as error:
+            failures[label] = str(error)
+            continue
+        for remark in dict.fromkeys(held):
+            remarks.setdefault(remark, []).append(group_name(names, label))
+    causes = [f"{group_name(names, label)}: {cause}" for label, cause in failures.items()]
+    if not results:
+        raise ValueError(causes[0])
+    for (message, category), where in remarks.items():
+        count_of = f"in {len(where)} of the {len(members)} groups: " if len(where) > 1 else ""
+        warn(f"{message} ({count_of}{some_of(where)})", category)
+    if causes:
+        warn(f"left out the group{'s' * (len(causes) > 1)} {'; '.join(causes)}", MissingDataWarning)
+    return Groups(
+        by=names,
+        labels=tuple(results),
+        results=tuple(results.values()),
+        skipped=tuple(failures.items()),
+    )
+
+
+def _members(
+    by: Any, data: Any, columns: dict[str, Any]
+) -> tuple[tuple[str, ...], dict[Any, Rows], int]:
+    """Return the names of the grouping columns, the rows of each group, and how many rows."""
+    import pandas as pd
+
+    keys = [by]
+    if data is not None and isinstance(by, list | tuple) and by:
+        known = list(
+            getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
+        )
+        keys = list(by) if all(isinstance(key, str) and key in known for key in by) else keys
+    found = [look_up("by", key, data) for key in keys]
+    check_indexes(columns | {"by": found[0]})
+    if any(np.ndim(column) != 1 for column in found):
+        raise ValueError("by must name a column, or hold one label for each row")
+    table = pd.DataFrame(
+        {
+            i: column.array if is_pandas(column, "Series", "Index") else pd.Series(list(column))
+            for i, column in enumerate(found)
+        }
+    )
+    names = tuple(label_of(key) or "group" for key in keys)
+    if unlabelled := int(table.isna().any(axis=1).sum()):
+        if unlabelled == len(table):
+            raise ValueError("by has no labels: they are all missing")
+        warn(
+            f"left out {unlabelled} of the {len(table)} rows, for a missing group",
+            MissingDataWarning,
+        )
+    parts = table.groupby(list(table.columns), observed=True)
+    members = {
+        tuple(map(_plain, key)) if len(key) > 1 else _plain(key[0]): part.index.to_numpy()
+        for key, part in parts
+    }
+    if not members:
+        raise ValueError("by has no rows")
+    return names, members, len(table)
+
+
+def _plain(label: Any) -> Any:
+    """Return a label as a value that can be saved: a number, a date, a duration or text."""
+    import pandas as pd
+
+    label = label.item() if isinstance(label, np.generic) else label
+    savable = isinstance(label, int | float | str | pd.Timestamp | pd.Timedelta)
+    return label if savable else str(label)
+
+
+def _take(name: str, column: Any, rows: Rows, count: int) -> Any:
+    """Return some rows of an argument, in a form that keeps its names, index and time zone."""
+    if isinstance(column, dict):
+        return {key: _take(name, one, rows, count) for key, one in column.items()}
+    labelled = is_table(column) or hasattr(column, "name")
+    values = column if labelled else np.asanyarray(column)
+    length = len(values) if labelled else values.shape[-1] if values.ndim else 1
+    if length != count:
+        raise ValueError(
+            f"by and {name} must have the same length; by has {count} and {name} has {length}"
+        )
+    if is_pandas(column, "Series", "DataFrame"):
+        return column.iloc[rows]
+    return values[rows] if labelled else values[..., rows]

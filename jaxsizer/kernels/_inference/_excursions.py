@@ -1,0 +1,104 @@
+"""How often a smooth random field passes a level, along a row of a map or anywhere in it."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfc
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._noise._dependence import VarianceUncertainty
+
+_LEAST_RATIO = 1e-12  # of a model's variance to the average, so that 0 gives no NaN
+# Mills' ratio is 1 / ((1 − a)c + a√(c² + b)), to within half a percent (Börjesson and Sundberg,
+# 1979).
+_MILLS_A, _MILLS_B = 0.339, 5.51
+
+
+class Level(NamedTuple):
+    """A level c that the statistic may pass, upwards or downwards."""
+
+    height: Array
+    tail: Array  # the chance of that at one pixel, 2(1 − Φ(c))
+    crossings: Array  # expected in a unit of length, exp(−c² / 2) / π
+
+
+def known_level(c: Array) -> Level:
+    return Level(c, erfc(c / math.sqrt(2)), jnp.exp(-0.5 * c**2) / math.pi)
+
+
+def uncertain_level(c: Array, uncertainty: VarianceUncertainty) -> Level:
+    """Return the rows' levels under each noise model, with axes model, row.
+
+    An estimated variance turns the normal's tail into Student's.
+    """
+    c = c[None] / jnp.sqrt(jnp.maximum(uncertainty.ratios, _LEAST_RATIO))
+    crossings = (1 + c**2 / uncertainty.freedom) ** ((1 - uncertainty.freedom) / 2) / math.pi
+    hazard = (1 - _MILLS_A) * c + _MILLS_A * jnp.sqrt(c**2 + _MILLS_B)
+    return Level(c, crossings * math.sqrt(2 * math.pi) / hazard, crossings)
+
+
+class Mesh(NamedTuple):
+    """The tested pixels, when lengths are √roughness × (dx / h, d log h). Each field is by row.
+
+    A row gets half of the area and the edges that lie between it and each neighbour.
+    """
+
+    counts: Array
+    pieces: Array  # unbroken runs of tested pixels
+    lengths: Array
+    areas: Array
+    edges: Array  # half the perimeter
+    eulers: Array  # the Euler characteristic, shared among the pieces
+
+    def along_rows(self, level: Level) -> Array:
+        """Return each row's expected excursions: Rice's formula, or Bonferroni's if it is less."""
+        return jnp.minimum(*self._row_bounds(level))
+
+    def over_map(self, level: Level) -> Array:
+        """Return the expected Euler characteristic of the set beyond one level for all rows.
+
+        For area A, half perimeter B and Euler characteristic E, it is
+
+            2E(1 − Φ(c)) + (B + A·c / √(2π)) · exp(−c² / 2) / π
+
+        (Siegmund and Worsley, 1995). The rows' own bounds take over where the mesh is so coarse
+        that they are smaller.
+        """
+        size = self.edges + self.areas * level.height / math.sqrt(2 * math.pi)
+        bounds = [*self._row_bounds(level), self.eulers * level.tail + size * level.crossings]
+        return jnp.min(jnp.stack([jnp.sum(bound, keepdims=True) for bound in bounds]), axis=0)
+
+    def _row_bounds(self, level: Level) -> tuple[Array, Array]:
+        return self.counts * level.tail, self.pieces * level.tail + self.lengths * level.crossings
+
+
+def mesh_of(tested: Array, grid: Array, bandwidths: Array, roughness: ArrayLike) -> Mesh:
+    """Measure the tested pixels, whose rows and columns may be in any order."""
+    rows, columns = jnp.argsort(bandwidths), jnp.argsort(grid)
+    speed = jnp.sqrt(jnp.broadcast_to(jnp.asarray(roughness, grid.dtype), rows.shape))[rows]
+    points = tested[rows][:, columns].astype(grid.dtype)
+    bandwidths = bandwidths[rows]
+    step = (speed / bandwidths)[:, None] * jnp.diff(grid[columns])[None]
+    rise = ((speed[1:] + speed[:-1]) / 2 * jnp.diff(jnp.log(bandwidths)))[:, None]
+    along, across = points[:, 1:] * points[:, :-1], points[1:] * points[:-1]
+    faces, face_step = along[1:] * along[:-1], (step[1:] + step[:-1]) / 2
+
+    def shared(between_rows: Array) -> Array:
+        totals = jnp.sum(between_rows, axis=1)
+        return (jnp.pad(totals, (1, 0)) + jnp.pad(totals, (0, 1))) / 2
+
+    counts, lengths = jnp.sum(points, axis=1), jnp.sum(along * step, axis=1)
+    pieces = counts - jnp.sum(along, axis=1)
+    euler = jnp.maximum(jnp.sum(pieces) - jnp.sum(across) + jnp.sum(faces), 1)
+    ascending = Mesh(
+        counts=counts,
+        pieces=pieces,
+        lengths=lengths,
+        areas=shared(faces * face_step * rise),
+        edges=lengths + shared(across * rise) - shared(faces * (face_step + rise)),
+        eulers=divide(pieces, jnp.sum(pieces)) * euler,
+    )
+    return Mesh(*jnp.stack(ascending)[:, jnp.argsort(rows)])

@@ -1,0 +1,82 @@
+"""Confidence intervals for a field's slopes, and all else that a finished map holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
+from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrate
+from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._student import normal_to_t
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Interval:
+    """Bounds at each pixel, which are NaN where it is not tested."""
+
+    lower: Array
+    upper: Array
+
+
+@jax.jit
+def slope_interval(field: Field, calibration: Calibration) -> Interval:
+    """Bound the slope of the true curve, smoothed as each pixel smooths it.
+
+    The margin is the standard error times the threshold, moved to Student's scale if the field has
+    degrees of freedom. So the intervals hold together over the scope of the calibration.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x, noise = jnp.linspace(-1, 1, 400), jax.random.normal(jax.random.key(0), (400,))
+        >>> field = kernels.mean_field(x, 2 * x + noise, [0.0], [0.5])
+        >>> found = kernels.slope_interval(field, kernels.calibrate(field, simultaneous="pixel"))
+        >>> bool(1.5 < found.lower[0, 0] < 2 < found.upper[0, 0] < 2.5)
+        True
+    """
+    if field.derivative is None or field.standard_error is None:
+        raise ValueError("an interval needs a field with slopes and their standard errors")
+    critical = colour(field, calibration).threshold
+    if field.degrees_of_freedom is not None:
+        critical = normal_to_t(critical, jax.lax.stop_gradient(field.degrees_of_freedom))
+    margin = critical * field.standard_error
+    return Interval(
+        lower=jnp.where(field.tested, field.derivative - margin, jnp.nan),
+        upper=jnp.where(field.tested, field.derivative + margin, jnp.nan),
+    )
+
+
+class Inference(NamedTuple):
+    """A map's colours, with what its p-values and intervals need."""
+
+    arrays: MapArrays
+    p_values: Array
+    p_value: Array
+    critical_values: dict[str, Array]  # of each row, by scope
+    degrees_of_freedom: Array | None
+
+
+def infer(
+    field: Field, alpha: ArrayLike, method: SeriesMethod, scope: Scope, allocation: Allocation
+) -> Inference:
+    """Calibrate a field for every scope, and colour it for one."""
+    by_scope = {
+        one: calibrate(field, alpha, rule=RULES[method], simultaneous=one, allocation=allocation)
+        for one in get_args(Scope)
+    }
+    return Inference(
+        arrays=colour(field, by_scope[scope]),
+        p_values=by_scope[scope].p_values,
+        p_value=by_scope["map"].p_value,
+        critical_values={one: found.threshold for one, found in by_scope.items()},
+        degrees_of_freedom=field.degrees_of_freedom,
+    )

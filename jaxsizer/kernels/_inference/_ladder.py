@@ -1,0 +1,58 @@
+"""A table of thresholds and their chances, read one way for p-values and the other for colours."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide
+
+# The log of a normal tail is nearly a line in the square of the level, so with this many rungs
+# p-values below 0.2 are within half a percent. Each rung of a fitted noise costs a sum over 800
+# models, and there 3% is enough.
+KNOWN_RUNGS, UNCERTAIN_RUNGS = 48, 24
+_HIGHEST = 37.0  # a level whose normal tail is the least that float64 holds
+_EVEN_UP_TO = 2.5  # rungs are about evenly spaced up to this level, and geometrically beyond
+
+
+class Ladder(NamedTuple):
+    """Arrays with axes rung, row. Down each row the thresholds rise, and the chances fall."""
+
+    thresholds: Array
+    log_chances: Array
+
+    @classmethod
+    def of(cls, thresholds: Array, chances: Array) -> "Ladder":
+        """Expected counts exceed 1, and need not fall, where they no longer stand for chances."""
+        logs = jnp.log(jnp.clip(chances, jnp.finfo(chances.dtype).tiny, 1))
+        return cls(thresholds, jnp.broadcast_to(lax.cummax(logs, reverse=True), thresholds.shape))
+
+    def p_values(self, statistic: Array) -> Array:
+        """Return the chance at which each pixel's statistic is its row's threshold."""
+        logs = jax.vmap(lines_through, (1, 1, 0))(
+            self.thresholds**2, self.log_chances, statistic**2
+        )
+        return jnp.exp(logs)
+
+    def threshold(self, alpha: ArrayLike) -> Array:
+        """Return each row's threshold at the chance `alpha`."""
+        wanted = -jnp.log(jnp.asarray(alpha, self.thresholds.dtype))[None]
+        by_row = jax.vmap(lines_through, (1, 1, None))
+        return jnp.sqrt(by_row(-self.log_chances, self.thresholds**2, wanted)[:, 0])
+
+
+def rung_levels(count: int, like: Array) -> Array:
+    """Return levels from 0 up, closest together where tests are decided."""
+    top = math.asinh(_HIGHEST / _EVEN_UP_TO)
+    levels = [_EVEN_UP_TO * math.sinh(top * rung / (count - 1)) for rung in range(count)]
+    return jnp.asarray(levels, like.dtype)
+
+
+def lines_through(x: Array, y: Array, at: Array) -> Array:
+    """Interpolate linearly between a few points whose x never falls, and keep the end values."""
+    left = jnp.sum(x[None, 1:-1] < at[:, None], axis=1)
+    share = jnp.clip(divide(at - x[left], x[left + 1] - x[left]), 0, 1)
+    return y[left] + share * (y[left + 1] - y[left])

@@ -1,0 +1,119 @@
+"""Put numbers to a map's features: where each is coloured, how steep it is, and how sure."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer.results._data import Panel
+from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
+from jaxsizer.results._units import as_numbers
+
+if TYPE_CHECKING:
+    from jaxsizer.results._sizer_map import SizerMap
+
+Floats = NDArray[np.float64]
+
+SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
+
+
+class Reading(NamedTuple):
+    """A feature with the columns that `feature_table` adds. A number that is not known is NaN."""
+
+    feature: Feature
+    sign: int  # of a stretch; 0 for a turn
+    shown: Run  # in the result's own order of the bandwidths
+    slope: float
+    lower: float
+    upper: float
+    p_value: float
+
+
+def read_panel(result: "SizerMap", panel: Panel) -> list[Reading]:
+    if not (np.abs(result.state[panel.at]) == 1).any():
+        return []
+    order = np.argsort(result.bandwidths)
+    widths, at = result.bandwidths[order], panel.at
+    state, derivative = result.state[at][order], result.derivative[at][order]
+    x = as_numbers(result.data.x)[~np.isnan(panel.y)]
+    assured = _assured(result.derivative[at], result.statistic[at], result.threshold[at])[order]
+    picture = Picture(
+        state, derivative, assured, as_numbers(result.grid), as_numbers(widths), np.sort(x)
+    )
+
+    def reading(found: Finding) -> Reading:
+        places = (plain(result.grid[i]) for i in (found.start, found.end, found.location))
+        rows = tuple(plain(width) for width in widths[found.rows])
+        start, end, location = places
+        feature = Feature(found.kind, start, end, location, rows, panel.quantile, panel.series)
+        shown, p_value = found.shown._replace(row=int(order[found.shown.row])), np.nan
+        if result.p_values is not None:
+            p_values = result.p_values[at]
+            p_value = max(
+                min(p_values[order[run.row], run.pixels[1]].min() for run in runs)
+                for runs in found.evidence
+            )
+        rate = _mean_slope(result, panel, shown, found.sign) if found.sign else (np.nan,) * 3
+        return Reading(feature, found.sign, shown, *rate, float(p_value))
+
+    return [reading(found) for found in Reader(picture).findings(result.derivative_order)]
+
+
+def margins(result: "SizerMap", panel: Panel, row: int, scope: str) -> Floats:
+    """Return how far each slope of a row may be off, at the map's `alpha` over that scope."""
+    from scipy import special
+
+    if result.critical_values is None or result.standard_error is None:
+        return np.full(len(result.grid), np.nan)
+    critical = result.critical_values[panel.at][SCOPES.index(scope), row]
+    if result.degrees_of_freedom is not None:
+        freedom = result.degrees_of_freedom[panel.at][row]
+        critical = -special.stdtrit(freedom, special.ndtr(-critical))
+    return np.asarray(critical * result.standard_error[panel.at][row])
+
+
+def nearest_miss(result: "SizerMap", panel: Panel) -> tuple[int, int] | None:
+    """Return the row and the location of the least p-value, unless no pixel leans either way."""
+    if result.p_values is None:
+        return None
+    excess = np.abs(result.statistic[panel.at]) - result.threshold[panel.at]
+    p_values = np.nan_to_num(result.p_values[panel.at], nan=np.inf)
+    best = np.lexsort((-excess.ravel(), p_values.ravel()))[0]
+    row, column = np.unravel_index(best, p_values.shape)
+    leans = np.abs(result.statistic[panel.at][row, column]) > 0
+    return (int(row), int(column)) if leans else None
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "iuf" else value
+
+
+def _assured(derivative: Floats, statistic: Floats, critical: Any) -> Floats:
+    """Return the size of slope at which a test that is linear in it would only just reject.
+
+    The statistics level off as a slope steepens, so the true bound is no nearer to 0 than this.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bound = np.sign(statistic) * derivative * (1 - critical / np.abs(statistic))
+    return np.where((np.abs(statistic) > critical) & (bound > 0), bound, 0)
+
+
+def _mean_slope(
+    result: "SizerMap", panel: Panel, run: Run, sign: int
+) -> tuple[float, float, float]:
+    """Average a run's slopes, and their bounds for the whole map, which no choice of run harms."""
+    slope = result.derivative[panel.at][run.pixels]
+    margin = margins(result, panel, run.row, "map")[run.pixels[1]]
+    near, far = sign * slope - margin, sign * slope + margin
+    if result.critical_values is not None:  # a quantile's own test may bound it more closely
+        critical = result.critical_values[panel.at][SCOPES.index("map"), run.row]
+        statistic = result.statistic[panel.at][run.pixels]
+        closer = np.maximum(near, _assured(slope, statistic, critical))
+        near = np.where(np.abs(statistic) > critical, closer, near)
+    grid = as_numbers(result.grid)[run.pixels[1]]
+
+    def mean(values: Floats) -> float:
+        return float(np.trapezoid(values, grid) / np.ptp(grid) if len(grid) > 1 else values[0])
+
+    lower, upper = (mean(near), mean(far)) if sign > 0 else (-mean(far), -mean(near))
+    return mean(slope), lower, upper
