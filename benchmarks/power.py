@@ -32,7 +32,7 @@ def power(runs: int) -> str:
 def signs(runs: int) -> str:
     rows = []
     for n, level in itertools.product((100, 512), (None, 0.5)):
-        flags = study(f"signs_{n}_{level}", wrong_sign_trial(n, level), runs // (4 if level else 1))
+        flags = study(f"signs_{n}_{level}", wrong_sign_trial(n, level), runs // (5 if level else 2))
         for i, name in enumerate(RISING):
             rows.append([n, "median" if level else "mean", name, *report.rates(flags[:, i])])
     return report.table(["n", "map", "curve", "a falling pixel", "a rising pixel"], rows)
@@ -50,8 +50,8 @@ def main() -> None:
         'the signals are √5.12 times as large. "uniform" is `allocation="uniform"`. Mann–Kendall '
         "tests the same data for one monotone trend, and does not say where it is.",
         power(runs),
-        "## Right signs\n\nPercent of default maps of a curve that never falls. The median has "
-        f"{runs // 4} runs.",
+        "## Right signs\n\nPercent of default maps of a curve that never falls. The mean has "
+        f"{runs // 2} runs, and the median {runs // 5}.",
         signs(runs),
     )
 

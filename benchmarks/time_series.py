@@ -1,4 +1,4 @@
-"""False alarms and power with dependent noise, and how often `sizer` warns of it."""
+"""False alarms and power with dependent noise."""
 
 import argparse
 import functools
@@ -6,14 +6,13 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 import jaxsizer as js
 from benchmarks import report
 from benchmarks.trials import study
 from jaxsizer import simulate
-from tests.reference.series import NOISES, TRENDS, Design, noise, series_trial, warns
+from tests.reference.series import NOISES, Design, noise, series_trial
 
 LEVELS = (0.5, 0.9)
 # By n: the sine's amplitude and half-cycles, and the noise.
@@ -92,16 +91,6 @@ def power(runs: int) -> str:
     return report.table(["signal", "noise", "n", "shown"], rows)
 
 
-def warning_rates(runs: int) -> str:
-    designs = [noise("white", 500), noise("white", 500, "t3"), noise("AR(0.5)", 500)]
-    noises = js.monte_carlo(lambda key: jnp.stack([design(key).y for design in designs]), runs)
-    rows = []
-    for label, trend in TRENDS.items():
-        flags = np.apply_along_axis(warns, -1, trend(np.arange(500) / 500) + noises)
-        rows.append([label, *report.rates(flags)])
-    return report.table(["trend", "independent normal", "independent t₃", "AR(0.5)"], rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=240)
@@ -120,9 +109,6 @@ def main() -> None:
         long_memory(runs),
         "## Power of the default",
         power(runs),
-        "## The warning of `sizer` and `quantile_sizer`\n\nPercent of series of 500 points that "
-        f"get a `DependenceWarning`, in {4 * runs} runs. The noise has unit innovations.",
-        warning_rates(4 * runs),
     )
 
 

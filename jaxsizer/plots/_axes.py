@@ -59,12 +59,10 @@ def _legend_columns(entries: int, inches: float) -> int:
     return -(-entries // -(-entries // fitting))
 
 
-def share(axes: Sequence[Axes | None], which: str) -> None:
+def share(axes: Sequence[Axes], which: str) -> None:
     """Give these panels one x axis or one y axis, wide enough for them all."""
-    first, *others = drawn = [one for one in axes if one is not None] or [None]
-    if first is None:
-        return
-    limits = np.array([getattr(one, f"get_{which}lim")() for one in drawn])
+    first, *others = axes
+    limits = np.array([getattr(one, f"get_{which}lim")() for one in axes])
     for other in others:
         getattr(other, f"share{which}")(first)
     getattr(first, f"set_{which}lim")(limits.min(), limits.max())

@@ -160,7 +160,7 @@ def _draw_smooths(ax: Axes, one: MapPanel, scales: _Scales, marks: list[Run]) ->
 
 
 def _family_layer(one: MapPanel) -> float:
-    """Return the smooths' place among the layers: under the points, unless those would hide them."""
+    """Return the smooths' layer: under the points, unless there are enough to hide them."""
     return 3 if len(one.panel.y) > 1000 else 1.5
 
 

@@ -90,4 +90,5 @@ def _share_by_series(canvas: Canvas, series: Sequence[Any], lower: bool) -> None
     """Give the panels of each column of y one scale. Different columns may differ in units."""
     for tier in [canvas.upper, canvas.lower] if lower else [canvas.upper]:
         for name in dict.fromkeys(series):
-            share([axes for axes, own in zip(tier, series, strict=True) if own == name], "y")
+            if alike := [ax for ax, own in zip(tier, series, strict=True) if ax and own == name]:
+                share(alike, "y")

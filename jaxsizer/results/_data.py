@@ -1,6 +1,7 @@
 """The data behind a result, and what all results share."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -107,7 +108,7 @@ class Data(Frozen):
         return f"{subject} against {self.x_label}: {counts} points"
 
     def long_table(
-        self, quantiles: Any, axes: dict[str, Any], arrays: dict[str, NDArray[Any] | None]
+        self, quantiles: Any, axes: dict[str, Any], arrays: Mapping[str, NDArray[Any] | None]
     ) -> "pd.DataFrame":
         """Return one row for each entry of `arrays`, whose axes are [series,] [quantile,] *axes."""
         import pandas as pd

@@ -15,7 +15,15 @@ REACH = 2.0  # of a window, in bandwidths
 _FARTHEST = 6.0  # beyond which a point has no say in a slope, even across a gap
 _RESOLVED = 6.0  # a patch this many bandwidths long is more than one blurred step
 _FLATTENED = 0.5  # a row that keeps less of a stretch's slope than this has blurred it
-_LASTING = 3.0  # stretches that stay apart over this ratio of bandwidths are separate
+# Two stretches of one sign are separate if they stay apart over this ratio of bandwidths, and the
+# pause between them is more than a notch: this part of the shorter one.
+_LASTING, _NOTCH = 3.0, 0.25
+# A pause over this part of the map need not last, if the statistic dips by this much in it. Noise
+# about a line has many short pauses, but seldom one like that.
+_LONG_PAUSE, _DIP = 0.1, 4.3
+# The words take their stretch from the narrowest row that assures this part of what any does. A
+# wider row has a closer interval, and is taken if it colours only so much more.
+_CLEAR_ENOUGH, _SAME_STRETCH, _NEARLY_ALL = 0.7, 1.1, 0.95
 
 
 class Feature(NamedTuple):
@@ -70,6 +78,7 @@ class Picture(NamedTuple):
 
     state: NDArray[Any]
     derivative: NDArray[np.float64]
+    statistic: NDArray[np.float64]
     assured: NDArray[np.float64]  # how steep a coloured pixel is at the least
     grid: NDArray[np.float64]
     bandwidths: NDArray[np.float64]
@@ -95,7 +104,9 @@ class Reader:
     """Finds the features of one map."""
 
     def __init__(self, picture: Picture) -> None:
-        self.state, self.derivative, self.assured, self.grid, self.widths, self.x = picture
+        self.state, self.derivative = picture.state, picture.derivative
+        self.statistic, self.assured = np.nan_to_num(picture.statistic), picture.assured
+        self.grid, self.widths, self.x = picture.grid, picture.bandwidths, picture.x
         self.stretches: list[_Stretch] = []
         for row, colours in enumerate(self.state):
             edges = np.flatnonzero(np.diff(colours, prepend=9, append=9))
@@ -153,11 +164,23 @@ class Reader:
 
     def _separate(self, left: _Stretch, right: _Stretch, bridge: Run) -> bool:
         """Tell whether two stretches are features of their own, though a wider row joins them."""
-        row = max(left.runs[0].row, right.runs[0].row)
-        between = self.state[row, left.last + 1 : right.first]
-        plateau = 2 * np.count_nonzero(between == 0) > len(between)
-        lasting = self.widths[bridge.row] >= _LASTING * self.widths[row]
-        return self._opposed(left.sign, left.last, right.first) or bool(plateau and lasting)
+        if self._opposed(left.sign, left.last, right.first):
+            return True
+        row, between = max(left.runs[0].row, right.runs[0].row), slice(left.last + 1, right.first)
+        shorter = min(self.grid[one.last] - self.grid[one.first] for one in (left, right))
+        undecided = self.state[row, between] == 0
+        if 2 * np.count_nonzero(undecided) <= len(undecided):
+            return False
+        if (length := self.grid[right.first] - self.grid[left.last]) < _NOTCH * shorter:
+            return False
+        if self.widths[bridge.row] >= _LASTING * self.widths[row]:
+            return True
+        signed = left.sign * self.statistic[row : max(bridge.row, row + 1)]
+        heights = [signed[:, one.first : one.last + 1].max(axis=1) for one in (left, right)]
+        pause = signed[:, between][:, undecided]
+        middle = pause[:, pause.shape[1] // 4 : pause.shape[1] - pause.shape[1] // 4]
+        dip = np.max(np.minimum(*heights) - middle.mean(axis=1))
+        return bool(dip >= _DIP and length >= _LONG_PAUSE * np.ptp(self.grid))
 
     def _extend(self, stretch: _Stretch, run: Run) -> None:
         """Let a run lengthen a stretch, unless the run is only that stretch's blur."""
@@ -194,18 +217,26 @@ class Reader:
         return [run for run in stretch.runs if run not in others] or stretch.runs[:1]
 
     def _clearest(self, stretch: _Stretch) -> Run:
-        """Return the run that assures the largest change within the stretch.
+        """Return the run for the words, by the change that each assures within the stretch.
 
-        A narrower row assures less for its noise and its breaks, and a wider one for its blur.
+        A narrow row assures little for its noise and its breaks, and a wide one for its blur.
         """
+        runs = self._own_runs(stretch)
+        others = [other for other in self.stretches if other is not stretch]
+        runs = [run for run in runs if not any(other.overlaps(run) for other in others)] or runs
         steps = np.gradient(self.grid) if len(self.grid) > 1 else np.ones(1)
 
-        def merit(run: Run) -> tuple[bool, float]:
+        def merit(run: Run) -> float:
             inside = slice(max(run.first, stretch.first), min(run.last, stretch.last) + 1)
-            apart = not any(s is not stretch and s.overlaps(run) for s in self.stretches)
-            return apart, float(self.assured[run.row, inside] @ steps[inside])
+            return float(self.assured[run.row, inside] @ steps[inside])
 
-        return max(self._own_runs(stretch), key=merit)
+        def narrowest(runs: list[Run], part: float) -> Run:
+            enough = part * max(map(merit, runs))
+            return min(run for run in runs if merit(run) >= enough)
+
+        clear = narrowest(runs, _CLEAR_ENOUGH)
+        longest = _SAME_STRETCH * (clear.last - clear.first)
+        return narrowest([run for run in runs if run.last - run.first <= longest], _NEARLY_ALL)
 
     def _outward(self, start: float, end: float) -> tuple[int, int]:
         first = int(np.searchsorted(self.grid, start, "right")) - 1

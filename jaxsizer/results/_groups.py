@@ -123,7 +123,7 @@ class Groups(Result, Mapping[Any, Any]):
         import pandas as pd
 
         for label, table in zip(self.labels, tables, strict=True):
-            table.insert(0, "group", pd.Series([label]).repeat(len(table)).array)
+            table.insert(0, "group", pd.Series([label] * len(table)))
         return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 

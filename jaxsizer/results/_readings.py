@@ -34,11 +34,16 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Reading]:
         return []
     order = np.argsort(result.bandwidths)
     widths, at = result.bandwidths[order], panel.at
-    state, derivative = result.state[at][order], result.derivative[at][order]
     x = as_numbers(result.data.x)[~np.isnan(panel.y)]
     assured = _assured(result.derivative[at], result.statistic[at], result.threshold[at])[order]
     picture = Picture(
-        state, derivative, assured, as_numbers(result.grid), as_numbers(widths), np.sort(x)
+        state=result.state[at][order],
+        derivative=result.derivative[at][order],
+        statistic=result.statistic[at][order],
+        assured=assured,
+        grid=as_numbers(result.grid),
+        bandwidths=as_numbers(widths),
+        x=np.sort(x),
     )
 
     def reading(found: Finding) -> Reading:

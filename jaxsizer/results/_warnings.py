@@ -34,7 +34,8 @@ _held: ContextVar[Held | None] = ContextVar("held", default=None)
 @contextlib.contextmanager
 def holding_warnings() -> Iterator[Held]:
     """Gather this thread's warnings instead of giving them."""
-    token = _held.set(held := [])
+    held: Held = []
+    token = _held.set(held)
     try:
         yield held
     finally:

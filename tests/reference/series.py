@@ -10,9 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+import jaxsizer as js
 from jaxsizer import kernels, simulate
-from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._maps._dependence_warning import warn_if_dependent
 from tests.reference.trials import DEFAULT_SHAPE, has_colour, pixels
 
 Design = Callable[[Array], simulate.Simulated]
@@ -72,11 +71,11 @@ def series_trial(
     return trial
 
 
-def warns(y: np.ndarray) -> bool:
+def warns(y: np.ndarray, x: np.ndarray | None = None) -> bool:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_if_dependent(check_inputs(y, None, None, None))
-    return bool(caught)
+        js.sizer(np.arange(len(y)) if x is None else x, y, n_grid=2, n_bandwidths=1)
+    return any(one.category is js.DependenceWarning for one in caught)
 
 
 @functools.cache

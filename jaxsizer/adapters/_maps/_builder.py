@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -170,11 +170,7 @@ class MapBuilder:
             converged=np.ones(untested.shape, bool) if found.converged is None else found.converged,
             p_values=where_tested(p_values),
             p_value=np.where(untested.all(axis=(-2, -1)), np.nan, np.asarray(least, np.float64)),
-            critical_values=np.stack(
-                [inference.critical_values[scope] for scope in get_args(Scope)],
-                -2,
-                dtype=np.float64,
-            ),
+            critical_values=np.asarray(inference.critical_values, np.float64),
         )
 
     def result(self, maps: Sequence[SeriesMap], **extra: Any) -> SizerMap:

@@ -14,6 +14,11 @@ def epsilon(array: Array) -> float:
     return 2.0**-52 if array.dtype == jnp.float64 else 2.0**-23
 
 
+def log_chance(chance: Array) -> Array:
+    """Return the logarithm, as that of the least normal float where the chance has underflowed."""
+    return jnp.log(jnp.maximum(chance, 2.0**-1022 if chance.dtype == jnp.float64 else 2.0**-126))
+
+
 def divide(top: ArrayLike, bottom: Array, where: Array | None = None) -> Array:
     """Return top / bottom, and 0 where `where` fails (by default, where bottom <= 0)."""
     where = bottom > 0 if where is None else where

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import (
     Allocation,
     Scope,
@@ -20,7 +21,7 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import as_floats
 from jaxsizer.kernels._inference._excursions import known_level, mesh_of
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._inference._shares import share_ladder
+from jaxsizer.kernels._inference._shares import share_ladders
 from jaxsizer.kernels._inference._thresholds import (
     IndependentTests,
     hannig_marron_counts,
@@ -56,6 +57,13 @@ class Calibration:
 class _Decision(NamedTuple):
     threshold: Array
     p_values: Array
+
+    def agreeing(self, field: Field, alpha: Array) -> Array:
+        """Return the p-values, of which no error of rounding or of a table may deny the colours."""
+        coloured = jnp.abs(field.statistic) > self.threshold.astype(field.statistic.dtype)[:, None]
+        above = jnp.maximum(self.p_values, alpha * (1 + 2 * epsilon(alpha)))
+        p_values = jnp.where(coloured, jnp.minimum(self.p_values, alpha), above)
+        return jnp.where(field.statistic == 0, 1, p_values)
 
 
 def scope_of(rule: ThresholdRule, simultaneous: Scope | None) -> Scope:
@@ -103,19 +111,28 @@ def calibrate(
         >>> round(float(kernels.calibrate(field, simultaneous="pixel").threshold[0]), 2)
         1.96
     """
+    return calibrations(field, alpha, rule, allocation)[scope_of(rule, simultaneous)]
+
+
+def calibrations(
+    field: Field, alpha: ArrayLike, rule: ThresholdRule, allocation: Allocation
+) -> dict[Scope, Calibration]:
+    """Calibrate for every scope. Under `jit`, those that are not read cost nothing."""
     check_option("rule", rule, ThresholdRule)
     check_option("allocation", allocation, Allocation)
-    scope, field = scope_of(rule, simultaneous), _checked(field)
+    field = _checked(field)
     if rule == "blocks" and field.block_counts is None:
         raise ValueError("the blocks rule needs the field's block_counts")
     chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
 
-    def of_level(level: Field) -> Calibration:
-        asked = _decide(level, chance, rule, scope, allocation)
-        whole = asked if scope == "map" else _decide(level, chance, rule, "map", allocation)
-        return Calibration(
-            threshold=asked.threshold, p_values=asked.p_values, p_value=jnp.min(whole.p_values)
-        )
+    def of_level(level: Field) -> dict[Scope, Calibration]:
+        decisions = _decisions(level, chance, rule, allocation)
+        p_values = {scope: one.agreeing(level, chance) for scope, one in decisions.items()}
+        least = jnp.min(p_values["map"])
+        return {
+            scope: Calibration(threshold=one.threshold, p_values=p_values[scope], p_value=least)
+            for scope, one in decisions.items()
+        }
 
     if field.tested.ndim == 2:
         return of_level(field)
@@ -152,34 +169,30 @@ def _checked(field: Field) -> Field:
     return still
 
 
-def _decide(
-    field: Field, alpha: Array, rule: ThresholdRule, scope: Scope, allocation: Allocation
-) -> _Decision:
-    """Calibrate one level. No error of rounding, or of a table, may part p-values from colours."""
-    threshold, p_values = _by_rule(field, alpha, rule, scope, allocation)
-    coloured = jnp.abs(field.statistic) > threshold.astype(field.statistic.dtype)[:, None]
-    above = alpha * (1 + 2 * jnp.finfo(alpha.dtype).eps)
-    p_values = jnp.where(coloured, jnp.minimum(p_values, alpha), jnp.maximum(p_values, above))
-    return _Decision(threshold, jnp.where(field.statistic == 0, 1, p_values))
-
-
-def _by_rule(
-    field: Field, alpha: Array, rule: ThresholdRule, scope: Scope, allocation: Allocation
-) -> _Decision:
-    statistic, uncertainty = field.statistic, field.variance_uncertainty
+def _decisions(
+    field: Field, alpha: Array, rule: ThresholdRule, allocation: Allocation
+) -> dict[Scope, _Decision]:
+    """Calibrate one level."""
+    statistic, uncertainty, scopes = field.statistic, field.variance_uncertainty, get_args(Scope)
     if rule != "scale-space":
         if rule == "blocks":
             tests = IndependentTests(jnp.asarray(field.block_counts), signs=1)
         else:
             counts = hannig_marron_counts(field.grid, field.bandwidths, field.roughness)
             tests = IndependentTests(counts, signs=2)
-        return _Decision(tests.threshold(alpha, scope), tests.p_values(statistic, scope))
-    if allocation == "rows" and scope != "pixel":
-        ladder = share_ladder(field, scope)
-        return _Decision(ladder.threshold(alpha), ladder.p_values(statistic))
-    pixels = field.tested, field.grid, field.bandwidths
-    threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
-    if scope == "pixel" and uncertainty is None:
-        return _Decision(threshold, known_level(jnp.abs(statistic)).tail)
-    ladder = scale_space_ladder(mesh_of(*pixels, field.roughness), scope, uncertainty)
-    return _Decision(threshold, ladder.p_values(statistic))
+        return {
+            s: _Decision(tests.threshold(alpha, s), tests.p_values(statistic, s)) for s in scopes
+        }
+    ladders = share_ladders(field) if allocation == "rows" else {}
+
+    def decide(scope: Scope) -> _Decision:
+        if scope in ladders:
+            return _Decision(ladders[scope].threshold(alpha), ladders[scope].p_values(statistic))
+        pixels = field.tested, field.grid, field.bandwidths
+        threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
+        if scope == "pixel" and uncertainty is None:
+            return _Decision(threshold, known_level(jnp.abs(statistic)).tail)
+        ladder = scale_space_ladder(mesh_of(*pixels, field.roughness), scope, uncertainty)
+        return _Decision(threshold, ladder.p_values(statistic))
+
+    return {scope: decide(scope) for scope in scopes}

@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
-from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrate
+from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrations
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._student import normal_to_t
@@ -61,7 +61,7 @@ class Inference(NamedTuple):
     arrays: MapArrays
     p_values: Array
     p_value: Array
-    critical_values: dict[str, Array]  # of each row, by scope
+    critical_values: Array  # the thresholds, with axes [quantile,] scope, bandwidth
     degrees_of_freedom: Array | None
 
 
@@ -69,14 +69,12 @@ def infer(
     field: Field, alpha: ArrayLike, method: SeriesMethod, scope: Scope, allocation: Allocation
 ) -> Inference:
     """Calibrate a field for every scope, and colour it for one."""
-    by_scope = {
-        one: calibrate(field, alpha, rule=RULES[method], simultaneous=one, allocation=allocation)
-        for one in get_args(Scope)
-    }
+    by_scope = calibrations(field, alpha, RULES[method], allocation)
+    chosen = by_scope[scope]
     return Inference(
-        arrays=colour(field, by_scope[scope]),
-        p_values=by_scope[scope].p_values,
-        p_value=by_scope["map"].p_value,
-        critical_values={one: found.threshold for one, found in by_scope.items()},
+        arrays=colour(field, chosen),
+        p_values=jnp.asarray(chosen.p_values),
+        p_value=jnp.asarray(chosen.p_value),
+        critical_values=jnp.stack([by_scope[one].threshold for one in get_args(Scope)], axis=-2),
         degrees_of_freedom=field.degrees_of_freedom,
     )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._arithmetic import divide, log_chance
 
 # The log of a normal tail is nearly a line in the square of the level, so with this many rungs
 # p-values below 0.2 are within half a percent. Each rung of a fitted noise costs a sum over 800
@@ -27,7 +27,7 @@ class Ladder(NamedTuple):
     @classmethod
     def of(cls, thresholds: Array, chances: Array) -> "Ladder":
         """Expected counts exceed 1, and need not fall, where they no longer stand for chances."""
-        logs = jnp.log(jnp.clip(chances, jnp.finfo(chances.dtype).tiny, 1))
+        logs = jnp.minimum(log_chance(chances), 0)
         return cls(thresholds, jnp.broadcast_to(lax.cummax(logs, reverse=True), thresholds.shape))
 
     def p_values(self, statistic: Array) -> Array:

@@ -102,6 +102,9 @@ class _Evidence(NamedTuple):
     score: Array
     matters: Array  # whether the dependence is large enough to mislead a map
 
+    def margin(self, critical: Array | float) -> Array:
+        return jnp.where(self.matters, (self.score**2 - critical**2) / 2, -jnp.inf)
+
 
 @jax.jit
 def dependence_check(
@@ -164,18 +167,12 @@ def check_places(places: Places, n_series: ArrayLike = 1) -> DependenceCheck:
     y = divide(mean - mean[:1], unit) * jnp.sqrt(size)
     pieces = _Pieces(mean, y, _orthonormal_polynomials(x, size), inside, length.astype(dtype))
     serial, shared = _serial(pieces), _shared(pieces, size, divide(squares, unit**2))
-    if_tied = (count >= _FEWEST_TIED_PIECES) | (jnp.sum(places.size) < 2 * n)
-    serial = serial._replace(matters=serial.matters & if_tied)
+    counts = (count >= _FEWEST_TIED_PIECES) | (jnp.sum(places.size) < 2 * n)
+    serial = serial._replace(matters=serial.matters & counts)
 
     lenient = jnp.minimum(_SHORT_SCORE + _SCORE_PER_PIECE * count.astype(dtype), _CLEAR_SCORE)
-    margins = [
-        jnp.where(found.matters, (found.score**2 - critical**2) / 2, -jnp.inf)
-        for found, critical in [
-            (serial, jnp.where(serial.score > 0, lenient, _CLEAR_SCORE)),
-            (shared, _SHARED_SCORE),
-        ]
-    ]
-    margin = jnp.maximum(*margins)
+    critical = jnp.where(serial.score > 0, lenient, _CLEAR_SCORE)
+    margin = jnp.maximum(serial.margin(critical), shared.margin(_SHARED_SCORE))
     return DependenceCheck(
         dependent=margin > jnp.log(jnp.asarray(n_series, dtype)),
         score=serial.score,
