@@ -71,7 +71,8 @@ def results(released: Path) -> list[str]:
     within = [gap for gap, _ in worst.values() if gap <= TOLERANCE]
     text = (
         f"`benchmarks/release_cases.py` has {len(worst)} seeded calls, of every public function "
-        "and kernel, in float64. Colours, flags, counts, words and warnings must be equal, and "
+        'and kernel, in float64, with `allocation="uniform"`. Colours, flags, counts, labels and '
+        "the kinds of warning must be equal, and "
         f"numbers within {TOLERANCE:g} of their array's largest. That holds for {len(within)} of "
         f"the calls, whose largest difference is {max(within):.1g}."
     )

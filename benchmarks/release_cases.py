@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+import inspect
 import json
 import sys
 import time
@@ -246,12 +247,23 @@ def leaves(value: Any, name: str = "") -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, dict):
         for key, part in value.items():
             yield from leaves(part, f"{name}.{key}")
-    else:
+    elif value is not None:  # a field that was empty may be filled later
         array = np.asarray(value)
         yield name, array.astype(str) if array.dtype.kind == "O" else array
 
 
+def keep_one_threshold() -> None:
+    """Have every map use the rule of the first release, where another is now the default."""
+    for module in (js, k):
+        for name in module.__all__:
+            one = getattr(module, name)
+            is_function = callable(one) and not inspect.isclass(one)
+            if is_function and "allocation" in inspect.signature(one).parameters:
+                setattr(module, name, partial(one, allocation="uniform"))
+
+
 def write_results(path: str, *wanted: str) -> None:
+    keep_one_threshold()
     arrays = {}
     for name, call in (maps() | curves() | kernels() | studies()).items():
         if wanted and not name.startswith(wanted):
@@ -259,7 +271,7 @@ def write_results(path: str, *wanted: str) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             arrays |= leaves(call(), f"{name}:")
-        arrays[f"{name}:warnings"] = np.array([str(one.message) for one in caught], str)
+        arrays[f"{name}:warnings"] = np.array([one.category.__name__ for one in caught], str)
         jax.clear_caches()
     np.savez(path, **arrays)
 

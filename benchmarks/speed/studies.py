@@ -13,10 +13,14 @@ from benchmarks import report
 from benchmarks.measure import best_time, in_new_process, seconds
 from benchmarks.speed.peers import at_most, at_most_table
 from jaxsizer import kernels
-from tests.reference.trials import DEFAULT_SHAPE, coloured, has_colour, pixels
+from tests.reference.trials import DEFAULT_SHAPE, field_of, has_colour, pixels
 
 N, MAPS = 512, 10_000
 Trial = Callable[[Array], Array]
+
+
+def coloured(field: kernels.Field) -> jax.Array:
+    return has_colour(kernels.colour(field, kernels.calibrate(field)).state)
 
 
 def noise(key: Array) -> Array:
@@ -66,8 +70,8 @@ def page() -> list[str]:
     x = np.linspace(0, 1, N)
     studies = {
         "mean, prepared": (mean_trial(), MAPS),
-        "mean": (lambda key: coloured(x, noise(key), plain=True), 500),
-        "median": (lambda key: coloured(x, noise(key), 0.5, plain=True), 200),
+        "mean": (lambda key: coloured(field_of(x, noise(key), plain=True)), 500),
+        "median": (lambda key: coloured(field_of(x, noise(key), 0.5, plain=True)), 200),
         "time series, known noise, prepared": (series_trial(autocovariance=np.ones(1)), MAPS),
         "time series, fitted noise, prepared": (series_trial(), 200),
     }

@@ -43,7 +43,7 @@ def run(tmp_path, monkeypatch, capsys):
 def test_prints_the_features_and_writes_the_figure(run, tmp_path, suffix, start):
     figure = tmp_path / f"cars.{suffix}"
     output = run(*MILEAGE, "--quantiles", "0.1", "0.5", "0.9", "-o", str(figure))
-    assert output.out.count("falls between") == 3
+    assert output.out.count("falls by") == 3
     assert figure.read_bytes().startswith(start)
     assert list(tmp_path.iterdir()) == [figure]
 
@@ -75,6 +75,29 @@ def test_each_group_gets_the_result_of_its_own_rows(run):
     assert list(groups) == [f"cylinders = {count}" for count in (4, 6, 8)]
     alone = js.sizer("horsepower", "mpg", data=cars[cars.cylinders == 4])
     np.testing.assert_array_equal(groups["cylinders = 4"].statistic, alone.statistic)
+
+
+def test_json_and_tables_have_rates_and_p_values(run):
+    outputs = ["--json", "--per", "10", "--table", "t.csv", "--series-table", "s.csv"]
+    flags = [
+        "--by",
+        "origin",
+        "--allocation",
+        "uniform",
+        "--adjust",
+        "holm",
+        "--evidence",
+        "-o",
+        "f.png",
+    ]
+    records = pd.DataFrame(json.loads(run(*MILEAGE, *flags, *outputs).out))
+    maps = js.sizer("horsepower", "mpg", data=js.datasets.cars(), by="origin", allocation="uniform")
+    added = ["first", "last", "bandwidth", "slope", "lower", "upper", "p_value"]
+    np.testing.assert_allclose(records[added], maps.feature_table(10)[added])
+    np.testing.assert_allclose(pd.read_csv("t.csv").p_value, maps.to_frame().p_value, atol=1e-15)
+    np.testing.assert_allclose(
+        pd.read_csv("s.csv").adjusted, maps.series_table("holm").adjusted, atol=1e-15
+    )
 
 
 @pytest.mark.parametrize(
@@ -122,6 +145,8 @@ def test_text_stays_text(run, tmp_path):
         ([*MILEAGE, "MPG"], "twice"),
         ([*MILEAGE, "--quantiles", "50"], "pass 0.5"),
         ([*MILEAGE, "--quantiles", "0.5", "--curvature"], "cannot go with"),
+        ([*MILEAGE, "--per", "10"], "--per sets the rates of --json"),
+        ([*MILEAGE, "--adjust", "holm"], "is for --series-table"),
         ([*MILEAGE, "--period", "12"], "need --time-series"),
         ([*MILEAGE, "-o", "cars.docx"], ".png, .svg, .pdf"),
         ([*MILEAGE, "-o", "nowhere/cars.png"], "does not exist"),

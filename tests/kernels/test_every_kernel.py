@@ -105,6 +105,9 @@ CALLS = {
     "select_penalty": lambda x, y: best(k.select_penalty(x, y, 0.3, difference_order=2)),
     "select_spline_penalty": lambda x, y: best(k.select_spline_penalty(x, y, 0.3)),
     "select_width": lambda x, y: best(k.select_width(STEPS.astype(x.dtype), y, 0.3)),
+    "slope_interval": lambda x, y: finite(
+        k.slope_interval(own := k.quantile_field(x, y, GRID, WIDTHS, 0.3), k.calibrate(own)).upper
+    ),
     "span_bandwidths": lambda x, y: finite(k.span_bandwidths(x, GRID, 0.3)),
     "thin_locations": lambda x, y: finite(k.thin_locations(x, 0.137).astype(x.dtype)),
     "time_series_field": lambda x, y: statistic(

@@ -35,7 +35,29 @@ def test_colours_land_where_the_map_has_them():
         assert colour_at(lower, *spot) == pytest.approx(to_rgb(name), abs=0.01)
     assert lower.get_yscale() == "log"
     assert upper.get_shared_x_axes().joined(upper, lower)
-    assert len(upper.lines) == 1 + 21
+    assert len(upper.lines) == 1 + 6
+    assert all(smooth.get_zorder() < upper.lines[0].get_zorder() for smooth in upper.lines[1:])
+    (key,) = upper.child_axes
+    assert key.get_ylabel() == "bandwidth"
+    assert key.get_ylim() == pytest.approx((0.001, 1), rel=0.11)
+
+
+def test_the_pixels_that_the_words_describe_are_marked():
+    result = js.sizer(X, Y)
+    marks = result.plot().axes[0].collections[1::2]
+    stretches = result.feature_table().dropna(subset="slope")
+    expected = stretches[["first", "bandwidth", "last", "bandwidth"]]
+    np.testing.assert_allclose([mark.get_segments()[0].ravel() for mark in marks], expected)
+
+
+def test_stronger_evidence_has_a_stronger_colour():
+    result = js.sizer(X, Y)
+    figure = result.plot(evidence=True)
+    steps = np.digitize(np.nan_to_num(result.p_values), [0.001, 0.01, 0.05], right=True)
+    expected = np.where(result.state == 2, 4, result.state * (3 - steps))
+    np.testing.assert_array_equal(figure.axes[0].collections[0].get_array(), expected)
+    assert colour_at(figure.axes[0], 0.5, 0.3) == pytest.approx(to_rgb("#d7301f"), abs=0.01)
+    assert "falling, p ≤ 0.01" in [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_one_column_for_each_level_with_guides_and_a_legend(levels):

@@ -46,6 +46,27 @@ def test_a_line_is_one_long_rise_and_a_step_one_short_one(seed):
     assert 0.3 < step.start < 0.4 < step.end < 0.5
 
 
+def test_beside_a_gap_a_window_reaches_as_far_as_its_data(rng):
+    x = rng.integers(0, 6, 500) / 5 + rng.normal(0, 0.004, 500)
+    found = js.sizer(x, 50 * x * np.exp(-x / 0.05) + rng.normal(0, 0.01, 500)).features()
+    peak = next(feature for feature in found if feature.kind == "peak")
+    assert peak.start < 0.05 < peak.end < 0.45
+
+
+def test_maps_that_look_alike_read_alike(rng):
+    def stretches(signal):
+        tables = [js.sizer(X, signal + rng.normal(size=512)).feature_table() for _ in range(20)]
+        alone = [table for table in tables if table.kind.tolist() == ["rise"]]
+        assert len(alone) >= 17
+        return pd.concat(alone)
+
+    line, ramp = stretches(7 * X), stretches(np.minimum(10 * X, 3))
+    assert (line["last"] - line["first"] == 1).all()
+    assert line.slope.between(6.3, 7.7).all()
+    assert ramp["first"].max() < 0.1
+    assert ramp["last"].between(0.25, 0.45).all()
+
+
 def test_two_steps_far_apart_are_two_rises(rng):
     first, second = features(rng, 2.0 * (X > 0.25) + 2.0 * (X > 0.75))
     assert first.start < 0.25 < first.end < second.start < 0.75 < second.end

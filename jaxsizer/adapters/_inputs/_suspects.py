@@ -106,10 +106,12 @@ def _copies(x: Floats, y: Floats) -> NDArray[np.bool_]:
 
     # Otherwise, repeats are copies if y is too finely measured for so many ties.
     distinct, inverse, places_with = np.unique(values, return_inverse=True, return_counts=True)
+    if 2 * len(distinct) <= len(values) or len(distinct) < 2:
+        return np.zeros_like(repeat)
     sizes = np.diff(np.flatnonzero(np.append(True, x[1:] > x[:-1])), append=len(x))
     apart = np.abs(np.diff(values))[np.diff(places) == 0]
-    scatter = np.median(apart if 2 * len(apart) > len(sizes) else np.abs(np.diff(values)))
-    if len(distinct) < 2 or scatter == 0 or 2 * len(distinct) < len(values):
+    scatter = min(np.median(gaps) for gaps in (apart, np.abs(np.diff(values))) if len(gaps))
+    if scatter == 0:
         return np.zeros_like(repeat)
     # Two values tie with a chance of about the step of y over the distance to a neighbour.
     expected = np.sum(sizes - 1) * min(np.diff(distinct).min() / scatter, 1)

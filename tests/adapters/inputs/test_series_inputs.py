@@ -8,6 +8,9 @@ import jaxsizer as js
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
+from jaxsizer.adapters._running._runner import DOUBLE
+from jaxsizer.adapters._speedups._pieces import checked_places
+from jaxsizer.kernels._internal import check_places
 from tests.reference.series import TRENDS, draw_noise, warns
 
 TIMES = {
@@ -101,9 +104,28 @@ def test_dependence_is_found_under_a_trend(rng, trend):
     assert sum(warns(signal + draw_noise(rng, "AR(0.5)", 500)) for _ in range(50)) >= 48
 
 
-def test_both_maps_warn_on_regular_x_alone(rng):
+def test_both_maps_warn_on_any_x(rng):
     y, settings = draw_noise(rng, "AR(0.5)", 500), {"n_grid": 5, "n_bandwidths": 2}
     for function in (js.sizer, js.quantile_sizer):
         with pytest.warns(js.DependenceWarning, match="time_series_sizer"):
-            function(y, **settings)
-    js.sizer(np.sort(rng.random(500)), y, **settings)  # any warning fails a test
+            assert "cannot be trusted" in repr(function(rng.random(500).cumsum(), y, **settings))
+    shared = rng.normal(size=500) + np.repeat(rng.normal(size=100), 5)
+    with pytest.warns(js.DependenceWarning, match="shared by the rows at each x"):
+        js.sizer(np.arange(500) // 5, shared, **settings)
+
+
+def test_among_many_series_chance_marks_none_and_dependence_most(rng):
+    white, settings = rng.normal(size=(200, 101)), {"n_grid": 5, "n_bandwidths": 2}
+    assert js.sizer(white, **settings).looks_dependent.sum() == 0
+    with pytest.warns(js.DependenceWarning, match="of the 200 series"):
+        assert js.sizer(white[:, 1:] + white[:, :-1], **settings).looks_dependent.mean() > 0.9
+
+
+@pytest.mark.parametrize("ties", [1, 3])
+def test_long_data_are_checked_as_the_kernel_checks_them(rng, x64, ties):
+    x, y = np.arange(40_000) // ties / 1.0, rng.normal(size=40_000)
+    found = DOUBLE.call(check_places, checked_places(x, y))
+    expected = js.kernels.dependence_check(x, y)
+    assert [found.score, found.shared_score] == pytest.approx(
+        [expected.score, expected.shared_score]
+    )

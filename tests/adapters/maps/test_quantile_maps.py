@@ -37,7 +37,6 @@ def test_rank_statistic_matches_its_formula(rng, tied):
     y = 0.5 * m2(x) + rng.standard_normal(200)
     x, y = (np.round(x * 60) / 60, np.round(y)) if tied else (x, y)
     result = js.quantile_sizer(x, y, weights=weights, grid=GRID, bandwidths=WIDTHS)
-    assert result.standard_error is None
     for q, tau in enumerate(LEVELS):
         expected = reference.over_map(
             lambda at, h, tau=tau: reference.rank_statistic(x, y, at, h, tau, weights), GRID, WIDTHS

@@ -58,8 +58,9 @@ def test_published_method_uses_the_ridge_estimate_and_its_cluster_index(rng):
 @pytest.mark.parametrize("method", ["published", "calibrated"])
 def test_white_noise_gives_the_independent_threshold(rng, method):
     y = rng.standard_normal(100)
-    ours = js.time_series_sizer(y, autocovariance=[1.0], method=method)
-    assert ours.threshold == pytest.approx(js.sizer(y, method=method).threshold, rel=1e-9)
+    ours = js.time_series_sizer(y, autocovariance=[1.0], method=method, allocation="uniform")
+    independent = js.sizer(y, method=method, allocation="uniform")
+    assert ours.threshold == pytest.approx(independent.threshold, rel=1e-9)
 
 
 def test_known_noise_scales_the_rank_scores(rng):

@@ -16,10 +16,10 @@ CALLS = {
         lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
     ),
     "time_series_sizer": (
-        2,
+        3,
         lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
     ),
-    "pilot_sizer": (4, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
+    "pilot_sizer": (5, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
     "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
     "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),
     "fgn_autocovariance": (1, lambda x, y, v: js.fgn_autocovariance(v, n_lags=len(x))),
@@ -51,10 +51,10 @@ def test_a_second_call_traces_nothing(counts, name):
     assert counts == {}
 
 
-def test_twenty_sizes_share_three_fields_and_one_colouring(counts, rng):
+def test_twenty_sizes_share_three_fields_one_colouring_and_one_check(counts, rng):
     for n in range(300, 601, 15):
         js.sizer(rng.random(n), rng.random(n), alpha=10 / n, **SMALL)
-    assert counts["programs"] == 3 + 1
+    assert counts["programs"] == 3 + 1 + 1
 
 
 def test_many_series_and_levels_share_their_programs(counts):

@@ -4,12 +4,22 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from jaxsizer.kernels._inference._thresholds import hannig_marron_threshold, scale_space_threshold
+from jaxsizer.kernels._inference._thresholds import (
+    IndependentTests,
+    hannig_marron_counts,
+    scale_space_threshold,
+)
 from tests.reference import maps as reference
 
 pytestmark = pytest.mark.usefixtures("x64")
 GRID, WIDTHS = np.linspace(0, 1, 401), np.geomspace(0.005, 1, 21)
 ALL = np.ones((21, 401), bool)
+
+
+def hannig_marron_threshold(grid, widths, alpha, scope, roughness):
+    return IndependentTests(hannig_marron_counts(grid, widths, roughness), 2).threshold(
+        alpha, scope
+    )
 
 
 def solve(area, edge, alpha=0.05):
