@@ -25,7 +25,7 @@ from jaxsizer.plots._palettes import (
 from jaxsizer.results import SizerMap
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH, Run
-from jaxsizer.results._readings import nearest_miss, read_panel
+from jaxsizer.results._quotes import nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING, nearest_row
 from jaxsizer.results._units import as_numbers, is_timed, time_unit, write_length
 
@@ -118,10 +118,10 @@ def _scales(results: Sequence[SizerMap], colours: tuple[Any, ...]) -> _Scales:
 
 def _marks(one: MapPanel) -> list[Run]:
     """Return the pixels that the words describe: each stretch, or else the nearest miss."""
-    readings = read_panel(one.result, one.panel)
-    if not readings and (miss := nearest_miss(one.result, one.panel)):
+    quotes = read_panel(one.result, one.panel)
+    if not quotes and (miss := nearest_miss(one.result, one.panel)):
         return [Run(miss[0], miss[1], miss[1])]
-    return [reading.shown for reading in readings if reading.sign]
+    return [quote.shown for quote in quotes if quote.sign]
 
 
 def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks: list[Run]) -> None:

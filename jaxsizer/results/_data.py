@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,7 @@ class Data(Frozen):
     x_label: str
     y_label: str
     series: tuple[str, ...] | None
+    _: KW_ONLY
     notes: tuple[str, ...] = ()
     skipped: tuple[tuple[int, str], ...] = ()
 

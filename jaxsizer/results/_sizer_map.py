@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxsizer.results import _tables
 from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._features import Feature
-from jaxsizer.results._readings import read_panel
+from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._warnings import MissingDataWarning, warn
 
@@ -160,7 +160,7 @@ class SizerMap(Result):
         return summarise(self, None)
 
     def __repr__(self) -> str:
-        return summarise(self, 16)
+        return summarise(self, 14)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a long table, with one row for each pixel."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._data import Panel
-from jaxsizer.results._readings import Reading, nearest_miss, read_panel
+from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._units import (
     as_numbers,
@@ -56,11 +56,11 @@ class _Writer:
         result = self.result
         if cause := result.data.why_skipped(panel):
             return [f"not analysed, as {cause}"]
-        readings, sentences = read_panel(result, panel), []
-        for before, reading in zip([None, *readings], readings, strict=False):
-            if before is not None and before.feature.kind == reading.feature.kind:
-                sentences += self._pause(panel, before, reading)
-            sentences.append(self._stretch(reading) if reading.sign else self._turn(reading))
+        quotes, sentences = read_panel(result, panel), []
+        for before, quote in zip([None, *quotes], quotes, strict=False):
+            if before is not None and before.feature.kind == quote.feature.kind:
+                sentences += self._pause(panel, before, quote)
+            sentences.append(self._stretch(quote) if quote.sign else self._turn(quote))
         sentences = sentences or [self._blank(panel)]
         if result.noise_model is not None:
             sentences.append(f"noise: {np.asarray(result.noise_model)[panel.at]}")
@@ -69,31 +69,31 @@ class _Writer:
     def _place(self, column: int) -> str:
         return write_place(self.result.grid[column], self.extent)
 
-    def _stretch(self, reading: Reading) -> str:
-        (row, first, last), kind = reading.shown, reading.feature.kind
+    def _stretch(self, quote: Quote) -> str:
+        (row, first, last), kind = quote.shown, quote.feature.kind
         where = f"from {self._place(first)} to {self._place(last)}"
         if self._place(first) == self._place(last):
             where = f"at {self._place(first)}"
-        sign = reading.sign
-        bounds = [sign * self.unit * bound for bound in (reading.lower, reading.upper)][::sign]
+        sign = quote.sign
+        bounds = [sign * self.unit * bound for bound in (quote.lower, quote.upper)][::sign]
         text = f"{where}, {_STRETCHES[kind]}"
-        if not np.isnan(reading.slope):
-            rate, lower, upper = write_rate(sign * self.unit * reading.slope, *bounds)
+        if not np.isnan(quote.slope):
+            rate, lower, upper = write_rate(sign * self.unit * quote.slope, *bounds)
             interval = "" if np.isnan(bounds).any() else f" ({lower} to {upper})"
             text += f" by {rate}{interval} {self.per}"
-        return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(reading)}"
+        return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
 
-    def _turn(self, reading: Reading) -> str:
-        feature = reading.feature
+    def _turn(self, quote: Quote) -> str:
+        feature = quote.feature
         start, end, location = (
             write_place(place, self.extent)
             for place in (feature.start, feature.end, feature.location)
         )
         return (
-            f"{feature.kind} near {location}, somewhere between {start} and {end}{self._p(reading)}"
+            f"{feature.kind} near {location}, somewhere between {start} and {end}{self._p(quote)}"
         )
 
-    def _pause(self, panel: Panel, before: Reading, after: Reading) -> list[str]:
+    def _pause(self, panel: Panel, before: Quote, after: Quote) -> list[str]:
         """Say what lies between two stretches of one kind."""
         first, last = before.shown.last, after.shown.first
         between = self.result.state[panel.at][[before.shown.row, after.shown.row], first + 1 : last]
@@ -103,10 +103,8 @@ class _Writer:
         where = f"from {self._place(first)} to {self._place(last)}"
         return [f"{where}, {what}: no clear {after.feature.kind}"]
 
-    def _p(self, reading: Reading) -> str:
-        return (
-            "" if np.isnan(reading.p_value) else f", {write_p(reading.p_value, self.result.alpha)}"
-        )
+    def _p(self, quote: Quote) -> str:
+        return "" if np.isnan(quote.p_value) else f", {write_p(quote.p_value, self.result.alpha)}"
 
     def _blank(self, panel: Panel) -> str:
         result, curved = self.result, self.result.derivative_order == 2

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature
-from jaxsizer.results._readings import SCOPES, margins, plain, read_panel
+from jaxsizer.results._quotes import SCOPES, margins, plain, read_panel
 from jaxsizer.results._units import as_numbers, is_timed, read_length
 
 if TYPE_CHECKING:

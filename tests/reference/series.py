@@ -33,7 +33,7 @@ TRENDS = {
     "30·sin(6πt)": lambda t: simulate.sine(t, 30, 6),
     "3·sin(24πt)": lambda t: simulate.sine(t, 3, 24),
     "300·sin(24πt)": lambda t: simulate.sine(t, 300, 24),
-    "three jumps of 10": lambda t: 10 * np.floor(3.7 * t),
+    "three jumps of 10": lambda t: 10 * (3.7 * t // 1),
 }
 
 

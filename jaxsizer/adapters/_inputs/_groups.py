@@ -73,7 +73,7 @@ def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any
         count_of = f"in {len(where)} of the {len(members)} groups: " if len(where) > 1 else ""
         warn(f"{message} ({count_of}{some_of(where)})", category)
     if causes:
-        warn(f"left out the group{'s' * (len(causes) > 1)} {'; '.join(causes)}", MissingDataWarning)
+        warn("; ".join(f"left out the group {cause}" for cause in causes), MissingDataWarning)
     return Groups(
         by=names,
         labels=tuple(results),

@@ -15,8 +15,9 @@ from jaxsizer.results import DependenceWarning
 from jaxsizer.results._warnings import warn
 
 
-def check_dependence(series: Series) -> kernels.DependenceCheck:
-    x, y = (values[: len(series.rows)].astype(np.float64, copy=False) for values in series[:2])
+def check_dependence(inputs: Inputs, index: int, series: Series) -> kernels.DependenceCheck:
+    """Check the user's own values, in which rounding can still be told from noise."""
+    x, y = inputs.x[series.rows], inputs.y[index][series.rows]
     check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
     return check
 

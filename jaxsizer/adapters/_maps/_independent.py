@@ -66,7 +66,7 @@ def sizer(
         simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
             the map if calibrated, and each row if published.
         allocation: How a calibrated map spends `alpha`. "rows" gives each row a share. "uniform"
-            gives all rows one threshold, which finds narrow spikes more often and trends far less.
+            gives all rows one threshold, which favours the narrowest rows and misses most trends.
         derivative_order: 1 maps the slope, 2 the curvature.
         binned: Force the binned path or the direct one. The default picks by size. False also
             fits a long quantile map's curves to every point.

@@ -98,7 +98,7 @@ class _Pieces(NamedTuple):
         return self.y - jnp.sum(self.basis * kept[:, None], axis=0)
 
 
-class _Evidence(NamedTuple):
+class _Verdict(NamedTuple):
     score: Array
     matters: Array  # whether the dependence is large enough to mislead a map
 
@@ -181,7 +181,7 @@ def check_places(places: Places, n_series: ArrayLike = 1) -> DependenceCheck:
     )
 
 
-def _serial(pieces: _Pieces) -> _Evidence:
+def _serial(pieces: _Pieces) -> _Verdict:
     """Count the votes on autocorrelation, at the lowest degree that follows the trend."""
     degrees = jnp.arange(_LOWEST_DEGREE, _HIGHEST_DEGREE + 1, 2, dtype=pieces.y.dtype)
 
@@ -202,12 +202,12 @@ def _serial(pieces: _Pieces) -> _Evidence:
     ratios = divide(jnp.sum(rest[1:] * rest[:-1], axis=0), squares, voters)
     votes = jnp.clip(divide(ratios - mean, spread, voters), -_LARGEST_VOTE, _LARGEST_VOTE)
     total, count = jnp.sum(votes), jnp.sum(voters, dtype=votes.dtype)
-    return _Evidence(
+    return _Verdict(
         divide(total, _VOTE_SPREAD * jnp.sqrt(count)), jnp.abs(total) > _CLEAR_VOTE * count
     )
 
 
-def _shared(pieces: _Pieces, size: Array, within: Array) -> _Evidence:
+def _shared(pieces: _Pieces, size: Array, within: Array) -> _Verdict:
     """Compare the roughest half of the means with the scatter of the rows about them."""
     degree = jnp.minimum(pieces.length // 2, _HIGHEST_DEGREE)
     rest = pieces.residuals(degree)
@@ -222,7 +222,7 @@ def _shared(pieces: _Pieces, size: Array, within: Array) -> _Evidence:
     count = jnp.sum(voters, dtype=scores.dtype)
     needed = 1 + jnp.maximum(_SHARED_BY_ROW * (1 + divide(theirs, pieces.length)), _SHARED_BY_MEAN)
     score = divide(jnp.sum(scores), jnp.sqrt(count))
-    return _Evidence(score, (score > 0) & (2 * jnp.sum(voters & (ratio > needed)) >= count))
+    return _Verdict(score, (score > 0) & (2 * jnp.sum(voters & (ratio > needed)) >= count))
 
 
 def _is_noise(squares: Array) -> Array:

@@ -126,6 +126,6 @@ def test_long_data_are_checked_as_the_kernel_checks_them(rng, x64, ties):
     x, y = np.arange(40_000) // ties / 1.0, rng.normal(size=40_000)
     found = DOUBLE.call(check_places, checked_places(x, y))
     expected = js.kernels.dependence_check(x, y)
-    assert [found.score, found.shared_score] == pytest.approx(
-        [expected.score, expected.shared_score]
+    np.testing.assert_allclose(
+        [found.score, found.shared_score], [expected.score, expected.shared_score], rtol=1e-6
     )

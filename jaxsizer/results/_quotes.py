@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
 
 
-class Reading(NamedTuple):
+class Quote(NamedTuple):
     """A feature with the columns that `feature_table` adds. A number that is not known is NaN."""
 
     feature: Feature
@@ -29,7 +29,7 @@ class Reading(NamedTuple):
     p_value: float
 
 
-def read_panel(result: "SizerMap", panel: Panel) -> list[Reading]:
+def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
     if not (np.abs(result.state[panel.at]) == 1).any():
         return []
     order = np.argsort(result.bandwidths)
@@ -46,7 +46,7 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Reading]:
         x=np.sort(x),
     )
 
-    def reading(found: Finding) -> Reading:
+    def quote(found: Finding) -> Quote:
         places = (plain(result.grid[i]) for i in (found.start, found.end, found.location))
         rows = tuple(plain(width) for width in widths[found.rows])
         start, end, location = places
@@ -59,9 +59,9 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Reading]:
                 for runs in found.evidence
             )
         rate = _mean_slope(result, panel, shown, found.sign) if found.sign else (np.nan,) * 3
-        return Reading(feature, found.sign, shown, *rate, float(p_value))
+        return Quote(feature, found.sign, shown, *rate, float(p_value))
 
-    return [reading(found) for found in Reader(picture).findings(result.derivative_order)]
+    return [quote(found) for found in Reader(picture).findings(result.derivative_order)]
 
 
 def margins(result: "SizerMap", panel: Panel, row: int, scope: str) -> Floats:
