@@ -113,12 +113,12 @@ def _mean_slope(
     if result.critical_values is not None:  # a quantile's own test may bound it more closely
         critical = result.critical_values[panel.at][SCOPES.index("map"), run.row]
         statistic = result.statistic[panel.at][run.pixels]
-        closer = np.maximum(near, _assured(slope, statistic, critical))
+        closer = np.clip(_assured(slope, statistic, critical), near, sign * slope)
         near = np.where(np.abs(statistic) > critical, closer, near)
     grid = as_numbers(result.grid)[run.pixels[1]]
 
     def mean(values: Floats) -> float:
-        return float(np.trapezoid(values, grid) / np.ptp(grid) if len(grid) > 1 else values[0])
+        return float(np.trapezoid(values, grid) / np.ptp(grid) if np.ptp(grid) else values.mean())
 
     lower, upper = (mean(near), mean(far)) if sign > 0 else (-mean(far), -mean(near))
     return mean(slope), lower, upper

@@ -43,6 +43,9 @@ TAIL_POINTS = 2.5
 # is bounded, and away from the median its variance is cautious. The sizes are fitted to simulated
 # rows of 50 to 512 points, with room for a spread that changes; see `benchmarks.false_alarms`.
 _JITTER, _TAIL_SHIFT, _BEND = 0.43, 0.35, 0.8
+# With few points in the sample's whole tail, a change of spread undoes that caution. It counts for
+# nothing up to the first of these numbers of points, and in full from the second.
+_THIN_TAIL, _FULL_TAIL = 10, 50
 _LARGEST_TABLE = 2**18  # blocks × bins, which keeps a row's running totals under 100 MB
 
 
@@ -126,13 +129,15 @@ def rank_score_test(
     return by_level
 
 
-def rank_tails(test: QuantileTest, quantiles: Array) -> Tails:
+def rank_tails(sample: Sample, test: QuantileTest, quantiles: Array) -> Tails:
     size, tau = (
         largest_size(test.effective_size, test.tested),
         lax.stop_gradient(quantiles)[:, None],
     )
     like_median = 4 * tau * (1 - tau) * size  # the size at which a median's score is as coarse
-    caution = _TAIL_SHIFT * jnp.abs(2 * tau - 1) / jnp.sqrt(like_median)
+    in_tail = jnp.sum(sample.used, dtype=tau.dtype) * jnp.minimum(tau, 1 - tau)
+    credit = jnp.clip((in_tail - _THIN_TAIL) / (_FULL_TAIL - _THIN_TAIL), 0, 1)
+    caution = credit * _TAIL_SHIFT * jnp.abs(2 * tau - 1) / jnp.sqrt(like_median)
     return Tails(shift=caution - _JITTER * size**-0.25, bend=_BEND / like_median**2)
 
 

@@ -87,7 +87,9 @@ def quantile_field(
         test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
     else:
         test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
-    tails = None if method == "published" else like_levels(rank_tails(test, levels), quantiles)
+    tails = (
+        None if method == "published" else like_levels(rank_tails(sample, test, levels), quantiles)
+    )
     test = like_levels(test, quantiles)
     field = Field(
         grid=grid,
