@@ -63,9 +63,12 @@ def closest_call(runs: int) -> str:
     """Measure the design with the default's highest rate at n = 500 again, on fresh series."""
     kinds = list(itertools.product(NOISES, ("normal", "t3")))
     designs = [noise(name, 500, innovations) for name, innovations in kinds]
-    worst = study("time_series_500_default", series_trial(designs), runs).mean(axis=0).argmax()
+    first = study("time_series_500_default", series_trial(designs), runs)
+    worst = first.mean(axis=0).argmax()
     flags = study("time_series_closest", series_trial([designs[worst]]), 10 * runs, seed=1)
+    (overall,) = report.rates(first.ravel())
     return (
+        f"Over the twenty designs at n = 500, the default's rate is {overall}. "
         f"The highest of twenty rates tends to be too high. In {10 * runs:,} fresh runs, that of "
         f"the default at n = 500 ({', '.join(kinds[worst])}) is {report.rates(flags)[0]}."
     )

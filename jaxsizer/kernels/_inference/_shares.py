@@ -42,6 +42,10 @@ _WIDE_WINDOW = 15
 # Rows that span the data are nearly one test, so that a larger share for them costs the others
 # little. This much more finds a faint line 3 times in 100 more often, and a narrow bump once less.
 _WIDE_BONUS = 0.6
+# An average over fitted models is too bold in the rows that rest on the slowest noise, of which a
+# series says least: with their full share, AR(0.9) at n = 100 gets 6%. Rows wider than about this
+# part of the data keep only so much of their share, and nobody gets the rest.
+_SLOW, _SLOW_PART = 0.15, 0.6
 _LARGEST_SHARE = 4.0  # in expected excursions; even one row is then coloured 98 times in 100
 _COARSE_RUNGS = 12  # that share out a fitted noise's alpha; an error there only shifts the shares
 
@@ -52,6 +56,7 @@ class _Rows(NamedTuple):
     mesh: Mesh
     angles: Array  # between neighbours
     portions: Array  # of the largest share
+    kept: Array  # of that, if the noise is fitted
     tails: Tails | None
     uncertainty: VarianceUncertainty | None
 
@@ -101,12 +106,16 @@ def share_ladders(field: Field) -> dict[Scope, Ladder]:
     rungs = rung_levels(KNOWN_RUNGS if known else UNCERTAIN_RUNGS, field.grid)
     log_shares = (math.log(_LARGEST_SHARE) if known else 0) - rungs[:, None] ** 2 / 2
 
-    def ladder(scope: Scope, portions: Array) -> Ladder:
+    def thresholds(portions: Array) -> Array:
         wanted = -log_shares - jnp.log(portions)[None]
-        c = jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, heights**2, wanted))
+        return jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, heights**2, wanted))
+
+    def ladder(scope: Scope, portions: Array) -> Ladder:
+        c = thresholds(portions)
         chances = rows.each_rung(lambda rung: rows.chance(rung, scope), c)
         # No row gets more than all of alpha, however little the others can spend.
-        found = Ladder.of(c, jnp.maximum(chances, jnp.exp(log_shares)))
+        chances = jnp.maximum(chances, jnp.exp(log_shares))
+        found = Ladder.of(c if known else thresholds(portions * rows.kept), chances)
         return Ladder(*jnp.stack(found)[..., back])
 
     return {"map": ladder("map", rows.portions), "row": ladder("row", jnp.ones_like(rows.portions))}
@@ -115,10 +124,11 @@ def share_ladders(field: Field) -> dict[Scope, Ladder]:
 def _ascending_rows(field: Field, order: Array) -> _Rows:
     widths, roughness = field.bandwidths[order], jnp.maximum(field.roughness, 0)[order]
     mesh = mesh_of(field.tested[order], field.grid, widths, roughness)
-    narrowness = jnp.ones_like(widths)
+    narrowness = kept = jnp.ones_like(widths)
     if field.extent is not None:
         spans = jnp.asarray(field.extent, widths.dtype) / widths
         narrowness = divide(spans**2, spans**2 + _WIDE_WINDOW * roughness)
+        kept = _SLOW_PART + (1 - _SLOW_PART) * (1 - 1 / (1 + (_SLOW * spans) ** 4))
         # The whole row bounds the length of any part of it.
         whole = jnp.maximum(spans, jnp.ptp(field.grid) / widths) * jnp.sqrt(roughness * narrowness)
         mesh = mesh._replace(lengths=jnp.minimum(mesh.lengths, whole))
@@ -128,6 +138,7 @@ def _ascending_rows(field: Field, order: Array) -> _Rows:
         mesh=mesh,
         angles=(speeds[1:] + speeds[:-1]) / 2 * jnp.diff(jnp.log(widths)),
         portions=portions / jnp.max(portions),
+        kept=kept,
         tails=jax.tree.map(lambda by_row: by_row[order], field.tails),
         uncertainty=None
         if uncertainty is None

@@ -57,7 +57,7 @@ def test_wild_points_do_not_move_the_median(rng):
     x, y = rng.random(200), rng.standard_normal(200)
     fits = []
     for wild in (100, 1e30):
-        y[::40] = wild
+        y[::40] = wild * np.arange(1, 6)  # five alike would be taken for a fill value
         fits.append(js.quantile_sizer(x, y, grid=GRID, bandwidths=WIDTHS).fit[1, 1:])
     np.testing.assert_allclose(*fits, atol=0.05)
 

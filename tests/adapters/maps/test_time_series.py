@@ -1,5 +1,7 @@
 """Time-series maps: the paper's formulas, its findings, and the default's promises."""
 
+import re
+
 import jax
 import numpy as np
 import pandas as pd
@@ -193,7 +195,8 @@ def test_the_command(tmp_path, capsys, rng):
     pd.DataFrame({"month": months, "sales": y}).to_csv(tmp_path / "sales.csv", index=False)
     command = ["map", str(tmp_path / "sales.csv"), "--x", "month", "--y", "sales", "--time-series"]
     assert main([*command, "--period", "12"]) == 0
-    assert "rises between 200" in capsys.readouterr().out
+    words = capsys.readouterr().out
+    assert re.search(r"from 200\S+ to 200\S+, rises by 0\.[6-9].* per year", words)
     assert main([*command, "--period", "12", "--detrend"]) == 0
     assert "no rise or fall" in capsys.readouterr().out
     assert main([*command[:-1], "--period", "12"]) == 2
