@@ -40,7 +40,7 @@ def local_mean(
     """Estimate the mean of y by local polynomial least squares.
 
     Args:
-        x, y, data, weights, dtype: As for `sizer`.
+        x, y, data, by, weights, dtype: As for `sizer`.
         bandwidth: The kernel's standard deviation, in the units of x, or a duration. With neither
             this nor `span`, the one with the least five-fold cross-validated loss is used, and
             `selection` holds the losses. That assumes independent noise.

@@ -46,7 +46,7 @@ def location_scale_quantile(
     wrong if the shape of the noise changes with x, and outliers move them as they move a mean.
 
     Args:
-        x, y, at, data, weights, dtype: As for `local_mean`.
+        x, y, at, data, by, weights, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
         bandwidth: Of the local lines; by default the one that `local_mean` chooses.

@@ -53,7 +53,7 @@ def window_quantile(
     a window and is skipped. At a given width, a trailing window never sees a later value.
 
     Args:
-        x, y, at, data, weights, dtype: As for `local_mean`.
+        x, y, at, data, by, weights, dtype: As for `local_mean`.
         quantiles: Levels in [0, 1], a number or shape (Q,). They share one width, so never cross
             unless `kind` is "linear".
         width: A count of points, in which tied x count once, or a duration such as "30D". "cv",
