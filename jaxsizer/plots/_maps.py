@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
 
 from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, draw_points, make_canvas
@@ -136,10 +137,12 @@ def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks:
     _draw_states(ax, axis, grid, rows, state[order], colours)
     _log_axis(ax, rows)
     if look.guides:
+        own = Bbox(np.transpose([ax.get_xlim(), ax.get_ylim()]))  # shared axes may be wider
         heights = np.geomspace(rows[0], rows[-1], 100)
         for side in (-REACH, REACH):
             places = (grid[0] + grid[-1]) / 2 + side * heights * scales.unit / axis.unit
-            ax.plot(places, heights, scalex=False, scaley=False, **_GUIDE)
+            (guide,) = ax.plot(places, heights, scalex=False, scaley=False, **_GUIDE)
+            guide.set_clip_box(TransformedBbox(own, ax.transData))
     for row, first, last in marks:
         ax.hlines(widths[row], grid[first], grid[last], **_MARK)
         ax.scatter(grid[[first, last]], widths[[row, row]], s=12, zorder=3, clip_on=False, **_MARK)
