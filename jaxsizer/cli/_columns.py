@@ -8,7 +8,8 @@ import pandas as pd
 
 from jaxsizer.files.tables import read_table
 from jaxsizer.files.tables._selection import find_columns
-from jaxsizer.files.tables._wording import counted, listed, quoted
+from jaxsizer.files.tables._wording import listed, quoted
+from jaxsizer.results._units import counted
 
 _READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet")
 

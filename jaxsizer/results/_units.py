@@ -1,4 +1,4 @@
-"""Read and write places and lengths along x, which may be numbers, dates or durations."""
+"""Read and write counts, rates, and places and lengths along x, which may be dates."""
 
 import math
 import numbers
@@ -44,6 +44,10 @@ def as_numbers(values: Any) -> NDArray[np.float64]:
 def time_unit(days: float) -> tuple[str, float]:
     """Return the name and the length in days of the unit that suits a duration."""
     return next((unit for unit in _TIME_UNITS if days >= 2 * unit[1]), _TIME_UNITS[-1])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def write_length(value: Any) -> str:

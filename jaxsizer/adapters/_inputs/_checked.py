@@ -18,6 +18,7 @@ from jaxsizer.adapters._inputs._columns import (
 )
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
+from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import warn
 
 _MOST_NAMED = 5
@@ -142,10 +143,6 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
     return Inputs(axis, scaled, table, factors, used, order, kept, failures)
 
 
-def counted(count: Any, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def some_of(texts: list[str]) -> str:
     """List the first few, so that a warning stays short."""
     rest = len(texts) - _MOST_NAMED
@@ -171,6 +168,12 @@ def label_of(value: Any) -> str | None:
     return None if name is None else str(name)
 
 
+def column_names(data: Any) -> list[Any]:
+    return list(
+        getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
+    )
+
+
 def look_up(name: str, value: Any, data: Any) -> Any:
     """Replace a column's name, or a list of names for y, with what `data` holds."""
     if data is None:
@@ -181,8 +184,7 @@ def look_up(name: str, value: Any, data: Any) -> Any:
         return {key: look_up(name, key, data) for key in value}
     if not isinstance(value, str | int):
         return value
-    keys = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
-    if value not in list(keys):
+    if value not in (keys := column_names(data)):
         choices = ", ".join(repr(key) for key in keys)
         raise ValueError(f"{name}: data has no column {value!r}; its columns are {choices}")
     return data[value]

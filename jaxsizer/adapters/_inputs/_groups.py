@@ -8,7 +8,13 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import check_indexes, label_of, look_up, some_of
+from jaxsizer.adapters._inputs._checked import (
+    check_indexes,
+    column_names,
+    label_of,
+    look_up,
+    some_of,
+)
 from jaxsizer.adapters._inputs._columns import is_pandas, is_table
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
@@ -90,9 +96,7 @@ def _members(
 
     keys = [by]
     if data is not None and isinstance(by, list | tuple) and by:
-        known = list(
-            getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
-        )
+        known = column_names(data)
         keys = list(by) if all(isinstance(key, str) and key in known for key in by) else keys
     found = [look_up("by", key, data) for key in keys]
     check_indexes(columns | {"by": found[0]})

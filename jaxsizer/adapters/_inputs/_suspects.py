@@ -6,9 +6,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import Inputs, counted, some_of
+from jaxsizer.adapters._inputs._checked import Inputs, some_of
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import SuspectDataWarning
+from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import warn
 
 # A fill value is at least this large, as 2³¹ − 1, 1e20 and netCDF's 9.97e36 are, and this many

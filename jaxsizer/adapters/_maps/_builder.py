@@ -106,9 +106,8 @@ class MapBuilder:
 
         def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck]:
             series = self.runner.series(self.inputs, index, settle_ties=self.settings.n_levels > 0)
-            return self.finish(field_of(series), series), check_dependence(
-                self.inputs, index, series
-            )
+            found = self.finish(field_of(series), series)
+            return found, check_dependence(self.inputs, index, series)
 
         maps, checks = zip(*self.runner.each_series(self.inputs, analyse), strict=True)
         dependent = warn_if_dependent(self.inputs, checks)

@@ -16,7 +16,8 @@ from jaxsizer.files.tables._table import Table
 from jaxsizer.files.tables._values._codes import missing_code
 from jaxsizer.files.tables._values._columns import Converter
 from jaxsizer.files.tables._values._date_parts import join_parts
-from jaxsizer.files.tables._wording import counted, option, quoted
+from jaxsizer.files.tables._wording import option, quoted
+from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import MissingDataWarning, warn
 
 

@@ -22,10 +22,6 @@ def listed(texts: Iterable[str], most: int = 5) -> str:
     return ", ".join(items[:most]) + rest
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def line_ranges(lines: Sequence[int]) -> str:
     """Name ascending lines, as in "lines 1-3, 7"."""
     runs: list[list[int]] = []

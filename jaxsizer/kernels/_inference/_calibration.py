@@ -95,7 +95,7 @@ def calibrate(
             1999), and is the original method's.
         simultaneous: What `alpha` covers: the "map", each "row" or each "pixel". The default is
             the map for the scale-space rule, and each row for the others.
-        allocation: For the scale-space rule. "rows" gives each row the same share of `alpha`.
+        allocation: For the scale-space rule. "rows" gives each row a share of `alpha`.
             "uniform" gives all rows one threshold, at which the expected Euler characteristic of
             the coloured set is `alpha` (Siegmund and Worsley, 1995).
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxsizer.files.tables._cells._date_forms import month_number
 from jaxsizer.files.tables._cells._shapes import LONGEST_VALUE, Integers, Reading, Shapes
-from jaxsizer.files.tables._wording import counted, listed
+from jaxsizer.files.tables._wording import listed
+from jaxsizer.results._units import counted
 
 # The decimal separator of Unicode. It is never a thousands separator, so it spells the numbers
 # that a workbook holds as numbers, apart from those that someone typed as text.

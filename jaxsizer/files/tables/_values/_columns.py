@@ -17,7 +17,8 @@ from jaxsizer.files.tables._selection import label_columns
 from jaxsizer.files.tables._table import Table, as_shown, as_text
 from jaxsizer.files.tables._values._codes import packed_dates, seem_serial_dates
 from jaxsizer.files.tables._values._dates import ORDERS, Dates
-from jaxsizer.files.tables._wording import counted, listed, option, quoted
+from jaxsizer.files.tables._wording import listed, option, quoted
+from jaxsizer.results._units import counted
 
 _SAMPLE = 400
 
