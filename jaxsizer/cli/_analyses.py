@@ -35,18 +35,25 @@ def choose_analysis(options: Namespace) -> Analysis:
 
 
 def _map(options: Namespace) -> Analysis:
-    if options.curvature and (options.quantiles or options.time_series):
-        raise ValueError("--curvature cannot go with --quantiles or --time-series")
-    if not options.time_series and (options.period is not None or options.detrend):
-        raise ValueError("--period and --detrend need --time-series")
+    if options.curvature and options.quantiles:
+        raise ValueError("--curvature cannot go with --quantiles")
+    for flag in ("period", "detrend", "noise", "covariates", "sensitivity"):
+        if getattr(options, flag) and not options.time_series:
+            raise ValueError(f"flags such as --{flag} need --time-series")
+    if options.sensitivity and options.method != "calibrated":
+        raise ValueError(f"--sensitivity cannot go with --method {options.method}")
+    order = 2 if options.curvature else 1
     shared = "method", "alpha", "simultaneous", "allocation"
     arguments = {name: getattr(options, name) for name in shared}
     if options.time_series:
-        arguments.update(quantiles=options.quantiles, period=options.period)
-        return Analysis("time_series_sizer", arguments | {"detrend": options.detrend})
+        arguments.update(
+            quantiles=options.quantiles, period=options.period, detrend=options.detrend
+        )
+        arguments.update(noise=options.noise or "auto", derivative_order=order)
+        return Analysis("time_series_sizer", arguments)
     if options.quantiles:
         return Analysis("quantile_sizer", arguments | {"quantiles": options.quantiles})
-    return Analysis("sizer", arguments | {"derivative_order": 2 if options.curvature else 1})
+    return Analysis("sizer", arguments | {"derivative_order": order})
 
 
 def _curves(options: Namespace) -> Analysis:
@@ -77,6 +84,7 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
             y if y.shape[1] > 1 else y.iloc[:, 0],
             weights=columns.weights,
             by=groups,
+            **({} if columns.covariates is None else {"covariates": columns.covariates}),
             **analysis.arguments,
         )
     remarks = [f"warning: {one.message}" for one in caught]

@@ -19,12 +19,14 @@ class Columns(NamedTuple):
     y: pd.DataFrame
     weights: "pd.Series[Any] | None"
     groups: "pd.Series[Any] | None"
+    covariates: pd.DataFrame | None
     notes: list[str]  # for standard error, once the columns have proved usable
 
 
 def read_columns(options: Namespace) -> Columns:
     settings = {name: getattr(options, name) for name in _READING}
-    extras = [spec for spec in (options.weights, options.by) if spec is not None]
+    others = options.covariates or []
+    extras = [spec for spec in (options.weights, *others, options.by) if spec is not None]
     if options.x is not None and options.y:
         table = read_table(options.file, columns=[options.x, *options.y, *extras], **settings)
     else:
@@ -35,6 +37,14 @@ def read_columns(options: Namespace) -> Columns:
         raise ValueError(f"--y names {quoted(y.columns[y.columns.duplicated()][0])} twice")
     weights = None if options.weights is None else table.iloc[:, count]
     groups = None if options.by is None else table.iloc[:, -1]
+    first = count + (weights is not None)
+    covariates = table.iloc[:, first : first + len(others)]
+    if twice := [
+        name for i, name in enumerate(covariates) if name in [*y, *covariates.columns[:i]]
+    ]:
+        raise ValueError(f"--covariates names {quoted(str(twice[0]))} again")
+    for _, column in covariates.items():
+        _check_kind(column, "--covariates", "numbers", "iufb")
     _check_kind(x, "--x", "numbers or dates", "iufbmM")
     for _, column in y.items():
         _check_kind(column, "--y", "numbers", "iufb")
@@ -42,7 +52,7 @@ def read_columns(options: Namespace) -> Columns:
         _check_kind(weights, "--weights", "numbers", "iufb")
     if groups is not None:
         groups = groups.mask(groups == "")
-    columns = Columns(x, y, weights, groups, [])
+    columns = Columns(x, y, weights, groups, covariates if others else None, [])
     return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
 
 
@@ -83,6 +93,8 @@ def _check_kind(column: "pd.Series[Any]", flag: str, wanted: str, kinds: str) ->
 def _account(columns: Columns, name: str) -> str:
     """Say how many rows one column of y uses, and why not the others."""
     needed = [one for one in (columns.x, columns.y[name], columns.groups) if one is not None]
+    if columns.covariates is not None:
+        needed += [column for _, column in columns.covariates.items()]
     faults = [(f"no {quoted(str(one.name))}", one.isna().to_numpy()) for one in needed]
     if columns.weights is not None:
         faults.append(("weight 0", (columns.weights == 0).to_numpy()))

@@ -22,7 +22,7 @@ def check_outputs(options: Namespace) -> None:
         raise ValueError("--per sets the rates of --json; the words choose their own unit")
     if options.adjust and not options.series_table:
         raise ValueError("--adjust is for --series-table")
-    outputs = options.output, options.table, options.series_table, options.save
+    outputs = options.output, options.table, options.series_table, options.sensitivity, options.save
     paths = [path for path in outputs if path]
     for path in paths:
         if not path.parent.is_dir():
@@ -41,7 +41,7 @@ def _is_input(path: Path, source: str) -> bool:
 
 def write_outputs(outcome: Any, options: Namespace) -> None:
     """`outcome` is a result, or several by group. The figure, which may fail, is last."""
-    from jaxsizer.files._exports import as_json, write_csv, write_series
+    from jaxsizer.files._exports import as_json, write_csv, write_sensitivity, write_series
     from jaxsizer.files._stored import save
     from jaxsizer.results import Groups
 
@@ -54,6 +54,8 @@ def write_outputs(outcome: Any, options: Namespace) -> None:
     if options.series_table:
         adjust = None if options.adjust == "none" else options.adjust or "fdr"
         write_series(groups, adjust, options.series_table)
+    if options.sensitivity:
+        write_sensitivity(groups, options.sensitivity)
     try:
         if options.json:
             print(json.dumps(as_json(groups, options.per), indent=2, allow_nan=False))

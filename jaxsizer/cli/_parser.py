@@ -10,7 +10,8 @@ _MAP_EXAMPLES = """\
   jaxsizer map two-columns.csv -o map.png
   jaxsizer map cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o cars.png
   jaxsizer map cars.csv --x horsepower --y mpg --by origin --json
-  jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 12
+  jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 1Y
+  jaxsizer map warming.csv --x year --y anomaly --time-series --covariates nino --curvature
 """
 _CURVES_EXAMPLES = """\
   jaxsizer curves cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o fan.png
@@ -32,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="jaxsizer", description="Tell which rises and falls in data are real.")
     parser.add_argument("--version", action="version", version=f"jaxsizer {__version__}")
     # For a command that lacks these flags:
-    parser.set_defaults(save=None, view=None, no_cache=True)
+    parser.set_defaults(save=None, view=None, no_cache=True, covariates=None, sensitivity=None)
     parser.set_defaults(palette=None, evidence=False, per=None, series_table=None, adjust=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -76,9 +77,6 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the map").add_argument
     add("--quantiles", nargs="+", type=float, metavar="Q", help="map these levels, not the mean")
     add("--curvature", action="store_true", help="map where the mean bends, not its slope")
-    add("--time-series", action="store_true", help="allow for dependent noise; x must be regular")
-    add("--period", type=_amount, metavar="P", help="remove a season of 12 steps, say, or 24h")
-    add("--detrend", action="store_true", help="remove a line too")
     add("--method", choices=["calibrated", "published"], default="calibrated")
     add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
     add("--simultaneous", choices=["map", "row", "pixel"], help="what --alpha covers")
@@ -88,6 +86,19 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
         default="rows",
         help="a share of --alpha for each row (the default), or one threshold for all",
     )
+    add = parser.add_argument_group("time series").add_argument
+    add("--time-series", action="store_true", help="allow for dependent noise, at any times")
+    families = ["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
+    add("--noise", choices=families, help="fit one family of noise (default: auto, their average)")
+    add(
+        "--period",
+        type=_amount,
+        action="append",
+        metavar="P",
+        help="take out a season of 12 steps, say, or 1Y or 24h; repeat it for several",
+    )
+    add("--covariates", nargs="+", action="extend", metavar="COL", help="take out their effects")
+    add("--detrend", action="store_true", help="take out a line too")
 
 
 def _add_curves(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +142,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         add("--evidence", action="store_true", help="shade a map's colours by their p-values")
         add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
         add("--series-table", type=Path, metavar="CSV", help="write each series' p-value")
+        add("--sensitivity", type=Path, metavar="CSV", help="write the p-value under each noise")
         add("--adjust", choices=["fdr", "holm", "none"], help="for their number (default: fdr)")
     if not parser.prog.endswith("map"):
         add("--view", choices=["curves", "baseline", "selection"], help="what to draw of curves")

@@ -23,14 +23,7 @@ def write_csv(groups: Named, path: Path) -> None:
     """Write the results' long tables as one. Durations are in days."""
     if not all(hasattr(result, "to_frame") for result in groups.values()):
         raise ValueError("this kind of result has no table")
-
-    def table_of(group: str | None, result: Any) -> pd.DataFrame:
-        table: pd.DataFrame = result.to_frame()
-        if group is not None:
-            table.insert(0, "group", group)
-        return table
-
-    _write_tables((table_of(*pair) for pair in groups.items()), path)
+    _write_tables((_labelled(group, one.to_frame()) for group, one in groups.items()), path)
 
 
 def write_series(groups: Named, adjust: str | None, path: Path) -> None:
@@ -39,6 +32,19 @@ def write_series(groups: Named, adjust: str | None, path: Path) -> None:
         raise ValueError("only maps have a table of series")
     table = series_table(dict(groups), adjust)
     _write_tables([table.drop(columns="group") if None in groups else table], path)
+
+
+def write_sensitivity(groups: Named, path: Path) -> None:
+    """Write each map's verdict under each family of noise."""
+    if not all(isinstance(result, SizerMap) for result in groups.values()):
+        raise ValueError("only time-series maps have a sensitivity")
+    _write_tables([_labelled(group, one.sensitivity()) for group, one in groups.items()], path)
+
+
+def _labelled(group: str | None, table: pd.DataFrame) -> pd.DataFrame:
+    if group is not None:
+        table.insert(0, "group", group)
+    return table
 
 
 def _write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:

@@ -21,12 +21,14 @@ _KIND = "result"
 # field needs a default.
 _CLASSES: dict[str, type] = {
     "Autocovariance": results.Autocovariance,
+    "CovariateEffects": results.CovariateEffects,
     "Curves": results.Curves,
     "Data": results.Data,
     "Depth": results.Depth,
     "Groups": results.Groups,
     "PilotMaps": results.PilotMaps,
     "Selection": results.Selection,
+    "Sensitivity": results.Sensitivity,
     "SizerMap": results.SizerMap,
 }
 

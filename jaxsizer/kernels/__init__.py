@@ -33,12 +33,14 @@ from jaxsizer.kernels._maps._prepared import (
     prepared_time_series_map,
 )
 from jaxsizer.kernels._maps._quantiles import quantile_field, quantile_map
-from jaxsizer.kernels._maps._series_field import TimeSeriesField, time_series_field
+from jaxsizer.kernels._maps._series_field import time_series_field
+from jaxsizer.kernels._maps._series_noise import TimeSeriesField
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_map
-from jaxsizer.kernels._noise._dependence import NoiseSummary
 from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
+from jaxsizer.kernels._noise._effects import EffectErrors, Effects, fit_effects
+from jaxsizer.kernels._noise._families import NOISE_FAMILIES, NOISE_OPTIONS
+from jaxsizer.kernels._noise._findings import NoiseFindings, NoiseSummary
 from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance
-from jaxsizer.kernels._noise._models import NOISE_FAMILIES
 from jaxsizer.kernels._noise._residuals import ResidualAutocovariance, residual_autocovariance
 from jaxsizer.kernels._noise._ridge import AutocovarianceFit, autocovariance
 from jaxsizer.kernels._smoothing._interpolation import interpolate
@@ -56,17 +58,21 @@ pilot_sizer = pilot_maps
 
 __all__ = [
     "NOISE_FAMILIES",
+    "NOISE_OPTIONS",
     "AutocovarianceFit",
     "Calibration",
     "Choice",
     "DependenceCheck",
     "Design",
+    "EffectErrors",
+    "Effects",
     "Field",
     "Hints",
     "Interval",
     "LocalFit",
     "LocationScaleFit",
     "MapArrays",
+    "NoiseFindings",
     "NoiseSummary",
     "PilotArrays",
     "QuantileFit",
@@ -85,6 +91,7 @@ __all__ = [
     "evaluate_spline",
     "evaluate_trend",
     "fgn_autocovariance",
+    "fit_effects",
     "functional_depth",
     "interpolate",
     "local_mean",

@@ -14,6 +14,7 @@ from jaxsizer.kernels._core._options import (
     Allocation,
     KernelShape,
     MapMethod,
+    NoiseOption,
     Norm,
     PenaltyRule,
     QuantileRule,
@@ -41,13 +42,15 @@ from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE
 from jaxsizer.kernels._maps._series_field import check_method
-from jaxsizer.kernels._maps._time_series import coloured_if_independent
+from jaxsizer.kernels._maps._time_series import other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
+from jaxsizer.kernels._noise._lattice import CELLS
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
 
 __all__ = [
     "BIN_WIDTH",
+    "CELLS",
     "CURVE_TOLERANCE",
     "DEGREES",
     "DERIVATIVE_ORDERS",
@@ -68,6 +71,7 @@ __all__ = [
     "KernelShape",
     "MapMethod",
     "Nodes",
+    "NoiseOption",
     "Norm",
     "PenaltyRule",
     "Places",
@@ -86,10 +90,10 @@ __all__ = [
     "check_window",
     "choose_penalty",
     "choose_pilots",
-    "coloured_if_independent",
     "dot",
     "epsilon",
     "infer",
+    "other_verdicts",
     "plan_search",
     "scope_of",
     "score_candidates",

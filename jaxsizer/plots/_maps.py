@@ -1,5 +1,6 @@
 """SiZer maps, under the data and their smooths."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH, Run
 from jaxsizer.results._quotes import nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING, nearest_row
-from jaxsizer.results._units import as_numbers, is_timed, time_unit, write_length
+from jaxsizer.results._units import as_numbers, is_timed, listed, time_unit, write_length
 
 Floats = NDArray[np.float64]
 
@@ -240,7 +241,13 @@ def _log_axis(ax: Axes, rows: Floats) -> None:
 
 def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis) -> None:
     upper, data = canvas.upper[i], one.result.data
-    (upper or canvas.lower[i]).set_title(one.title, fontsize="medium", **PLAIN)
+    title = one.title
+    if data.removed:
+        # A panel of a shared figure has room for about half as many letters.
+        title += "\n" + textwrap.fill(
+            f"without {listed([*data.removed])}", 76 // min(canvas.columns, 2)
+        )
+    (upper or canvas.lower[i]).set_title(title, fontsize="medium", **PLAIN)
     if upper is None:
         return
     draw_points(upper, axis.places(data.x), one.panel.y, colour="0.4")

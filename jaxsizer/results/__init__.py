@@ -5,6 +5,7 @@ from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
 from jaxsizer.results._features import Feature
 from jaxsizer.results._groups import Groups
+from jaxsizer.results._noise import CovariateEffects, Sensitivity
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
 from jaxsizer.results._warnings import (
@@ -18,6 +19,7 @@ from jaxsizer.results._warnings import (
 __all__ = [
     "Autocovariance",
     "ConvergenceWarning",
+    "CovariateEffects",
     "Curves",
     "Data",
     "DependenceWarning",
@@ -28,6 +30,7 @@ __all__ = [
     "MissingDataWarning",
     "PilotMaps",
     "Selection",
+    "Sensitivity",
     "SizerMap",
     "SuspectDataWarning",
 ]

@@ -59,6 +59,7 @@ class Data(Frozen):
         x_label, y_label: The columns' names, or "x" and "y".
         series: The names of the series in flat order, or None if y had one axis.
         notes: What was left out of y or removed from it, in words.
+        removed: The seasons, covariates and line that were taken out of y, by name.
         skipped: The series that could not be analysed, by flat position, each with the cause.
     """
 
@@ -70,6 +71,7 @@ class Data(Frozen):
     _: KW_ONLY
     notes: tuple[str, ...] = ()
     skipped: tuple[tuple[int, str], ...] = ()
+    removed: tuple[str, ...] = ()
 
     def pick(self, series: Any) -> list[int]:
         """Return the flat positions of the series given by name or position; None gives all."""

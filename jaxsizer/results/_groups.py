@@ -85,6 +85,10 @@ class Groups(Result, Mapping[Any, Any]):
         """Return the maps' `SizerMap.slopes` as one, each at its own nearest bandwidth."""
         return self._joined([one.slopes(bandwidth, per, simultaneous) for one in self._maps()])
 
+    def sensitivity(self) -> "pd.DataFrame":
+        """Return the maps' `SizerMap.sensitivity` as one."""
+        return self._joined([result.sensitivity() for result in self._maps()])
+
     def series_table(self, adjust: str | None = "fdr") -> "pd.DataFrame":
         """Return `SizerMap.series_table`, adjusted over all the groups together."""
         import pandas as pd

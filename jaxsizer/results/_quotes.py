@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
-from jaxsizer.results._units import as_numbers
+from jaxsizer.results._units import as_numbers, listed, write_place
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
+SIGN_NAMES = {1: ("a fall", "a rise"), 2: ("a bend down", "a bend up")}  # by derivative
+_MOST_DESCRIBED = 3
 
 
 class Quote(NamedTuple):
@@ -35,16 +37,8 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
     order = np.argsort(result.bandwidths)
     widths, at = result.bandwidths[order], panel.at
     x = as_numbers(result.data.x)[~np.isnan(panel.y)]
-    assured = _assured(result.derivative[at], result.statistic[at], result.threshold[at])[order]
-    picture = Picture(
-        state=result.state[at][order],
-        derivative=result.derivative[at][order],
-        statistic=result.statistic[at][order],
-        assured=assured,
-        grid=as_numbers(result.grid),
-        bandwidths=as_numbers(widths),
-        x=np.sort(x),
-    )
+    arrays = (result.state, result.derivative, result.statistic, result.threshold)
+    picture = _picture([values[at] for values in arrays], result.grid, result.bandwidths, x)
 
     def quote(found: Finding) -> Quote:
         places = (plain(result.grid[i]) for i in (found.start, found.end, found.location))
@@ -62,6 +56,34 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
         return Quote(feature, found.sign, shown, *rate, float(p_value))
 
     return [quote(found) for found in Reader(picture).findings(result.derivative_order)]
+
+
+def _picture(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats) -> Picture:
+    """`arrays` are one map's state, derivative, statistic and threshold."""
+    order = np.argsort(bandwidths)
+    state, derivative, statistic, threshold = (values[order] for values in arrays)
+    return Picture(
+        state=state,
+        derivative=derivative,
+        statistic=statistic,
+        assured=_assured(derivative, statistic, threshold),
+        grid=as_numbers(grid),
+        bandwidths=as_numbers(bandwidths[order]),
+        x=np.sort(x),
+    )
+
+
+def describe_colours(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats, order: int) -> str:
+    """Name the stretches of a map that is not kept, given what `_picture` takes."""
+    found = Reader(_picture(arrays, grid, bandwidths, x)).findings(order)
+    stretches, extent = [one for one in found if one.sign], float(np.ptp(as_numbers(grid)))
+    if len(stretches) > _MOST_DESCRIBED:
+        return f"{len(stretches)} {'rises and falls' if order == 1 else 'bends'}"
+    parts = []
+    for one in stretches:
+        first, last = (write_place(grid[i], extent) for i in (one.shown.first, one.shown.last))
+        parts.append(f"{SIGN_NAMES[order][int(one.sign > 0)]} from {first} to {last}")
+    return listed(parts or ["some colour"])
 
 
 def margins(result: "SizerMap", panel: Panel, row: int, scope: str) -> Floats:

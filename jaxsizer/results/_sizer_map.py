@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxsizer.results import _tables
 from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._features import Feature
+from jaxsizer.results._noise import CovariateEffects, Sensitivity, sensitivity_table
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._warnings import MissingDataWarning, warn
@@ -64,6 +65,8 @@ class SizerMap(Result):
             [series,] [quantile].
         explained_by_dependence: With the same axes, whether the map is blank although the one
             for independent noise is not.
+        noise_families: The arrays behind `sensitivity`, if the noise was fitted.
+        covariates: The `coefficients` and `standard_errors` of any that were taken out.
     """
 
     grid: Any
@@ -91,6 +94,8 @@ class SizerMap(Result):
     critical_values: NDArray[np.float64] | None = None
     allocation: str | None = None
     looks_dependent: Any = None
+    noise_families: Sensitivity | None = None
+    covariates: CovariateEffects | None = None
 
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.
@@ -154,6 +159,23 @@ class SizerMap(Result):
                 of any, and None adjusts nothing.
         """
         return _tables.series_table({None: self}, adjust).drop(columns="group")
+
+    def sensitivity(self) -> "pd.DataFrame":
+        """Return a time-series map's verdict under each family of noise, and how well each fits.
+
+        `p_value` is that of the map which `noise=` would give. `probability` is the family's,
+        beside a free trend, if all were equally likely beforehand.
+
+        Returns:
+            Columns [series,] [quantile,] noise, probability and p_value.
+
+        Example:
+            >>> import jaxsizer as js
+            >>> table = js.time_series_sizer("year", "flow", data=js.datasets.nile()).sensitivity()
+            >>> table.noise.tolist()
+            ['white', 'ar1', 'arma', 'ar2', 'long-memory', 'random-walk']
+        """
+        return sensitivity_table(self)
 
     def summary(self) -> str:
         """Return every feature in words. The `repr` is this, cut to a few lines."""

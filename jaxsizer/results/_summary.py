@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._data import Panel
-from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
+from jaxsizer.results._noise import noise_remarks, noise_sentences
+from jaxsizer.results._quotes import SIGN_NAMES, Quote, nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._units import (
     as_numbers,
@@ -61,10 +62,7 @@ class _Writer:
             if before is not None and before.feature.kind == quote.feature.kind:
                 sentences += self._pause(panel, before, quote)
             sentences.append(self._stretch(quote) if quote.sign else self._turn(quote))
-        sentences = sentences or [self._blank(panel)]
-        if result.noise_model is not None:
-            sentences.append(f"noise: {np.asarray(result.noise_model)[panel.at]}")
-        return sentences
+        return (sentences or [self._blank(panel)]) + noise_sentences(result, panel)
 
     def _place(self, column: int) -> str:
         return write_place(self.result.grid[column], self.extent)
@@ -113,7 +111,7 @@ class _Writer:
         text = f"{'no bend' if curved else 'no rise or fall'} stands out"
         if result.p_values is None or (miss := nearest_miss(result, panel)) is None:
             return text
-        names = ("a bend down", "a bend up") if curved else ("a fall", "a rise")
+        names = SIGN_NAMES[result.derivative_order]
         return (
             f"{text}; the nearest miss is {names[int(result.statistic[panel.at][miss] > 0)]} near "
             f"{self._place(miss[1])}; bandwidth {write_length(result.bandwidths[miss[0]])}, "
@@ -136,6 +134,7 @@ def _remarks(result: "SizerMap") -> list[str]:
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)
         remarks.append(f"{text[0].upper()}{text[1:]}.")
+    remarks += noise_remarks(result)
     if dependent := np.count_nonzero(result.looks_dependent):
         which = f" of {dependent} series" if result.data.series else ""
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
@@ -143,7 +142,7 @@ def _remarks(result: "SizerMap") -> list[str]:
         which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
         remarks += [
             f"With independent noise {which} would have colour, but dependence can explain it.",
-            "If you know the noise, give it as autocovariance=.",
+            "If you know the noise, name its family as noise=, or give it as autocovariance=.",
         ]
     if failed := np.count_nonzero(~result.converged):
         remarks.append(f"The fit did not converge at {failed} pixels.")

@@ -50,6 +50,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(parts: list[str], last: str = "and") -> str:
+    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if parts[1:] else parts[0]
+
+
 def write_length(value: Any) -> str:
     length, unit = float(as_numbers(value)), ""
     if is_timed(np.asarray(value)):

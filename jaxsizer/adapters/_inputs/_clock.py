@@ -16,9 +16,10 @@ _LONG_GAP = 8  # steps, over which jitter adds up to a whole one, so that any ga
 _LEAST_OBSERVED = 0.1  # share of the steps; with fewer, almost any times would pass for regular
 _ONE_STEP = 1.5  # a gap below so many of the shortest is nearer to one step than to two
 _MONTH, _SHORTEST_MONTH = 365.2425 / 12, 28  # in days
+_EXACT = 1e-6  # of a step; gaps that are all whole numbers to within this are no accident
 _ADVICE = (
-    "Average y over equal periods first, as with pandas' resample, leaving NaN in the empty "
-    "ones. If the noise is independent, use sizer, which takes any x."
+    "This method needs regular steps: average y over equal periods first, as with pandas' "
+    "resample, or let time_series_sizer fit the noise, which it does at any times."
 )
 
 
@@ -38,6 +39,14 @@ class Clock(NamedTuple):
         """Return scaled x in steps."""
         beyond = x - np.clip(x, self.known_x[0], self.known_x[-1])
         return np.asarray(np.interp(x, self.known_x, self.known_steps) + beyond * self.span)
+
+
+def find_clock(inputs: Inputs) -> Clock | None:
+    """Return the steps of the used rows, or None if their times are uneven or repeat."""
+    try:
+        return read_clock(inputs)
+    except ValueError:
+        return None
 
 
 def read_clock(inputs: Inputs) -> Clock:
@@ -63,7 +72,8 @@ def count_steps(inputs: Inputs, rows: NDArray[np.intp]) -> Steps:
     unit = min(units, key=lambda unit: float(np.abs(gaps / unit - np.rint(gaps / unit)).sum()))
     counts = np.maximum(np.rint(gaps / unit), 1)
     odd = (np.abs(gaps / unit - counts) > _JITTER) & (counts < _LONG_GAP)
-    if odd.any() or np.mean(counts == 1) < _LEAST_OBSERVED:
+    exact = np.abs(gaps / unit - counts).max() < _EXACT
+    if odd.any() or (np.mean(counts == 1) < _LEAST_OBSERVED and not exact):
         at = int(np.argmax(odd) if odd.any() else np.argmin(gaps))
         gap, usual = map(write_length, inputs.axis.durations(np.array([gaps[at], np.median(gaps)])))
         raise ValueError(

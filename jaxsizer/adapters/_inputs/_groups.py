@@ -16,6 +16,7 @@ from jaxsizer.adapters._inputs._checked import (
     some_of,
 )
 from jaxsizer.adapters._inputs._columns import is_pandas, is_table
+from jaxsizer.adapters._inputs._covariates import named_covariates
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
 from jaxsizer.results._warnings import JaxsizerWarning, holding_warnings, warn
@@ -53,6 +54,8 @@ def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any
     data = arguments.pop("data", None)
     columns = {name: look_up(name, arguments.get(name), data) for name in _BY_ROW}
     names, members, count = _members(by, data, columns)
+    if arguments.get("covariates") is not None:
+        columns["covariates"] = named_covariates(arguments.pop("covariates"), data)
     results, failures = {}, {}
     remarks: dict[tuple[str, type[JaxsizerWarning]], list[str]] = {}
     for label, rows in members.items():

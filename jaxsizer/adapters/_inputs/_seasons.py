@@ -1,6 +1,5 @@
-"""Remove a season and a line from regularly spaced series."""
+"""Remove a season's means and a line beforehand, as the published methods do."""
 
-import numbers
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,9 @@ import numpy as np
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock, Steps
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.kernels._internal import check_option
+from jaxsizer.results._units import listed
 
 
 def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inputs, int]:
@@ -17,7 +18,10 @@ def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inp
     check_option("detrend", detrend, (False, True))
     if period is None and not detrend:
         return inputs, 1
-    length = 1.0 if period is None else _check_period(period, inputs, clock)
+    seasons = read_periods(period, inputs, clock)
+    if seasons[1:]:
+        raise ValueError("several periods need the calibrated method of time_series_sizer")
+    length = seasons[0].steps if seasons else 1.0
     size = round(length)
     phases = np.rint(clock.steps % length * (size / length)).astype(np.int64) % size
     table = np.full_like(inputs.y, np.nan)
@@ -33,10 +37,19 @@ def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inp
         weights = np.ones(used.sum()) if inputs.weights is None else inputs.weights[index, used]
         y, steps = inputs.y[index, used], clock.steps[used]
         table[index, used] = _without_season(y, weights, steps, phases[used], detrend)
-    removed = [f"a season of {length:g} steps"] * (period is not None) + ["a line"] * detrend
-    notes = (*inputs.data.notes, f"{' and '.join(removed)} removed")
-    data = replace(inputs.data, y=table.reshape(inputs.data.y.shape).copy(), notes=notes)
-    return replace(inputs, y=table, data=data), size
+    removed = [f"a season of {season.name}" for season in seasons] + ["a line"] * detrend
+    return with_adjusted(inputs, table, removed), size
+
+
+def with_adjusted(inputs: Inputs, y: Floats, removed: list[str]) -> Inputs:
+    """Return the inputs with another y, and a record of what was `removed` from it."""
+    data = replace(
+        inputs.data,
+        y=y.reshape(inputs.data.y.shape).copy(),
+        notes=(*inputs.data.notes, f"{listed(removed)} removed"),
+        removed=tuple(removed),
+    )
+    return replace(inputs, y=y, data=data)
 
 
 def _without_season(
@@ -56,17 +69,3 @@ def _without_season(
     if np.abs(rest).max() < 1e-12 * np.abs(y).max():  # rounding must not pass for a signal
         rest[:], slope = 0, slope * (abs(slope) * np.ptp(time) > 1e-12 * np.abs(y).max())
     return np.asarray(rest if detrend else level + slope * time + rest)
-
-
-def _check_period(period: Any, inputs: Inputs, clock: Clock) -> float:
-    """Return the period in steps."""
-    if isinstance(period, numbers.Real) and not isinstance(period, np.timedelta64):
-        length = float(period)
-    else:
-        length = inputs.axis.width("period", period) / inputs.axis.extent * clock.span
-        # Months and weekdays are only roughly even, so a duration only roughly counts them.
-        even = np.allclose(np.diff(clock.known_x) * clock.span, np.diff(clock.known_steps))
-        length = round(length, 6 if even or length > 30 else 0)
-    if not 2 <= length < np.inf:
-        raise ValueError(f"period must be 2 steps or more, such as 12 for months; got {period!r}")
-    return length

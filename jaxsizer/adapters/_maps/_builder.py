@@ -140,17 +140,19 @@ class MapBuilder:
         with self.runner.announcing("colours", work > _LONG_RANKS):
             return rows(pixels.bandwidths)
 
-    def finish(self, field: kernels.Field, series: Series, steps: int = 1) -> SeriesMap:
-        """Calibrate and colour a field whose x counted so many `steps` over its range.
-
-        These two stages are a program of their own, which serves data of every length.
-        """
+    def infer(self, field: kernels.Field) -> Inference:
+        """Calibrate and colour a field, by a program that serves data of every length."""
         settings = self.settings
         stages = field, settings.alpha, settings.method, settings.scope, settings.allocation
         inference: Inference = self.runner.call(infer, *stages)
+        return inference
+
+    def finish(self, field: kernels.Field, series: Series, steps: int = 1) -> SeriesMap:
+        """Return the map of a field whose x counted so many `steps` over its range."""
+        settings, inference = self.settings, self.infer(field)
         found: Any = inference.arrays
         untested, coloured = found.state == TOO_LITTLE_DATA, np.abs(found.state) == 1
-        per_x = series.scale / self.inputs.axis.extent**settings.derivative_order * steps
+        per_x = series.scale * (steps / self.inputs.axis.extent) ** settings.derivative_order
 
         def where_tested(values: Any, unit: float = 1) -> Any:
             return None if values is None else np.where(untested, np.nan, np.float64(unit) * values)
@@ -178,7 +180,7 @@ class MapBuilder:
         settings, levels, stacked = self.settings, self.settings.quantiles, stack(maps)
         skipped = list(self.inputs.failures)
         stacked.state[skipped], stacked.converged[skipped] = TOO_LITTLE_DATA, True
-        arrays: dict[str, NDArray[Any]] = {
+        arrays: dict[str, Any] = {
             name: self.inputs.per_series(values)
             for name, values in stacked._asdict().items()
             if values is not None

@@ -11,7 +11,7 @@ from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
+from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, Assumed, map_series
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import regular_series
 from jaxsizer.kernels._internal import Scope, check_pilot_count, choose_pilots
@@ -76,7 +76,10 @@ def pilot_sizer(
     choice = runner.call(choose_pilots, pilots.values[:, 0])
     gammas = series.scale**2 * pilots.values.astype(np.float64)
     sources = [f"residuals of pilot bandwidth {write_length(length)}" for length in lengths]
-    maps = tuple(map_series(builder, clock, gammas[i, None], 1, sources[i]) for i in choice.chosen)
+    maps = tuple(
+        map_series(builder, clock, Assumed(known=gammas[i, None], source=sources[i]))
+        for i in choice.chosen
+    )
     fits = np.full((len(widths), len(inputs.x)), np.nan)
     fits[:, series.rows] = pilots.fit[:, regular.steps]
     return PilotMaps(

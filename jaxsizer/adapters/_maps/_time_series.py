@@ -1,6 +1,5 @@
 """SiZer maps of the mean and of quantiles, for dependent noise."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,53 +7,54 @@ from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._inputs._clock import Clock, read_clock
+from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._covariates import read_covariates
 from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
+from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import check_runs
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
+from jaxsizer.adapters._maps._effects import Removed, covariate_effects, remove_effects
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
+from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_verdicts
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._timing import FITTED, KNOWN, Timing, lay_out_series
 from jaxsizer.adapters._running._padding import pad_zeros
-from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import Series, regular_series
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._internal import (
     Allocation,
+    NoiseOption,
     Scope,
     SeriesMethod,
     check_method,
-    coloured_if_independent,
+    check_option,
+    other_verdicts,
 )
-from jaxsizer.results import SizerMap
-from jaxsizer.results._units import write_length
+from jaxsizer.results import Sensitivity, SizerMap
 
-FEWEST_STEPS = 20  # with fewer, the line and the slow cosines leave too little to fit the noise
-
-
-class Blocking(NamedTuple):
-    """How many blocks of steps the noise is handled in. Time and memory grow with their square."""
-
-    wanted: float  # in the narrowest bandwidth
-    allowed: int  # the fewest there
-    fewest: int  # in a long series
-    most: int
+FEWEST_VALUES = 8  # of a calibrated map: a window needs five, and the noise three more than a line
+FEWEST_STEPS = 20  # of the other methods, which estimate a covariance at every lag
 
 
-# Fitting keeps several square matrices of the blocks, and its own error is larger than that of
-# coarse ones. Known noise needs no matrix, and the tests hold its standard errors within 0.5%.
-_FITTED = Blocking(wanted=2.5, allowed=1, fewest=500, most=2**12)
-_KNOWN = Blocking(wanted=8, allowed=4, fewest=1024, most=2**15)
+class Assumed(NamedTuple):
+    """What the caller says of the noise, and what was taken out of the series."""
+
+    known: Floats | None = None  # the autocovariance, with axes series, lag
+    source: str = "the given autocovariance"
+    noise: NoiseOption = "auto"
+    removed: list[Removed] | None = None
 
 
 class _NoisyMap(NamedTuple):
     arrays: SeriesMap
-    noise_model: NDArray[np.str_]
     explained_by_dependence: NDArray[np.bool_]
+    verdicts: NoiseVerdicts | None
 
 
 @groupable
@@ -62,9 +62,12 @@ def time_series_sizer(
     x: Any,
     y: Any = None,
     *,
+    noise: NoiseOption = "auto",
     autocovariance: Any = None,
     quantiles: Any = None,
+    derivative_order: int = 1,
     period: Any = None,
+    covariates: Any = None,
     detrend: bool = False,
     data: Any = None,
     weights: Any = None,
@@ -84,21 +87,29 @@ def time_series_sizer(
     The arguments not listed here are those of `sizer`.
 
     Args:
-        x: Regularly spaced times, shape (n,). Months and weekdays count as regular, and steps may
-            be missing.
+        x: The times, shape (n,). They may be uneven, have gaps, or repeat.
+        noise: The family of noise to fit: "white", "ar1", "arma" (AR(1) plus white noise), "ar2",
+            "long-memory" or "random-walk". "auto" averages over all but the last.
         autocovariance: The noise's known autocovariance by step, from lag 0, in the squared units
-            of y. It is 0 past its end. See `arma_autocovariance` and `fgn_autocovariance`.
+            of y. It is 0 past its end. It needs regular steps, of which some may be missing.
+            See `arma_autocovariance` and `fgn_autocovariance`.
         quantiles: Levels to map, or None for the mean. With `autocovariance`, the noise is taken
             as normal, or a monotone function of normal noise with that correlation.
-        period: Remove the means of a season of this many steps, or of this duration.
+        derivative_order: 2 maps the curvature of the mean: where a trend speeds up or slows down.
+        period: Fit a season and take it out: a number of steps, which need not be whole, a
+            duration such as "1Y" or "24h", or a list of them. If x holds uneven numbers, a number
+            is in its units.
+        covariates: Fit these and take them out: names of columns of `data`, a table, or an array
+            of shape (n,) or (n, C). The map allows for the error of their fitted effects.
         detrend: Remove a line too, and map what is left.
         method: "calibrated" fits the dependence and allows for that fit's uncertainty.
             "published" is the test of Park, Hannig and Kang (2009), with their ridge estimate.
             "original" has the older independent-blocks threshold, and needs `autocovariance`.
+            Those two need regular steps, and remove one season's means beforehand.
 
     Returns:
-        A `SizerMap`. Its `noise_model` says what was assumed, and its `data` hold the series
-        without the season and the line.
+        A `SizerMap`. Its `noise_model` says what was assumed, and `sensitivity()` gives the
+        verdict under each family. Its `data` hold the series without what was taken out.
 
     Example:
         >>> import jaxsizer as js
@@ -107,104 +118,119 @@ def time_series_sizer(
         ['fall']
     """
     levels = None if quantiles is None else check_quantiles(quantiles)
-    check_method(method, levels is not None, autocovariance is not None)
-    runner, settings = (
-        Runner.of(dtype),
-        check_settings(method, alpha, simultaneous, allocation, levels),
-    )
-    inputs = without_fill_values(check_inputs(x, y, data, weights, FEWEST_STEPS), levels is None)
-    clock = read_clock(inputs)
-    inputs, season_size = adjust(inputs, clock, period, detrend)
+    check_method(method, levels is not None, autocovariance is not None, noise, derivative_order)
+    check_option("detrend", detrend, (False, True))
+    settings = check_settings(method, alpha, simultaneous, allocation, levels, derivative_order)
+    runner, calibrated = Runner.of(dtype), method == "calibrated"
+    if covariates is not None and not calibrated:
+        raise ValueError(f"covariates need the calibrated method; got method={method!r}")
+    inputs = check_inputs(x, y, data, weights, FEWEST_VALUES if calibrated else FEWEST_STEPS)
+    inputs = without_fill_values(inputs, levels is None)
+    inputs, others = read_covariates(covariates, data, x if y is None else y, inputs, FEWEST_VALUES)
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     known = None if autocovariance is None else check_autocovariance(autocovariance, len(inputs.y))
-    builder = MapBuilder(runner, inputs, pixels, settings)
-    return map_series(builder, clock, known, season_size, "the given autocovariance")
+    clock, removed = (
+        find_clock(inputs) if calibrated and known is None else read_clock(inputs),
+        None,
+    )
+    if calibrated:
+        seasons = read_periods(period, inputs, clock)
+        inputs, removed = remove_effects(inputs, seasons, others, detrend)
+    else:
+        inputs, _ = adjust(inputs, read_clock(inputs), period, detrend)
+    return map_series(
+        MapBuilder(runner, inputs, pixels, settings),
+        clock,
+        Assumed(known=known, noise=noise, removed=removed),
+        covariates=covariate_effects(inputs, others, removed),
+    )
 
 
 def map_series(
-    builder: MapBuilder, clock: Clock, known: Floats | None, season_size: int, source: str
+    builder: MapBuilder, clock: Clock | None, assumed: Assumed, **extra: Any
 ) -> SizerMap:
-    """Build the map. `known` has axes series, lag, and `source` says where it came from."""
     runner, inputs, settings = builder.runner, builder.inputs, builder.settings
-    name = source if known is not None else "the ridge estimate"
+    fitted = assumed.known is None and settings.method == "calibrated"
 
     def analyse(index: int) -> _NoisyMap:
-        series = runner.series(inputs, index)
-        gamma = None if known is None else known[index] / series.scale**2
-        field = _field(builder, clock, series, gamma, season_size)
-        arrays, noise = builder.finish(field, series, clock.span), field.noise
-        explained = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1))
-        explained &= runner.call(
-            coloured_if_independent, field, settings.alpha, settings.allocation
+        series = runner.series(inputs, index, settle_ties=settings.n_levels > 0)
+        if clock is not None and assumed.known is None and not fitted:
+            check_runs(regular_series(series, clock), 1)
+        timing = lay_out_series(builder, clock, series, FITTED if fitted else KNOWN)
+        field = _field(
+            builder, series, timing, fitted, _noise_options(assumed, index, series, timing)
         )
-        names = np.full(explained.shape, name) if noise is None else _named(noise)
-        return _NoisyMap(arrays, names, explained)
+        if_independent, p_values = runner.call(
+            other_verdicts, field, settings.alpha, settings.allocation
+        )
+        own = field if assumed.noise == "auto" else field.under(assumed.noise)
+        arrays = builder.finish(_with_curves(builder, own, series, timing), series, timing.span)
+        explained = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1)) & if_independent
+        if not fitted:
+            return _NoisyMap(arrays, explained, None)
+        p_values = np.asarray(p_values, np.float64)
+        verdicts = noise_verdicts(builder, series, timing, field, arrays, p_values, assumed.noise)
+        return _NoisyMap(arrays, explained, verdicts)
 
     maps = runner.each_series(inputs, analyse)
-    return builder.result(
-        [one.arrays for one in maps],
-        noise_model=inputs.per_series([one.noise_model for one in maps]),
-        explained_by_dependence=inputs.per_series([one.explained_by_dependence for one in maps]),
-    )
+    explained = inputs.per_series([one.explained_by_dependence for one in maps])
+    if fitted:
+        columns = zip(*(one.verdicts or () for one in maps), strict=True)
+        found = dict(zip(NoiseVerdicts._fields, map(inputs.per_series, columns), strict=True))
+        extra["noise_model"] = found.pop("noise_model")
+        families = kernels.NOISE_OPTIONS
+        extra["noise_families"] = Sensitivity(noise=assumed.noise, families=families, **found)
+    else:
+        name = "the ridge estimate" if assumed.known is None else assumed.source
+        extra["noise_model"] = np.full(np.shape(explained), name) if np.ndim(explained) else name
+    return builder.result([one.arrays for one in maps], explained_by_dependence=explained, **extra)
+
+
+def _noise_options(assumed: Assumed, index: int, series: Series, timing: Timing) -> dict[str, Any]:
+    """Return one series' `autocovariance` and `effect_errors`, in the kernels' units."""
+    size, gamma = len(timing.y), None
+    if assumed.known is not None:
+        gamma = pad_zeros(assumed.known[index, :size] / series.scale**2, size)
+    removed = None if assumed.removed is None else assumed.removed[index]
+    shapes = np.zeros((size, 0 if removed is None else removed.shapes.shape[1]))
+    if removed is not None:
+        shapes[timing.slots] = removed.shapes[series.rows] / series.scale
+    inflation: Any = np.float64(1 if removed is None else removed.inflation)
+    errors = kernels.EffectErrors(inflation=inflation, shapes=shapes)  # type: ignore[arg-type]
+    return {"autocovariance": gamma, "effect_errors": errors}
+
+
+def _needs_stand_ins(builder: MapBuilder, series: Series) -> bool:
+    return builder.settings.n_levels > 0 and stand_ins_pay(series, builder.pixels.binned)
 
 
 def _field(
-    builder: MapBuilder, clock: Clock, series: Series, gamma: Floats | None, season_size: int
+    builder: MapBuilder, series: Series, timing: Timing, fitted: bool, options: dict[str, Any]
 ) -> kernels.TimeSeriesField:
-    regular, pixels = regular_series(series, clock), builder.pixels
-    method, levels, size = builder.settings.method, builder.settings.quantiles, len(regular.y)
-    if gamma is None and method == "published":
-        check_runs(regular, 1)
-    blocking = _FITTED if gamma is None and method == "calibrated" else _KNOWN
-    grid, bandwidths = clock.place(pixels.grid) - regular.first, pixels.bandwidths * clock.span
-    stand_ins = levels is not None and stand_ins_pay(series, pixels.binned)
+    """Fit every family, so that one program serves each `noise`."""
+    settings, size = builder.settings, len(timing.y)
     field: kernels.TimeSeriesField = builder.runner.call(
         kernels.time_series_field,
-        regular.y,
-        grid,
-        bandwidths,
-        levels,
-        weights=regular.weights,
-        autocovariance=None if gamma is None else pad_zeros(gamma[:size], size),
-        method=method,
-        season_size=traced(season_size),
-        curves=not stand_ins,
-        block=_block(builder, clock, regular.length, blocking),
-        bins=pixels.bins(size),
-        hints=map_hints(series, levels is not None, size),
+        timing.y,
+        timing.grid,
+        timing.bandwidths,
+        settings.quantiles,
+        method=settings.method,
+        sensitivity=fitted,
+        derivative_order=settings.derivative_order,
+        curves=not _needs_stand_ins(builder, series),
+        bins=builder.pixels.bins(size),
+        hints=map_hints(series, settings.n_levels > 0, size),
+        **timing.options,
+        **options,
     )
-    if levels is None or not stand_ins:
+    return field
+
+
+def _with_curves(
+    builder: MapBuilder, field: kernels.TimeSeriesField, series: Series, timing: Timing
+) -> kernels.TimeSeriesField:
+    if (levels := builder.settings.quantiles) is None or not _needs_stand_ins(builder, series):
         return field
-    in_steps = series._replace(x=np.resize(regular.steps.astype(np.float64), len(series.x)))
-    return with_long_curves(builder.runner, field, in_steps, levels, map_hints(series, True))
-
-
-def _block(builder: MapBuilder, clock: Clock, count: int, blocking: Blocking) -> int:
-    """Return the steps in a block, a power of two so that few series compile again."""
-    narrowest, allowed = builder.pixels.bandwidths.min() * clock.span, blocking.allowed
-    wanted = min(narrowest / blocking.wanted, count / blocking.fewest)
-    block = 2 ** math.floor(math.log2(max(wanted, 1)))
-    block = max(block, 2 ** math.ceil(math.log2(count / blocking.most)))
-    if block > 1 and narrowest < allowed * block:
-        least = builder.inputs.axis.lengths(np.asarray(1.01 * allowed * block / clock.span))
-        raise ValueError(
-            f"bandwidths must be at least {write_length(least)} in a series of {count:,} steps; "
-            "for finer detail, map a shorter stretch"
-        )
-    return int(block)
-
-
-def _named(noise: kernels.NoiseSummary) -> NDArray[np.str_]:
-    """Put the best-fitting noise model of each level into words."""
-    names = []
-    for at, family in np.ndenumerate(noise.family):
-        name, (ar1, ar2, ma) = kernels.NOISE_FAMILIES[family], noise.coefficients[at]
-        values = {"AR": [v for v in (ar1, ar2) if v], "MA": [ma] if ma else []}
-        for kind, numbers in values.items():
-            if numbers and kind in name:
-                name += f", {kind.lower()} " + " and ".join(f"{v:.2f}" for v in numbers)
-        if count := int(noise.components[at]):
-            found = "a sinusoid or jump" if count == 1 else f"{count} sinusoids or jumps"
-            name += f", with {found} set aside as signal"
-        names.append(name)
-    return np.reshape(names, noise.family.shape)
+    in_time = series._replace(x=np.resize(timing.times.astype(np.float64), len(series.x)))
+    return with_long_curves(builder.runner, field, in_time, levels, map_hints(series, True))

@@ -9,6 +9,7 @@ Out = TypeVar("Out")
 
 MapMethod = Literal["calibrated", "published"]
 SeriesMethod = Literal["calibrated", "published", "original"]
+NoiseOption = Literal["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
 Scope = Literal["map", "row", "pixel"]
 Allocation = Literal["rows", "uniform"]
 ThresholdRule = Literal["scale-space", "hannig-marron", "blocks"]

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._xla import materialise
 from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 _LEAST_RATIO = 1e-12  # of a model's variance to the average, so that 0 gives no NaN
@@ -30,14 +31,25 @@ def known_level(c: Array) -> Level:
 
 
 def uncertain_level(c: Array, uncertainty: VarianceUncertainty) -> Level:
-    """Return the rows' levels under each noise model, with axes model, row.
+    """Return the rows' levels, averaged over the noise models.
 
     An estimated variance turns the normal's tail into Student's.
     """
-    c = c[None] / jnp.sqrt(jnp.maximum(uncertainty.ratios, _LEAST_RATIO))
-    crossings = (1 + c**2 / uncertainty.freedom) ** ((1 - uncertainty.freedom) / 2) / math.pi
+    c = c[None] * materialise(lax.rsqrt(jnp.maximum(uncertainty.ratios, _LEAST_RATIO)))
+    freedom = uncertainty.freedom[None]
+    crossings = jnp.exp((1 - freedom) / 2 * jnp.log(1 + c**2 / freedom))
+    crossings *= uncertainty.probabilities / math.pi
     hazard = (1 - _MILLS_A) * c + _MILLS_A * jnp.sqrt(c**2 + _MILLS_B)
-    return Level(c, crossings * math.sqrt(2 * math.pi) / hazard, crossings)
+    total = jnp.sum(crossings, axis=0)
+    return Level(
+        height=divide(jnp.sum(crossings * c, axis=0), total),  # under the models that cross most
+        tail=math.sqrt(2 * math.pi) * jnp.sum(crossings / hazard, axis=0),
+        crossings=total,
+    )
+
+
+def level_of(c: Array, uncertainty: VarianceUncertainty | None) -> Level:
+    return known_level(c) if uncertainty is None else uncertain_level(c, uncertainty)
 
 
 class Mesh(NamedTuple):

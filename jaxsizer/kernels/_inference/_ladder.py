@@ -11,9 +11,8 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import divide, log_chance
 
 # The log of a normal tail is nearly a line in the square of the level, so with this many rungs
-# p-values below 0.2 are within half a percent. Each rung of a fitted noise costs a sum over 800
-# models, and there 3% is enough.
-KNOWN_RUNGS, UNCERTAIN_RUNGS = 48, 24
+# p-values below 0.2 are within half a percent.
+_RUNGS = 48
 _HIGHEST = 37.0  # a level whose normal tail is the least that float64 holds
 _EVEN_UP_TO = 2.5  # rungs are about evenly spaced up to this level, and geometrically beyond
 
@@ -44,10 +43,10 @@ class Ladder(NamedTuple):
         return jnp.sqrt(by_row(-self.log_chances, self.thresholds**2, wanted)[:, 0])
 
 
-def rung_levels(count: int, like: Array) -> Array:
+def rung_levels(like: Array) -> Array:
     """Return levels from 0 up, closest together where tests are decided."""
     top = math.asinh(_HIGHEST / _EVEN_UP_TO)
-    levels = [_EVEN_UP_TO * math.sinh(top * rung / (count - 1)) for rung in range(count)]
+    levels = [_EVEN_UP_TO * math.sinh(top * rung / (_RUNGS - 1)) for rung in range(_RUNGS)]
     return jnp.asarray(levels, like.dtype)
 
 

@@ -10,20 +10,18 @@ from jax import Array, lax
 from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import dot
 from jaxsizer.kernels._core._options import Scope
 from jaxsizer.kernels._inference._excursions import (
-    Level,
     Mesh,
     known_level,
+    level_of,
     mesh_of,
-    uncertain_level,
 )
-from jaxsizer.kernels._inference._ladder import KNOWN_RUNGS, UNCERTAIN_RUNGS, Ladder, rung_levels
+from jaxsizer.kernels._inference._ladder import Ladder, rung_levels
 from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 # A threshold is found by bisection, up to twice this far above the pointwise one. With a known
-# variance that goes to 3e-11. An average over 800 models is dear, and 0.002 is enough for it.
+# variance that goes to 3e-11. An average over many models is dear, and 0.002 is enough for it.
 _FIRST_STEP, _KNOWN_BISECTIONS, _UNCERTAIN_BISECTIONS = 16, 40, 14
 
 
@@ -50,7 +48,7 @@ def scale_space_threshold(
         return jnp.where(chance(middle) > alpha, middle, low)
 
     steps = jnp.int32(_KNOWN_BISECTIONS if uncertainty is None else _UNCERTAIN_BISECTIONS)
-    start = jnp.full_like(bandwidths, _pointwise(alpha, grid))
+    start = jnp.full_like(bandwidths, _pointwise(alpha, grid) if uncertainty is None else 0)
     threshold: Array = lax.fori_loop(jnp.int32(0), steps, halve, start)
     return threshold
 
@@ -59,7 +57,7 @@ def scale_space_ladder(
     mesh: Mesh, scope: Scope, uncertainty: VarianceUncertainty | None = None
 ) -> Ladder:
     """Tabulate the chance that `scale_space_threshold` sets to `alpha`."""
-    rungs = rung_levels(KNOWN_RUNGS if uncertainty is None else UNCERTAIN_RUNGS, mesh.counts)
+    rungs = rung_levels(mesh.counts)
     thresholds = rungs[:, None] * jnp.ones_like(mesh.counts)[None]
     return Ladder.of(thresholds, jax.vmap(_chance(mesh, scope, uncertainty))(thresholds))
 
@@ -69,18 +67,11 @@ def _chance(
 ) -> Callable[[Array], Array]:
     """Return the function from the rows' thresholds to the chance of a false alarm."""
 
-    def expected(level: Level) -> Array:
+    def chance(c: Array) -> Array:
+        level = level_of(c, uncertainty)
         if scope == "pixel":
             return level.tail
         return mesh.along_rows(level) if scope == "row" else mesh.over_map(level)
-
-    def chance(c: Array) -> Array:
-        if uncertainty is None:
-            return expected(known_level(c))
-        by_model = jax.vmap(expected)(uncertain_level(c, uncertainty))
-        return dot(
-            uncertainty.probabilities, by_model if scope == "pixel" else -jnp.expm1(-by_model)
-        )
 
     return chance
 

@@ -9,20 +9,21 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, NoiseOption, Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import as_steps
 from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._design import Design
 from jaxsizer.kernels._maps._series_field import (
-    SeriesNoise,
-    TimeSeriesField,
     check_method,
-    dependent_mean_field,
+    given_autocovariance,
+    season_inflation,
 )
+from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField, dependent_mean_field
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series
 from jaxsizer.kernels._noise._dependence import SeriesDesign
+from jaxsizer.kernels._noise._lattice import Lattice
 
 
 @jax.jit
@@ -64,13 +65,15 @@ def prepared_mean_map(design: Design, y: ArrayLike) -> MapArrays:
     return arrays._replace(state=by_t.state)
 
 
-@jax.jit(static_argnames=("method",))
+@jax.jit(static_argnames=("method", "noise", "sensitivity"))
 def prepared_time_series_field(
     design: Design,
     y: ArrayLike,
     *,
     autocovariance: ArrayLike | None = None,
     method: SeriesMethod = "calibrated",
+    noise: NoiseOption = "auto",
+    sensitivity: bool = False,
     season_size: ArrayLike = 1,
 ) -> TimeSeriesField:
     """Return the `time_series_field` of the mean of y, shape (n,), on a design of `prepare_series`.
@@ -80,22 +83,25 @@ def prepared_time_series_field(
     """
     if design.lags is None:
         raise ValueError("a time-series map needs the design of prepare_series")
-    check_method(method, levels=False, known=autocovariance is not None)
+    check_method(method, levels=False, known=autocovariance is not None, noise=noise)
     y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
+    sample = design.sample(y)
     steps = SeriesDesign(
-        weights=weights, grid=design.grid, bandwidths=design.bandwidths, lag_weights=design.lags
+        lattice=Lattice.of_steps(sample, 1),
+        grid=design.grid,
+        bandwidths=design.bandwidths,
+        steps=weights,
+        lag_weights=design.lags,
     )
-    noise, sample = SeriesNoise.of(y, method, autocovariance, season_size), design.sample(y)
-    return dependent_mean_field(steps, y, noise, sample, design.test(sample))
+    gamma, inflation = (
+        given_autocovariance(y, autocovariance),
+        season_inflation(weights, season_size),
+    )
+    said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes=y[None][:0])
+    return dependent_mean_field(steps, y, said, design.test(sample))
 
 
-@jax.jit(
-    static_argnames=(
-        "method",
-        "simultaneous",
-        "allocation",
-    )
-)
+@jax.jit(static_argnames=("method", "simultaneous", "allocation", "noise"))
 def prepared_time_series_map(
     design: Design,
     y: ArrayLike,
@@ -105,6 +111,7 @@ def prepared_time_series_map(
     method: SeriesMethod = "calibrated",
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
+    noise: NoiseOption = "auto",
     season_size: ArrayLike = 1,
 ) -> TimeSeriesArrays:
     """Return the `time_series_map` of the mean of y, from `prepared_time_series_field`.
@@ -118,6 +125,11 @@ def prepared_time_series_map(
         [[1]]
     """
     field = prepared_time_series_field(
-        design, y, autocovariance=autocovariance, method=method, season_size=season_size
+        design,
+        y,
+        autocovariance=autocovariance,
+        method=method,
+        noise=noise,
+        season_size=season_size,
     )
     return colour_series(field, alpha, method, simultaneous, allocation)

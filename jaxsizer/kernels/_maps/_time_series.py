@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, NoiseOption, Scope, SeriesMethod
 from jaxsizer.kernels._core._sample import (
     Hints,
     gather_hints,
 )
+from jaxsizer.kernels._inference._calibration import calibrate
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
-from jaxsizer.kernels._maps._series_field import TimeSeriesField, time_series_field
-from jaxsizer.kernels._noise._dependence import (
-    NoiseSummary,
-)
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._maps._series_field import time_series_field
+from jaxsizer.kernels._maps._series_noise import TimeSeriesField
+from jaxsizer.kernels._noise._effects import EffectErrors
+from jaxsizer.kernels._noise._findings import NoiseSummary
+from jaxsizer.kernels._noise._lattice import CELLS
 
 
 class TimeSeriesArrays(NamedTuple):
@@ -42,6 +45,19 @@ def coloured_if_independent(
     return jnp.any(jnp.abs(arrays.state) == 1, axis=(-2, -1))
 
 
+def other_verdicts(
+    field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
+) -> tuple[Array, Array | None]:
+    """Return `coloured_if_independent`, and the map's p-value under each family that is kept."""
+
+    def p_value(family: Field) -> Array:
+        least = calibrate(family, alpha, allocation=allocation).p_value
+        return jnp.where(jnp.any(family.tested, axis=(-2, -1)), least, jnp.nan)
+
+    p_values = None if field.families is None else lax.map(p_value, field.families).T
+    return coloured_if_independent(field, alpha, allocation), p_values
+
+
 def colour_series(
     field: TimeSeriesField,
     alpha: ArrayLike,
@@ -58,7 +74,18 @@ def colour_series(
 
 
 @jax.jit(
-    static_argnames=("method", "simultaneous", "allocation", "curves", "block", "bins", "plain")
+    static_argnames=(
+        "method",
+        "simultaneous",
+        "allocation",
+        "noise",
+        "derivative_order",
+        "curves",
+        "block",
+        "cells",
+        "bins",
+        "plain",
+    )
 )
 def time_series_map(
     y: ArrayLike,
@@ -66,15 +93,20 @@ def time_series_map(
     bandwidths: ArrayLike,
     quantiles: ArrayLike | None = None,
     *,
+    times: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     autocovariance: ArrayLike | None = None,
     alpha: ArrayLike = 0.05,
     method: SeriesMethod = "calibrated",
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
+    noise: NoiseOption = "auto",
+    derivative_order: int = 1,
+    effect_errors: EffectErrors | None = None,
     season_size: ArrayLike = 1,
     curves: bool = True,
     block: int = 1,
+    cells: int = CELLS,
     bins: int | None = None,
     plain: bool = False,
     sorted_y: ArrayLike | None = None,
@@ -102,12 +134,17 @@ def time_series_map(
         grid,
         bandwidths,
         quantiles,
+        times=times,
         weights=weights,
         autocovariance=autocovariance,
         method=method,
+        noise=noise,
+        derivative_order=derivative_order,
+        effect_errors=effect_errors,
         season_size=season_size,
         curves=curves,
         block=block,
+        cells=cells,
         bins=bins,
         hints=gather_hints(hints, plain=plain, sorted_y=sorted_y, y_order=y_order),
     )

@@ -1,144 +1,147 @@
 """What dependent noise, known or fitted, does to the statistic of each pixel."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
-from jaxsizer.kernels._core._arithmetic import divide, dot
-from jaxsizer.kernels._core._xla import blocks, row_times
+from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
+from jaxsizer.kernels._core._xla import row_times
 from jaxsizer.kernels._noise._dependent_variance import (
     block_covariances,
     dependent_roughness,
     slope_variance,
 )
-from jaxsizer.kernels._noise._model_fit import NoiseFit, fit_noise, span_of
-from jaxsizer.kernels._noise._models import FAMILIES
+from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
+from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
+from jaxsizer.kernels._smoothing._windows import window_at
 
-_LEAST_ROUGHNESS = 0.5  # that of a random walk's slope, the smoothest that a fitted model can have
-_LEAST_WIDTH = 0.5  # in blocks; a narrower Gaussian falls between them
-_MIDPOINTS = 64  # of the integral in `score_correlation`, whose integrand is smooth
-
-
-class NoiseSummary(NamedTuple):
-    """The noise model that fits best, which is one of many that the map averages over."""
-
-    family: Array  # an index into `jaxsizer.kernels.NOISE_FAMILIES`
-    coefficients: Array  # the AR coefficients at lags 1 and 2, and the MA coefficient
-    components: Array  # sinusoids and jumps that were set aside as signal
+# A row sets aside only the trend that it can see: a polynomial of this many degrees for each
+# bandwidth in the series. With more, slow noise can never be ruled out, and wide rows stay blank.
+_DEGREES_PER_WINDOW = 0.5
+_LEAST_FREEDOM = 3  # so that Student's t has a variance
+_TYPICAL_PIXELS = 5  # of a row, at quantiles of the times, on which the models are compared
 
 
 class VarianceUncertainty(NamedTuple):
-    """The posterior distribution of the variance behind a statistic."""
+    """The posterior distribution of the variance behind a statistic. A row is the last axis."""
 
     probabilities: Array  # of the noise models
-    ratios: Array  # each model's variance over the one used, shape (models, rows)
+    ratios: Array  # each model's variance over the one used
     freedom: Array  # behind each model's variance
 
 
 class Dependence(NamedTuple):
-    variance: Array  # of Σ uᵢyᵢ at each pixel
-    roughness: Array  # of each row; 0 if the row cannot be tested
+    variance: Array  # of Σ uᵢyᵢ at each pixel; 0 if it cannot be tested
+    roughness: Array  # of each row; 0 likewise
     uncertainty: VarianceUncertainty | None = None
-    summary: NoiseSummary | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesDesign:
-    """The observed steps of a series and the pixels of its map, all in steps."""
+    """The times of a series and the pixels of its map."""
 
-    weights: Array
+    lattice: Lattice
     grid: Array
     bandwidths: Array
+    order: int = 1  # of the derivative
+    steps: Array | None = None  # the weight of each step, if the times are regular
     block: int = 1
     bins: int | None = None
     lag_weights: Array | None = None  # if prepared: Σᵢ uᵢuᵢ₊ₖ, both ways, with axes lag, pixel
 
-    def variance(self, gamma: Array, near: Array | None = None) -> Array:
-        """Return Var(Σ uᵢyᵢ) at every pixel, given what `block_covariances` returns."""
-        if self.lag_weights is not None:
-            return row_times(gamma, self.lag_weights).reshape(len(self.bandwidths), -1)
-        return slope_variance(
-            self.weights, gamma, near, self.block, self.grid, self.bandwidths, self.bins
-        )
+    @property
+    def widths(self) -> Array:
+        """Return the bandwidths in cells."""
+        return self.bandwidths / self.lattice.spacing
 
-    def fit_noise(self, values: Array) -> NoiseFit:
-        """Weigh the noise models on the means of the blocks."""
-        observed = (self.weights > 0).astype(values.dtype)
-        sums, counts = (jnp.sum(blocks(v, self.block, 0), 1) for v in (values * observed, observed))
-        return fit_noise(divide(sums, counts), counts / self.block)
+    def variance(self, gamma: Array, white: Array, near: Array | None = None) -> Array:
+        """Return Var(Σ uᵢyᵢ) at every pixel. The arguments are those of `slope_variance`."""
+        if self.lag_weights is None:
+            pixels = self.lattice.position(self.grid), self.widths
+            return slope_variance(self.lattice, gamma, white, near, *pixels, self.order, self.bins)
+        if len(gamma) == 1:
+            sums = row_times(gamma[0], self.lag_weights).reshape(len(self.bandwidths), -1)
+        else:
+            by_row = self.lag_weights.reshape(-1, len(self.bandwidths), len(self.grid))
+            sums = jax.vmap(dot, (0, 1))(gamma, by_row)
+        return sums + white[:, None]
 
 
 def known_dependence(design: SeriesDesign, gamma: Array) -> Dependence:
-    far, near = block_covariances(design.weights, gamma, design.block)
-    return Dependence(design.variance(far, near), dependent_roughness(gamma, design.bandwidths))
-
-
-def fitted_dependence(design: SeriesDesign, values: Array, season_size: Array | int) -> Dependence:
-    """Average over the noise models of `values`, from which so many means were removed."""
-    fit, widths = design.fit_noise(values), design.bandwidths / design.block
-    count, observed = len(fit.trend), jnp.sum(design.weights > 0, dtype=values.dtype)
-    variances = fit.variances * design.block**2
-    if design.block == 1:  # a season's means take no variance from blocks that span it
-        variances *= observed / (observed - (season_size - 1))
-    gamma = fit.models.mixed_autocovariance(fit.probabilities * variances, count)
-
-    # How each model's variance differs from the average, at the middle of each row.
-    n = span_of(jnp.max(blocks(design.weights, design.block, 0), axis=1))
-    from_middle = jnp.arange(count, dtype=n.dtype) - (n - 1) / 2
-    offset = from_middle[:, None] / jnp.maximum(widths, _LEAST_WIDTH)[None]
-    response = dot(fit.cosines, offset * jnp.exp(-0.5 * offset**2)) ** 2
-    by_model = variances[:, None] * dot(fit.spectra, response)
-    ratios = divide(by_model, dot(fit.probabilities, by_model)[None])
-
-    roughness = jnp.maximum(dependent_roughness(gamma, widths), _LEAST_ROUGHNESS)
+    """`gamma` is the autocovariance at every step."""
+    far, near = block_covariances(jnp.asarray(design.steps), gamma, design.block)
     return Dependence(
-        variance=design.variance(gamma),
-        roughness=jnp.where((design.block == 1) | (widths >= 1), roughness, 0),
-        uncertainty=VarianceUncertainty(fit.probabilities, ratios, fit.freedom),
-        summary=_best_family(fit),
+        variance=design.variance(far[None], jnp.zeros_like(gamma[:1]), near),
+        roughness=lax.map(lambda h: dependent_roughness(gamma, h, design.order), design.bandwidths),
     )
 
 
-def _best_family(fit: NoiseFit) -> NoiseSummary:
-    """Return the family with the largest Bayes factor, and its posterior mean coefficients."""
-    models = fit.models
-    totals = jax.ops.segment_sum(fit.probabilities, models.family, len(FAMILIES))
-    family = jnp.argmax(totals / jnp.asarray([one.prior for one in FAMILIES], totals.dtype))
-    within = jnp.where(models.family == family, fit.probabilities, 0) / totals[family]
-    coefficients = dot(jnp.stack([models.ar1, models.ar2, models.ma]), within)
-    return NoiseSummary(family, coefficients, fit.components)
+def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) -> Dependence:
+    """Average over the models under each row of `log_priors`, which gives the first axis."""
+    lattice, cells, order = design.lattice, fit.cells, design.order
+    lags = jnp.arange(len(lattice.totals), dtype=lattice.totals.dtype)
+    covariances = fit.models.covariance(lags / cells.mean_gap)
+    whites = fit.models.white / lax.stop_gradient(lattice.white_variance)
+    typical, white_part = lax.stop_gradient(_typical_products(design, fit))
+    unit_variances = jnp.maximum(dot(typical, covariances) + white_part[:, None] * whites[None], 0)
+    seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / lax.stop_gradient(design.widths))
+    degrees = jnp.clip(seen + order - 1, order, highest_degree(cells, order)).astype(jnp.int32)
+    resolved = (design.widths >= 1) | (design.steps is not None and design.block == 1)
+
+    def under(log_prior: Array) -> Dependence:
+        chances = jax.nn.softmax(fit.log_likelihoods + log_prior[None])
+        # Beside a sinusoid or jump the polynomial may hold no signal. It then counts as noise, if
+        # that lowers the estimate.
+        by_degree = dot(unit_variances, (chances * fit.variances).T)
+        own = jnp.take_along_axis(by_degree, degrees[:, None] - 1, axis=1)[:, 0]
+        plain = (fit.components.found > 0) & (by_degree[:, order - 1] < own)
+        chosen = jnp.where(plain, order, degrees) - 1
+        chances, variances, freedom = chances[chosen], fit.variances[chosen], fit.freedom[chosen]
+
+        gamma, white = dot(chances * variances, covariances.T), dot(chances * variances, whites)
+        by_model = variances * unit_variances
+        mean = jnp.sum(chances * by_model, axis=1, keepdims=True)
+        # Gaps add to the white part of what a window sees.
+        density = jnp.sum(lattice.totals) / (cells.span + 1)
+        at_zero = white * jnp.sum(lattice.squares) + gamma[:, 0] * jnp.sum(lattice.totals**2)
+        seen_gamma = gamma.at[:, 0].set(at_zero / (density * jnp.sum(lattice.totals)))
+        roughness = jax.vmap(lambda g, h: dependent_roughness(g, h, order))(
+            seen_gamma, design.widths
+        )
+        # A random walk is the smoothest noise that is fitted.
+        roughness = jnp.maximum(roughness, order - 0.5)
+        return Dependence(
+            variance=design.variance(gamma, white),
+            roughness=jnp.where(resolved & (freedom >= _LEAST_FREEDOM), roughness, 0),
+            uncertainty=VarianceUncertainty(
+                probabilities=chances.T,
+                ratios=jnp.where(mean > 0, divide(by_model, mean), 1).T,
+                freedom=jnp.maximum(freedom, _LEAST_FREEDOM),
+            ),
+        )
+
+    return jax.vmap(under)(log_priors)
 
 
-def rank_residuals(design: SeriesDesign, y: Array) -> Array:
-    """Return the normal scores of y less their trend: a pilot that no outlier can bend."""
-    y, used = lax.stop_gradient(y), design.weights > 0
-    ordered = jnp.sort(jnp.where(used, y, jnp.inf))
-    ranks = sum(
-        jnp.searchsorted(ordered, y, side=side).astype(y.dtype) for side in ("left", "right")
-    )
-    scores = jnp.where(used, ndtri(jnp.where(used, ranks / (2 * jnp.sum(used)), 0.5)), 0)
-    trend = design.fit_noise(scores).trend
-    centres = jnp.arange(len(trend), dtype=y.dtype) * design.block + (design.block - 1) / 2
-    return scores - jnp.interp(jnp.arange(len(y), dtype=y.dtype), centres, trend)
+def _typical_products(design: SeriesDesign, fit: NoiseFit) -> tuple[Array, Array]:
+    """Return each row's Σᵢ uᵢuᵢ₊ₖ over the cells, both ways, and its Σ uᵢ² over the rows."""
+    lattice, cells = design.lattice, fit.cells
+    places = jnp.arange(len(lattice.totals), dtype=cells.times.dtype)
+    shares = (jnp.arange(_TYPICAL_PIXELS, dtype=places.dtype) + 0.5) / _TYPICAL_PIXELS
+    locations = cells.times[(shares * cells.total).astype(jnp.int32)]
 
+    def pixel(location: Array, width: Array) -> tuple[Array, Array]:
+        window = window_at(location, width, places, {"weight": lattice.totals})
+        basis = orthogonal_basis(window, design.order)
+        shape = window.kernel * basis.values[design.order]
+        length = jnp.sum(lattice.squares * shape**2)
+        usable = basis.defined & (length > 0)
+        unit = divide(shape * lattice.totals, jnp.sqrt(length), usable)
+        return lagged_products(unit).at[1:].multiply(2), usable.astype(unit.dtype)
 
-def score_correlation(correlation: Array, tau: Array) -> Array:
-    """Return the correlation of two indicators of lying below the quantile, for normal noise.
-
-    With z = Φ⁻¹(τ), it is ∫ exp(−z² / (1 + sin θ)) dθ from 0 to arcsin ρ, over 2πτ(1 − τ). At the
-    median that is Sheppard's (2/π) arcsin ρ.
-    """
-    top, z = jnp.arcsin(jnp.clip(correlation, -1, 1)), ndtri(tau)
-
-    def add(i: Array, total: Array) -> Array:
-        angle = top * (i.astype(top.dtype) + 0.5) / _MIDPOINTS
-        return total + jnp.exp(-(z**2) / (1 + jnp.sin(angle)))
-
-    total = lax.fori_loop(jnp.int32(0), jnp.int32(_MIDPOINTS), add, jnp.zeros_like(top))
-    result: Array = total * top / (_MIDPOINTS * 2 * math.pi * tau * (1 - tau))
-    return result
+    sums, counts = jax.vmap(jax.vmap(pixel, (0, None)), (None, 0))(locations, design.widths)
+    return jnp.sum(sums, axis=1), jnp.sum(counts, axis=1)

@@ -1,10 +1,10 @@
-"""The variance of the local slope under dependent noise, without an n × n matrix.
+"""The variance of a local slope or curvature under dependent noise, without an n × n matrix.
 
 It is ΣᵢΣⱼ uᵢuⱼγ(i − j), equation (2.3) of Park, Hannig and Kang (2009).
 
 Two Gaussian weights multiply to a Gaussian in their lag times a Gaussian in their midpoint. So the
-double sum over steps becomes one sum over lags, shared by a row, and one over midpoints, which is
-an ordinary window. Long series are summed in blocks of steps, small against the bandwidth.
+double sum over the cells becomes one sum over lags, shared by a row, and one over midpoints, which
+is an ordinary window.
 """
 
 import jax
@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import CHUNK, blocks
+from jaxsizer.kernels._noise._lattice import Lattice
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import Window, over_windows
 
@@ -21,11 +22,11 @@ _FEWEST_LAGS = 16  # in one step of the sum over lags, however long the series
 _EMPTY = 1e-12  # a window's Σ uᵢ², before scaling, below which it holds only rounding errors
 
 
-def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, Array]:
-    """Return the autocovariance of block sums, and `near`, as `slope_variance` takes them."""
-    cells = blocks(weights, block, 0)
+def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, Array | None]:
+    """Return the autocovariance of block means, and `near`, as `slope_variance` takes them."""
     if block == 1:
-        return gamma, jnp.stack([gamma[0] * weights**2, gamma[1] * weights * jnp.roll(weights, -1)])
+        return gamma, None
+    cells = blocks(weights, block, 0)
     by_block = jnp.pad(blocks(gamma, block, 0), ((0, 2), (0, 0)))
     lag = jnp.arange(block, dtype=gamma.dtype)
     within, beyond = dot(by_block, block - lag), dot(by_block, lag)
@@ -38,33 +39,81 @@ def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, 
     def pairs(later: Array, gap: int) -> Array:
         return dot(lagged_products(cells, later), by_block.ravel()[jnp.abs(gap * block + shift)])
 
-    return far[: len(cells)], jnp.stack([pairs(cells, 0), pairs(jnp.roll(cells, -1, 0), 1)])
+    near = jnp.stack([pairs(cells, 0), pairs(jnp.roll(cells, -1, 0), 1).at[-1].set(0)])
+    return far[: len(cells)] / block**2, near
 
 
 def slope_variance(
-    weights: Array,
+    lattice: Lattice,
     gamma: Array,
+    white: Array,
     near: Array | None,
-    block: int,
     grid: Array,
     bandwidths: Array,
+    order: int,
     bins: int | None,
 ) -> Array:
-    """Return Var(Σ uᵢyᵢ) at every pixel, where Σ uᵢ² = 1. Places are in steps, from 0.
+    """Return Var(Σ uᵢyᵢ) at every pixel, where Σ uᵢ² = 1. Places and widths are in cells.
 
-    `gamma` is the autocovariance of the sums of `block` steps. `near`, shape (2, blocks), may
-    give the exact covariance of each weighted block with itself and with the next.
+    `gamma` is the autocovariance of the cells' means, and `white` a variance of the single values
+    beside it. The first axis of both has an entry for each row, or one for all. `near`, shape
+    (2, cells), may give the exact covariance of each cell's weighted sum with itself and the next.
     """
-    cells = blocks(weights, block, 0)
-    means, squares, count = jnp.mean(cells, axis=1), jnp.sum(cells**2, axis=1), len(cells)
-    grid, bandwidths = (grid - (block - 1) / 2) / block, bandwidths / block
-    padded = jnp.pad(means, count)
-    if near is None:
-        _, near = block_covariances(means, gamma, 1)
-    near = near.at[1, -1].set(0)
+    totals = _sums_over_lags(lattice.totals, gamma, near, bandwidths, order)
+
+    def interleaved(values: Array) -> Array:
+        return jnp.stack([values, jnp.zeros_like(values)], axis=1).ravel()
+
+    weights, squares = interleaved(lattice.totals), interleaved(lattice.squares)
+    places = jnp.arange(len(weights), dtype=gamma.dtype) / 2
+    last = jnp.max(jnp.where(weights > 0, places, 0))
+    used = (places <= last).astype(gamma.dtype)
+    midpoints = Sample(jnp.minimum(places, last), jnp.zeros_like(places), used)
+
+    def row(inputs: tuple[Array, Array, Array]) -> Array:
+        bandwidth, sums, own = inputs
+
+        def pixel(window: Window) -> Array:
+            """For a monic p at ±s from the midpoint, the product is p² + s²(p·p″ − p′²) + s⁴."""
+            basis, kernel = orthogonal_basis(window, order), window.kernel**2
+            p = basis.values[order]
+            factors = [p**2, -jnp.ones_like(p)]
+            if order == 2:
+                slope = 2 * window.offset + basis.derivatives[2][1]
+                factors = [p**2, 2 * p - slope**2, jnp.ones_like(p)]
+            variance = sum(window.total(str(k), kernel * one) for k, one in enumerate(factors))
+            length = window.total("weight2", kernel * p**2)
+            return divide(variance + own * length, length, length > _EMPTY)
+
+        columns = {"weight": weights, "weight2": squares}
+        columns |= {str(power): sums[power] for power in range(order + 1)}
+        return over_windows(pixel, midpoints, columns, grid, bandwidth[None], bins, order)[0]
+
+    variances: Array = lax.map(row, (bandwidths, totals, jnp.broadcast_to(white, len(totals))))
+    return variances
+
+
+def _sums_over_lags(
+    weights: Array, gamma: Array, near: Array | None, bandwidths: Array, order: int
+) -> Array:
+    """Sum the pairs' covariances times s²ᵏ·exp(−s²), where s is half their lag in bandwidths.
+
+    The axes are bandwidth, k, and the midpoint in half cells.
+    """
+    count = len(weights)
+    padded, sided = jnp.pad(weights, count), (2 * gamma).at[:, 0].set(gamma[:, 0])
+
+    def shapes(lag: Array) -> Array:
+        apart = (lag.astype(gamma.dtype)[None] / (2 * bandwidths[:, None])) ** 2
+        return jnp.stack([apart**k * jnp.exp(-apart) for k in range(order + 1)], axis=1)
+
+    start = jnp.zeros((len(bandwidths), order + 1, count, 2), gamma.dtype)
+    if near is not None:
+        sided = sided.at[:, :2].set(0)
+        start = shapes(jnp.arange(2))[:, :, None] * near.at[1].multiply(2).T[None, None]
 
     def add_lags(totals: Array, half: Array) -> tuple[Array, None]:
-        """Add lags 2·half and 2·half + 1, whose midpoints are whole and half blocks."""
+        """Add lags 2·half and 2·half + 1, whose midpoints are whole and half cells."""
 
         def moved(by: Array) -> Array:
             return jax.vmap(lambda b: lax.dynamic_slice_in_dim(padded, count + b, count))(by)
@@ -72,56 +121,25 @@ def slope_variance(
         sums = []
         for odd in (0, 1):
             lag = 2 * half + odd
-            value = 2 * gamma.at[lag].get(mode="fill", fill_value=0)
-            pairs = value[:, None] * moved(-half) * moved(half + odd)
-            pairs = jnp.where(half[:, None] == 0, (1 + odd) * near[None, odd], pairs)
-            apart = (lag.astype(gamma.dtype)[None] / (2 * bandwidths[:, None])) ** 2
-            sums.append(dot(jnp.stack([jnp.exp(-apart), apart * jnp.exp(-apart)], axis=1), pairs))
+            values = sided.at[:, lag].get(mode="fill", fill_value=0)
+            sums.append(dot(shapes(lag) * values[:, None], moved(-half) * moved(half + odd)))
         return totals + jnp.stack(sums, axis=-1), None
 
-    halves = blocks(
-        jnp.arange((count + 1) // 2), min(max(CHUNK // count, _FEWEST_LAGS), count), count
-    )
-    empty = jnp.zeros((len(bandwidths), 2, count, 2), gamma.dtype)
-    totals, _ = lax.scan(add_lags, empty, halves)
-    totals = totals.reshape(len(bandwidths), 2, -1)
-
-    def interleaved(values: Array) -> Array:
-        return jnp.stack([values, jnp.zeros_like(values)], axis=1).ravel()
-
-    places = jnp.arange(2 * count, dtype=gamma.dtype) / 2
-    last = jnp.max(jnp.where(interleaved(means) > 0, places, 0))
-    used = (places <= last).astype(gamma.dtype)
-    midpoints = Sample(jnp.minimum(places, last), jnp.zeros_like(places), used)
-
-    def pixel(window: Window) -> Array:
-        centred = orthogonal_basis(window, 1).values[1] * window.kernel
-        variance = window.total("pairs", centred**2) - window.total("apart", window.kernel**2)
-        length = window.total("weight2", centred**2)
-        return divide(variance, length, length > _EMPTY)
-
-    def row(inputs: tuple[Array, Array]) -> Array:
-        bandwidth, (pairs, apart) = inputs
-        columns = {"weight": interleaved(means), "weight2": interleaved(squares)}
-        columns |= {"pairs": pairs, "apart": apart}
-        return over_windows(pixel, midpoints, columns, grid, bandwidth[None], bins)[0]
-
-    variances: Array = lax.map(row, (bandwidths, totals))
-    return variances
+    halves = jnp.arange((count + 1) // 2)
+    stretch = min(max(CHUNK // count, _FEWEST_LAGS), len(halves))
+    totals, _ = lax.scan(add_lags, start, blocks(halves, stretch, count))
+    return totals.reshape(len(bandwidths), order + 1, -1)
 
 
-def dependent_roughness(gamma: Array, bandwidths: Array) -> Array:
-    """Return twice the paper's I_γ for each row, or 0 where that is not positive.
+def dependent_roughness(gamma: Array, bandwidth: Array, order: int) -> Array:
+    """Return a row's roughness, or 0 where it is not positive. For a slope it is twice the I_γ of
+    Park, Hannig and Kang (2009).
 
-    With s = k / h, it is Σₖ γₖ e^(−s²/4) (12 − 12s² + s⁴) / 8 over Σₖ γₖ e^(−s²/4) (1 − s²/2).
+    With s = k / h, the r-th derivative has the variance Σₖ γₖ·exp(−s²/4)·Pᵣ(s), where Pᵣ is the
+    factor that 2r derivatives give exp(−s²/4), in size. The roughness is that of r + 1 over it.
     """
-    sided = (2 * gamma).at[0].set(gamma[0])
-
-    def row(bandwidth: Array) -> Array:
-        s2 = (jnp.arange(len(gamma), dtype=gamma.dtype) / bandwidth) ** 2
-        terms = sided * jnp.exp(-s2 / 4)
-        top, bottom = jnp.sum(terms * (12 - 12 * s2 + s2**2) / 8), jnp.sum(terms * (1 - s2 / 2))
-        return divide(top, bottom, (top > 0) & (bottom > 0))
-
-    roughness: Array = lax.map(row, bandwidths)
-    return roughness
+    s2 = (jnp.arange(len(gamma), dtype=gamma.dtype) / bandwidth) ** 2
+    terms = (2 * gamma).at[0].set(gamma[0]) * jnp.exp(-s2 / 4)
+    factors = (2 - s2) / 4, (12 - 12 * s2 + s2**2) / 16, (120 - 180 * s2 + 30 * s2**2 - s2**3) / 64
+    bottom, top = (jnp.sum(terms * factor) for factor in factors[order - 1 : order + 1])
+    return divide(top, bottom, (top > 0) & (bottom > 0))

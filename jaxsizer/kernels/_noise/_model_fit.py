@@ -1,17 +1,15 @@
-"""Fit the dependence of a series' noise without mistaking its trend for dependence.
+"""Weigh the noise models on a series without mistaking its trend for dependence.
 
-The series is turned into cosine coefficients, which stationary noise leaves nearly independent,
-each with the spectrum at its frequency as its variance. Every candidate model is weighed by its
-restricted likelihood, after two kinds of signal are set aside:
+Each model gets its restricted likelihood (Patterson and Thompson, 1971), after two kinds of signal
+are set aside:
 
-- a line and the slowest few cosines, which hold any smooth trend;
-- up to three sinusoids or jumps, each only if no stationary model comes close to explaining it.
+- a polynomial, of every degree from 1 to 12, so that each row of a map can take its own;
+- up to three sinusoids or jumps, each only if no model of noise comes close to explaining it.
 
-If the second kind is found, the slow cosines may hold no signal. They then count as noise, if
-that lowers its estimate.
+With X the signal and RSS the residual sum of squares under the covariance Γ, the restricted log
+likelihood is −½ [log det Γ + log det XᵀΓ⁻¹X + freedom × log RSS].
 """
 
-import math
 from typing import NamedTuple
 
 import jax
@@ -20,239 +18,174 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root
-from jaxsizer.kernels._core._xla import materialise
-from jaxsizer.kernels._noise._models import ArmaModels, candidate_models
-from jaxsizer.kernels._solvers._small_systems import upper_pairs
+from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
+from jaxsizer.kernels._noise._kalman import Elimination, eliminate, products, submatrix
+from jaxsizer.kernels._noise._lattice import Cells, Lattice
+from jaxsizer.kernels._noise._signal import (
+    COMPONENTS,
+    HIGHEST_DEGREE,
+    VALUES_PER_DEGREE,
+    Components,
+    legendre,
+    orthonormal,
+    proposals,
+    rest_of,
+    unit_rest,
+)
 
-# `benchmarks.time_series` measures the false alarms and the power that these give.
-_COMPONENTS = 3
 # What a component must add to the log likelihood, beyond log(values) for its search.
-_SINUSOID_PENALTY, _JUMP_PENALTY = 3.5, 4.0
-_OVERSAMPLING = 32  # frequencies tried for each cycle over the series
-# Slow cosines that are set aside: 6 of 100 values and 8 of 500, on a line in log n. With 3, the
-# warming since 1970 is taken for noise. At most a fifth of the values go to them.
-_SLOW_AT_100, _SLOW_PER_LOG, _VALUES_PER_SLOW = 6, 1.24, 5
-_SLOW_ROWS = 16  # enough for the constant and the slow cosines of 200,000 values
-_LOW_FREQUENCY = 3 * math.pi  # over the series; slower sinusoids are left to the slow cosines
-_LEAST_FREEDOM = 3  # so that Student's t has a variance
-_RIDGE_ERRORS = 100  # rounding errors added to a diagonal, so that repeated rows can be solved for
-_LEAST_SQUARES = 1e-30  # keeps the logarithm finite for a series with no noise, in float32 too
-_SINGULAR_ERRORS = 1000  # a pivot within so many rounding errors belongs to a repeated column
+# `benchmarks.time_series` measures the false alarms and the power that these give.
+_SINUSOID_PENALTY, _JUMP_PENALTY = 5.0, 5.0
+_ALWAYS = 2 + 2 * COMPONENTS  # columns: the constant, the components and the line
+_CURVES = HIGHEST_DEGREE - 1
+# The proposals' columns: two for each sinusoid, and one for each jump.
+_PROPOSED = (0, 1), (2, 3), (4, 4), (5, 5)
+_ROUNDING_ERRORS = 100  # of the values, within which what is left of them is no noise
+_LEAST_SQUARES = 1e-30  # keeps the logarithm finite for a series of zeros, in float32 too
 
 
 class NoiseFit(NamedTuple):
-    models: ArmaModels
-    probabilities: Array  # of the models
-    variances: Array  # of each model's innovations
-    freedom: Array  # behind those variances
-    trend: Array  # the signal that was set aside, at each value
-    components: Array  # the number of sinusoids and jumps in it
-    cosines: Array  # as rows
-    spectra: Array  # of each model, at the cosines' frequencies
+    """The arrays by degree start at 1. Their last axis is the model's."""
+
+    cells: Cells
+    models: Models
+    log_likelihoods: Array  # axes degree, model
+    variances: Array  # the same: the factor of each model's covariance
+    freedom: Array  # behind those
+    components: Components
+    trend: Array  # all the signal, at the cells
+    gram: Array  # of the degrees from 2, the covariates and the values, after a line and components
 
 
-class _Likelihoods(NamedTuple):
-    """Of each model. The first two are log posteriors."""
+class _Round(NamedTuple):
+    """One pass of the filter, and the component that it would add."""
 
-    profile: Array
-    restricted: Array
-    variances: Array
-    freedom: Array
-
-
-class _Posterior(NamedTuple):
-    probabilities: Array
-    variances: Array
-    freedom: Array
-    n_slow: Array
-    low_power: Array  # the mean spectrum at the low frequency
-
-
-class _Signal(NamedTuple):
-    """What has been set aside so far."""
-
-    rows: Array  # a line, then two for each component; 0 where unused
-    components: Array
-    profile: Array  # of each model, without this signal
+    fit: NoiseFit
+    components: Components
     growing: Array
 
 
-def _cosine_basis(count: int, n: Array) -> tuple[Array, Array]:
-    """Return the orthonormal cosines of the first n of `count` places, as rows, and their
-    frequencies."""
-    index = jnp.arange(count, dtype=n.dtype)
-    steps = jnp.arange(4 * count, dtype=jnp.int32)
-    wave = materialise(jnp.cos(steps.astype(n.dtype) * (math.pi / (2 * n))))
-    phase = lax.rem(steps[:count, None] * (2 * steps[None, :count] + 1), 4 * n.astype(jnp.int32))
-    inside = (index[:, None] < n) & (index[None] < n)
-    scale = jnp.sqrt(jnp.where(index == 0, 1, 2).astype(n.dtype) / n)[:, None]
-    cosines = jnp.where(inside, scale * wave.at[phase].get(mode="clip"), 0)
-    return cosines, jnp.minimum(index / n, 1) * math.pi
+def highest_degree(cells: Cells, least: int) -> Array:
+    return jnp.clip(cells.total // VALUES_PER_DEGREE, least, HIGHEST_DEGREE)
 
 
-def span_of(present: Array) -> Array:
-    """Return the number of places up to the last one that is present."""
-    return jnp.max(jnp.where(present > 0, jnp.arange(1, len(present) + 1, dtype=present.dtype), 1))
+def fit_noise(
+    lattice: Lattice,
+    values: Array,
+    *,
+    components: Components | None = None,
+    covariates: Array | None = None,
+) -> NoiseFit:
+    """Weigh the models on the rows' `values`. The `components` are searched for, unless given.
+
+    `covariates`, as rows, are not set aside. They only join the fit's `gram`.
+    """
+    lattice, values, covariates = lax.stop_gradient((lattice, values, covariates))
+    cells = lattice.cells()
+    models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
+    rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
+    means = jax.vmap(lattice.means)(rows)[:, cells.places] * cells.present[None]
+    size = None if components is not None else len(lattice.totals)
+
+    def advance(state: _Round) -> _Round:
+        return _weigh(cells, models, means, state.components, size)
+
+    if components is not None:
+        return _weigh(cells, models, means, components, size).fit
+    none = Components.none(values)
+    shapes = jax.eval_shape(lambda: _weigh(cells, models, means, none, size).fit)
+    blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+    start = _Round(blank, none, jnp.asarray(True))
+    return lax.while_loop(lambda state: state.growing, advance, start).fit
 
 
-class _Evidence:
-    """Weighs the models on one series. `present` is each value's share of observed steps."""
-
-    def __init__(self, values: Array, present: Array) -> None:
-        self.present, self.n = present, span_of(present)
-        self.index = jnp.arange(len(values), dtype=values.dtype)
-        self.cosines, self.frequencies = _cosine_basis(len(values), self.n)
-        self.models = candidate_models(self.n)
-        self.observed = jnp.sum(present > 0, dtype=values.dtype)
-        wanted = jnp.round(_SLOW_AT_100 + _SLOW_PER_LOG * jnp.log(self.n / 100))
-        self.n_slow = jnp.minimum(wanted, self.observed // _VALUES_PER_SLOW)
-        self.low_spectra = self.models.spectra(_LOW_FREQUENCY / self.n[None])[:, 0]
-        spectra = self.spectra = self.models.spectra(self.frequencies)
-
-        def leaked() -> Array:
-            """Gaps spread each frequency's power over the others."""
-            return dot(spectra, dot(self.cosines * present[None], self.cosines.T) ** 2)
-
-        spectra = lax.cond(jnp.sum(present) < self.n - 1, leaked, lambda: spectra)
-        self.precisions = divide(1, spectra)
-        self.log_spectra = jnp.log(jnp.where(spectra > 0, spectra, 1))
-        self.values = values
-
-    def slow_fit(self, columns: Array, n_slow: Array) -> Array:
-        """Return the least-squares fit of the slowest cosines to each row of `columns`."""
-        slow = jnp.where(self.index[:_SLOW_ROWS, None] <= n_slow, self.cosines[:_SLOW_ROWS], 0)
-        return _regress(slow, columns, self.present)
-
-    def coefficients(self, signal: Array, n_slow: Array) -> tuple[Array, Array]:
-        """Return the cosine coefficients of the signal's rows and the values, and which count."""
-        columns = jnp.concatenate([signal, self.values[None]])
-        kept = (self.index > n_slow) & (self.index < self.n)
-        rest = (columns - self.slow_fit(columns, n_slow)) * self.present[None]
-        return dot(rest, self.cosines.T) * kept[None], kept
-
-    def weigh(self, signal: Array, n_slow: Array) -> _Likelihoods:
-        """Weigh each model on what the rows of `signal` and the slow cosines leave.
-
-        With S the spectrum, X the signal and RSS the weighted residual sum of squares, the
-        restricted log likelihood is −½ [Σ log S + log det(XᵀS⁻¹X) + freedom × log RSS], after
-        Whittle (1953) and Patterson and Thompson (1971).
-        """
-        columns, kept = self.coefficients(signal, n_slow)
-        sizes = root(jnp.sum(columns**2, axis=1))
-        columns = divide(columns, sizes[:, None])
-        pairs, every = upper_pairs(len(columns)), range(len(columns))
-        left, right = jnp.asarray(pairs).T
-        entries = dot(columns[left] * columns[right], self.precisions.T)
-        places = [[pairs.index((min(i, j), max(i, j))) for j in every] for i in every]
-        gram = entries[jnp.asarray(places)]
-        log_volume, rank = jnp.zeros_like(gram[0, 0]), jnp.zeros_like(gram[0, 0])
-        tiny = _SINGULAR_ERRORS * epsilon(gram) * jnp.diagonal(gram).T
-        for j in range(len(signal)):
-            pivot = gram[0, 0]
-            real = pivot > tiny[j]
-            log_volume, rank = log_volume + jnp.log(jnp.where(real, pivot, 1)), rank + real
-            gram = gram[1:, 1:] - gram[1:, :1] * divide(gram[:1, 1:], pivot[None, None], real)
-        squares = jnp.maximum(gram[0, 0], tiny[-1] + _LEAST_SQUARES)
-        count = jnp.sum(kept, dtype=squares.dtype)
-        # Gaps leave fewer independent values than coefficients.
-        share = jnp.maximum(self.observed - n_slow - 1, 1) / jnp.maximum(count, 1)
-        log_size = share * (dot(self.log_spectra, kept.astype(count.dtype)))
-        freedom = jnp.maximum(share * count - jnp.max(rank), _LEAST_FREEDOM)
-        profile = self.models.log_prior - (log_size + share * count * jnp.log(squares)) / 2
-        restricted = (
-            self.models.log_prior - (log_size + log_volume + freedom * jnp.log(squares)) / 2
+def _weigh(
+    cells: Cells, models: Models, means: Array, components: Components, size: int | None
+) -> _Round:
+    """Weigh the models with these components aside. Given the lattice's `size`, try one more."""
+    unit = 2 * (cells.times - cells.times[0]) / cells.span - 1
+    curves = legendre(unit, highest_degree(cells, 2))
+    signal = jnp.concatenate([curves[:1], components.columns(cells.times), curves[1:]])
+    basis = orthonormal(signal * cells.present[None])
+    fixed, counted = basis[:_ALWAYS], jnp.any(basis != 0, axis=1)
+    rests = jax.vmap(rest_of, (None, 0))(fixed, means)
+    # Found by subtraction, the last sum of squares would lose its digits under a large trend.
+    residual = rest_of(basis, rests[-1])
+    columns = [basis, rests, residual[None]]
+    if size is not None:
+        proposed = proposals(cells, size, fixed, rests[-1])
+        trials = (
+            proposed.columns(cells.times)[jnp.asarray([0, 1, 2, 3, 4, 6])] * cells.present[None]
         )
-        variances = sizes[-1] ** 2 * squares * share / freedom
-        return _Likelihoods(profile, restricted, variances, freedom)
+        columns.append(jax.vmap(unit_rest, (None, 0))(fixed, trials))
+    sums = products(models, cells, jnp.concatenate(columns).T)
 
-    def proposals(self, signal: Array, precision: Array) -> Array:
-        """Return the best sinusoid and the best jump for one model, each as two rows."""
-        columns, kept = self.coefficients(signal, jnp.zeros_like(self.n))
-        precision = precision * kept
-        rest = columns[-1] - _regress(columns[:-1], columns[-1:], precision)[0]
-        scores = dot(rest * precision, self.cosines) * self.present
-        power = jnp.abs(jnp.fft.rfft(scores, _OVERSAMPLING * len(scores))) ** 2
-        tried = jnp.linspace(0, math.pi, len(power), dtype=power.dtype)
-        nearest = jnp.clip(jnp.round(tried / math.pi * self.n), 1, self.n - 1).astype(jnp.int32)
-        power = jnp.where(tried * self.n > _LOW_FREQUENCY, divide(power, precision[nearest]), 0)
-        phase = tried[jnp.argmax(power)] * self.index
-        jumps = jnp.cumsum(self.cosines * self.present[None], axis=1)
-        fit = divide(jnp.cumsum(scores) ** 2, dot(precision, jumps**2), self.index < self.n - 3)
-        jump = (self.index <= jnp.argmax(jnp.where(self.index >= 2, fit, 0))).astype(phase.dtype)
-        return jnp.stack([jnp.stack([jnp.cos(phase), jnp.sin(phase)]), jnp.stack([jump, 0 * jump])])
-
-
-def fit_noise(values: Array, present: Array) -> NoiseFit:
-    """Weigh the noise models on `values`, which are means over the share `present` of a block."""
-    evidence = _Evidence(*lax.stop_gradient((values, present)))
-    none, line = jnp.zeros_like(evidence.n), evidence.index / evidence.n
-    isolated = _isolated_components(evidence, line)
-    signal = isolated.rows.at[0].set(line)
-
-    def posterior(n_slow: Array) -> _Posterior:
-        found = evidence.weigh(signal, n_slow)
-        probabilities = jax.nn.softmax(found.restricted)
-        low_power = jnp.sum(probabilities * found.variances * evidence.low_spectra)
-        return _Posterior(probabilities, found.variances, found.freedom, n_slow, low_power)
-
-    both = jax.vmap(posterior)(jnp.stack([evidence.n_slow, none]))
-    with_slow, without_slow = both.low_power
-    choice = ((isolated.components > 0) & (without_slow < with_slow)).astype(jnp.int32)
-    chosen: _Posterior = jax.tree.map(lambda field: field[choice], both)
-    columns = jnp.concatenate([signal, evidence.values[None]])
-    slow = evidence.slow_fit(columns, chosen.n_slow)
-    rest = columns - slow
-    return NoiseFit(
-        models=evidence.models,
-        probabilities=chosen.probabilities,
-        variances=chosen.variances,
-        freedom=chosen.freedom,
-        trend=slow[-1] + _regress(rest[:-1], rest[-1:], present)[0],
-        components=isolated.components,
-        cosines=evidence.cosines,
-        spectra=evidence.spectra,
+    first, y = eliminate(sums.gram, _ALWAYS), _CURVES + len(means) - 1
+    slow = eliminate(submatrix(first.rest, [*range(_CURVES), y + 1, y]), _CURVES)
+    least = (_ROUNDING_ERRORS * epsilon(means)) ** 2 * jnp.sum(means[-1] ** 2) + _LEAST_SQUARES
+    beyond = lax.cumsum(jnp.pad(slow.explained, ((0, 1), (0, 0))), reverse=True)
+    squares = jnp.maximum(slow.rest[:, 0, 0], 0)[None] + beyond + least
+    volume = sums.log_determinant + jnp.sum(first.log_pivots, axis=0)
+    volumes = volume[None] + jnp.cumsum(jnp.pad(slow.log_pivots, ((1, 0), (0, 0))), axis=0)
+    freedom = jnp.maximum(cells.total - jnp.cumsum(counted, dtype=means.dtype)[_ALWAYS - 1 :], 0)
+    fit = NoiseFit(
+        cells=cells,
+        models=models,
+        log_likelihoods=-(volumes + freedom[:, None] * jnp.log(squares / squares[:, :1])) / 2,
+        variances=divide(squares, freedom[:, None]),
+        freedom=freedom,
+        components=components,
+        trend=means[-1] - residual,
+        gram=first.rest[:, : y + 1, : y + 1],
     )
+    if size is None:
+        return _Round(fit, components, jnp.asarray(False))
+
+    # In persistent noise one large shock looks like a jump, so there a jump costs more. This is
+    # 1 / (1 − φ) for AR(1): the long-run standard deviation over that of an innovation.
+    persistence = root(divide(jnp.exp(-sums.log_determinant / cells.total), sums.gram[:, 0, 0]))
+    gains = _gains(fit, first, y, least, jnp.maximum(persistence, 1))
+    best, place = jnp.argmax(gains), components.found
+    more = jax.tree.map(lambda old, new: old.at[place].set(new[best]), components, proposed)
+    room = (place < COMPONENTS) & ((place + 1) * VALUES_PER_DEGREE < cells.total)
+    return _Round(fit, more, (gains[best] > 0) & room)
 
 
-def _isolated_components(evidence: _Evidence, line: Array) -> _Signal:
-    """Add a line, sinusoids and jumps one at a time, while one gains more than its penalty."""
-    none, search = jnp.zeros_like(evidence.n), jnp.log(evidence.observed)
-    # In persistent noise one large shock looks like a jump, so there a jump costs more.
-    persistence = jnp.sqrt(jnp.maximum(evidence.low_spectra, 1))
-    flat = jnp.ones_like(persistence)
-    pair = [(search + _SINUSOID_PENALTY) * flat, (search + _JUMP_PENALTY) * persistence]
-    # A sinusoid and a jump are proposed under each of two models. The line comes last, at BIC's ½.
-    proposed = 4
-    penalties = jnp.stack([*pair, *pair, search / 2 * flat])
-
-    def add(signal: _Signal) -> _Signal:
-        # Dependence hides a slow signal from the fitted model, and a fast one from white noise.
-        precisions = evidence.precisions[jnp.stack([0, jnp.argmax(signal.profile)])]
-        found = jax.vmap(lambda precision: evidence.proposals(signal.rows, precision))(precisions)
-        place = 1 + 2 * signal.components
-        trials = jax.vmap(
-            lambda rows: lax.dynamic_update_slice_in_dim(signal.rows, rows, place, 0)
-        )(found.reshape(proposed, 2, -1))
-        trials = jnp.concatenate([trials, signal.rows.at[0].set(line)[None]])
-        profiles = jax.vmap(lambda trial: evidence.weigh(trial, none).profile)(trials)
-        gains = logsumexp(profiles - penalties, axis=1) - logsumexp(signal.profile)
-        best = jnp.argmax(gains)
-        worth = gains[best] > 0
-        return _Signal(
-            rows=jnp.where(worth, trials[best], signal.rows),
-            components=signal.components + (worth & (best < proposed)).astype(jnp.int32),
-            profile=profiles[best],
-            growing=worth,
-        )
-
-    empty = jnp.zeros((1 + 2 * _COMPONENTS, len(line)), line.dtype)
-    start = _Signal(empty, jnp.int32(0), evidence.weigh(empty[:0], none).profile, jnp.asarray(True))
-    return lax.while_loop(lambda s: s.growing & (s.components < _COMPONENTS), add, start)
+def _gains(fit: NoiseFit, first: Elimination, y: int, least: Array, persistence: Array) -> Array:
+    """Return what each proposal adds to the models' mean likelihood, less its penalty."""
+    cells = fit.cells
+    grams = jnp.stack([submatrix(first.rest, [y + 2 + i, y + 2 + j, y]) for i, j in _PROPOSED])
+    single = jnp.asarray([[1, i != j, 1] for i, j in _PROPOSED], grams.dtype)
+    grams *= (single[:, :, None] * single[:, None])[:, None]
+    # The two columns of a sinusoid at the highest frequency are one.
+    grams *= 1 + epsilon(grams) ** 0.5 * jnp.diag(jnp.asarray([1, 1, 0], grams.dtype))[None, None]
+    left, whole = (
+        jax.vmap(lambda gram: eliminate(gram, 2).rest[:, 0, 0])(grams),
+        first.rest[None, :, y, y],
+    )
+    shares = (jnp.maximum(left, epsilon(left) * whole) + least) / (whole + least)
+    sinusoid = jnp.log(cells.span / cells.step) + _SINUSOID_PENALTY + 0 * persistence
+    jump = (jnp.log(cells.total) + _JUMP_PENALTY) * persistence
+    posterior = fit.log_likelihoods[0] + log_prior(cells.total, searching=True)
+    tried = posterior[None] - fit.freedom[0] / 2 * jnp.log(shares)
+    gains: Array = logsumexp(tried - jnp.stack([sinusoid, sinusoid, jump, jump]), axis=1)
+    return gains - logsumexp(posterior)
 
 
-def _regress(rows: Array, targets: Array, weights: Array) -> Array:
-    """Return the weighted least-squares fit of `rows`, which may be 0 or repeat, to each target."""
-    gram = dot(rows * weights[None], rows.T)
-    diagonal = jnp.diagonal(gram)
-    gram += jnp.diag(jnp.where(diagonal > 0, _RIDGE_ERRORS * epsilon(gram) * diagonal, 1))
-    return dot(jnp.linalg.solve(gram, dot(rows * weights[None], targets.T)).T, rows)
+def covariate_effects(fit: NoiseFit, degree: int, precision: Array) -> tuple[Array, Array]:
+    """Return the covariates' mean coefficients over the models, and their covariance.
+
+    A polynomial of this `degree` is fitted beside them. `precision` is what else is known of each
+    coefficient, about 0, as a sum of squares.
+    """
+    count = len(precision)
+    kept = [*range(degree - 1), *range(_CURVES, _CURVES + count + 1)]
+    gram = eliminate(submatrix(fit.gram, kept), degree - 1).rest
+    own = jnp.diagonal(fit.gram, axis1=1, axis2=2)[:, _CURVES:-1] * _ROUNDING_ERRORS * epsilon(gram)
+    inverse = jnp.linalg.inv(gram[:, :-1, :-1] + jax.vmap(jnp.diag)(precision[None] + own))
+    by_model = jnp.sum(inverse * gram[:, None, -1, :-1], axis=-1)
+    chances = jax.nn.softmax(fit.log_likelihoods[degree - 1] + log_prior(fit.cells.total))
+    mean = dot(chances, by_model)
+    apart = by_model - mean[None]
+    spreads = inverse * fit.variances[degree - 1][:, None, None] + apart[:, None] * apart[..., None]
+    return mean, jnp.sum(chances[:, None, None] * spreads, axis=0)

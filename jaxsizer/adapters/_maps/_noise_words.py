@@ -1,0 +1,104 @@
+"""Put a fitted noise into words that agree with the map's verdict."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
+from jaxsizer.adapters._maps._timing import Timing
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.results._noise import FAMILY_NAMES
+from jaxsizer.results._quotes import describe_colours
+from jaxsizer.results._units import as_numbers, listed, write_length, write_place
+
+
+class NoiseVerdicts(NamedTuple):
+    """One series' share of a `Sensitivity`, and the name of its noise."""
+
+    noise_model: NDArray[np.str_]
+    probabilities: Floats
+    p_values: Floats
+    otherwise: NDArray[np.str_]
+    wanders: NDArray[np.bool_]
+    n_fitted: Floats
+
+
+def noise_verdicts(
+    builder: MapBuilder,
+    series: Series,
+    timing: Timing,
+    field: kernels.TimeSeriesField,
+    found: SeriesMap,
+    p_values: Floats,
+    noise: str,
+) -> NoiseVerdicts:
+    """`p_values` has axes [quantile,] family, and `found` is the map under `noise`."""
+    findings: Any = field.findings
+    alpha, shape = builder.settings.alpha, np.shape(found.p_value)
+    names, otherwise = np.empty(shape, object), np.full(shape, "", object)
+    for at in np.ndindex(shape):
+        own = jax.tree.map(lambda values, at=at: values[at], findings)
+        coloured, colouring = found.p_value[at] <= alpha, p_values[at] <= alpha
+        if noise == "auto":
+            fitting = own.probabilities + (colouring == coloured)
+            # A walk is in no average, so it is no account of a verdict.
+            family = int(np.argmax(fitting[: kernels.NOISE_OPTIONS.index("random-walk")]))
+        else:
+            family = kernels.NOISE_OPTIONS.index(noise)
+        names[at] = _family(builder, timing, own, family) + _set_aside(builder, series, timing, own)
+        if not coloured and colouring.any():
+            best = kernels.NOISE_OPTIONS[np.argmax(own.probabilities + colouring)]
+            otherwise[at] = _colours(builder, series, field.under(best), found, at)
+    return NoiseVerdicts(
+        noise_model=names.astype(str),
+        probabilities=np.asarray(findings.probabilities, np.float64),
+        p_values=p_values,
+        otherwise=otherwise.astype(str),
+        wanders=findings.wanders,
+        n_fitted=np.asarray(findings.count, np.float64),
+    )
+
+
+def _family(builder: MapBuilder, timing: Timing, own: Any, family: int) -> str:
+    option, (ar1, ar2, _) = kernels.NOISE_OPTIONS[family], own.coefficients[family]
+    numbers = {
+        "ar1": f", ar {ar1:.2f}",
+        "arma": f", ar {ar1:.2f}",
+        "ar2": f", ar {ar1:.2f} and {ar2:.2f}",
+        "long-memory": f", Hurst exponent {own.hurst:.2f}",
+    }.get(option, "")
+    if numbers.startswith(", ar") and ("times" in timing.options or own.lag != 1):
+        numbers += f" at a lag of {_length(builder, timing, own.lag)}"
+    return FAMILY_NAMES[option] + numbers
+
+
+def _set_aside(builder: MapBuilder, series: Series, timing: Timing, own: Any) -> str:
+    axis, x = builder.inputs.axis, builder.inputs.x[series.rows]
+    periods, jumps = (np.sort(values[~np.isnan(values)]) for values in (own.periods, own.jumps))
+    places = axis.shown(axis.unscaled(np.interp(jumps, timing.times, x)))
+    parts = [f"a sinusoid of period {_length(builder, timing, period)}" for period in periods]
+    parts += [f"a jump near {write_place(place, axis.extent)}" for place in places]
+    return f", with {listed(parts)} set aside as signal" if parts else ""
+
+
+def _length(builder: MapBuilder, timing: Timing, length: float) -> str:
+    return write_length(builder.inputs.axis.lengths(np.asarray(length / timing.span, np.float64)))
+
+
+def _colours(
+    builder: MapBuilder, series: Series, field: kernels.Field, own: SeriesMap, at: tuple[int, ...]
+) -> str:
+    """Describe the map of another `field`, whose smooths are those of the map's `own`."""
+    found: Any = builder.infer(field).arrays
+    arrays = (found.state, own.derivative, found.statistic, found.threshold)
+    return describe_colours(
+        [values[at] for values in arrays],
+        builder.pixels.shown_grid,
+        builder.pixels.shown_bandwidths,
+        as_numbers(builder.inputs.data.x)[series.rows],
+        builder.settings.derivative_order,
+    )

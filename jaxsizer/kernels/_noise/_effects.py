@@ -1,0 +1,286 @@
+"""Fit seasons and covariates together with a series' trend and noise.
+
+A season is a sum of harmonics. It is fitted by least squares, which is efficient for sinusoids in
+stationary noise (Grenander, 1954), beside a polynomial and the jumps that the noise fit finds:
+without those, a trend would leave a sawtooth in it. Covariates are fitted under every noise model.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import cho_factor, cho_solve
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, hashed, root
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
+    Sample,
+    as_pair,
+    as_sample,
+    gather_hints,
+)
+from jaxsizer.kernels._core._xla import blocks
+from jaxsizer.kernels._noise._lattice import CELLS, Lattice
+from jaxsizer.kernels._noise._model_fit import covariate_effects, fit_noise
+from jaxsizer.kernels._noise._signal import (
+    COMPONENTS,
+    HIGHEST_DEGREE,
+    JUMP,
+    VALUES_PER_DEGREE,
+    Components,
+    legendre,
+)
+
+_ROWS = 2048  # of the design at a time, so that a long series never holds all its harmonics
+_RIDGE, _RIDGE_ERRORS = 1e-11, 100  # added to a diagonal, as periods may share harmonics
+_FEWEST_TO_GROW = 4  # periods; in fewer, a season's growth cannot be told from a trend
+# Of the trend that is fitted beside covariates. The noise models absorb the rest of it, and a
+# higher degree would leave nothing by which to tell a smooth covariate's effect.
+_COVARIATE_DEGREE = 3
+_SLOW = HIGHEST_DEGREE + 1 + COMPONENTS  # the columns of the trend, which come first
+_GROWTH = 2  # columns: the season times a line, and times a parabola
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class EffectErrors:
+    """What a map must allow for, because seasons and covariates were fitted.
+
+    Attributes:
+        inflation: The factor by which the fit has made the noise look smaller.
+        shapes: Shape (n, C). The error of the covariates' effect is the sum of these columns,
+            each times an independent standard normal.
+    """
+
+    inflation: Array
+    shapes: Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Effects:
+    """A series without its seasons and covariates.
+
+    Attributes:
+        adjusted: y less their effects, about the same mean.
+        errors: Give this to `time_series_field` with `adjusted`.
+        coefficients, standard_errors: Of the covariates, shape (C,).
+        growth, growth_error: The season's height at the end, over its mean height, less 1.
+        squares: The weighted sum of squares that the effects and a smooth trend leave.
+    """
+
+    adjusted: Array
+    errors: EffectErrors
+    coefficients: Array
+    standard_errors: Array
+    growth: Array
+    growth_error: Array
+    squares: Array
+
+
+class _Regression(NamedTuple):
+    """Of each covariate, and then y, on the trend and the seasons."""
+
+    seasons: Array  # axes target, row
+    residuals: Array
+    freedom: Array  # that the seasons take from the cells' means
+    growth: Array
+    growth_variance: Array  # for unit noise
+
+
+class _Round(NamedTuple):
+    regression: _Regression
+    components: Components
+    coefficients: Array
+    covariance: Array
+
+
+@jax.jit(static_argnames=("harmonics", "cells"))
+def fit_effects(
+    times: ArrayLike,
+    y: ArrayLike,
+    *,
+    seasons: ArrayLike | None = None,
+    harmonics: int = 6,
+    steps: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    cells: int = CELLS,
+    hints: Hints | None = None,
+) -> Effects:
+    """Fit seasons and covariates beside the trend and the noise, and take them out of y.
+
+    A season's height may change slowly. Gradients in y hold the covariates' coefficients fixed.
+
+    Args:
+        times, y, weights: Shape (n,), in any order. Weight 0 marks a missing row.
+        seasons: The times counted in periods, such as `months / 12`. Shape (n,), or (n, S) for
+            several periods.
+        harmonics: How many a season has. Half its steps give every step a mean of its own.
+        steps: In each period, a number or shape (S,). Harmonics above half of it are left out.
+        covariates: Shape (n,) or (n, C).
+        cells, hints: As for `time_series_field`.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> months = jnp.arange(120.0)
+        >>> y = months / 100 + 5 * (months % 12 == 11)
+        >>> effects = kernels.fit_effects(months, y, seasons=months / 12)
+        >>> round(float(jnp.diff(effects.adjusted).max()), 2)
+        0.01
+    """
+    (times, y), hints = as_pair(times, y), gather_hints(hints)
+    cycles, others = _table("seasons", seasons, y), _table("covariates", covariates, y)
+    if harmonics < 1:
+        raise ValueError(f"harmonics must be 1 or more; got {harmonics}")
+    multiples = jnp.arange(1, harmonics + 1, dtype=y.dtype)[None]
+    most = jnp.broadcast_to(jnp.asarray(jnp.inf if steps is None else steps, y.dtype), len(cycles))
+    multiples = jnp.where(multiples <= most[:, None] / 2, multiples, 0)
+    given = as_sample(y, y, weights, PRESORTED).weights
+    order = jnp.arange(len(y))
+    if not hints.presorted:
+        order = jnp.argsort(jnp.where(given > 0, times, jnp.inf))
+    sample = as_sample(times[order], y[order], given[order], PRESORTED)
+    lattice, used = Lattice.of_times(sample, cells), sample.used[None]
+    cycles = jnp.where(used, cycles[:, order], cycles[:, order[:1]])
+    targets = jnp.where(used, jnp.concatenate([others[:, order], sample.y[None]]), 0)
+    targets = _centred(sample, targets)
+    sizes = lax.stop_gradient(root(dot(targets**2, sample.weights) / jnp.sum(sample.weights)))
+    targets = divide(targets, sizes[:, None])
+    periods = jnp.min(jnp.ptp(cycles, axis=1), initial=jnp.inf)
+
+    def advance(before: _Round, _: None) -> tuple[_Round, None]:
+        season = before.regression.seasons[-1] * (periods >= _FEWEST_TO_GROW)
+        found = _regress(lattice, targets, cycles, multiples, periods, before.components, season)
+        return _fit_covariates(lattice, targets - found.seasons, found), None
+
+    zero, count = jnp.zeros_like(y[0]), len(others)
+    start = _Round(
+        _Regression(0 * targets, 0 * targets, zero, zero, zero),
+        Components.none(y),
+        jnp.zeros(count, y.dtype),
+        jnp.zeros((count, count), y.dtype),
+    )
+    # The second round knows the jumps, and the season whose height may change.
+    fit, _ = lax.scan(advance, start, length=2 if len(cycles) else 1)
+    found, mix = fit.regression, jnp.append(-fit.coefficients, 1)
+    unseasonal, back = (
+        targets - found.seasons,
+        jnp.zeros_like(order).at[order].set(jnp.arange(len(y))),
+    )
+    removed = sizes[-1] * (targets[-1] - dot(mix, unseasonal))
+    squares = dot(dot(mix, found.residuals) ** 2, sample.weights)
+    values, vectors = jnp.linalg.eigh(fit.covariance) if count else (mix[:0], fit.covariance)
+    shapes = sizes[-1] * dot(unseasonal[:-1].T, vectors * root(values)[None])
+    # A line over c periods shares 1 / c² of its sum of squares with their season.
+    lost = (found.freedom + count) / lattice.cells().total
+    inflation = 1 / (jnp.maximum(1 - lost, 0.1) * (1 - 1 / jnp.maximum(periods, 1.5) ** 2))
+    per_covariate = divide(sizes[-1], sizes[:-1])
+    return Effects(
+        adjusted=jnp.where(given > 0, y - removed[back], 0),
+        errors=lax.stop_gradient(EffectErrors(inflation=inflation, shapes=shapes[back])),
+        coefficients=per_covariate * fit.coefficients,
+        standard_errors=per_covariate * root(jnp.diagonal(fit.covariance)),
+        growth=found.growth,
+        growth_error=root(found.growth_variance * squares / jnp.sum(sample.used)),
+        squares=sizes[-1] ** 2 * squares,
+    )
+
+
+def _table(name: str, values: ArrayLike | None, like: Array) -> Array:
+    """Return a table's columns as rows."""
+    if values is None:
+        return jnp.zeros((0, *like.shape), like.dtype)
+    table = jnp.asarray(values, like.dtype)
+    if table.ndim not in (1, 2) or table.shape[:1] != like.shape:
+        raise ValueError(f"{name} must have a row for each y, {like.shape}; got {table.shape}")
+    return table[None] if table.ndim == 1 else table.T
+
+
+def _centred(sample: Sample, rows: Array) -> Array:
+    means = dot(rows, sample.weights) / jnp.sum(sample.weights)
+    return jnp.where(sample.used[None], rows - means[:, None], 0)
+
+
+def _regress(
+    lattice: Lattice,
+    targets: Array,
+    cycles: Array,
+    multiples: Array,
+    periods: Array,
+    components: Components,
+    season: Array,
+) -> _Regression:
+    """Regress the `targets` on a trend, the jumps, the growth of a `season`, and harmonics.
+
+    `multiples` has axes season, harmonic, and 0 for one that is left out.
+    """
+    sample, last = lattice.rows, len(lattice.totals) - 1
+    # A polynomial of a higher degree than there are periods could pass for the season.
+    degree = jnp.minimum(jnp.sum(sample.used) // VALUES_PER_DEGREE, jnp.rint(periods))
+    height = root(dot(season**2, sample.weights) / jnp.sum(sample.weights))
+    table = [lattice.position(sample.x), divide(season, height), cycles.T % 1]
+    rows = [blocks(one, min(_ROWS, len(season)), 0) for one in (*table, sample.weights, targets.T)]
+
+    def design(places: Array, season: Array, phases: Array) -> Array:
+        curves = legendre(2 * places / last - 1, jnp.maximum(degree, 1))
+        jumps = (components.kind == JUMP)[:, None] & (places[None] > components.place[:, None])
+        parts = [curves, jumps.astype(places.dtype), curves[1 : 1 + _GROWTH] * season[None]]
+        for phase, own in zip(phases.T, multiples[..., None], strict=True):
+            angles = 2 * math.pi * own * phase[None]
+            parts += [jnp.where(own > 0, jnp.cos(angles), 0), jnp.sin(angles)]
+        return jnp.concatenate(parts)
+
+    def add(sums: Array, part: list[Array]) -> tuple[Array, None]:
+        columns, (weights, values) = design(*part[:3]), part[3:]
+        return sums + dot(columns * weights[None], jnp.concatenate([columns.T, values], 1)), None
+
+    width = _SLOW + _GROWTH + 2 * multiples.size
+    sums, _ = lax.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
+    ridge = max(_RIDGE, _RIDGE_ERRORS * epsilon(sums)) * sums[0, 0]
+    identity = jnp.eye(width, dtype=sums.dtype)
+    factor = cho_factor(sums[:, :width] + ridge * identity)
+    solved = cho_solve(factor, jnp.concatenate([identity, sums[:, width:]], axis=1))
+    variances, coefficients = jnp.diagonal(solved), solved[:, width:].T
+    # A season of random signs shows how much of any season lies between the cells.
+    seasonal = (jnp.arange(width) >= _SLOW).astype(sums.dtype)
+    probe = seasonal * (hashed(jnp.arange(width)) % 2 * 2 - 1).astype(sums.dtype)
+    mixes = jnp.concatenate([coefficients, coefficients * seasonal[None], probe[None]])
+    fits = lax.map(lambda part: dot(mixes, design(*part)), rows[:3])
+    fits = fits.swapaxes(0, 1).reshape(len(mixes), -1)[:, : len(season)]
+    between = dot(lattice.totals, lattice.means(fits[-1]) ** 2)
+    rank = dot(seasonal, 1 - ridge * variances)
+    return _Regression(
+        seasons=_centred(sample, fits[len(targets) : -1]),
+        residuals=targets - fits[: len(targets)],
+        freedom=rank * divide(between, dot(sample.weights, fits[-1] ** 2)),
+        growth=divide(coefficients[-1, _SLOW], height),
+        growth_variance=divide(variances[_SLOW], height**2),
+    )
+
+
+def _fit_covariates(lattice: Lattice, targets: Array, regression: _Regression) -> _Round:
+    """Start from least squares on the rows, and correct that under the cells' noise."""
+    sample, count = lattice.rows, len(targets) - 1
+    targets, rests = lax.stop_gradient((targets, regression.residuals))
+    # A trace of the trend stays in, so that a covariate which is all trend gets it.
+    trace = max(_RIDGE, _RIDGE_ERRORS * epsilon(rests)) ** 0.5
+    gram = sum(dot(one * sample.weights[None], one.T) for one in (rests, trace**0.5 * targets))
+    gram = lax.stop_gradient(gram / jnp.sum(sample.weights)) + trace**2 * jnp.eye(
+        count + 1, dtype=rests.dtype
+    )
+    start = jnp.linalg.solve(gram[:-1, :-1], gram[:-1, -1]) if count else gram[0, :0]
+    fit = fit_noise(lattice, dot(jnp.append(-start, 1), targets), covariates=targets[:-1])
+    if not count:
+        return _Round(regression, fit.components, start, gram[:0, :0])
+    # The rows' fit counts as one more cell, for a covariate that varies only within the cells.
+    change, covariance = covariate_effects(fit, _COVARIATE_DEGREE, jnp.diagonal(gram)[:-1])
+    return _Round(regression, fit.components, start + change, covariance)

@@ -1,0 +1,198 @@
+"""The families of noise that the calibrated time-series map averages over, and their prior.
+
+A model is a covariance in continuous time: white noise, plus four terms that decay exponentially,
+of which the first two may turn about each other. Such a sum has a Kalman filter at any times
+(Foreman-Mackey, Agol, Ambikasaran and Angus, 2017). Time is counted in mean gaps between values.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from jaxsizer.kernels._core._xla import materialise
+
+TERMS = 4
+# The slowest stationary model forgets this many times over the series, or over 50 values of a
+# short one. Anything slower counts as trend.
+_SHORTEST_MEMORY, _SHORT_SERIES = 5.0, 50
+_LOWEST_AR, _LOWEST_SLOW_AR = -0.9, 0.5
+_MOST_SLOW_POWER = 1000  # of the AR part at frequency 0, in units of the white part; the least is 1
+# A cycle that is damped less than this would pass for a steady sinusoid, which is signal.
+_LEAST_DAMPING, _MOST_DAMPING = 0.05, 2.0
+_HURSTS = 0.55, 0.97
+_MOST_ADDED_WHITE = 2.0  # beside long memory of variance 1, as replicates and rank scores have it
+_WALK_MEMORY = 10  # in lengths of the series; no data can tell that from a random walk
+_MOST_WALK_WHITE = 30  # in variances of one step of the walk
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Models(NamedTuple):
+    """γ(d) = white·[d = 0] + Σⱼ exp(−rateⱼ·d)·loadⱼ, with an entry for each model on the last axis.
+
+    The first two loads turn through the angle frequency·d, as a point in the plane does.
+    """
+
+    rates: Array  # axes term, model
+    loads: Array  # the same
+    frequency: Array
+    white: Array
+    hurst: Array  # 0.5 unless the memory is long
+
+    def transition(self, gap: Array) -> tuple[Array, Array]:
+        """Return what each term keeps of itself over a `gap`, and what the first passes on."""
+        decay, angle = jnp.exp(-self.rates * gap), self.frequency * gap
+        cosine, sine = materialise((jnp.cos(angle), jnp.sin(angle)))
+        return decay * jnp.where(jnp.arange(TERMS)[:, None] < 2, cosine[None], 1), decay[0] * sine
+
+    def covariance(self, lags: Array) -> Array:
+        """Return γ without its white part, with axes lag, model."""
+        return jax.vmap(lambda lag: jnp.sum(moved(*self.transition(lag), self.loads), 0))(lags)
+
+
+def moved(kept: Array, passed: Array, terms: Array) -> Array:
+    """Take terms through a transition."""
+    first, second = (jnp.eye(TERMS, dtype=terms.dtype)[:, j, None] for j in (0, 1))
+    return kept * terms + second * (passed * terms[0])[None] - first * (passed * terms[1])[None]
+
+
+class Scales(NamedTuple):
+    """What the models are spread over."""
+
+    span: Array  # of the series
+    step: Array  # the shortest gap that is told from 0
+
+    def persistence(self, unit: Array, lowest: float) -> Array:
+        """Spread AR coefficients evenly on Fisher's scale, from `lowest` up to the slowest."""
+        slowest = jnp.arctanh(1 - _SHORTEST_MEMORY / jnp.maximum(self.span, _SHORT_SERIES))
+        return jnp.tanh(math.atanh(lowest) + unit * (slowest - math.atanh(lowest)))
+
+
+def _models(
+    rates: list[Array], loads: list[Array], frequency: Array | int = 0, white: Array | int = 0
+) -> Models:
+    zero = jnp.zeros_like(rates[0])
+    rates, loads = ([*given, *[zero] * (TERMS - len(given))] for given in (rates, loads))
+    return Models(jnp.stack(rates), jnp.stack(loads), zero + frequency, zero + white, zero + 0.5)
+
+
+def _white(u: Array, v: Array, scales: Scales) -> Models:
+    return _models([0 * u], [], white=1)
+
+
+def _ar1(u: Array, v: Array, scales: Scales) -> Models:
+    """Negative correlation is a cycle that changes its sign at every step."""
+    ar = scales.persistence(u, _LOWEST_AR)
+    rate, half = -jnp.log(jnp.maximum(jnp.abs(ar), 1e-6)), jnp.full_like(u, 0.5)
+    rate, turn = jnp.where(ar < 0, rate / scales.step, rate), (ar < 0) * math.pi / scales.step
+    return _models([rate, rate], [half, half], turn)
+
+
+def _ar1_plus_white(u: Array, v: Array, scales: Scales) -> Models:
+    ar = scales.persistence(u, _LOWEST_SLOW_AR)
+    variance = _MOST_SLOW_POWER**v * (1 - ar) / (1 + ar)
+    return _models([-jnp.log(ar)], [variance / (1 + variance)], white=1 / (1 + variance))
+
+
+def _cycles(u: Array, v: Array, scales: Scales) -> Models:
+    """Damped cycles, exp(−cd)·(cos ωd + b sin ωd). b = c / ω is smooth, and b = 0 rough."""
+    rate = _LEAST_DAMPING * (_MOST_DAMPING / _LEAST_DAMPING) ** jnp.sqrt(u)
+    frequency = math.pi * (0.03 + 0.97 * v**1.5)
+    b = jnp.where(jnp.arange(len(u)) % 3 == 0, 0, rate / frequency)
+    return _models([rate, rate], [(1 + b) / 2, (1 - b) / 2], frequency)
+
+
+def _smoothed(u: Array, v: Array, scales: Scales) -> Models:
+    """AR(1) noise that a second, quicker AR(1) has smoothed, as means over blocks of time are."""
+    slow = -jnp.log(scales.persistence(u, 0.3))
+    fast = slow + 0.4 * 15**v
+    return _models([slow, fast], [fast / (fast - slow), -slow / (fast - slow)])
+
+
+def _long_memory(u: Array, v: Array, scales: Scales) -> Models:
+    """Fractional Gaussian noise, with or without white noise beside it.
+
+    With a = 2 − 2H, its covariance is near H(2H − 1)·d⁻ᵃ, which is ∫ λᵃ exp(−λd) d log λ times
+    H(2H − 1) / Γ(a). The midpoint rule takes four rates. Slower ones are a constant and a random
+    walk, so they add their Σ λ·load to the slowest. Quicker ones are white.
+    """
+    hurst = _HURSTS[0] + u * (_HURSTS[1] - _HURSTS[0])
+    a, slowest = 2 - 2 * hurst, 1 / jnp.maximum(scales.span, 20)
+    spacing = -jnp.log(slowest) / (TERMS - 1)
+    rates = [slowest * jnp.exp(term * spacing) + 0 * u for term in range(TERMS)]
+    loads = [hurst * (2 * hurst - 1) * jnp.exp(-gammaln(a)) * spacing * rate**a for rate in rates]
+    constant, walk = loads[0] / jnp.expm1(a * spacing), loads[0] / jnp.expm1((a + 1) * spacing)
+    white = jnp.maximum(1 - constant - sum(loads), 0)
+    added = _MOST_ADDED_WHITE * jnp.maximum(2 * v - 1, 0) ** 2
+    return _models(rates, [loads[0] + walk, *loads[1:]], white=white + added)._replace(hurst=hurst)
+
+
+def _random_walk(u: Array, v: Array, scales: Scales) -> Models:
+    rate = 1 / (_WALK_MEMORY * jnp.maximum(scales.span, 1)) + 0 * u
+    white = jnp.where(u < 0.3, 0, _MOST_WALK_WHITE ** (3 * u - 2))
+    return _models([rate], [1 / (2 * rate)], white=white)
+
+
+class Family(NamedTuple):
+    option: str
+    name: str
+    prior: float
+    makers: dict[Callable[[Array, Array, Scales], Models], int]  # with their numbers of models
+
+
+# The prior trades power for safety. Slow noise under white noise is common in nature, and is the
+# most easily mistaken for a trend. A random walk would explain any trend, so it is in no average.
+# `benchmarks.time_series` measures the outcome.
+FAMILIES = (
+    Family("white", "white noise", 0.1, {_white: 1}),
+    Family("ar1", "AR(1)", 0.2, {_ar1: 43}),
+    Family("arma", "AR(1) plus white noise", 0.5, {_ar1_plus_white: 68}),
+    Family("ar2", "AR(2)", 0.06, {_cycles: 42, _smoothed: 21}),
+    Family("long-memory", "long memory", 0.28, {_long_memory: 26}),
+    Family("random-walk", "random walk", 0.0, {_random_walk: 7}),
+)
+NOISE_OPTIONS = tuple(family.option for family in FAMILIES)
+# The names that `NoiseSummary.family` counts. Their order is fixed, though no model is now named
+# MA(1) or ARMA(1,1): the AR(2) family holds such noise.
+NOISE_FAMILIES = (
+    *("white noise", "AR(1)", "MA(1)", "ARMA(1,1)", "AR(1) plus white noise", "AR(2)"),
+    *("long memory", "random walk"),
+)
+# A longer series can rule slow noise out by itself, so beyond this many values that family's prior
+# falls by this power of their number.
+_FULL_CAUTION, _LIGHTENING = 100, -0.4
+_WALK_IN_SEARCH = 0.05  # a walk's prior in the search for jumps, which it would otherwise pass for
+
+
+def family_priors(like: Array) -> Array:
+    """Return the models' log prior under each family alone, with axes family, model."""
+    sizes = [sum(family.makers.values()) for family in FAMILIES]
+    owners = [number for number, size in enumerate(sizes) for _ in range(size)]
+    rows = [
+        [-math.log(size) if k == i else -math.inf for k in owners] for i, size in enumerate(sizes)
+    ]
+    return jnp.asarray(rows, like.dtype)
+
+
+def log_prior(count: Array, searching: bool = False) -> Array:
+    """Return the models' log prior in the average, for a series of so many values."""
+    weights = jnp.asarray([family.prior for family in FAMILIES], count.dtype)
+    lighter = jnp.maximum(count / _FULL_CAUTION, 1) ** _LIGHTENING
+    weights = weights.at[NOISE_OPTIONS.index("arma")].multiply(lighter)
+    weights = weights.at[NOISE_OPTIONS.index("random-walk")].set(searching * _WALK_IN_SEARCH)
+    return jnp.max(jnp.log(weights / jnp.sum(weights))[:, None] + family_priors(count), axis=0)
+
+
+def candidate_models(scales: Scales) -> Models:
+    """Spread models over each family, on a golden-ratio lattice."""
+    parts = []
+    for family in FAMILIES:
+        for make, size in family.makers.items():
+            index = jnp.arange(size, dtype=scales.span.dtype) + 0.5
+            parts.append(make(index / size, index * _GOLDEN % 1, scales))
+    models: Models = jax.tree.map(lambda *fields: jnp.concatenate(fields, axis=-1), *parts)
+    return models

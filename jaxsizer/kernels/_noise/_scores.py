@@ -1,0 +1,69 @@
+"""The dependence of a quantile's rank scores, which take the place of y in a quantile map."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+from jax.scipy.stats import norm
+
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, hashed
+from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._noise._model_fit import fit_noise
+from jaxsizer.kernels._noise._signal import Components
+
+_MIDPOINTS = 64  # of the integral in `score_correlation`, whose integrand is smooth
+
+
+class RankPilot(NamedTuple):
+    """The normal scores of y, split in two at each row: a pilot that no outlier can bend."""
+
+    trend: Array
+    residuals: Array
+    ordered: Array  # the residuals, ascending, with the unused ones last
+    n: Array
+    components: Components
+
+    def scores(self, tau: Array) -> Array:
+        """Return τ − [y < its quantile], with variance 1, to first order in the trend.
+
+        Taken from y itself, the scores would be constant wherever a trend is far from that
+        quantile, and say nothing of the noise there.
+        """
+        cut = self.ordered[(tau * self.n).astype(jnp.int32)]
+        own = tau - (self.residuals < cut) + norm.pdf(ndtri(tau)) * self.trend
+        return own / jnp.sqrt(tau * (1 - tau))
+
+
+def rank_pilot(lattice: Lattice) -> RankPilot:
+    sample = lax.stop_gradient(lattice.rows)
+    used, order, count = sample.used, sample.y_order(), jnp.sum(sample.used, dtype=sample.y.dtype)
+    y, ranks = jnp.where(used, sample.y, jnp.inf)[order], jnp.arange(len(order), dtype=count.dtype)
+    differs = y[1:] != y[:-1]
+    first = lax.cummax(jnp.where(jnp.append(True, differs), ranks, 0))
+    last = lax.cummin(jnp.where(jnp.append(differs, True), ranks, len(y)), reverse=True)
+    # Ties are broken as if at random. Broken by the trend, they would look like slow noise.
+    shares = (first + 0.5 + (last - first) * hashed(order).astype(y.dtype) / 2**HASH_BITS) / count
+    scores = jnp.zeros_like(y).at[order].set(ndtri(jnp.where(ranks < count, shares, 0.5)))
+    fit = fit_noise(lattice, scores)
+    trend = lattice.by_row(fit.trend)
+    ordered = jnp.sort(jnp.where(used, scores - trend, jnp.inf))
+    return RankPilot(trend, scores - trend, ordered, count, fit.components)
+
+
+def score_correlation(correlation: Array, tau: Array) -> Array:
+    """Return the correlation of two indicators of lying below the quantile, for normal noise.
+
+    With z = Φ⁻¹(τ), it is ∫ exp(−z² / (1 + sin θ)) dθ from 0 to arcsin ρ, over 2πτ(1 − τ). At the
+    median that is Sheppard's (2/π) arcsin ρ.
+    """
+    top, z = jnp.arcsin(jnp.clip(correlation, -1, 1)), ndtri(tau)
+
+    def add(i: Array, total: Array) -> Array:
+        angle = top * (i.astype(top.dtype) + 0.5) / _MIDPOINTS
+        return total + jnp.exp(-(z**2) / (1 + jnp.sin(angle)))
+
+    total = lax.fori_loop(jnp.int32(0), jnp.int32(_MIDPOINTS), add, jnp.zeros_like(top))
+    result: Array = total * top / (_MIDPOINTS * 2 * math.pi * tau * (1 - tau))
+    return result

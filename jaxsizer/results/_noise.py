@@ -1,0 +1,119 @@
+"""What a time-series map found of its noise and its covariates, as tables and in words."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer.results._data import Frozen, Panel
+from jaxsizer.results._units import listed, write_p, write_rate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxsizer.results._sizer_map import SizerMap
+
+FAMILY_NAMES = {
+    "white": "white noise",
+    "ar1": "AR(1)",
+    "arma": "AR(1) plus white noise",
+    "ar2": "AR(2)",
+    "long-memory": "long memory",
+    "random-walk": "a random walk",
+}
+_SHORT = 100  # values, below which `benchmarks.time_series` finds too many false alarms
+_PLAUSIBLE = 0.01  # the probability below which a family is not worth the reader's time
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivity(Frozen):
+    """The arrays behind `SizerMap.sensitivity`, which start with the axes [series,] [quantile].
+
+    Attributes:
+        noise: The family that the map assumes, or "auto".
+        families: The names along the last axis of the next two.
+        probabilities, p_values: As in the table.
+        otherwise: If the map is blank, what the likeliest family that colours it would show.
+        wanders: Whether the series looks like a random walk.
+        n_fitted: The values that the noise was fitted to. Those at one time count once.
+    """
+
+    noise: str
+    families: tuple[str, ...]
+    probabilities: NDArray[np.float64]
+    p_values: NDArray[np.float64]
+    otherwise: Any
+    wanders: Any
+    n_fitted: Any
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CovariateEffects(Frozen):
+    """The change of y for a unit of each covariate, with axes [series,] covariate."""
+
+    names: tuple[str, ...]
+    coefficients: NDArray[np.float64]
+    standard_errors: NDArray[np.float64]
+
+
+def sensitivity_table(result: "SizerMap") -> "pd.DataFrame":
+    if (found := result.noise_families) is None:
+        raise ValueError(
+            "sensitivity needs a map of time_series_sizer whose noise was fitted; this one assumed "
+            "its noise, or was saved before maps had a sensitivity"
+        )
+    columns = {"probability": found.probabilities, "p_value": found.p_values}
+    families = np.array(found.families, object)
+    return result.data.long_table(result.quantiles, {"noise": families}, columns)
+
+
+def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
+    """Name one map's noise, and say how far its verdict depends on that."""
+    if result.noise_model is None:
+        return []
+    sentences, found = [f"noise: {np.asarray(result.noise_model)[panel.at]}"], result.noise_families
+    if found is None:
+        return sentences
+    chances, p_values = found.probabilities[panel.at], found.p_values[panel.at]
+
+    def families(chosen: NDArray[np.bool_]) -> list[str]:
+        return [
+            f"{FAMILY_NAMES[found.families[i]]} ({write_p(p_values[i], result.alpha)})"
+            for i in np.argsort(-chances, kind="stable")
+            if chosen[i]
+        ]
+
+    if shown := np.asarray(found.otherwise)[panel.at]:
+        first, *others = families(p_values <= result.alpha)
+        sentences.append(f"if the noise were {first}, it would show {shown}")
+        if others:
+            sentences.append(f"it would have colour under {listed(others, 'or')} too")
+    elif np.asarray(result.p_value)[panel.at] <= result.alpha:
+        doubts = families((p_values > result.alpha) & (chances >= _PLAUSIBLE))
+        if doubts:
+            sentences.append(f"it would be blank if the noise were {listed(doubts, 'or')}")
+    if np.asarray(found.wanders)[panel.at] and found.noise != "random-walk":
+        sentences.append(
+            "the series looks like a random walk, which rises and falls with no trend; "
+            "noise='random-walk' allows for that"
+        )
+    return sentences
+
+
+def noise_remarks(result: "SizerMap") -> list[str]:
+    """Say what holds for all of a result's maps."""
+    remarks, found, effects = [], result.noise_families, result.covariates
+    if effects is not None and result.data.series is None:
+        triples = zip(effects.names, effects.coefficients, effects.standard_errors, strict=True)
+        rates = [(name, write_rate(value, 0, error)) for name, value, error in triples]
+        parts = [f"{value} ± {error} for a unit of {name}" for name, (value, _, error) in rates]
+        remarks.append(f"{result.data.y_label} changes by {listed(parts)} (± a standard error).")
+    if found is not None and found.noise != "auto":
+        remarks.append(f"The family of the noise was given, as noise={found.noise!r}.")
+    if found is not None and (short := np.asarray(found.n_fitted) < _SHORT).any():
+        remarks.append(
+            f"With only {np.asarray(found.n_fitted)[short].min():.0f} separate times to fit the "
+            f"noise to, persistent noise gets colour more often than alpha; {_SHORT} are needed."
+        )
+    return remarks
