@@ -23,7 +23,7 @@ FAMILY_NAMES = {
     "random-walk": "a random walk",
 }
 _SHORT = 100  # values, below which `benchmarks.time_series` finds too many false alarms
-_PLAUSIBLE = 0.01  # the probability below which a family is not worth the reader's time
+_PLAUSIBLE = 0.05  # the probability below which a family is not worth the reader's time
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,13 +86,12 @@ def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
 
     if shown := np.asarray(found.otherwise)[panel.at]:
         first, *others = families(p_values <= result.alpha)
-        sentences.append(f"if the noise were {first}, it would show {shown}")
+        sentences.append(f"under {first} it would show {shown}")
         if others:
             sentences.append(f"it would have colour under {listed(others, 'or')} too")
-    elif np.asarray(result.p_value)[panel.at] <= result.alpha:
-        doubts = families((p_values > result.alpha) & (chances >= _PLAUSIBLE))
-        if doubts:
-            sentences.append(f"it would be blank if the noise were {listed(doubts, 'or')}")
+    doubts = families((p_values > result.alpha) & (chances >= _PLAUSIBLE))
+    if doubts and np.asarray(result.p_value)[panel.at] <= result.alpha:
+        sentences.append(f"it would be blank under {listed(doubts, 'or')}")
     if np.asarray(found.wanders)[panel.at] and found.noise != "random-walk":
         sentences.append(
             "the series looks like a random walk, which rises and falls with no trend; "

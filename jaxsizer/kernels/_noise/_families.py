@@ -43,21 +43,22 @@ class Models(NamedTuple):
     white: Array
     hurst: Array  # 0.5 unless the memory is long
 
-    def transition(self, gap: Array) -> tuple[Array, Array]:
+    def transition(self, gap: Array) -> tuple[list[Array], Array]:
         """Return what each term keeps of itself over a `gap`, and what the first passes on."""
-        decay, angle = jnp.exp(-self.rates * gap), self.frequency * gap
-        cosine, sine = materialise((jnp.cos(angle), jnp.sin(angle)))
-        return decay * jnp.where(jnp.arange(TERMS)[:, None] < 2, cosine[None], 1), decay[0] * sine
+        (first, second, *others), angle = jnp.exp(-self.rates * gap), self.frequency * gap
+        cosine = materialise(jnp.cos(angle))
+        return [first * cosine, second * cosine, *others], first * jnp.sin(angle)
 
     def covariance(self, lags: Array) -> Array:
         """Return γ without its white part, with axes lag, model."""
-        return jax.vmap(lambda lag: jnp.sum(moved(*self.transition(lag), self.loads), 0))(lags)
+        terms = jax.vmap(lambda lag: moved(*self.transition(lag), list(self.loads)))(lags)
+        return sum(terms[1:], terms[0])
 
 
-def moved(kept: Array, passed: Array, terms: Array) -> Array:
+def moved(kept: list[Array], passed: Array, terms: list[Array]) -> list[Array]:
     """Take terms through a transition."""
-    first, second = (jnp.eye(TERMS, dtype=terms.dtype)[:, j, None] for j in (0, 1))
-    return kept * terms + second * (passed * terms[0])[None] - first * (passed * terms[1])[None]
+    first, second, *others = (share * term for share, term in zip(kept, terms, strict=True))
+    return [first - passed * terms[1], second + passed * terms[0], *others]
 
 
 class Scales(NamedTuple):

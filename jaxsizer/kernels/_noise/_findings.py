@@ -17,9 +17,9 @@ from jaxsizer.kernels._noise._lattice import Lattice
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import JUMP, SINUSOID
 
-# A series looks like a random walk if that fits better than every other family beside a line, and at
-# least this well beside a free curve. A smooth trend under white noise passes only the first test.
-_WALK_ODDS = 0.5
+# A series looks like a random walk if that fits better than every other family beside a line, and
+# at least this well beside a free curve. A smooth trend in white noise passes only the first test.
+_WALK_ODDS = 0.75
 
 
 class NoiseSummary(NamedTuple):

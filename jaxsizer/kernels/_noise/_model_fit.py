@@ -33,13 +33,13 @@ from jaxsizer.kernels._noise._signal import (
     unit_rest,
 )
 
-# What a component must add to the log likelihood, beyond log(values) for its search.
-# `benchmarks.time_series` measures the false alarms and the power that these give.
-_SINUSOID_PENALTY, _JUMP_PENALTY = 5.0, 5.0
+# What a component must add to the log likelihood, beyond log(values) for its search. Noise then
+# gets a sinusoid in about 3 series of 100, and a jump in 1. A jump fits few kinds of noise, but is
+# hard to tell from long memory: at a price of 2, the Nile's drop in 1898 is taken for that.
+_SINUSOID_PENALTY, _JUMP_PENALTY = 4.5, 1.25
+_PARABOLA_PENALTY = 2.0  # that of a jump's rival, which is the better account of a smooth trend
 _ALWAYS = 2 + 2 * COMPONENTS  # columns: the constant, the components and the line
 _CURVES = HIGHEST_DEGREE - 1
-# The proposals' columns: two for each sinusoid, and one for each jump.
-_PROPOSED = (0, 1), (2, 3), (4, 4), (5, 5)
 _ROUNDING_ERRORS = 100  # of the values, within which what is left of them is no noise
 _LEAST_SQUARES = 1e-30  # keeps the logarithm finite for a series of zeros, in float32 too
 
@@ -152,24 +152,24 @@ def _weigh(
 
 
 def _gains(fit: NoiseFit, first: Elimination, y: int, least: Array, persistence: Array) -> Array:
-    """Return what each proposal adds to the models' mean likelihood, less its penalty."""
-    cells = fit.cells
-    grams = jnp.stack([submatrix(first.rest, [y + 2 + i, y + 2 + j, y]) for i, j in _PROPOSED])
-    single = jnp.asarray([[1, i != j, 1] for i, j in _PROPOSED], grams.dtype)
-    grams *= (single[:, :, None] * single[:, None])[:, None]
-    # The two columns of a sinusoid at the highest frequency are one.
-    grams *= 1 + epsilon(grams) ** 0.5 * jnp.diag(jnp.asarray([1, 1, 0], grams.dtype))[None, None]
-    left, whole = (
-        jax.vmap(lambda gram: eliminate(gram, 2).rest[:, 0, 0])(grams),
-        first.rest[None, :, y, y],
-    )
+    """Return what each proposal adds to the models' mean likelihood, less its penalty.
+
+    In `first`, column 0 is the parabola, `y` the values, and the proposals follow their residuals.
+    """
+    trials = [(y + 2, y + 3), (y + 4, y + 5), (y + 6, y + 6), (y + 7, y + 7), (0, 0)]
+    grams = jnp.concatenate([submatrix(first.rest, [*pair, y]) for pair in trials])
+    # A large ridge lets two columns be one, as those of the quickest sinusoid are too.
+    left = eliminate(grams, 2, epsilon(grams) ** -0.5).rest.reshape(len(trials), -1)
+    whole = first.rest[None, :, y, y]
     shares = (jnp.maximum(left, epsilon(left) * whole) + least) / (whole + least)
-    sinusoid = jnp.log(cells.span / cells.step) + _SINUSOID_PENALTY + 0 * persistence
-    jump = (jnp.log(cells.total) + _JUMP_PENALTY) * persistence
-    posterior = fit.log_likelihoods[0] + log_prior(cells.total, searching=True)
-    tried = posterior[None] - fit.freedom[0] / 2 * jnp.log(shares)
-    gains: Array = logsumexp(tried - jnp.stack([sinusoid, sinusoid, jump, jump]), axis=1)
-    return gains - logsumexp(posterior)
+
+    search, each = jnp.log(fit.cells.total), jnp.ones_like(persistence)
+    sinusoid, jump = (search + _SINUSOID_PENALTY) * each, (search + _JUMP_PENALTY) * persistence
+    penalties = jnp.stack([sinusoid, sinusoid, jump, jump, _PARABOLA_PENALTY * each])
+    posterior = fit.log_likelihoods[0] + log_prior(fit.cells.total, searching=True)
+    tried = posterior[None] - fit.freedom[0] / 2 * jnp.log(shares) - penalties
+    gains = logsumexp(tried, axis=1) - logsumexp(posterior)
+    return jnp.append(gains[:2], gains[2:4] - jnp.maximum(gains[4], 0))
 
 
 def covariate_effects(fit: NoiseFit, degree: int, precision: Array) -> tuple[Array, Array]:

@@ -113,7 +113,7 @@ def _best(cells: Cells, size: int, basis: Array, rest: Array, ar: Array) -> tupl
         jnp.stack([empty.at[cells.places].add(scores), own]), _OVERSAMPLING * size
     )
     cycles = jnp.linspace(0, 0.5, spectra.shape[1], dtype=rest.dtype)
-    allowed = (cycles * cells.span >= _FEWEST_CYCLES) & (cycles * cells.step <= 0.5)
+    allowed = (cycles * cells.span >= _FEWEST_CYCLES) & (cycles * cells.mean_gap <= 0.5)
     power = divide(jnp.abs(spectra[0]) ** 2, spectra[1].real, allowed)
     period = 1 / jnp.maximum(cycles[jnp.argmax(power)], cycles[1])
 
