@@ -29,6 +29,11 @@ FIRST_CALLS = {
 _ENOUGH, _FEWEST, _MOST = 6.0, 5, 300  # seconds and turns for one piece of work
 
 
+def check_out(commit: str, folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, "jaxsizer"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
 def start(checkout: Path, *arguments: str) -> subprocess.Popen:
     """Run the cases on the jaxsizer in `checkout`."""
     environment = os.environ | {"PYTHONPATH": str(checkout), "TQDM_DISABLE": "1"}
@@ -118,8 +123,7 @@ def main() -> None:
     parser.add_argument("--commit", default="8f316b4")
     commit = parser.parse_args().commit
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "jaxsizer"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        check_out(commit, folder)
         sections = [*results(Path(folder)), *speed(Path(folder))]
     report.write("release", f"Beside the release, commit {commit}", *sections)
     sys.exit("some results differ" if any(report.DISAGREE in part for part in sections) else 0)

@@ -1,7 +1,9 @@
 """One cell of the time-series study: a kind of series, a kind of map, and their runs."""
 
 import functools
+import os
 import zlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -81,7 +83,8 @@ def _one(cell: Cell, series: Drawn) -> dict[str, Any]:
         return table
 
     y, times, weights = padded(series.y - np.median(series.y)), padded(series.times), padded(1)
-    errors = kernels.EffectErrors(inflation=np.float32(1), shapes=np.zeros((_SIZE, 0), np.float32))
+    none = np.zeros((_SIZE, 2), np.float32)
+    errors = kernels.EffectErrors(inflation=np.float32(1), shapes=none[:, :0], wave=none)
     if cell.layout.season or series.covariate is not None:
         effects = kernels.fit_effects(
             times,
@@ -97,13 +100,21 @@ def _one(cell: Cell, series: Drawn) -> dict[str, Any]:
 
 
 def outcomes(cell: Cell, runs: int, seed: int = 0) -> dict[str, np.ndarray]:
+    def run() -> dict[str, np.ndarray]:
+        found = [_one(cell, series) for series in cell.series(runs, seed)]
+        return {key: np.array([one[key] for one in found]) for key in found[0]}
+
+    return kept((cell, runs, seed), run)
+
+
+def kept(name: tuple[Any, ...], run: Callable[[], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     """Run a cell, or read it from `benchmarks/checkpoints/`. Delete that to start afresh."""
     CHECKPOINTS.mkdir(exist_ok=True)
-    path = CHECKPOINTS / f"series_{zlib.crc32(repr((cell, runs, seed)).encode()):08x}.npz"
+    path = CHECKPOINTS / f"series_{zlib.crc32(repr(name).encode()):08x}.npz"
     if not path.exists():
-        found = [_one(cell, series) for series in cell.series(runs, seed)]
-        partial = path.with_suffix(".part.npz")
-        np.savez(partial, **{key: np.array([one[key] for one in found]) for key in found[0]})
+        print(*name, flush=True)
+        partial = path.with_suffix(f".{os.getpid()}.npz")
+        np.savez(partial, **run())
         partial.replace(path)
     with np.load(path) as stored:
         return dict(stored)

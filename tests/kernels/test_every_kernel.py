@@ -66,6 +66,9 @@ CALLS = {
     "evaluate_spline": lambda x, y: finite(k.evaluate_spline(x, y, x, GRID).derivative),
     "evaluate_trend": lambda x, y: finite(k.evaluate_trend(x, y, GRID)),
     "fgn_autocovariance": lambda x, y: finite(k.fgn_autocovariance(0.3 + x[-1], n_lags=999)),
+    "fit_effects": lambda x, y: finite(
+        k.fit_effects(x, y + x**3, seasons=8 * x, harmonics=2, covariates=jnp.cos(99 * x)).adjusted
+    ),
     "functional_depth": lambda x, y: finite(k.functional_depth(y.reshape(8, -1))),
     "interpolate": lambda x, y: finite(k.interpolate(x, y, GRID)),
     "local_mean": lambda x, y: finite(k.local_mean(x, y, GRID, WIDTHS, degree=3).fit),
@@ -114,6 +117,9 @@ CALLS = {
         k.time_series_field(y, *IN_STEPS, 0.5, autocovariance=np.array([1, 0.3]), curves=False)
     ),
     "time_series_map": lambda x, y: statistic(k.time_series_map(y, *IN_STEPS).map),
+    "time_series_map, uneven": lambda x, y: statistic(
+        k.time_series_map(y, GRID, 2 * WIDTHS, 0.5, times=x + x**3, curves=False, cells=64).map
+    ),
     "trend_filter": lambda x, y: converged(k.trend_filter(x, y, 30.0, 0.3)),
     "window_quantile": lambda x, y: converged(k.window_quantile(x, y, GRID, 0.2, 0.3, smooth=True)),
 }

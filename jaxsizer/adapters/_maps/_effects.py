@@ -1,6 +1,6 @@
 """Take seasons, covariates and a line out of each series, and say so."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from jaxsizer.results import CovariateEffects
 # Room for a season's harmonics: a day of hours, or else a week of them. Finer detail of a longer
 # season counts as noise.
 _FEW_HARMONICS, _MOST_HARMONICS = 12, 84
-# A season's growth is told if its height changes by this share each way, and is this many errors.
-_NOTABLE_GROWTH, _CLEAR_GROWTH = 0.1, 5
+_NOTABLE_GROWTH = 0.1  # of a season's height, each way from its mean, for the words
 _ROUNDING = 1e-8  # of the range of y; what a fit leaves below that is no noise
 
 
@@ -29,6 +28,7 @@ class Removed(NamedTuple):
     y: Floats
     inflation: float
     shapes: Floats  # as in `kernels.EffectErrors`
+    wave: Floats
     coefficients: Floats
     standard_errors: Floats
     local_clock: bool
@@ -97,18 +97,21 @@ def _fit(inputs: Inputs, index: int, seasons: list[Season], covariates: Covariat
     # A season may follow the sun, as temperature does, or the local clock, as traffic does.
     fits = [fit(local) for local in [False, True][: 1 + _has_two_clocks(seasons)]]
     best = min(fits, key=lambda one: float(one.squares))
-    y, shapes = np.full(len(inputs.x), np.nan), np.zeros(covariates.values.shape)
-    y[rows] = series.centre + series.scale * best.adjusted[: len(rows)]
-    shapes[rows] = series.scale * best.errors.shapes[: len(rows)]
-    notable = abs(best.growth) > max(_NOTABLE_GROWTH, _CLEAR_GROWTH * float(best.growth_error))
+
+    def by_row(values: Any) -> Floats:
+        table = np.full((len(inputs.x), *values.shape[1:]), np.nan)
+        table[rows] = values[: len(rows)]
+        return table
+
     return Removed(
-        y=y,
+        y=series.centre + series.scale * by_row(best.adjusted),
         inflation=float(best.errors.inflation),
-        shapes=shapes,
+        shapes=series.scale * by_row(best.errors.shapes),
+        wave=by_row(best.errors.wave),
         coefficients=np.asarray(series.scale * best.coefficients),
         standard_errors=np.asarray(series.scale * best.standard_errors),
         local_clock=best is not fits[0],
-        growth=float(best.growth) if notable else 0.0,
+        growth=float(best.growth) if abs(best.growth) > _NOTABLE_GROWTH else 0.0,
     )
 
 

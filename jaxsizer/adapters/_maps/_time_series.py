@@ -191,13 +191,17 @@ def _noise_options(assumed: Assumed, index: int, series: Series, timing: Timing)
     size, gamma = len(timing.y), None
     if assumed.known is not None:
         gamma = pad_zeros(assumed.known[index, :size] / series.scale**2, size)
-    removed = None if assumed.removed is None else assumed.removed[index]
-    shapes = np.zeros((size, 0 if removed is None else removed.shapes.shape[1]))
-    if removed is not None:
-        shapes[timing.slots] = removed.shapes[series.rows] / series.scale
-    inflation: Any = np.float64(1 if removed is None else removed.inflation)
-    errors = kernels.EffectErrors(inflation=inflation, shapes=shapes)  # type: ignore[arg-type]
-    return {"autocovariance": gamma, "effect_errors": errors}
+    errors: dict[str, Any] = {
+        "inflation": 1.0,
+        "shapes": np.zeros((size, 0)),
+        "wave": np.zeros((size, 2)),
+    }
+    if assumed.removed is not None:
+        removed = assumed.removed[index]
+        errors.update(inflation=removed.inflation, shapes=np.zeros((size, removed.shapes.shape[1])))
+        errors["shapes"][timing.slots] = removed.shapes[series.rows] / series.scale
+        errors["wave"][timing.slots] = removed.wave[series.rows]
+    return {"autocovariance": gamma, "effect_errors": kernels.EffectErrors(**errors)}
 
 
 def _needs_stand_ins(builder: MapBuilder, series: Series) -> bool:

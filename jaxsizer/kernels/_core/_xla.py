@@ -76,7 +76,7 @@ def blocks(array: Array, size: int, fill: ArrayLike | None = None) -> Array:
     """Fold the first axis into rows of `size`, filled out with `fill` or the last entry."""
     tail = array[-1:] if fill is None else jnp.full_like(array[-1:], fill)
     padded = jnp.concatenate([array, jnp.repeat(tail, -len(array) % size, axis=0)])
-    return padded.reshape(-1, size, *array.shape[1:])
+    return padded.reshape(len(padded) // size, size, *array.shape[1:])
 
 
 def chunked_vmap(function: Callable[..., Out], cost: int, *arguments: Any) -> Out:

@@ -160,12 +160,13 @@ def time_series_field(
     )
     # A season's means take no variance from blocks that span it.
     inflation = season_inflation(weights, season_size if block == 1 else 1)
-    shapes = jnp.zeros((0, len(y)), y.dtype)
+    shapes, wave = jnp.zeros((0, len(y)), y.dtype), None
     if effect_errors is not None:
         inflation *= jnp.asarray(effect_errors.inflation, y.dtype)
-        shapes = jnp.asarray(effect_errors.shapes, y.dtype)[rows].T
+        tables = effect_errors.shapes, effect_errors.wave
+        shapes, wave = (jnp.asarray(table, y.dtype)[rows].T for table in tables)
     gamma = given_autocovariance(y, autocovariance)
-    said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes)
+    said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes, wave)
     if quantiles is None:
         test = calibrated_test(sample, grid, bandwidths, derivative_order, bins)
         return dependent_mean_field(design, y, said, test)

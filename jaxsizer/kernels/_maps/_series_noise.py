@@ -72,6 +72,7 @@ class SeriesNoise(NamedTuple):
     autocovariance: Array | None  # at every lag
     inflation: Array  # of a fitted variance, for what was removed from y
     shapes: Array  # of the covariates' errors, with axes covariate, row of the sample
+    wave: Array | None = None  # of a season, with the same axes
 
 
 class _Fitted(NamedTuple):
@@ -89,7 +90,7 @@ def dependent_mean_field(
         ridge = _ridge.autocovariance(y, weights=design.steps)
         gamma, converged = ridge.values, ridge.converged
     if gamma is None:
-        fitted = _fitted(design, noise, fit_noise(design.lattice, sample.y))
+        fitted = _fitted(design, noise, fit_noise(design.lattice, sample.y, wave=noise.wave))
     else:
         fitted = _known(design, gamma)
     bursts = _burst_factor(sample, test) if noise.method == "calibrated" else 1
@@ -131,7 +132,7 @@ def dependent_quantile_field(
         if pilot is None:
             known = jnp.asarray(gamma)
             return _known(design, score_correlation(known / known[0], tau))
-        fit = fit_noise(lattice, pilot.scores(tau), components=pilot.components)
+        fit = fit_noise(lattice, pilot.scores(tau), components=pilot.components, wave=noise.wave)
         return _fitted(design, noise, fit)
 
     levels = as_vector("quantiles", quantiles, lattice.totals)

@@ -14,14 +14,19 @@ from jaxsizer.kernels._noise._dependent_variance import (
     dependent_roughness,
     slope_variance,
 )
+from jaxsizer.kernels._noise._families import slow_models
 from jaxsizer.kernels._noise._lattice import Lattice
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
+from jaxsizer.kernels._noise._signal import SINUSOID
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import window_at
 
 # A row sets aside only the trend that it can see: a polynomial of this many degrees for each
 # bandwidth in the series. With more, slow noise can never be ruled out, and wide rows stay blank.
-_DEGREES_PER_WINDOW = 0.5
+_DEGREES_PER_WINDOW = 0.55
+# A row shows a sinusoid whose period is between so many bandwidths. Once that has passed its own
+# test, slow noise is no longer the rival account of what the row sees, and keeps this much prior.
+_SHOWN, _SLOW_BESIDE_SINUSOID = (3, 12), 0.02
 _LEAST_FREEDOM = 3  # so that Student's t has a variance
 _TYPICAL_PIXELS = 5  # of a row, at quantiles of the times, on which the models are compared
 
@@ -92,6 +97,12 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
     degrees = jnp.clip(seen + order - 1, order, highest_degree(cells, order)).astype(jnp.int32)
     resolved = (design.widths >= 1) | (design.steps is not None and design.block == 1)
 
+    periods = fit.components.place[None] / design.widths[:, None]
+    shows = (fit.components.kind[None] == SINUSOID) & (periods > _SHOWN[0]) & (periods < _SHOWN[1])
+    bolder = jnp.where(
+        jnp.any(shows, axis=1)[:, None], jnp.log(_SLOW_BESIDE_SINUSOID) * slow_models(lags)[None], 0
+    )
+
     def under(log_prior: Array) -> Dependence:
         chances = jax.nn.softmax(fit.log_likelihoods + log_prior[None])
         # Beside a sinusoid or jump the polynomial may hold no signal. It then counts as noise, if
@@ -100,7 +111,8 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
         own = jnp.take_along_axis(by_degree, degrees[:, None] - 1, axis=1)[:, 0]
         plain = (fit.components.found > 0) & (by_degree[:, order - 1] < own)
         chosen = jnp.where(plain, order, degrees) - 1
-        chances, variances, freedom = chances[chosen], fit.variances[chosen], fit.freedom[chosen]
+        chances = jax.nn.softmax(fit.log_likelihoods[chosen] + log_prior[None] + bolder)
+        variances, freedom = fit.variances[chosen], fit.freedom[chosen]
 
         gamma, white = dot(chances * variances, covariances.T), dot(chances * variances, whites)
         by_model = variances * unit_variances

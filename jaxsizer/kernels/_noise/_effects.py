@@ -33,7 +33,7 @@ from jaxsizer.kernels._noise._signal import (
     COMPONENTS,
     HIGHEST_DEGREE,
     JUMP,
-    VALUES_PER_DEGREE,
+    VALUES_PER_TERM,
     Components,
     legendre,
 )
@@ -41,6 +41,7 @@ from jaxsizer.kernels._noise._signal import (
 _ROWS = 2048  # of the design at a time, so that a long series never holds all its harmonics
 _RIDGE, _RIDGE_ERRORS = 1e-11, 100  # added to a diagonal, as periods may share harmonics
 _FEWEST_TO_GROW = 4  # periods; in fewer, a season's growth cannot be told from a trend
+_CLEAR_GROWTH = 20  # twice its gain in log likelihood, which white noise passes once in 20,000
 # Of the trend that is fitted beside covariates. The noise models absorb the rest of it, and a
 # higher degree would leave nothing by which to tell a smooth covariate's effect.
 _COVARIATE_DEGREE = 3
@@ -57,10 +58,13 @@ class EffectErrors:
         inflation: The factor by which the fit has made the noise look smaller.
         shapes: Shape (n, C). The error of the covariates' effect is the sum of these columns,
             each times an independent standard normal.
+        wave: Shape (n, 2): the slowest harmonic, or zeros. It took some of the little that a series
+            says of its slow noise, so the noise is fitted beside it.
     """
 
     inflation: Array
     shapes: Array
+    wave: Array
 
 
 @jax.tree_util.register_dataclass
@@ -72,7 +76,7 @@ class Effects:
         adjusted: y less their effects, about the same mean.
         errors: Give this to `time_series_field` with `adjusted`.
         coefficients, standard_errors: Of the covariates, shape (C,).
-        growth, growth_error: The season's height at the end, over its mean height, less 1.
+        growth: The season's height at the end over its mean height, less 1; 0 unless clear.
         squares: The weighted sum of squares that the effects and a smooth trend leave.
     """
 
@@ -81,7 +85,6 @@ class Effects:
     coefficients: Array
     standard_errors: Array
     growth: Array
-    growth_error: Array
     squares: Array
 
 
@@ -92,7 +95,6 @@ class _Regression(NamedTuple):
     residuals: Array
     freedom: Array  # that the seasons take from the cells' means
     growth: Array
-    growth_variance: Array  # for unit noise
 
 
 class _Round(NamedTuple):
@@ -164,7 +166,7 @@ def fit_effects(
 
     zero, count = jnp.zeros_like(y[0]), len(others)
     start = _Round(
-        _Regression(0 * targets, 0 * targets, zero, zero, zero),
+        _Regression(0 * targets, 0 * targets, zero, zero),
         Components.none(y),
         jnp.zeros(count, y.dtype),
         jnp.zeros((count, count), y.dtype),
@@ -180,17 +182,22 @@ def fit_effects(
     squares = dot(dot(mix, found.residuals) ** 2, sample.weights)
     values, vectors = jnp.linalg.eigh(fit.covariance) if count else (mix[:0], fit.covariance)
     shapes = sizes[-1] * dot(unseasonal[:-1].T, vectors * root(values)[None])
+    wave = jnp.zeros((len(y), 2), y.dtype)
+    if len(cycles):
+        angle = 2 * math.pi * (cycles[jnp.argmin(jnp.ptp(cycles, axis=1))] % 1)
+        wave = jnp.round(jnp.stack([jnp.cos(angle), jnp.sin(angle)], axis=1), 4)  # a zero stays one
     # A line over c periods shares 1 / c² of its sum of squares with their season.
-    lost = (found.freedom + count) / lattice.cells().total
+    lost = (jnp.maximum(found.freedom - 2, 0) + count) / lattice.cells().total
     inflation = 1 / (jnp.maximum(1 - lost, 0.1) * (1 - 1 / jnp.maximum(periods, 1.5) ** 2))
     per_covariate = divide(sizes[-1], sizes[:-1])
     return Effects(
         adjusted=jnp.where(given > 0, y - removed[back], 0),
-        errors=lax.stop_gradient(EffectErrors(inflation=inflation, shapes=shapes[back])),
+        errors=lax.stop_gradient(
+            EffectErrors(inflation=inflation, shapes=shapes[back], wave=wave[back])
+        ),
         coefficients=per_covariate * fit.coefficients,
         standard_errors=per_covariate * root(jnp.diagonal(fit.covariance)),
         growth=found.growth,
-        growth_error=root(found.growth_variance * squares / jnp.sum(sample.used)),
         squares=sizes[-1] ** 2 * squares,
     )
 
@@ -225,7 +232,7 @@ def _regress(
     """
     sample, last = lattice.rows, len(lattice.totals) - 1
     # A polynomial of a higher degree than there are periods could pass for the season.
-    degree = jnp.minimum(jnp.sum(sample.used) // VALUES_PER_DEGREE, jnp.rint(periods))
+    degree = jnp.minimum(jnp.sum(sample.used) // VALUES_PER_TERM, jnp.rint(periods))
     height = root(dot(season**2, sample.weights) / jnp.sum(sample.weights))
     table = [lattice.position(sample.x), divide(season, height), cycles.T % 1]
     rows = [blocks(one, min(_ROWS, len(season)), 0) for one in (*table, sample.weights, targets.T)]
@@ -247,12 +254,21 @@ def _regress(
     sums, _ = lax.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
     ridge = max(_RIDGE, _RIDGE_ERRORS * epsilon(sums)) * sums[0, 0]
     identity = jnp.eye(width, dtype=sums.dtype)
-    factor = cho_factor(sums[:, :width] + ridge * identity)
-    solved = cho_solve(factor, jnp.concatenate([identity, sums[:, width:]], axis=1))
-    variances, coefficients = jnp.diagonal(solved), solved[:, width:].T
+    growing = (jnp.arange(width) >= _SLOW) & (jnp.arange(width) < _SLOW + _GROWTH)
+
+    def solve(kept: Array) -> tuple[Array, Array]:
+        factor = cho_factor(kept[:, None] * sums[:, :width] * kept[None] + ridge * identity)
+        solved = cho_solve(factor, jnp.concatenate([identity, kept[:, None] * sums[:, width:]], 1))
+        return jnp.diagonal(solved), solved[:, width:].T
+
+    # Growth is fitted only where it is clear, since it would otherwise take up slow noise.
+    options = jax.vmap(solve)(jnp.stack([~growing, growing | True]).astype(sums.dtype))
+    steady, changing = jnp.sum(sample.weights) - dot(options[1][:, -1], sums[:, -1])
+    clear = (steady - changing) * jnp.sum(sample.used) > _CLEAR_GROWTH * changing
+    variances, coefficients = (one[clear.astype(jnp.int32)] for one in options)
     # A season of random signs shows how much of any season lies between the cells.
     seasonal = (jnp.arange(width) >= _SLOW).astype(sums.dtype)
-    probe = seasonal * (hashed(jnp.arange(width)) % 2 * 2 - 1).astype(sums.dtype)
+    probe = seasonal * ~growing * (hashed(jnp.arange(width)) % 2 * 2 - 1).astype(sums.dtype)
     mixes = jnp.concatenate([coefficients, coefficients * seasonal[None], probe[None]])
     fits = lax.map(lambda part: dot(mixes, design(*part)), rows[:3])
     fits = fits.swapaxes(0, 1).reshape(len(mixes), -1)[:, : len(season)]
@@ -263,7 +279,6 @@ def _regress(
         residuals=targets - fits[: len(targets)],
         freedom=rank * divide(between, dot(sample.weights, fits[-1] ** 2)),
         growth=divide(coefficients[-1, _SLOW], height),
-        growth_variance=divide(variances[_SLOW], height**2),
     )
 
 

@@ -119,7 +119,8 @@ def _long_memory(u: Array, v: Array, scales: Scales) -> Models:
 
     With a = 2 − 2H, its covariance is near H(2H − 1)·d⁻ᵃ, which is ∫ λᵃ exp(−λd) d log λ times
     H(2H − 1) / Γ(a). The midpoint rule takes four rates. Slower ones are a constant and a random
-    walk, so they add their Σ λ·load to the slowest. Quicker ones are white.
+    walk, so they add their Σ λ·load to the slowest. Quicker ones join the quickest, whose
+    rate then keeps the covariance at a lag of 1.
     """
     hurst = _HURSTS[0] + u * (_HURSTS[1] - _HURSTS[0])
     a, slowest = 2 - 2 * hurst, 1 / jnp.maximum(scales.span, 20)
@@ -127,9 +128,12 @@ def _long_memory(u: Array, v: Array, scales: Scales) -> Models:
     rates = [slowest * jnp.exp(term * spacing) + 0 * u for term in range(TERMS)]
     loads = [hurst * (2 * hurst - 1) * jnp.exp(-gammaln(a)) * spacing * rate**a for rate in rates]
     constant, walk = loads[0] / jnp.expm1(a * spacing), loads[0] / jnp.expm1((a + 1) * spacing)
-    white = jnp.maximum(1 - constant - sum(loads), 0)
-    added = _MOST_ADDED_WHITE * jnp.maximum(2 * v - 1, 0) ** 2
-    return _models(rates, [loads[0] + walk, *loads[1:]], white=white + added)._replace(hurst=hurst)
+    quickest = jnp.maximum(1 - constant - sum(loads[:-1]), loads[-1])
+    rates[-1] += jnp.log(quickest / loads[-1])
+    white = _MOST_ADDED_WHITE * jnp.maximum(1.6 * v - 0.6, 0) ** 2
+    return _models(rates, [loads[0] + walk, *loads[1:-1], quickest], white=white)._replace(
+        hurst=hurst
+    )
 
 
 def _random_walk(u: Array, v: Array, scales: Scales) -> Models:
@@ -151,7 +155,7 @@ class Family(NamedTuple):
 FAMILIES = (
     Family("white", "white noise", 0.1, {_white: 1}),
     Family("ar1", "AR(1)", 0.2, {_ar1: 43}),
-    Family("arma", "AR(1) plus white noise", 0.5, {_ar1_plus_white: 68}),
+    Family("arma", "AR(1) plus white noise", 0.7, {_ar1_plus_white: 68}),
     Family("ar2", "AR(2)", 0.06, {_cycles: 42, _smoothed: 21}),
     Family("long-memory", "long memory", 0.28, {_long_memory: 26}),
     Family("random-walk", "random walk", 0.0, {_random_walk: 7}),
@@ -165,7 +169,7 @@ NOISE_FAMILIES = (
 )
 # A longer series can rule slow noise out by itself, so beyond this many values that family's prior
 # falls by this power of their number.
-_FULL_CAUTION, _LIGHTENING = 100, -0.4
+_FULL_CAUTION, _LIGHTENING = 100, -0.6
 _WALK_IN_SEARCH = 0.05  # a walk's prior in the search for jumps, which it would otherwise pass for
 
 
@@ -177,6 +181,12 @@ def family_priors(like: Array) -> Array:
         [-math.log(size) if k == i else -math.inf for k in owners] for i, size in enumerate(sizes)
     ]
     return jnp.asarray(rows, like.dtype)
+
+
+def slow_models(like: Array) -> Array:
+    """Return 1 for each model that can hide slow noise under quick noise, and otherwise 0."""
+    slow = jnp.asarray([NOISE_OPTIONS.index(option) for option in ("arma", "long-memory")])
+    return jnp.any(jnp.isfinite(family_priors(like)[slow]), axis=0).astype(like.dtype)
 
 
 def log_prior(count: Array, searching: bool = False) -> Array:

@@ -24,7 +24,7 @@ from jaxsizer.kernels._noise._lattice import Cells, Lattice
 from jaxsizer.kernels._noise._signal import (
     COMPONENTS,
     HIGHEST_DEGREE,
-    VALUES_PER_DEGREE,
+    VALUES_PER_TERM,
     Components,
     legendre,
     orthonormal,
@@ -33,12 +33,15 @@ from jaxsizer.kernels._noise._signal import (
     unit_rest,
 )
 
-# What a component must add to the log likelihood, beyond log(values) for its search. Noise then
-# gets a sinusoid in about 3 series of 100, and a jump in 1. A jump fits few kinds of noise, but is
-# hard to tell from long memory: at a price of 2, the Nile's drop in 1898 is taken for that.
-_SINUSOID_PENALTY, _JUMP_PENALTY = 4.5, 1.25
+# What a component must add to the log likelihood, beyond the log of a sinusoid's cycles or of the
+# places for a jump. Noise then gets one in about 2 series of 100. A jump is hard to tell from long
+# memory: at a price of 2, the Nile's drop in 1898 is taken for that.
+_SINUSOID_PENALTY, _JUMP_PENALTY = 9.0, 1.5
 _PARABOLA_PENALTY = 2.0  # that of a jump's rival, which is the better account of a smooth trend
-_ALWAYS = 2 + 2 * COMPONENTS  # columns: the constant, the components and the line
+# Beyond a cubic, each degree needs this many values. With 8, the polynomial absorbs so much slow
+# noise that AR(0.9) plus white noise colours a tenth of the maps at n = 100.
+_VALUES_PER_DEGREE = 16
+_ALWAYS = 4 + 2 * COMPONENTS  # columns: the constant, a season's wave, the components and the line
 _CURVES = HIGHEST_DEGREE - 1
 _ROUNDING_ERRORS = 100  # of the values, within which what is left of them is no noise
 _LEAST_SQUARES = 1e-30  # keeps the logarithm finite for a series of zeros, in float32 too
@@ -66,7 +69,8 @@ class _Round(NamedTuple):
 
 
 def highest_degree(cells: Cells, least: int) -> Array:
-    return jnp.clip(cells.total // VALUES_PER_DEGREE, least, HIGHEST_DEGREE)
+    cubic = jnp.minimum(cells.total // VALUES_PER_TERM, 3)
+    return jnp.clip(jnp.maximum(cells.total // _VALUES_PER_DEGREE, cubic), least, HIGHEST_DEGREE)
 
 
 def fit_noise(
@@ -74,38 +78,48 @@ def fit_noise(
     values: Array,
     *,
     components: Components | None = None,
+    wave: Array | None = None,
     covariates: Array | None = None,
 ) -> NoiseFit:
     """Weigh the models on the rows' `values`. The `components` are searched for, unless given.
 
-    `covariates`, as rows, are not set aside. They only join the fit's `gram`.
+    The two rows of a `wave` were fitted to the values before, and are set aside too. The rows of
+    `covariates` are not. They only join the fit's `gram`.
     """
-    lattice, values, covariates = lax.stop_gradient((lattice, values, covariates))
+    lattice, values, wave, covariates = lax.stop_gradient((lattice, values, wave, covariates))
     cells = lattice.cells()
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
     rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
-    means = jax.vmap(lattice.means)(rows)[:, cells.places] * cells.present[None]
+    rows = jnp.concatenate([jnp.stack([0 * values] * 2) if wave is None else wave, rows])
+    wave, means = jnp.split(
+        jax.vmap(lattice.means)(rows)[:, cells.places] * cells.present[None], [2]
+    )
     size = None if components is not None else len(lattice.totals)
 
     def advance(state: _Round) -> _Round:
-        return _weigh(cells, models, means, state.components, size)
+        return _weigh(cells, models, wave, means, state.components, size)
 
     if components is not None:
-        return _weigh(cells, models, means, components, size).fit
+        return _weigh(cells, models, wave, means, components, size).fit
     none = Components.none(values)
-    shapes = jax.eval_shape(lambda: _weigh(cells, models, means, none, size).fit)
+    shapes = jax.eval_shape(lambda: _weigh(cells, models, wave, means, none, size).fit)
     blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
     start = _Round(blank, none, jnp.asarray(True))
     return lax.while_loop(lambda state: state.growing, advance, start).fit
 
 
 def _weigh(
-    cells: Cells, models: Models, means: Array, components: Components, size: int | None
+    cells: Cells,
+    models: Models,
+    wave: Array,
+    means: Array,
+    components: Components,
+    size: int | None,
 ) -> _Round:
     """Weigh the models with these components aside. Given the lattice's `size`, try one more."""
     unit = 2 * (cells.times - cells.times[0]) / cells.span - 1
     curves = legendre(unit, highest_degree(cells, 2))
-    signal = jnp.concatenate([curves[:1], components.columns(cells.times), curves[1:]])
+    signal = jnp.concatenate([curves[:1], wave, components.columns(cells.times), curves[1:]])
     basis = orthonormal(signal * cells.present[None])
     fixed, counted = basis[:_ALWAYS], jnp.any(basis != 0, axis=1)
     rests = jax.vmap(rest_of, (None, 0))(fixed, means)
@@ -144,14 +158,21 @@ def _weigh(
     # In persistent noise one large shock looks like a jump, so there a jump costs more. This is
     # 1 / (1 − φ) for AR(1): the long-run standard deviation over that of an innovation.
     persistence = root(divide(jnp.exp(-sums.log_determinant / cells.total), sums.gram[:, 0, 0]))
-    gains = _gains(fit, first, y, least, jnp.maximum(persistence, 1))
+    gains = _gains(fit, proposed, first, y, least, jnp.maximum(persistence, 1))
     best, place = jnp.argmax(gains), components.found
     more = jax.tree.map(lambda old, new: old.at[place].set(new[best]), components, proposed)
-    room = (place < COMPONENTS) & ((place + 1) * VALUES_PER_DEGREE < cells.total)
+    room = (place < COMPONENTS) & ((place + 1) * VALUES_PER_TERM < cells.total)
     return _Round(fit, more, (gains[best] > 0) & room)
 
 
-def _gains(fit: NoiseFit, first: Elimination, y: int, least: Array, persistence: Array) -> Array:
+def _gains(
+    fit: NoiseFit,
+    proposed: Components,
+    first: Elimination,
+    y: int,
+    least: Array,
+    persistence: Array,
+) -> Array:
     """Return what each proposal adds to the models' mean likelihood, less its penalty.
 
     In `first`, column 0 is the parabola, `y` the values, and the proposals follow their residuals.
@@ -164,8 +185,9 @@ def _gains(fit: NoiseFit, first: Elimination, y: int, least: Array, persistence:
     shares = (jnp.maximum(left, epsilon(left) * whole) + least) / (whole + least)
 
     search, each = jnp.log(fit.cells.total), jnp.ones_like(persistence)
-    sinusoid, jump = (search + _SINUSOID_PENALTY) * each, (search + _JUMP_PENALTY) * persistence
-    penalties = jnp.stack([sinusoid, sinusoid, jump, jump, _PARABOLA_PENALTY * each])
+    sinusoids = jnp.log(fit.cells.span / proposed.place[:2, None]) + _SINUSOID_PENALTY * each[None]
+    jump = (search + _JUMP_PENALTY) * persistence
+    penalties = jnp.stack([*sinusoids, jump, jump, _PARABOLA_PENALTY * each])
     posterior = fit.log_likelihoods[0] + log_prior(fit.cells.total, searching=True)
     tried = posterior[None] - fit.freedom[0] / 2 * jnp.log(shares) - penalties
     gains = logsumexp(tried, axis=1) - logsumexp(posterior)

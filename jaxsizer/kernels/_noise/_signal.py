@@ -13,7 +13,7 @@ from jaxsizer.kernels._noise._lattice import Cells
 NOTHING, SINUSOID, JUMP = 0, 1, 2
 COMPONENTS = 3
 HIGHEST_DEGREE = 12
-VALUES_PER_DEGREE = 8  # so that a short series keeps most of its values for the noise
+VALUES_PER_TERM = 8  # so that a short series keeps most of its values for the noise
 
 _OVERSAMPLING = 32  # frequencies tried for each cycle over the series
 _FEWEST_CYCLES = 1.5  # over the series; slower sinusoids are left to the polynomials

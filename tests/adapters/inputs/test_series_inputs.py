@@ -48,9 +48,10 @@ def test_missing_steps_keep_their_place(rng, name):
         (np.r_[0:25, 5000:5025], "only 50 of its 5,025 steps"),
     ],
 )
-def test_irregular_times_say_what_to_do(x, message):
-    with pytest.raises(ValueError, match=message):
-        js.time_series_sizer(x, np.ones(50))
+def test_methods_that_need_regular_times_say_what_to_do(x, message):
+    for options in ({"method": "published"}, {"autocovariance": [1]}):
+        with pytest.raises(ValueError, match=message):
+            js.time_series_sizer(x, np.ones(50), **options)
 
 
 @pytest.mark.parametrize(

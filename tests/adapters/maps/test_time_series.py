@@ -34,7 +34,9 @@ def test_variance_matches_the_dense_formula(rng, n, tolerance):
     x = np.flatnonzero(rng.random(n) > 0.2)
     gamma = js.arma_autocovariance(0.8, -0.3, n_lags=n)
     y, widths = rng.standard_normal(len(x)), np.array([0.04, 0.3]) * n
-    result = js.time_series_sizer(x, y, autocovariance=gamma, n_grid=5, bandwidths=widths)
+    # The published method has no guard against bursts, which would raise some of the errors.
+    settings = {"n_grid": 5, "bandwidths": widths, "method": "published"}
+    result = js.time_series_sizer(x, y, autocovariance=gamma, **settings)
     tested, dense = result.state != 2, dense_errors(result, x, gamma)
     assert tested.sum() >= 8
     assert result.standard_error[tested] == pytest.approx(dense[tested], rel=tolerance)

@@ -16,7 +16,7 @@ CALLS = {
         lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
     ),
     "time_series_sizer": (
-        3,
+        4,
         lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
     ),
     "pilot_sizer": (5, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
