@@ -68,11 +68,10 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
             loads[i] - sum(explained[min(i, j), max(i, j)] for j in terms) for i in terms
         ]
         precision = 1 / (jnp.maximum(sum(unexplained) + white * models.white, 0) + least)
-        means = [
-            own + gain * last.innovation
-            for own, gain in zip(moved(*move, last.means), gains, strict=True)
-        ]
-        means = materialise_together(means)
+        forecasts = moved(*jax.tree.map(lambda by_model: by_model[None], move), last.means)
+        means = materialise_together(
+            [forecasts[j] + gains[j][None] * last.innovation for j in terms]
+        )
         innovation = values[:, None] - sum(means)
         return _State(explained, unexplained, precision, means, innovation), (innovation, precision)
 
