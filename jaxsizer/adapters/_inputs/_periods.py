@@ -103,7 +103,7 @@ def _repeats(times: Floats, count: float) -> bool:
 def _warn_if_nearly_a_year(period: Any, length: float, inputs: Inputs) -> None:
     miss = abs(length / _YEAR - 1)
     drift = miss * inputs.axis.extent
-    # A count of uneven steps, such as three in a month, follows the calendar by itself.
+    # So many whole days drift. Steps that are a share of a month follow the calendar by themselves.
     if (
         inputs.data.x.dtype.kind == "M"
         and miss < _NEARLY_A_YEAR

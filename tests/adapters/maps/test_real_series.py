@@ -43,7 +43,7 @@ def test_sediment_cores(shared_table):
     lake = js.time_series_sizer("year", "d15N", data=shared_table("data/small_water.csv"))
     (fall,) = lake.feature_table().itertuples()
     assert fall.kind == "fall"
-    assert 1935 < fall.first < fall.last < 1980
+    assert 1935 < fall.location < fall.last < 1980
     assert "only 48 separate times" in repr(lake)
     table = shared_table("data/fossil.csv")
     (valley,) = (
@@ -64,7 +64,7 @@ def test_the_nile_says_where_it_jumps():
     assert "a jump near 1898.5 set aside" in result.noise_model
 
 
-def test_a_tenth_of_the_pacific_has_a_trend(shared_table):
+def test_a_tenth_of_the_pacific_has_a_trend(shared_table, optimised):
     cells = shared_table("data/pacific_sst.csv").pivot_table(
         "sst_anomaly_c", "year", ["lat", "lon"]
     )
