@@ -76,6 +76,7 @@ def _fit(inputs: Inputs, index: int, seasons: list[Season], covariates: Covariat
     for season in seasons:
         if fault := lacks_periods(season, inputs.used[index]):
             raise ValueError(fault)
+    seasons = [one for one in seasons if not any(_holds(other, one) for other in seasons)]
     series = DOUBLE.series(inputs, index)
     rows, size, steps = series.rows, len(series.y), np.array([one.steps for one in seasons])
 
@@ -112,6 +113,15 @@ def _fit(inputs: Inputs, index: int, seasons: list[Season], covariates: Covariat
         standard_errors=np.asarray(series.scale * best.standard_errors),
         local_clock=best is not fits[0],
         growth=float(best.growth) if abs(best.growth) > _NOTABLE_GROWTH else 0.0,
+    )
+
+
+def _holds(longer: Season, shorter: Season) -> bool:
+    """Tell whether one season has all the harmonics of another, as a week of hours has a day's."""
+    times = np.ptp(shorter.cycles) / np.ptp(longer.cycles)
+    whole = round(times) > 1 and abs(times - round(times)) < _ROUNDING
+    return bool(
+        whole and round(times) * (shorter.steps // 2) <= min(longer.steps / 2, _MOST_HARMONICS)
     )
 
 

@@ -97,7 +97,7 @@ class _Regression(NamedTuple):
     growth: Array
 
 
-class _Round(NamedTuple):
+class _EffectsRound(NamedTuple):
     regression: _Regression
     components: Components
     coefficients: Array
@@ -143,9 +143,8 @@ def fit_effects(
     cycles, others = _table("seasons", seasons, y), _table("covariates", covariates, y)
     if harmonics < 1:
         raise ValueError(f"harmonics must be 1 or more; got {harmonics}")
-    multiples = jnp.arange(1, harmonics + 1, dtype=y.dtype)[None]
     most = jnp.broadcast_to(jnp.asarray(jnp.inf if steps is None else steps, y.dtype), len(cycles))
-    multiples = jnp.where(multiples <= most[:, None] / 2, multiples, 0)
+    resolved = jnp.arange(1, harmonics + 1, dtype=y.dtype)[None] <= most[:, None] / 2
     given = as_sample(y, y, weights, PRESORTED).weights
     order = jnp.arange(len(y))
     if not hints.presorted:
@@ -159,13 +158,13 @@ def fit_effects(
     targets = divide(targets, sizes[:, None])
     periods = jnp.min(jnp.ptp(cycles, axis=1), initial=jnp.inf)
 
-    def advance(before: _Round, _: None) -> tuple[_Round, None]:
+    def advance(before: _EffectsRound, _: None) -> tuple[_EffectsRound, None]:
         season = before.regression.seasons[-1] * (periods >= _FEWEST_TO_GROW)
-        found = _regress(lattice, targets, cycles, multiples, periods, before.components, season)
+        found = _regress(lattice, targets, cycles, resolved, periods, before.components, season)
         return _fit_covariates(lattice, targets - found.seasons, found), None
 
     zero, count = jnp.zeros_like(y[0]), len(others)
-    start = _Round(
+    start = _EffectsRound(
         _Regression(0 * targets, 0 * targets, zero, zero),
         Components.none(y),
         jnp.zeros(count, y.dtype),
@@ -221,14 +220,14 @@ def _regress(
     lattice: Lattice,
     targets: Array,
     cycles: Array,
-    multiples: Array,
+    resolved: Array,
     periods: Array,
     components: Components,
     season: Array,
 ) -> _Regression:
     """Regress the `targets` on a trend, the jumps, the growth of a `season`, and harmonics.
 
-    `multiples` has axes season, harmonic, and 0 for one that is left out.
+    `resolved` has axes season, harmonic, and marks those that are fitted.
     """
     sample, last = lattice.rows, len(lattice.totals) - 1
     # A polynomial of a higher degree than there are periods could pass for the season.
@@ -241,16 +240,15 @@ def _regress(
         curves = legendre(2 * places / last - 1, jnp.maximum(degree, 1))
         jumps = (components.kind == JUMP)[:, None] & (places[None] > components.place[:, None])
         parts = [curves, jumps.astype(places.dtype), curves[1 : 1 + _GROWTH] * season[None]]
-        for phase, own in zip(phases.T, multiples[..., None], strict=True):
-            angles = 2 * math.pi * own * phase[None]
-            parts += [jnp.where(own > 0, jnp.cos(angles), 0), jnp.sin(angles)]
+        for phase, own in zip(phases.T, resolved, strict=True):
+            parts += [jnp.where(own[:, None], waves, 0) for waves in _harmonics(phase, len(own))]
         return jnp.concatenate(parts)
 
     def add(sums: Array, part: list[Array]) -> tuple[Array, None]:
         columns, (weights, values) = design(*part[:3]), part[3:]
         return sums + dot(columns * weights[None], jnp.concatenate([columns.T, values], 1)), None
 
-    width = _SLOW + _GROWTH + 2 * multiples.size
+    width = _SLOW + _GROWTH + 2 * resolved.size
     sums, _ = lax.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
     ridge = max(_RIDGE, _RIDGE_ERRORS * epsilon(sums)) * sums[0, 0]
     identity = jnp.eye(width, dtype=sums.dtype)
@@ -282,7 +280,14 @@ def _regress(
     )
 
 
-def _fit_covariates(lattice: Lattice, targets: Array, regression: _Regression) -> _Round:
+def _harmonics(phase: Array, count: int) -> tuple[Array, Array]:
+    """Return the cosines and the sines as rows, by sums of angles, which are cheap."""
+    turn = lax.complex(jnp.cos(2 * math.pi * phase), jnp.sin(2 * math.pi * phase))
+    powers = lax.scan(lambda power, _: (power * turn, power), turn, length=count)[1]
+    return powers.real, powers.imag
+
+
+def _fit_covariates(lattice: Lattice, targets: Array, regression: _Regression) -> _EffectsRound:
     """Start from least squares on the rows, and correct that under the cells' noise."""
     sample, count = lattice.rows, len(targets) - 1
     targets, rests = lax.stop_gradient((targets, regression.residuals))
@@ -295,7 +300,7 @@ def _fit_covariates(lattice: Lattice, targets: Array, regression: _Regression) -
     start = jnp.linalg.solve(gram[:-1, :-1], gram[:-1, -1]) if count else gram[0, :0]
     fit = fit_noise(lattice, dot(jnp.append(-start, 1), targets), covariates=targets[:-1])
     if not count:
-        return _Round(regression, fit.components, start, gram[:0, :0])
+        return _EffectsRound(regression, fit.components, start, gram[:0, :0])
     # The rows' fit counts as one more cell, for a covariate that varies only within the cells.
     change, covariance = covariate_effects(fit, _COVARIATE_DEGREE, jnp.diagonal(gram)[:-1])
-    return _Round(regression, fit.components, start + change, covariance)
+    return _EffectsRound(regression, fit.components, start + change, covariance)

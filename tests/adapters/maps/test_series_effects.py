@@ -50,6 +50,13 @@ def test_fractional_and_several_periods(rng):
     assert "Seasons of 12.42 steps and 24 steps removed" in repr(both)
 
 
+def test_a_week_of_hours_holds_the_day(rng):
+    y = 9 * (T % 24 == 8) + 4 * (T % 168 >= 120) + rng.normal(size=480)
+    both, week = mapped(y, period=[24, 168]), mapped(y, period=168)
+    assert both.data.y == pytest.approx(week.data.y)
+    assert (both.features(), np.std(both.data.y) < 1) == ([], True)
+
+
 def test_a_year_of_days(rng):
     days = pd.date_range("1960-01-01", "2019-12-31")
     y = 10 * np.cos(2 * np.pi * np.arange(len(days)) / 365.2422) + rng.normal(size=len(days))

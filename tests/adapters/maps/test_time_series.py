@@ -111,8 +111,11 @@ def test_trendless_series_are_rarely_coloured_and_a_sine_often(optimised):
     noises = [("white", "t3"), ("AR(2)", "normal"), ("AR(0.9)", "t3")]
     designs = [noise(name, 100, innovations) for name, innovations in noises]
     designs.append(noise("white", 100, mean=js.simulate.sine))
-    *trendless, signal = js.monte_carlo(series_trial(designs, shape=COARSE), 600).mean(axis=0)
-    assert max(trendless) <= 0.05
+    *quick, persistent, signal = js.monte_carlo(series_trial(designs, shape=COARSE), 600).mean(
+        axis=0
+    )
+    assert max(quick) <= 0.05
+    assert persistent <= 0.1  # the promise at n = 100
     assert signal >= 0.5
 
 

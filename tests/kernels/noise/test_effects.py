@@ -42,7 +42,7 @@ def test_gradients_pass_through_a_season(x64, rng):
         return kernels.fit_effects(t, y, seasons=t / 8, harmonics=2).adjusted[-1]
 
     expected = (last(y + 1e-6 * push) - last(y - 1e-6 * push)) / 2e-6
-    assert jax.grad(last)(y) @ push == pytest.approx(expected, rel=1e-5)
+    assert jax.grad(last)(y) @ push == pytest.approx(float(expected), rel=1e-5)
 
 
 def test_mistakes_are_named():
