@@ -35,6 +35,7 @@ from jaxsizer.kernels._smoothing._smoother import smooth
 # Standard errors by which a window's noise must exceed the average to count. Less would cost power
 # on normal noise, and more would let t₃ noise through; `benchmarks.time_series` measures both.
 _BURST_MARGIN = 1.5
+_OUTLYING = 12  # times the average square, which normal noise passes once in 2,000 values
 _LEAST_SCORE_VARIANCE = 1e-6  # scores have variance 1, so below this they are all alike
 
 
@@ -93,7 +94,7 @@ def dependent_mean_field(
         fitted = _fitted(design, noise, fit_noise(design.lattice, sample.y, wave=noise.wave))
     else:
         fitted = _known(design, gamma)
-    bursts = _burst_factor(sample, test) if noise.method == "calibrated" else 1
+    bursts = _burst_factor(sample, test, gamma is not None) if noise.method == "calibrated" else 1
     added = _covariate_variance(design, noise, test.gain)
     noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
     independent = test.field(sample, design.grid, design.bandwidths, white_roughness(design.order))
@@ -195,9 +196,13 @@ def _entry(fields: Field, index: Any) -> Field:
     return entry
 
 
-def _burst_factor(sample: Sample, test: SlopeTest) -> Array:
+def _burst_factor(sample: Sample, test: SlopeTest, known: bool) -> Array:
     """Return how far an outlier or a burst of noise raises the variance of each window."""
-    average = jnp.sum(squared_residuals(sample, find_ties(sample))) / jnp.sum(sample.used)
+    squares, count = squared_residuals(sample, find_ties(sample)), jnp.sum(sample.used)
+    average = jnp.sum(squares) / count
+    # An outlier has raised a fitted variance already. It leaves a known one as it was.
+    for _ in range(2 * known):
+        average = jnp.sum(jnp.minimum(squares, _OUTLYING * average)) / count
     local = divide(divide(test.standard_error, test.gain) ** 2, average, average > test.rounding**2)
     return jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / jnp.asarray(test.freedom)), 1)
 
