@@ -22,7 +22,9 @@ FAMILY_NAMES = {
     "long-memory": "long memory",
     "random-walk": "a random walk",
 }
-_SHORT = 100  # values, below which `benchmarks.time_series` finds too many false alarms
+# `benchmarks.time_series` holds the promise from 100 values. Of so many at random times, about a
+# tenth share a cell of time with another.
+_SHORT = 85
 _PLAUSIBLE = 0.05  # the probability below which a family is not worth the reader's time
 
 
@@ -75,6 +77,8 @@ def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
     sentences, found = [f"noise: {np.asarray(result.noise_model)[panel.at]}"], result.noise_families
     if found is None:
         return sentences
+    if np.isnan(np.asarray(result.p_value)[panel.at]):  # too few times to fit any noise
+        return []
     chances, p_values = found.probabilities[panel.at], found.p_values[panel.at]
 
     def families(chosen: NDArray[np.bool_]) -> list[str]:
@@ -113,6 +117,6 @@ def noise_remarks(result: "SizerMap") -> list[str]:
     if found is not None and (short := np.asarray(found.n_fitted) < _SHORT).any():
         remarks.append(
             f"With only {np.asarray(found.n_fitted)[short].min():.0f} separate times to fit the "
-            f"noise to, persistent noise gets colour more often than alpha; {_SHORT} are needed."
+            "noise to, persistent noise gets colour more often than alpha; about 100 are needed."
         )
     return remarks

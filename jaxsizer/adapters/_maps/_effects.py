@@ -43,7 +43,8 @@ def remove_effects(
     if seasons or covariates.names:
         removed = DOUBLE.each_series(inputs, lambda i: _fit(inputs, i, seasons, covariates))
         y, usable = np.stack([one.y for one in removed]), [removed[i] for i in inputs.usable]
-        names = [_season_words(seasons, usable)] * bool(seasons) + list(covariates.names)
+        names = [_season_words(seasons, usable)] if seasons else []
+        names += [f"the effect of {name}" for name in covariates.names]
     if not names and not detrend:
         return inputs, None
     y = y.copy()

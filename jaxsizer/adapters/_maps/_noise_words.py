@@ -50,7 +50,7 @@ def noise_verdicts(
         else:
             family = kernels.NOISE_OPTIONS.index(noise)
         names[at] = _family(builder, timing, own, family) + _set_aside(builder, series, timing, own)
-        if not coloured and colouring.any():
+        if colouring.any() and not (np.abs(found.state[at]) == 1).any():
             best = kernels.NOISE_OPTIONS[np.argmax(own.probabilities + colouring)]
             otherwise[at] = _colours(builder, series, field.under(best), found, at)
     return NoiseVerdicts(

@@ -56,11 +56,14 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
     terms, pairs, loads = range(TERMS), upper_pairs(TERMS), list(models.loads)
 
     def step(last: _State, cell: Any) -> tuple[_State, Any]:
-        move, white, values = cell
-        ahead = moved(*move, last.unexplained)
+        (kept, passed), white, values = cell
+        ahead = moved(kept, passed, last.unexplained)
         gains = materialise([one * last.precision for one in ahead])
-        half = [moved(*move, [last.explained[min(i, j), max(i, j)] for j in terms]) for i in terms]
-        whole = [moved(*move, [row[j] for row in half]) for j in terms]
+        half = [
+            moved(kept, passed, [last.explained[min(i, j), max(i, j)] for j in terms])
+            for i in terms
+        ]
+        whole = [moved(kept, passed, [row[j] for row in half]) for j in terms]
         explained = materialise_together(
             {(i, j): whole[i][j] + ahead[i] * gains[j] for i, j in pairs}
         )
@@ -68,7 +71,7 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
             loads[i] - sum(explained[min(i, j), max(i, j)] for j in terms) for i in terms
         ]
         precision = 1 / (jnp.maximum(sum(unexplained) + white * models.white, 0) + least)
-        forecasts = moved(*jax.tree.map(lambda by_model: by_model[None], move), last.means)
+        forecasts = moved([one[None] for one in kept], passed[None], last.means)
         means = materialise_together(
             [forecasts[j] + gains[j][None] * last.innovation for j in terms]
         )

@@ -142,10 +142,13 @@ def _weigh(
     volume = sums.log_determinant + jnp.sum(first.log_pivots, axis=0)
     volumes = volume[None] + jnp.cumsum(jnp.pad(slow.log_pivots, ((1, 0), (0, 0))), axis=0)
     freedom = jnp.maximum(cells.total - jnp.cumsum(counted, dtype=means.dtype)[_ALWAYS - 1 :], 0)
+    logs = -(volumes + freedom[:, None] * jnp.log(squares / squares[:, :1])) / 2
+    # Where only rounding errors are left, they are white noise, which is the first model.
+    noiseless = jnp.where(jnp.arange(len(volume)) == 0, 0, -cells.total)[None]
     fit = NoiseFit(
         cells=cells,
         models=models,
-        log_likelihoods=-(volumes + freedom[:, None] * jnp.log(squares / squares[:, :1])) / 2,
+        log_likelihoods=jnp.where(squares[:, :1] < 2 * least, noiseless, logs),
         variances=divide(squares, freedom[:, None]),
         freedom=freedom,
         components=components,

@@ -115,7 +115,9 @@ def test_uneven_times_take_a_duration_or_a_length(rng):
 def test_a_season_and_a_line_with_no_noise_leave_nothing():
     y = 0.1 * T + T % 12
     assert set(mapped(y, period=12).state.ravel()) <= {1, 2}
-    assert set(mapped(y, period=12, detrend=True).state.ravel()) <= {0, 2}
+    nothing = mapped(y, period=12, detrend=True)
+    assert set(nothing.state.ravel()) <= {0, 2}
+    assert nothing.noise_model == "white noise"
 
 
 def test_a_trend_that_is_a_covariates_gets_no_colour(rng):
@@ -126,7 +128,7 @@ def test_a_trend_that_is_a_covariates_gets_no_colour(rng):
     assert result.features() == []
     assert abs(result.covariates.coefficients[0] - 1) < 3 * result.covariates.standard_errors[0]
     assert "for a unit of flow" in repr(result)
-    assert "without flow" in result.plot().axes[1].get_title()
+    assert "without the effect of flow" in result.plot().axes[1].get_title()
     # Nothing can tell a line from the effect of a covariate that is a line.
     assert mapped(T / 40 + rng.normal(size=480), covariates=table.time).features() == []
     table["load"] += T / 100
