@@ -1,8 +1,7 @@
 """Fit seasons and covariates together with a series' trend and noise.
 
-A season is a sum of harmonics. It is fitted by least squares, which is efficient for sinusoids in
-stationary noise (Grenander, 1954), beside a polynomial and the jumps that the noise fit finds:
-without those, a trend would leave a sawtooth in it. Covariates are fitted under every noise model.
+The seasons are fitted beside the jumps that the noise fit finds, and the covariates under every
+noise model.
 """
 
 from __future__ import annotations
@@ -14,39 +13,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_factor, cho_solve
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, hashed, root
+from jaxsizer.kernels._core._arithmetic import divide, dot, root
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
-    Sample,
     as_pair,
     as_sample,
     gather_hints,
 )
-from jaxsizer.kernels._core._xla import blocks
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
 from jaxsizer.kernels._noise._model_fit import covariate_effects, fit_noise
+from jaxsizer.kernels._noise._seasons import SeasonFit, centred, fit_seasons, ridge_share
 from jaxsizer.kernels._noise._signal import (
-    COMPONENTS,
-    HIGHEST_DEGREE,
-    JUMP,
-    VALUES_PER_TERM,
     Components,
-    legendre,
 )
 
-_ROWS = 2048  # of the design at a time, so that a long series never holds all its harmonics
-_RIDGE, _RIDGE_ERRORS = 1e-11, 100  # added to a diagonal, as periods may share harmonics
 _FEWEST_TO_GROW = 4  # periods; in fewer, a season's growth cannot be told from a trend
-_CLEAR_GROWTH = 20  # twice its gain in log likelihood, which white noise passes once in 20,000
 # Of the trend that is fitted beside covariates. The noise models absorb the rest of it, and a
 # higher degree would leave nothing by which to tell a smooth covariate's effect.
 _COVARIATE_DEGREE = 3
-_SLOW = HIGHEST_DEGREE + 1 + COMPONENTS  # the columns of the trend, which come first
-_GROWTH = 2  # columns: the season times a line, and times a parabola
 
 
 @jax.tree_util.register_dataclass
@@ -88,17 +75,8 @@ class Effects:
     squares: Array
 
 
-class _Regression(NamedTuple):
-    """Of each covariate, and then y, on the trend and the seasons."""
-
-    seasons: Array  # axes target, row
-    residuals: Array
-    freedom: Array  # that the seasons take from the cells' means
-    growth: Array
-
-
 class _EffectsRound(NamedTuple):
-    regression: _Regression
+    regression: SeasonFit
     components: Components
     coefficients: Array
     covariance: Array
@@ -146,26 +124,26 @@ def fit_effects(
     most = jnp.broadcast_to(jnp.asarray(jnp.inf if steps is None else steps, y.dtype), len(cycles))
     resolved = jnp.arange(1, harmonics + 1, dtype=y.dtype)[None] <= most[:, None] / 2
     given = as_sample(y, y, weights, PRESORTED).weights
-    order = jnp.arange(len(y))
+    order = rows = jnp.arange(len(y))
     if not hints.presorted:
         order = jnp.argsort(jnp.where(given > 0, times, jnp.inf))
     sample = as_sample(times[order], y[order], given[order], PRESORTED)
     lattice, used = Lattice.of_times(sample, cells), sample.used[None]
     cycles = jnp.where(used, cycles[:, order], cycles[:, order[:1]])
     targets = jnp.where(used, jnp.concatenate([others[:, order], sample.y[None]]), 0)
-    targets = _centred(sample, targets)
+    targets = centred(sample, targets)
     sizes = lax.stop_gradient(root(dot(targets**2, sample.weights) / jnp.sum(sample.weights)))
     targets = divide(targets, sizes[:, None])
     periods = jnp.min(jnp.ptp(cycles, axis=1), initial=jnp.inf)
 
     def advance(before: _EffectsRound, _: None) -> tuple[_EffectsRound, None]:
         season = before.regression.seasons[-1] * (periods >= _FEWEST_TO_GROW)
-        found = _regress(lattice, targets, cycles, resolved, periods, before.components, season)
+        found = fit_seasons(lattice, targets, cycles, resolved, periods, before.components, season)
         return _fit_covariates(lattice, targets - found.seasons, found), None
 
     zero, count = jnp.zeros_like(y[0]), len(others)
     start = _EffectsRound(
-        _Regression(0 * targets, 0 * targets, zero, zero),
+        SeasonFit(0 * targets, 0 * targets, zero, zero),
         Components.none(y),
         jnp.zeros(count, y.dtype),
         jnp.zeros((count, count), y.dtype),
@@ -173,10 +151,7 @@ def fit_effects(
     # The second round knows the jumps, and the season whose height may change.
     fit, _ = lax.scan(advance, start, length=2 if len(cycles) else 1)
     found, mix = fit.regression, jnp.append(-fit.coefficients, 1)
-    unseasonal, back = (
-        targets - found.seasons,
-        jnp.zeros_like(order).at[order].set(jnp.arange(len(y))),
-    )
+    unseasonal, back = targets - found.seasons, jnp.zeros_like(order).at[order].set(rows)
     removed = sizes[-1] * (targets[-1] - dot(mix, unseasonal))
     squares = dot(dot(mix, found.residuals) ** 2, sample.weights)
     values, vectors = jnp.linalg.eigh(fit.covariance) if count else (mix[:0], fit.covariance)
@@ -184,7 +159,8 @@ def fit_effects(
     wave = jnp.zeros((len(y), 2), y.dtype)
     if len(cycles):
         angle = 2 * math.pi * (cycles[jnp.argmin(jnp.ptp(cycles, axis=1))] % 1)
-        wave = jnp.round(jnp.stack([jnp.cos(angle), jnp.sin(angle)], axis=1), 4)  # a zero stays one
+        # Rounded, so that the sine of a period of two steps is exactly 0.
+        wave = jnp.round(jnp.stack([jnp.cos(angle), jnp.sin(angle)], axis=1), 4)
     # A line over c periods shares 1 / c² of its sum of squares with their season.
     lost = (jnp.maximum(found.freedom - 2, 0) + count) / lattice.cells().total
     inflation = 1 / (jnp.maximum(1 - lost, 0.1) * (1 - 1 / jnp.maximum(periods, 1.5) ** 2))
@@ -211,88 +187,12 @@ def _table(name: str, values: ArrayLike | None, like: Array) -> Array:
     return table[None] if table.ndim == 1 else table.T
 
 
-def _centred(sample: Sample, rows: Array) -> Array:
-    means = dot(rows, sample.weights) / jnp.sum(sample.weights)
-    return jnp.where(sample.used[None], rows - means[:, None], 0)
-
-
-def _regress(
-    lattice: Lattice,
-    targets: Array,
-    cycles: Array,
-    resolved: Array,
-    periods: Array,
-    components: Components,
-    season: Array,
-) -> _Regression:
-    """Regress the `targets` on a trend, the jumps, the growth of a `season`, and harmonics.
-
-    `resolved` has axes season, harmonic, and marks those that are fitted.
-    """
-    sample, last = lattice.rows, len(lattice.totals) - 1
-    # A polynomial of a higher degree than there are periods could pass for the season.
-    degree = jnp.minimum(jnp.sum(sample.used) // VALUES_PER_TERM, jnp.rint(periods))
-    height = root(dot(season**2, sample.weights) / jnp.sum(sample.weights))
-    table = [lattice.position(sample.x), divide(season, height), cycles.T % 1]
-    rows = [blocks(one, min(_ROWS, len(season)), 0) for one in (*table, sample.weights, targets.T)]
-
-    def design(places: Array, season: Array, phases: Array) -> Array:
-        curves = legendre(2 * places / last - 1, jnp.maximum(degree, 1))
-        jumps = (components.kind == JUMP)[:, None] & (places[None] > components.place[:, None])
-        parts = [curves, jumps.astype(places.dtype), curves[1 : 1 + _GROWTH] * season[None]]
-        for phase, own in zip(phases.T, resolved, strict=True):
-            parts += [jnp.where(own[:, None], waves, 0) for waves in _harmonics(phase, len(own))]
-        return jnp.concatenate(parts)
-
-    def add(sums: Array, part: list[Array]) -> tuple[Array, None]:
-        columns, (weights, values) = design(*part[:3]), part[3:]
-        return sums + dot(columns * weights[None], jnp.concatenate([columns.T, values], 1)), None
-
-    width = _SLOW + _GROWTH + 2 * resolved.size
-    sums, _ = lax.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
-    ridge = max(_RIDGE, _RIDGE_ERRORS * epsilon(sums)) * sums[0, 0]
-    identity = jnp.eye(width, dtype=sums.dtype)
-    growing = (jnp.arange(width) >= _SLOW) & (jnp.arange(width) < _SLOW + _GROWTH)
-
-    def solve(kept: Array) -> tuple[Array, Array]:
-        factor = cho_factor(kept[:, None] * sums[:, :width] * kept[None] + ridge * identity)
-        solved = cho_solve(factor, jnp.concatenate([identity, kept[:, None] * sums[:, width:]], 1))
-        return jnp.diagonal(solved), solved[:, width:].T
-
-    # Growth is fitted only where it is clear, since it would otherwise take up slow noise.
-    options = jax.vmap(solve)(jnp.stack([~growing, growing | True]).astype(sums.dtype))
-    steady, changing = jnp.sum(sample.weights) - dot(options[1][:, -1], sums[:, -1])
-    clear = (steady - changing) * jnp.sum(sample.used) > _CLEAR_GROWTH * changing
-    variances, coefficients = (one[clear.astype(jnp.int32)] for one in options)
-    # A season of random signs shows how much of any season lies between the cells.
-    seasonal = (jnp.arange(width) >= _SLOW).astype(sums.dtype)
-    probe = seasonal * ~growing * (hashed(jnp.arange(width)) % 2 * 2 - 1).astype(sums.dtype)
-    mixes = jnp.concatenate([coefficients, coefficients * seasonal[None], probe[None]])
-    fits = lax.map(lambda part: dot(mixes, design(*part)), rows[:3])
-    fits = fits.swapaxes(0, 1).reshape(len(mixes), -1)[:, : len(season)]
-    between = dot(lattice.totals, lattice.means(fits[-1]) ** 2)
-    rank = dot(seasonal, 1 - ridge * variances)
-    return _Regression(
-        seasons=_centred(sample, fits[len(targets) : -1]),
-        residuals=targets - fits[: len(targets)],
-        freedom=rank * divide(between, dot(sample.weights, fits[-1] ** 2)),
-        growth=divide(coefficients[-1, _SLOW], height),
-    )
-
-
-def _harmonics(phase: Array, count: int) -> tuple[Array, Array]:
-    """Return the cosines and the sines as rows, by sums of angles, which are cheap."""
-    turn = lax.complex(jnp.cos(2 * math.pi * phase), jnp.sin(2 * math.pi * phase))
-    powers = lax.scan(lambda power, _: (power * turn, power), turn, length=count)[1]
-    return powers.real, powers.imag
-
-
-def _fit_covariates(lattice: Lattice, targets: Array, regression: _Regression) -> _EffectsRound:
+def _fit_covariates(lattice: Lattice, targets: Array, regression: SeasonFit) -> _EffectsRound:
     """Start from least squares on the rows, and correct that under the cells' noise."""
     sample, count = lattice.rows, len(targets) - 1
     targets, rests = lax.stop_gradient((targets, regression.residuals))
     # A trace of the trend stays in, so that a covariate which is all trend gets it.
-    trace = max(_RIDGE, _RIDGE_ERRORS * epsilon(rests)) ** 0.5
+    trace = ridge_share(rests) ** 0.5
     gram = sum(dot(one * sample.weights[None], one.T) for one in (rests, trace**0.5 * targets))
     gram = lax.stop_gradient(gram / jnp.sum(sample.weights)) + trace**2 * jnp.eye(
         count + 1, dtype=rests.dtype

@@ -34,8 +34,8 @@ from jaxsizer.kernels._noise._signal import (
 )
 
 # What a component must add to the log likelihood, beyond the log of a sinusoid's cycles or of the
-# places for a jump. Noise then gets one in about 2 series of 100. A jump is hard to tell from long
-# memory: at a price of 2, the Nile's drop in 1898 is taken for that.
+# places for a jump. A cheaper sinusoid raises the false alarms of `benchmarks.time_series` at
+# n = 100. A jump is hard to tell from long memory: at 2, the Nile's drop in 1898 is taken for that.
 _SINUSOID_PENALTY, _JUMP_PENALTY = 8.25, 1.5
 _PARABOLA_PENALTY = 2.0  # that of a jump's rival, which is the better account of a smooth trend
 # Beyond a cubic, each degree needs this many values. With 8, the polynomial absorbs so much slow
