@@ -38,8 +38,9 @@ from jaxsizer.kernels._noise._signal import (
 # n = 100. A jump is hard to tell from long memory: at 2, the Nile's drop in 1898 is taken for that.
 _SINUSOID_PENALTY, _JUMP_PENALTY = 8.25, 1.5
 _PARABOLA_PENALTY = 2.0  # that of a jump's rival, which is the better account of a smooth trend
-# Beyond a cubic, each degree needs this many values. With 8, the polynomial absorbs so much slow
-# noise that AR(0.9) plus white noise colours a tenth of the maps at n = 100.
+# Beyond a quartic, each degree needs about this many values. With 8, the polynomial absorbs so much
+# slow noise that AR(0.9) plus white noise colours a tenth of the maps at n = 100. With more, the
+# valleys of short real series are taken for noise.
 _VALUES_PER_DEGREE = 16
 _ALWAYS = 4 + 2 * COMPONENTS  # columns: the constant, a season's wave, the components and the line
 _CURVES = HIGHEST_DEGREE - 1
@@ -69,8 +70,9 @@ class _Round(NamedTuple):
 
 
 def highest_degree(cells: Cells, least: int) -> Array:
-    cubic = jnp.minimum(cells.total // VALUES_PER_TERM, 3)
-    return jnp.clip(jnp.maximum(cells.total // _VALUES_PER_DEGREE, cubic), least, HIGHEST_DEGREE)
+    quartic = jnp.minimum(cells.total // VALUES_PER_TERM, 4)
+    wanted = jnp.maximum(jnp.rint(cells.total / _VALUES_PER_DEGREE), quartic)
+    return jnp.clip(wanted, least, HIGHEST_DEGREE)
 
 
 def fit_noise(

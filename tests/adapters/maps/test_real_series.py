@@ -43,7 +43,7 @@ def test_sediment_cores(shared_table):
     lake = js.time_series_sizer("year", "d15N", data=shared_table("data/small_water.csv"))
     (fall,) = lake.feature_table().itertuples()
     assert fall.kind == "fall"
-    assert 1935 < fall.location < fall.last < 1980
+    assert 1935 < fall.first < fall.last < 1980
     assert "only 48 separate times" in repr(lake)
     table = shared_table("data/fossil.csv")
     (valley,) = (
