@@ -44,6 +44,7 @@ _HOMES = {
         "Curves",
         "DependenceWarning",
         "Depth",
+        "ExtrapolationWarning",
         "Feature",
         "Groups",
         "JaxsizerWarning",
@@ -51,7 +52,9 @@ _HOMES = {
         "PilotMaps",
         "Selection",
         "SizerMap",
+        "SmoothnessWarning",
         "SuspectDataWarning",
+        "ThinTailWarning",
     ),
 }
 

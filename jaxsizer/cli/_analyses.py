@@ -65,7 +65,10 @@ def _curves(options: Namespace) -> Analysis:
     if stray := [name for name in given if name not in taken]:
         other = "--mean" if options.mean else f"--method {options.method}"
         raise ValueError(f"--{stray[0].replace('_', '-')} cannot go with {other}")
-    return Analysis(function, given)
+    if options.alpha is not None and options.band is None:
+        raise ValueError("--alpha is for --band")
+    asked = {"band": options.band, "alpha": options.alpha}
+    return Analysis(function, given | {name: v for name, v in asked.items() if v is not None})
 
 
 def run_analysis(analysis: Analysis, columns: "Columns") -> Any:

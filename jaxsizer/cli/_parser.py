@@ -127,6 +127,14 @@ def _add_curves(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="local, spline, trend: keep the levels apart (default: for trend only)",
     )
+    add(
+        "--band",
+        nargs="?",
+        const="pointwise",
+        choices=["pointwise", "simultaneous"],
+        help="add a confidence band (default: pointwise)",
+    )
+    add("--alpha", type=float, help="the chance that the band misses (default: 0.05)")
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:

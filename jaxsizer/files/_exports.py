@@ -86,7 +86,8 @@ def _describe(result: Curves, panel: Any) -> dict[str, Any]:
     for name in ("bandwidth", "width", "penalty", "objective", "duality_gap"):
         if (values := getattr(result, name)) is not None:
             record[name] = np.asarray(values)[panel.at]
-    return record | {"converged": result.converged[panel.at].all()}
+    band = {} if result.band is None else {"band": result.band, "alpha": result.alpha}
+    return record | {"converged": result.converged[panel.at].all()} | band
 
 
 def _plain(value: Any) -> Any:

@@ -27,6 +27,8 @@ _CLASSES: dict[str, type] = {
     "Depth": results.Depth,
     "Groups": results.Groups,
     "PilotMaps": results.PilotMaps,
+    "Recipe": results.Recipe,
+    "RowIndex": results.RowIndex,
     "Selection": results.Selection,
     "Sensitivity": results.Sensitivity,
     "SizerMap": results.SizerMap,

@@ -7,13 +7,17 @@ A map is three stages: a field, such as `mean_field`, then `calibrate`, then `co
 """
 
 from jaxsizer.kernels._core._sample import Hints
+from jaxsizer.kernels._curves._bands import confidence_band
 from jaxsizer.kernels._curves._bandwidth_choice import select_bandwidth
+from jaxsizer.kernels._curves._centiles import centile
 from jaxsizer.kernels._curves._depth import functional_depth
 from jaxsizer.kernels._curves._evaluation import evaluate_spline, evaluate_trend
+from jaxsizer.kernels._curves._held_out import held_out_loss
 from jaxsizer.kernels._curves._location_scale import LocationScaleFit, location_scale_quantile
 from jaxsizer.kernels._curves._penalty_choice import select_penalty
 from jaxsizer.kernels._curves._rearrangement import rearrange
 from jaxsizer.kernels._curves._selection import Choice
+from jaxsizer.kernels._curves._spacing import least_bandwidths
 from jaxsizer.kernels._curves._spline import SplineFit, quantile_spline
 from jaxsizer.kernels._curves._spline_choice import select_spline_penalty
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
@@ -86,14 +90,18 @@ __all__ = [
     "arma_autocovariance",
     "autocovariance",
     "calibrate",
+    "centile",
     "colour",
+    "confidence_band",
     "dependence_check",
     "evaluate_spline",
     "evaluate_trend",
     "fgn_autocovariance",
     "fit_effects",
     "functional_depth",
+    "held_out_loss",
     "interpolate",
+    "least_bandwidths",
     "local_mean",
     "local_quantile",
     "location_scale_quantile",

@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas
 from jaxsizer.results import Curves, Depth
+from jaxsizer.results._curve_summary import band_name
 from jaxsizer.results._curves import SPREAD
 from jaxsizer.results._data import Panel
 from jaxsizer.results._units import as_numbers, is_timed, time_unit
@@ -30,7 +32,7 @@ def draw_curves(result: Curves, ax: Any, series: Any, legend: bool) -> Figure:
         lines = _draw_levels(axes, result, panels, axis, fan=True)
         _label(axes, axis, panels[0].series, result.data.y_label if canvas.starts_row(i) else "")
     if legend:
-        canvas.legend(lines)
+        canvas.legend([*lines, *_band_key(result, lines)])
     return canvas.figure
 
 
@@ -40,8 +42,11 @@ def _draw_together(result: Curves, ax: Any, series: Any, legend: bool) -> Figure
     style: dict[str, Any] = {} if few else {"color": INK, "alpha": 0.3, "linewidth": 0.7}
     curves = np.stack([result.fit[panel.at] for panel in panels])
     lines = axes.plot(*_ascending(axis.places(result.x), curves), **style)
+    for panel, line in zip(panels, lines, strict=True):
+        _draw_band(axes, result, panel, axis, line.get_color())
     level = panels[0].quantile
     title = result.measure if level is None else f"quantile {level:g}"
+    title += "" if result.band is None else f", each with its {band_name(result)}"
     _label(axes, axis, title, "" if result.data.series else result.data.y_label)
     if legend and few and result.data.series:
         canvas.legend(lines, [str(panel.series) for panel in panels])
@@ -66,7 +71,7 @@ def draw_baseline(result: Curves, quantile: float | None, ax: Any, series: Any) 
             upper.set_ylabel(panels[0].series or result.data.y_label, **PLAIN)
             axis.decorate(upper, labelled=False)
     if upper is not None:
-        canvas.legend(lines)
+        canvas.legend([*lines, *_band_key(result, lines)])
     return canvas.figure
 
 
@@ -146,14 +151,34 @@ def _draw_levels(
     ax: Axes, result: Curves, panels: list[Panel], axis: XAxis, fan: bool
 ) -> list[Line2D]:
     x, curves = _ascending(axis.places(result.x), np.stack([result.fit[p.at] for p in panels]))
-    for outer in range(len(panels) // 2 if fan else 0):
+    for outer in range(len(panels) // 2 if fan and result.band is None else 0):
         band = curves[:, outer], curves[:, -1 - outer]
         ax.fill_between(x, *band, color=INK, alpha=0.09, linewidth=0, rasterized=len(x) > 5000)
     lines = []
     for panel, curve, colour in zip(panels, curves.T, _level_colours(len(panels)), strict=True):
         style: dict[str, Any] = {"marker": "o" if len(x) == 1 else "", "linewidth": 1.4}
         lines += ax.plot(x, curve, color=colour, label=panel._replace(series=None).title, **style)
+        _draw_band(ax, result, panel, axis, colour)
     return lines
+
+
+def _band_style(colour: Any) -> dict[str, Any]:
+    """Dashed edges and the level's own colour set a band apart from the grey fan."""
+    face, edge = mpl.colors.to_rgba(colour, 0.2), mpl.colors.to_rgba(colour, 0.9)
+    return {"facecolor": face, "edgecolor": edge, "linestyle": "--", "linewidth": 0.7}
+
+
+def _draw_band(ax: Axes, result: Curves, panel: Panel, axis: XAxis, colour: Any) -> None:
+    if result.lower is None or result.upper is None:
+        return
+    bounds = np.stack([result.lower[panel.at], result.upper[panel.at]])
+    x, edges = _ascending(axis.places(result.x), bounds)
+    ax.fill_between(x, *edges.T, rasterized=len(x) > 5000, zorder=1.9, **_band_style(colour))
+
+
+def _band_key(result: Curves, lines: list[Line2D]) -> list[Patch]:
+    colour = lines[0].get_color() if len(lines) == 1 else "0.4"
+    return [] if result.band is None else [Patch(label=band_name(result), **_band_style(colour))]
 
 
 def _label(ax: Axes, axis: XAxis, title: str | None, y_label: str) -> None:

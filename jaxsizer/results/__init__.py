@@ -1,19 +1,23 @@
 """Frozen results that describe, tabulate and draw themselves."""
 
-from jaxsizer.results._curves import Curves, Selection
+from jaxsizer.results._curves import Curves, Recipe, Selection
 from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
 from jaxsizer.results._features import Feature
 from jaxsizer.results._groups import Groups
 from jaxsizer.results._noise import CovariateEffects, Sensitivity
+from jaxsizer.results._row_index import RowIndex
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
 from jaxsizer.results._warnings import (
     ConvergenceWarning,
     DependenceWarning,
+    ExtrapolationWarning,
     JaxsizerWarning,
     MissingDataWarning,
+    SmoothnessWarning,
     SuspectDataWarning,
+    ThinTailWarning,
 )
 
 __all__ = [
@@ -24,13 +28,18 @@ __all__ = [
     "Data",
     "DependenceWarning",
     "Depth",
+    "ExtrapolationWarning",
     "Feature",
     "Groups",
     "JaxsizerWarning",
     "MissingDataWarning",
     "PilotMaps",
+    "Recipe",
+    "RowIndex",
     "Selection",
     "Sensitivity",
     "SizerMap",
+    "SmoothnessWarning",
     "SuspectDataWarning",
+    "ThinTailWarning",
 ]

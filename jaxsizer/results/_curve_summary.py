@@ -24,12 +24,16 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
     return "\n".join([head, *lines])
 
 
+def band_name(result: "Curves") -> str:
+    return f"{100 * (1 - (result.alpha or 0)):g}% {result.band} confidence band"
+
+
 def _line(result: "Curves", panel: Panel) -> str:
     if cause := result.data.why_skipped(panel):
         return f"{panel.series}: not analysed, as {cause}"
     fit = result.fit[panel.at]
     fit = fit[~np.isnan(fit)]
-    parts = [f"from {fit.min():.4g} to {fit.max():.4g}" if fit.size else "no fit"]
+    parts = [f"between {fit.min():.4g} and {fit.max():.4g}" if fit.size else "no fit"]
     for name in ("bandwidth", "width", "penalty"):
         if (values := getattr(result, name)) is None:
             continue
@@ -42,5 +46,8 @@ def _line(result: "Curves", panel: Panel) -> str:
             parts[-1] += f" (by {result.selection.rule}{least})"
     if result.knots is not None and result.at_data:
         parts.append(f"{np.count_nonzero(result.knots[panel.at]):,} knots")
+    if result.lower is not None and result.upper is not None and fit.size:
+        margin = np.nanmedian(result.upper[panel.at] - result.lower[panel.at]) / 2
+        parts.append(f"{band_name(result)}, typically ± {margin:.3g}")
     title = panel.title if panel.quantile is not None else panel.named(result.measure)
     return f"{title}: {'; '.join(parts)}"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._curve_summary import summarise
 from jaxsizer.results._data import Data, Frozen, Panel, Result
+from jaxsizer.results._row_index import RowIndex
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,22 +38,38 @@ class Selection(Frozen):
     degrees_of_freedom: NDArray[np.float64] | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recipe(Frozen):
+    """What `predict` needs to fit the curves again, beyond their data, settings and smoothness.
+
+    Attributes:
+        weights: Axes series, row; or None.
+        options: Further arguments of the function.
+    """
+
+    weights: NDArray[np.float64] | None
+    options: dict[str, Setting]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Curves(Result):
     """Curves of the mean or of quantiles.
 
-    `fit`, `derivative`, `converged` and `knots` have axes [series,] [quantile,] location. The
-    fields from `bandwidth` to `duality_gap` have axes [series,] [quantile]. A field that the method
-    does not have is None.
+    `fit`, `lower`, `upper`, `derivative`, `converged` and `knots` have axes [series,] [quantile,]
+    location. The fields from `bandwidth` to `duality_gap` have axes [series,] [quantile]. A field
+    that the method does not have is None.
 
     Attributes:
         x: The locations: `at`, or else the data's own x in the caller's order.
         quantiles: The levels, one level, or None.
         fit: NaN where the data determine no value.
+        lower, upper: The confidence band for the true curve, if one was asked for.
+        band, alpha: Its kind, "pointwise" or "simultaneous", and its chance of a miss.
         derivative: The local slope, per unit of x, or per day if x holds dates.
         converged: Whether the fit converged.
         knots: Where a trend filter's difference is not 0, marked at the difference's first point.
         bandwidth: In the units of x.
+        scale_bandwidth: That of the scale of location-scale curves.
         width: A count of points, or a duration.
         penalty: The λ of a trend filter or a spline.
         objective: The value that was minimised.
@@ -64,6 +81,8 @@ class Curves(Result):
         at_data: Whether the locations are the data's own.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
+        recipe: For `predict`. It is None in a file from a release that had none.
+        index: That of pandas input, for `to_frame`.
     """
 
     x: Any
@@ -84,6 +103,13 @@ class Curves(Result):
     at_data: bool
     n_used: Any
     data: Data
+    lower: NDArray[np.float64] | None = None
+    upper: NDArray[np.float64] | None = None
+    band: str | None = None
+    alpha: float | None = None
+    scale_bandwidth: Any = None
+    recipe: Recipe | None = None
+    index: RowIndex | None = None
 
     @property
     def residuals(self) -> NDArray[np.float64]:
@@ -97,6 +123,32 @@ class Curves(Result):
     def _has_residuals(self) -> bool:
         return self.at_data and self.measure != SPREAD
 
+    def predict(self, x: Any) -> NDArray[np.float64]:
+        """Return the curves at new x, with the axes of `fit`, at the smoothness that they have.
+
+        Levels that would cross are put in order. A missing x gives NaN, and one outside the data
+        an `ExtrapolationWarning`.
+
+        Example:
+            >>> import jaxsizer as js
+            >>> curves = js.local_mean("horsepower", "mpg", 15, data=js.datasets.cars())
+            >>> curves.predict([100]).round(1).tolist()
+            [22.2]
+        """
+        from jaxsizer.adapters._curves._prediction import predict
+
+        return predict(self, x)
+
+    def centile(self, x: Any, y: Any) -> NDArray[np.float64]:
+        """Return the level, from 0 to 1, at which each new point lies: 0.03 is the third centile.
+
+        It is interpolated between the fitted levels as for normal noise, and extrapolated beyond
+        them. So fit several, and include those that matter. The axes are [series,] point.
+        """
+        from jaxsizer.adapters._curves._prediction import centile
+
+        return centile(self, x, y)
+
     def iqr(self) -> "Curves":
         """Return the interquartile range, from curves whose levels include 0.25 and 0.75."""
         if self.quantiles is None or not np.isin([0.25, 0.75], self.quantiles).all():
@@ -104,7 +156,8 @@ class Curves(Result):
         low, high = self.level_index(0.25), self.level_index(0.75)
         slope = self.derivative
         per_level = ("knots", "bandwidth", "width", "penalty", "objective", "duality_gap")
-        dropped: dict[str, Any] = dict.fromkeys((*per_level, "selection"))
+        banded = ("lower", "upper", "band", "alpha", "scale_bandwidth")
+        dropped: dict[str, Any] = dict.fromkeys((*per_level, *banded, "selection"))
         return replace(
             self,
             quantiles=None,
@@ -135,8 +188,16 @@ class Curves(Result):
         """List the curves held here. A panel's `at` picks its arrays, as in `fit[panel.at]`."""
         return self.data.panels(self.quantiles, series)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """Return a long table, with one row for each series, level and location."""
+    def to_frame(self, *, index: bool = False) -> "pd.DataFrame":
+        """Return a long table, with one row for each series, level and location.
+
+        With `index=True` its rows have the labels of the pandas input, so it joins back onto that.
+        """
+        if index and self.index is None:
+            raise ValueError(
+                "these curves hold no index: that needs pandas input, no at=, and for a saved "
+                "result, a release that kept it"
+            )
         own = self._has_residuals
         y = self.data.y[..., None, :] if np.ndim(self.quantiles) else self.data.y
         columns = {
@@ -146,12 +207,18 @@ class Curves(Result):
             "derivative": self.derivative,
             "knot": self.knots,
             "converged": self.converged,
+            "lower": self.lower,
+            "upper": self.upper,
         }
-        return self.data.long_table(self.quantiles, {"x": self.x}, columns)
+        table = self.data.long_table(self.quantiles, {"x": self.x}, columns)
+        if index and self.index is not None:
+            table.index = self.index.repeated(len(table) // len(self.x))
+        return table
 
     def plot(self, ax: Any = None, *, series: Any = None, legend: bool = True) -> "Figure":
         """Draw the curves over the data, as a fan if there are several levels.
 
+        A confidence band has its level's colour and dashed edges, and takes the place of the fan.
         Each series gets a panel. Interquartile ranges, and more than 12 series at one level, share
         one panel without the data.
 

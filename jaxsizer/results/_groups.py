@@ -71,9 +71,13 @@ class Groups(Result, Mapping[Any, Any]):
             parts.append(f"... and {rest} more; see .summary()")
         return "\n\n".join(parts)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """Return the groups' long tables as one."""
-        return self._joined([result.to_frame() for result in self.results])
+    def to_frame(self, *, index: bool = False) -> "pd.DataFrame":
+        """Return the groups' long tables as one. Curves can carry the caller's `index`."""
+        if not index:
+            return self._joined([result.to_frame() for result in self.results])
+        if isinstance(self.results[0], SizerMap):
+            raise ValueError("index=True is for curves; a map's rows are its pixels")
+        return self._joined([result.to_frame(index=True) for result in self.results], index)
 
     def feature_table(self, per: Any = None) -> "pd.DataFrame":
         """Return the maps' `SizerMap.feature_table` as one."""
@@ -123,12 +127,13 @@ class Groups(Result, Mapping[Any, Any]):
             f"{group_name(self.by, label)}: not analysed, as {why}" for label, why in self.skipped
         ]
 
-    def _joined(self, tables: "list[pd.DataFrame]") -> "pd.DataFrame":
+    def _joined(self, tables: "list[pd.DataFrame]", index: bool = False) -> "pd.DataFrame":
         import pandas as pd
 
         for label, table in zip(self.labels, tables, strict=True):
-            table.insert(0, "group", pd.Series([label] * len(table)))
-        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+            table.insert(0, "group", pd.Series([label] * len(table), table.index))
+        filled = [table for table in tables if len(table)]
+        return pd.concat(filled or tables[:1], ignore_index=not index)
 
 
 def group_name(by: tuple[str, ...], label: Any) -> str:

@@ -27,6 +27,18 @@ class SuspectDataWarning(JaxsizerWarning):
     """Rows look like copies of others, or a value like a code for a missing one."""
 
 
+class SmoothnessWarning(JaxsizerWarning):
+    """A bandwidth, width or penalty was chosen at an end of those that were tried."""
+
+
+class ExtrapolationWarning(JaxsizerWarning):
+    """A curve was asked for outside the range of its data."""
+
+
+class ThinTailWarning(JaxsizerWarning):
+    """Too few points lie beyond a level for its band to keep its promise."""
+
+
 Held = list[tuple[str, type[JaxsizerWarning]]]
 _held: ContextVar[Held | None] = ContextVar("held", default=None)
 

@@ -8,18 +8,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
+from jaxsizer.adapters._curves._bands import FEWEST_FOR_A_BAND, BandRequest, warn_of_thin_tails
+from jaxsizer.adapters._curves._range_ends import warn_at_range_ends
+from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
+from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
-from jaxsizer.results import ConvergenceWarning, Curves, MissingDataWarning, Selection
+from jaxsizer.results import (
+    ConvergenceWarning,
+    Curves,
+    ExtrapolationWarning,
+    MissingDataWarning,
+    Recipe,
+    RowIndex,
+    Selection,
+)
 from jaxsizer.results._curves import Setting
+from jaxsizer.results._units import write_place
 from jaxsizer.results._warnings import warn
 
 FEWEST_TO_CHOOSE = 10  # points, for a choice of width or penalty: two for each of five folds
+_ON_THE_EDGE = 1e-12  # of the range of x: rounding must not put its ends outside
 
 
 class AtLocations(NamedTuple):
@@ -29,12 +43,15 @@ class AtLocations(NamedTuple):
     converged: NDArray[np.bool_]
     derivative: Floats | None = None
     knots: NDArray[np.bool_] | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
 
 
 class ByLevel(NamedTuple):
     """What else `Curves` holds of them, in the user's units: one value, or one for each level."""
 
     bandwidth: Any = None
+    scale_bandwidth: Any = None
     width: Any = None
     penalty: Floats | None = None
     objective: Floats | None = None
@@ -51,7 +68,7 @@ class Search(NamedTuple):
 
 class Fitted(NamedTuple):
     series: Series
-    curves: AtLocations
+    evaluate: Callable[[Floats], AtLocations]  # at ascending, distinct places
     by_level: ByLevel
     search: Search | None = None
 
@@ -61,13 +78,24 @@ class ChoiceRule(NamedTuple):
 
     parameter: str
     name: str
+    smoothest: str | None  # what the stiffest candidate fits, or None if an end is no cause to warn
 
 
 class CurveBuilder:
     """`locations` are the distinct places to fit, scaled and ascending."""
 
-    def __init__(self, runner: Runner, inputs: Inputs, at: Any, quantiles: Floats | None) -> None:
-        self.runner, self.inputs, self.quantiles = runner, inputs, quantiles
+    def __init__(
+        self,
+        runner: Runner,
+        inputs: Inputs,
+        at: Any,
+        quantiles: Floats | None,
+        band: BandRequest | None,
+    ) -> None:
+        if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
+            raise ValueError("quantiles of 0 and 1 have no confidence band")
+        inputs = without_fill_values(inputs, mean=quantiles is None)
+        self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data = at is None
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
@@ -88,14 +116,10 @@ class CurveBuilder:
     def series(self, index: int) -> Series:
         return self.runner.series(self.inputs, index, settle_ties=True)
 
-    def check_choosable(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
-        for index in self.inputs.usable:
-            if (count := np.count_nonzero(self.inputs.used[index])) < fewest:
-                self.inputs.give_up(
-                    index,
-                    f"there are too few points to choose a {name}: {count}, where {fewest} are "
-                    f"needed; give a {name}",
-                )
+    def prepare_to_choose(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
+        """Leave out copied rows, which would confirm each other, and check that enough are left."""
+        self.inputs = without_copies(self.inputs)
+        _require(self.inputs, fewest, f"to choose a {name}", f"give a {name}")
 
     def run(
         self,
@@ -103,23 +127,47 @@ class CurveBuilder:
         settings: Mapping[str, Setting],
         estimator: Callable[[int], Fitted],
         rule: ChoiceRule,
+        **options: Setting | None,
     ) -> Curves:
-        """Build the result, given a function that fits the series at one position."""
+        """Build the result, given a function that fits the series at one position.
+
+        `options` are the arguments beyond the `settings` that another fit would need.
+        """
+        inputs, band = self.inputs, self.band
+        evidence = inputs if band is None else without_copies(inputs)
+        if band is not None:
+            _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
 
         def analyse(index: int) -> tuple[AtLocations, ByLevel, Search | None]:
             fitted = estimator(index)
-            curves = fitted.curves
-            if settings.get("non_crossing"):
-                curves = self._rearranged(curves)
-            return self._in_user_units(curves, fitted.series), fitted.by_level, fitted.search
 
-        parts = self.runner.each_series(self.inputs, analyse)
-        curves, by_level, searches = zip(*parts, strict=True)
+            def evaluate(places: Floats) -> AtLocations:
+                ordered = outside(inputs, index, places) | bool(settings.get("non_crossing"))
+                curves = self._rearranged(fitted.evaluate(places), ordered)
+                return self._in_user_units(curves, fitted.series)
+
+            curves = evaluate(self.locations)
+            if band is not None:
+                own = np.setdiff1d(inputs.x[inputs.used[index]], self.locations)
+                places, fits = np.append(self.locations, own), curves.fit
+                if len(own):
+                    fits = np.concatenate([fits, evaluate(own).fit], axis=1)
+                order, levels = np.argsort(places), None if self.quantiles is None else self.levels
+                bounds = band.bounds(evidence, index, places[order], fits[:, order], levels)
+                lower, upper = (v[:, np.argsort(order)[: len(self.locations)]] for v in bounds)
+                curves = curves._replace(lower=lower, upper=upper)
+            return self._at_rows(curves), fitted.by_level, fitted.search
+
+        curves, by_level, searches = zip(*self.runner.each_series(inputs, analyse), strict=True)
         arrays, levels, selection = self._gathered(curves, 1), self.quantiles, None
         if searches[0] is not None:
             tables = self._gathered(searches, 1)
             selection = Selection(parameter=rule.parameter, rule=rule.name, **tables)
-        self._warn([curves[index] for index in self.inputs.usable])
+            if rule.smoothest is not None:
+                criteria = {index: searches[index].criterion for index in inputs.usable}
+                warn_at_range_ends(inputs, criteria, self.levels, rule.parameter, rule.smoothest)
+        self._warn([curves[index] for index in inputs.usable], evidence)
+        given = {name: value for name, value in options.items() if value is not None}
         return Curves(
             x=self.shown,
             quantiles=levels if levels is None or levels.ndim else float(levels),
@@ -128,8 +176,12 @@ class CurveBuilder:
             settings=dict(settings),
             measure="mean" if levels is None else "quantile",
             at_data=self.at_data,
-            n_used=self.inputs.n_used,
-            data=self.inputs.recorded(),
+            n_used=inputs.n_used,
+            data=inputs.recorded(),
+            band=None if band is None else band.kind,
+            alpha=None if band is None else band.alpha,
+            recipe=Recipe(weights=inputs.weights, options=given),
+            index=RowIndex.of(inputs.index) if self.at_data and inputs.index is not None else None,
             **arrays,
             **self._gathered(by_level, 0),
         )
@@ -150,10 +202,10 @@ class CurveBuilder:
 
         return {name: gather(name) for name, v in parts[0]._asdict().items() if v is not None}
 
-    def _rearranged(self, curves: AtLocations) -> AtLocations:
-        """Sort the levels' fits at the locations where they cross. Knots keep their levels."""
+    def _rearranged(self, curves: AtLocations, where: NDArray[np.bool_]) -> AtLocations:
+        """Sort the levels' fits at those of these places where they cross. Knots stay."""
         ascending = curves.fit[np.argsort(self.levels, kind="stable")]
-        crossed = np.flatnonzero((ascending < np.fmax.accumulate(ascending)).any(axis=0))
+        crossed = np.flatnonzero(where & (ascending < np.fmax.accumulate(ascending)).any(axis=0))
         if not crossed.size:
             return curves
         moving = curves._replace(knots=None)
@@ -174,7 +226,9 @@ class CurveBuilder:
             fit = series.centre + series.scale * fit
         if slope is not None:
             slope = series.scale / self.inputs.axis.extent * slope.astype(np.float64)
-        curves = curves._replace(fit=fit, derivative=slope)
+        return curves._replace(fit=fit, derivative=slope)
+
+    def _at_rows(self, curves: AtLocations) -> AtLocations:
         if np.array_equal(self.position, np.arange(len(self.locations))):
             return curves
 
@@ -184,13 +238,15 @@ class CurveBuilder:
             return np.where(self.placed, values[:, self.position], unplaced)
 
         return AtLocations(
-            fit=at_rows(fit, np.nan),
+            fit=at_rows(curves.fit, np.nan),
             converged=at_rows(curves.converged, True),
-            derivative=at_rows(slope, np.nan),
+            derivative=at_rows(curves.derivative, np.nan),
             knots=at_rows(curves.knots, False),
+            lower=at_rows(curves.lower, np.nan),
+            upper=at_rows(curves.upper, np.nan),
         )
 
-    def _warn(self, curves: list[AtLocations]) -> None:
+    def _warn(self, curves: list[AtLocations], evidence: Inputs) -> None:
         size = sum(one.fit.size for one in curves)
         unsettled = (np.broadcast_to(~one.converged, one.fit.shape) for one in curves)
         if failed := sum(map(np.count_nonzero, unsettled)):
@@ -202,11 +258,47 @@ class CurveBuilder:
                 f"`converged` marks; {cure}",
                 ConvergenceWarning,
             )
-        if empty := sum(np.count_nonzero(np.isnan(one.fit) & self.placed) for one in curves):
-            warn(
-                f"{empty:,} of the {size:,} fits are NaN, as too few points lie near them",
-                MissingDataWarning,
-            )
+        warn_if_empty(np.stack([one.fit for one in curves]), self.placed)
+        if not self.at_data:
+            warn_if_outside(self.inputs, self.locations[self.position])
+        if self.band is not None and self.quantiles is not None:
+            warn_of_thin_tails(evidence, self.levels)
+        if self.band is not None and self.band.independent:
+            checks = [check_dependence(evidence, i, evidence.rows(i)) for i in evidence.usable]
+            warn_if_dependent(evidence, checks, band=True)
+
+
+def _require(inputs: Inputs, fewest: int, purpose: str, cure: str) -> None:
+    for index in inputs.usable:
+        if (count := np.count_nonzero(inputs.used[index])) < fewest:
+            cause = f"there are too few points {purpose}: {count}, where {fewest} are needed"
+            inputs.give_up(index, f"{cause}; {cure}")
+
+
+def outside(inputs: Inputs, index: int, places: Floats) -> NDArray[np.bool_]:
+    x = inputs.x[inputs.used[index]]
+    return np.asarray((places < x.min() - _ON_THE_EDGE) | (places > x.max() + _ON_THE_EDGE))
+
+
+def warn_if_outside(inputs: Inputs, places: Floats) -> None:
+    beyond = {index: outside(inputs, index, places) for index in inputs.usable}
+    index = max(beyond, key=lambda index: beyond[index].sum())
+    if count := beyond[index].sum():
+        x = inputs.data.x[inputs.used[index]]
+        low, high = (write_place(end, inputs.axis.extent) for end in (x.min(), x.max()))
+        warn(
+            f"{count:,} of the {len(places):,} locations lie outside the data, which are between "
+            f"{low} and {high}; the curves there are extrapolated, and may be far off",
+            ExtrapolationWarning,
+        )
+
+
+def warn_if_empty(fits: Floats, placed: NDArray[np.bool_] | bool = True) -> None:
+    if empty := np.count_nonzero(np.isnan(fits) & placed):
+        warn(
+            f"{empty:,} of the {fits.size:,} fits are NaN, as too few points lie near them",
+            MissingDataWarning,
+        )
 
 
 def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:

@@ -4,9 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxsizer.adapters._curves._builder import ByLevel, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._bands import BandKind, check_band
+from jaxsizer.adapters._curves._builder import (
+    AtLocations,
+    ByLevel,
+    ChoiceRule,
+    CurveBuilder,
+    Fitted,
+    Search,
+)
 from jaxsizer.adapters._curves._local_fits import LocalFitter
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import (
     check_count,
@@ -19,7 +28,7 @@ from jaxsizer.kernels._internal import DEGREES, KernelShape, Solver, check_optio
 from jaxsizer.results import Curves
 from jaxsizer.results._curves import Setting
 
-CROSS_VALIDATION = ChoiceRule("bandwidth", "cross-validation")
+POLYNOMIALS = ("a constant", "a line", "a parabola", "a cubic")  # by degree
 
 
 @groupable
@@ -33,6 +42,9 @@ def local_mean(
     degree: int = 1,
     kernel: KernelShape = "gaussian",
     interpolate: bool | None = None,
+    widen: bool | None = None,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -51,6 +63,12 @@ def local_mean(
         kernel: "gaussian", "tricube", "epanechnikov" or "uniform".
         interpolate: Fit a quarter of a bandwidth apart, and interpolate. The default does so only
             where fitting every location would take long.
+        widen: Widen a window that would hold fewer than `degree` + 2 distinct x, so that a far
+            point or a thin tail gets a fit. The default does so if the bandwidth is chosen.
+        band: "pointwise" or "simultaneous" fills `lower` and `upper` with a confidence band for
+            the true curve. It allows for the smoothing bias, and assumes independent noise.
+        alpha: The chance that the band misses at one place, or if simultaneous, anywhere within
+            the range of the data.
 
     Returns:
         `Curves` whose arrays have axes [series,] location.
@@ -62,8 +80,9 @@ def local_mean(
         [22.2]
     """
     fitter = _check_fitter(dtype, degree, kernel, None, interpolate, None)
-    builder = CurveBuilder(fitter.runner, check_inputs(x, y, data, weights, degree + 2), at, None)
-    return _local_curves("local_mean", builder, fitter, bandwidth, span, {})
+    request, inputs = check_band(band, alpha), check_inputs(x, y, data, weights, degree + 2)
+    builder = CurveBuilder(fitter.runner, inputs, at, None, request)
+    return _local_curves("local_mean", builder, fitter, bandwidth, span, widen, {})
 
 
 @groupable
@@ -80,7 +99,10 @@ def local_quantile(
     non_crossing: bool = False,
     solver: Solver = "pseudo-data",
     interpolate: bool | None = None,
+    widen: bool | None = None,
     max_iterations: int | None = None,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -126,8 +148,13 @@ def local_quantile(
         "solver": solver,
         "non_crossing": check_flag("non_crossing", non_crossing),
     }
-    builder = CurveBuilder(fitter.runner, check_inputs(x, y, data, weights, degree + 2), at, levels)
-    return _local_curves("local_quantile", builder, fitter, bandwidth, span, settings)
+    request, inputs = check_band(band, alpha), check_inputs(x, y, data, weights, degree + 2)
+    builder = CurveBuilder(fitter.runner, inputs, at, levels, request)
+    return _local_curves("local_quantile", builder, fitter, bandwidth, span, widen, settings)
+
+
+def cross_validation(degree: int) -> ChoiceRule:
+    return ChoiceRule("bandwidth", "cross-validation", POLYNOMIALS[degree])
 
 
 def fewest_to_cross_validate(degree: int) -> int:
@@ -156,17 +183,19 @@ def _local_curves(
     fitter: LocalFitter,
     bandwidth: Any,
     span: float | None,
+    widen: bool | None,
     settings: dict[str, Setting],
 ) -> Curves:
     axis, levels = builder.inputs.axis, builder.levels
     settings = {"degree": fitter.degree, "kernel": fitter.kernel, **settings}
-    given = None
+    check_option("widen", widen, (None, True, False))
+    widen, given = bandwidth is None and span is None if widen is None else bool(widen), None
     if span is not None:
         if bandwidth is not None:
             raise ValueError("give a bandwidth or a span, not both")
         settings["span"] = span = check_positive("span", span)
     elif bandwidth is None:
-        builder.check_choosable("bandwidth", fewest_to_cross_validate(fitter.degree))
+        builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(fitter.degree))
     elif len(given := axis.widths("bandwidth", bandwidth)) not in (1, len(levels)):
         raise ValueError(f"bandwidth must be one value, or one for each level; got {len(given)}")
 
@@ -184,11 +213,16 @@ def _local_curves(
             if lengths is None
             else np.resize(lengths, len(levels)) / axis.extent
         )
-        curves = [
-            fitter.fit(series, builder.locations, float(level), width, span)
-            for level, width in zip(levels, widths, strict=True)
-        ]
-        by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))
-        return Fitted(series, stack(curves), by_level, search)
 
-    return builder.run(method, settings, estimator, CROSS_VALIDATION)
+        def evaluate(places: Floats) -> AtLocations:
+            pairs = zip(levels.tolist(), widths, strict=True)
+            curves: AtLocations = stack(
+                [fitter.fit(series, places, *one, span, widen) for one in pairs]
+            )
+            return curves
+
+        by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))
+        return Fitted(series, evaluate, by_level, search)
+
+    rule, most = cross_validation(fitter.degree), fitter.max_iterations
+    return builder.run(method, settings, estimator, rule, widen=widen, max_iterations=most)

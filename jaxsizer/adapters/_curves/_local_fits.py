@@ -49,13 +49,29 @@ class LocalFitter:
         level: float,
         bandwidth: float | None,
         span: float | None,
+        widen: bool,
     ) -> AtLocations:
         """Return one curve at ascending places."""
-        x, asked = series.x[: len(series.rows)], places
-        if self.solver == "global" and span is not None:  # it smooths at the data's own x too
-            places = np.union1d(places, x)
-        widths = self._bandwidths(series, places, bandwidth, span)
-        if self.solver is None and self.kernel == "gaussian" and span is None:
+        asked = places
+        if self.solver == "global" and (span is not None or widen):
+            places = np.union1d(places, series.x[: len(series.rows)])  # where it smooths too
+        widths, sparse = (
+            self._bandwidths(series, places, bandwidth, span),
+            np.zeros(len(places), bool),
+        )
+        if widen:
+            least = self._least_bandwidths(series, places)
+            # The few wide windows are fitted apart, or all would pay for their length.
+            sparse, widths = (least > widths) & (self.solver != "global"), np.maximum(widths, least)
+        parts = [part for part in map(np.flatnonzero, (~sparse, sparse)) if len(part)]
+        curves = [self._fit(series, places[part], widths[part], level) for part in parts]
+        rows = np.argsort(np.concatenate(parts), kind="stable")[np.searchsorted(places, asked)]
+        whole: AtLocations = jax.tree.map(lambda *pieces: np.concatenate(pieces)[rows], *curves)
+        return whole
+
+    def _fit(self, series: Series, places: Floats, widths: Floats, level: float) -> AtLocations:
+        x = series.x[: len(series.rows)]
+        if self.solver is None and self.kernel == "gaussian" and np.ptp(widths) == 0:
             bins = bins_for(len(series.x), len(places), 1, float(widths[0]))
             if bins is not None and not self.interpolate and np.abs(places).max() <= 0.5:
                 grid = self.runner.padded(places)
@@ -69,11 +85,19 @@ class LocalFitter:
             marked = DOUBLE.call(kernels.thin_locations, *map(DOUBLE.padded, (places, widths)))
             kept = kept[marked[: len(places)]]
         curve = self._in_steps(series, places[kept], widths[kept], int(held[kept].max()), level)
-        if len(kept) < len(places):
-            curve = _filled_in(curve, kept, places)
-        if places is not asked:
-            curve = jax.tree.map(lambda values: values[np.searchsorted(places, asked)], curve)
-        return curve
+        return _filled_in(curve, kept, places) if len(kept) < len(places) else curve
+
+    def _least_bandwidths(self, series: Series, places: Floats) -> Floats:
+        least = self.runner.call(
+            kernels.least_bandwidths,
+            series.x,
+            self.runner.padded(places),
+            weights=series.weights,
+            degree=self.degree,
+            kernel=self.kernel,
+            hints=PRESORTED,
+        )
+        return np.asarray(least[: len(places)], np.float64)
 
     def _call(self, function: Any, series: Series, *arguments: Any, **options: Any) -> Any:
         return self.runner.call(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._curves._bands import BandKind, check_band
 from jaxsizer.adapters._curves._builder import (
     AtLocations,
     ByLevel,
@@ -13,7 +14,7 @@ from jaxsizer.adapters._curves._builder import (
     Search,
     interpolated,
 )
-from jaxsizer.adapters._curves._local import CROSS_VALIDATION, fewest_to_cross_validate
+from jaxsizer.adapters._curves._local import cross_validation, fewest_to_cross_validate
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._groups import groupable
@@ -22,7 +23,7 @@ from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
 
-# A long series is fitted at so many places, or so many to a bandwidth if that is more. A line
+# A long series is fitted at so many places, and at so many to a bandwidth. A line
 # between them then misses a bend on the bandwidth's own scale by 1/500 of its height.
 _PLACES, _PER_BANDWIDTH = 2048, 8
 
@@ -36,6 +37,8 @@ def location_scale_quantile(
     *,
     scale_bandwidth: Any = None,
     at: Any = None,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -43,10 +46,11 @@ def location_scale_quantile(
     """Estimate quantiles of y = a(x) + b(x)·ε, by the method of Racine and Li (2017).
 
     Every level borrows from all the data, so extreme levels are steady and never cross. They are
-    wrong if the shape of the noise changes with x, and outliers move them as they move a mean.
+    wrong if the shape of the noise changes with x. A lone spike counts only by its rank, but heavy
+    tails move them as they move a mean.
 
     Args:
-        x, y, at, data, by, weights, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, by, weights, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
         bandwidth: Of the local lines; by default the one that `local_mean` chooses.
@@ -64,45 +68,50 @@ def location_scale_quantile(
         0.9
     """
     levels, runner = check_quantiles(quantiles), Runner.of(dtype)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights), at, levels)
+    request = check_band(band, alpha)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights), at, levels, request)
     axis = builder.inputs.axis
     width, scale_width = (
         None if value is None else axis.width(name, value) / axis.extent
         for name, value in [("bandwidth", bandwidth), ("scale_bandwidth", scale_bandwidth)]
     )
     if width is None:
-        builder.check_choosable("bandwidth", fewest_to_cross_validate(degree=1))
+        builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(degree=1))
 
     def estimator(index: int) -> Fitted:
-        series = builder.series(index)
-        grid = _grid(builder.inputs.x[series.rows], builder.locations, width)
-        found = runner.call(
-            kernels.location_scale_quantile,
-            series.x,
-            series.y,
-            runner.padded(grid),
-            width,
-            builder.levels,
-            scale_bandwidth=scale_width,
-            weights=series.weights,
-            hints=PRESORTED,
-        )
-        fit, search = interpolated(grid, found.fit[:, : len(grid)], builder.locations, 1), None
-        if (choice := found.choice) is not None:
-            loss = series.scale**2 * choice.criterion.astype(np.float64)
+        series, own_width, search = builder.series(index), width, None
+
+        def call(kernel: Any, *arguments: Any, **options: Any) -> Any:
+            rows = series.x, series.y, *arguments
+            return runner.call(kernel, *rows, weights=series.weights, hints=PRESORTED, **options)
+
+        if own_width is None:
+            choice = call(kernels.select_bandwidth)
+            own_width, loss = float(choice.best), series.scale**2 * choice.criterion.astype(float)
             search = Search(axis.lengths(choice.candidates.astype(np.float64)), loss)
-        by_level = ByLevel(bandwidth=axis.lengths(np.array([width or found.bandwidth], np.float64)))
-        return Fitted(series, AtLocations(fit, np.ones(fit.shape, bool)), by_level, search)
+        grid = _grid(builder.inputs.x[series.rows], builder.locations, own_width)
+        arguments = runner.padded(grid), own_width, builder.levels
+        found = call(kernels.location_scale_quantile, *arguments, scale_bandwidth=scale_width)
 
-    return builder.run("location_scale_quantile", {}, estimator, CROSS_VALIDATION)
+        def evaluate(places: Floats) -> AtLocations:
+            fit = interpolated(grid, found.fit[:, : len(grid)], places, 1)
+            return AtLocations(fit, np.ones(fit.shape, bool))
+
+        lengths = axis.lengths(np.array([[own_width], [scale_width or found.scale_bandwidth]]))
+        return Fitted(
+            series, evaluate, ByLevel(bandwidth=lengths[0], scale_bandwidth=lengths[1]), search
+        )
+
+    return builder.run("location_scale_quantile", {}, estimator, cross_validation(degree=1))
 
 
-def _grid(x: Floats, locations: Floats, width: float | None) -> Floats:
+def _grid(x: Floats, locations: Floats, width: float) -> Floats:
     """Return every place that is needed, or if they are many, enough to interpolate between."""
     places = np.union1d(x, locations)
-    count = int(min(max(_PLACES, _PER_BANDWIDTH / (width or 1)), len(places)))
-    if count == len(places):
+    if len(places) <= _PLACES:
         return places
-    dense = places[np.linspace(0, len(places) - 1, count).astype(int)]
-    even = places[np.searchsorted(places, np.linspace(-0.5, 0.5, count)[1:-1])]
-    return np.union1d(np.union1d(dense, even), places[np.abs(places) > 0.5])
+    # Both ends of each cell are kept, so that no line crosses a gap.
+    moves = np.diff(np.floor(places * _PER_BANDWIDTH / width)) > 0
+    kept = np.append(True, moves) | np.append(moves, True)
+    kept[np.linspace(0, len(places) - 1, _PLACES).astype(int)] = True
+    return np.asarray(places[kept])

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._curves._bands import BandKind, check_band
 from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
 from jaxsizer.adapters._inputs._checked import check_inputs
@@ -29,6 +30,8 @@ def quantile_spline(
     non_crossing: bool = False,
     at: Any = None,
     max_iterations: int = 300,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -39,7 +42,7 @@ def quantile_spline(
     is the standard deviation of y, so that λ depends on the units of neither.
 
     Args:
-        x, y, at, data, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         penalty: λ, one for each level, or "gcv" to choose it by generalised cross-validation on
             the pseudo-data. That assumes independent noise.
@@ -61,9 +64,10 @@ def quantile_spline(
     rule, given = check_penalty(penalty, ("gcv",), levels.size)
     settings = {"non_crossing": check_flag("non_crossing", non_crossing)}
     most = check_count("max_iterations", max_iterations)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 3), at, levels)
+    request = check_band(band, alpha)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 3), at, levels, request)
     if rule is not None:
-        builder.check_choosable("penalty")
+        builder.prepare_to_choose("penalty")
 
     def estimator(index: int) -> Fitted:
         series, nodes = node_series(builder, index)
@@ -82,10 +86,11 @@ def quantile_spline(
             search = Search(candidates, choice.criterion, choice.degrees_of_freedom)
         solve = partial(call, kernels.quantile_spline, max_iterations=traced(most))
         fit = runner.each("levels", solve, penalties / unit, builder.levels)
-        curves = _at_locations(fit, nodes, builder.locations)
-        return Fitted(series, curves, summary(fit, series, penalties), search)
+        evaluate = partial(_at_locations, fit, nodes)
+        return Fitted(series, evaluate, summary(fit, series, penalties), search)
 
-    return builder.run("quantile_spline", settings, estimator, ChoiceRule("penalty", "GCV"))
+    chosen = ChoiceRule("penalty", "GCV", "a line")
+    return builder.run("quantile_spline", settings, estimator, chosen, max_iterations=most)
 
 
 def _at_locations(fit: Any, nodes: Floats, places: Floats) -> AtLocations:

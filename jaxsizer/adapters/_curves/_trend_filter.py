@@ -1,13 +1,16 @@
 """Quantile curves by trend filtering."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._curves._bands import BandKind, check_band
 from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._local import POLYNOMIALS
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -47,6 +50,8 @@ def trend_filter(
     gap: int | None = None,
     at: Any = None,
     max_iterations: int = 500,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -58,16 +63,16 @@ def trend_filter(
     `difference_order=2, penalty="sic", non_crossing=False` is the estimator of R's `rqss`.
 
     Args:
-        x, y, at, data, dtype: As for `local_mean`. Differences take x in mean spacings, and a row
-            whose y is missing keeps its place.
+        x, y, at, band, alpha, data, dtype: As for `local_mean`. Differences take x in mean
+            spacings, and a row whose y is missing keeps its place.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         difference_order: 1 to 4, for pieces that are constant, linear, quadratic or cubic.
         non_crossing: If the separate fits cross, fit the levels jointly so that they cannot.
         penalty: λ, one for each level, or the rule that chooses it: "ebic", "bic", "sic", or
             "validation" on every fifth point. None depends on the units of y.
         shared_penalty: Choose one λ for all the levels.
-        gap: How many neighbours on each side share a point's noise; the rules allow for them. The
-            default reads it from the variogram. 0 gives the rules for independent noise.
+        gap: How many neighbours on each side share a point's noise; the rules and the band allow
+            for them. The default reads it from the variogram, and 0 is for independent noise.
         max_iterations: The most interior-point steps for one fit.
         weights: They multiply the loss.
 
@@ -88,13 +93,15 @@ def trend_filter(
     joint = check_flag("non_crossing", non_crossing)
     shared = check_flag("shared_penalty", shared_penalty)
     gap = None if gap is None else check_count("gap", gap, 0)
-    if rule is None and (shared or gap is not None):
+    if rule is None and (shared or (gap is not None and band is None)):
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, order + 1), at, levels)
+    request = check_band(band, alpha, gap, independent=False)
+    inputs = check_inputs(x, y, data, weights, order + 1)
+    builder = CurveBuilder(runner, inputs, at, levels, request)
     _check_size(builder, order, joint)
     if rule is not None:
-        builder.check_choosable("penalty")
+        builder.prepare_to_choose("penalty")
 
     def estimator(index: int) -> Fitted:
         series, nodes = node_series(builder, index)
@@ -104,12 +111,12 @@ def trend_filter(
             penalties = choice.best.astype(np.float64)
             search = Search(choice.candidates, choice.criterion, choice.degrees_of_freedom)
         fit = fitter.solve(penalties, builder.levels, joint)
-        curves = _at_locations(fit, nodes, builder.locations, order)
-        return Fitted(series, curves, summary(fit, series, penalties), search)
+        evaluate = partial(_at_locations, fit, nodes, order=order)
+        return Fitted(series, evaluate, summary(fit, series, penalties), search)
 
     settings = {"difference_order": order, "non_crossing": joint}
-    chosen = ChoiceRule("penalty", _RULE_NAMES.get(rule, ""))
-    return builder.run("trend_filter", settings, estimator, chosen)
+    chosen = ChoiceRule("penalty", _RULE_NAMES.get(rule, ""), POLYNOMIALS[order - 1])
+    return builder.run("trend_filter", settings, estimator, chosen, max_iterations=most)
 
 
 def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
@@ -134,14 +141,14 @@ class _TrendFitter:
     order: int
     max_iterations: int
 
-    def fit(self, penalties: Any, levels: Any, weights: Any = None, joint: bool = False) -> Any:
+    def fit(self, penalties: Any, levels: Any, joint: bool = False) -> Any:
         return self.runner.call(
             kernels.trend_filter,
             self.series.x,
             self.series.y,
             penalties,
             levels,
-            weights=self.series.weights if weights is None else weights,
+            weights=self.series.weights,
             difference_order=self.order,
             non_crossing=joint,
             max_iterations=traced(self.max_iterations),
@@ -154,8 +161,10 @@ class _TrendFitter:
         nodes = Nodes(series.x, series.y, series.weights, order=None)  # type: ignore[arg-type]
         search = call(plan_search, nodes, levels, traced(gap), self.order, rule)
 
+        trial = replace(self, series=series._replace(y=search.y, weights=search.training))
+
         def score(penalty: float, level: float) -> Any:
-            return call(score_fit, nodes, search, self.fit(penalty, level, search.training), level)
+            return call(score_fit, search, trial.fit(penalty, level), level)
 
         scores = self.runner.each("penalties", score, search.penalties, search.levels)
         return call(choose_penalty, nodes, search, scores, rule, shared)

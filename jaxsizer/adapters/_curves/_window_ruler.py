@@ -1,6 +1,7 @@
 """Measure x in whole steps, so that rounding never decides whether a row is inside a window."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _MOST_SINGLE_STEPS = 2**22  # float32 holds half steps exactly up to twice this
 
 class Ruler(NamedTuple):
     steps: Floats  # of each row
-    places: Floats  # of the builder's locations
+    measure: Callable[[Floats], Floats]  # gives the steps of any locations
     width: float  # 0 if it is yet to be chosen
     shown_width: Any
     closed: Side  # the end that belongs to a centred window, as in pandas
@@ -40,14 +41,18 @@ def _counted(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
             "width must be a whole number of points, a duration such as '30D', 'cv' or 'blocks'; "
             f"got {width!r}"
         )
-    steps = builder.position
-    places: Any = np.arange(len(builder.locations), dtype=np.float64)
+    x, steps = builder.locations, builder.position
     if not builder.at_data:
         x, steps = distinct(builder.inputs.x, builder.inputs.order)
-        places = np.interp(builder.locations, x, np.arange(len(x)))
+
+    def measure(locations: Floats) -> Floats:
+        if locations is x:
+            return np.arange(len(x), dtype=np.float64)
         if align == "trailing":
-            places = np.searchsorted(x, builder.locations, "right") - 1.0
-    return Ruler(steps.astype(np.float64), places, float(width or 0), int(width or 0), "left")
+            return np.searchsorted(x, locations, "right").astype(np.float64) - 1
+        return np.interp(locations, x, np.arange(len(x)))
+
+    return Ruler(steps.astype(np.float64), measure, float(width or 0), int(width or 0), "left")
 
 
 def _timed(builder: CurveBuilder, width: Any) -> Ruler:
@@ -55,7 +60,11 @@ def _timed(builder: CurveBuilder, width: Any) -> Ruler:
     days = axis.width("width", width)
     rate = next((r for r in _TICKS_A_DAY if r * axis.extent < _MOST_TICKS), 1.0)
     start = np.nanmin(x)
-    steps, places = (np.rint((v - start) * axis.extent * rate) for v in (x, builder.locations))
+
+    def ticks(places: Floats) -> Floats:
+        return np.asarray(np.rint((places - start) * axis.extent * rate))
+
+    steps = ticks(x)
     tick = np.gcd.reduce(np.nan_to_num(steps).astype(np.int64))
-    shown = axis.durations(np.asarray(days))
-    return Ruler(steps / tick, places / tick, max(np.rint(days * rate), 1) / tick, shown, "right")
+    length, shown = max(np.rint(days * rate), 1) / tick, axis.durations(np.asarray(days))
+    return Ruler(steps / tick, lambda places: ticks(places) / tick, length, shown, "right")

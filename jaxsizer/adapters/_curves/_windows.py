@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._curves._bands import BandKind, check_band
 from jaxsizer.adapters._curves._builder import (
     AtLocations,
     ByLevel,
@@ -13,8 +14,10 @@ from jaxsizer.adapters._curves._builder import (
     Fitted,
     Search,
 )
+from jaxsizer.adapters._curves._local import POLYNOMIALS
 from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._padding import padded_size
@@ -43,6 +46,8 @@ def window_quantile(
     quantile_rule: QuantileRule = "inverse",
     gap: int | None = None,
     at: Any = None,
+    band: BandKind | None = None,
+    alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
     dtype: Any = None,
@@ -53,7 +58,7 @@ def window_quantile(
     a window and is skipped. At a given width, a trailing window never sees a later value.
 
     Args:
-        x, y, at, data, by, weights, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, by, weights, dtype: As for `local_mean`.
         quantiles: Levels in [0, 1], a number or shape (Q,). They share one width, so never cross
             unless `kind` is "linear".
         width: A count of points, in which tied x count once, or a duration such as "30D". "cv",
@@ -68,7 +73,7 @@ def window_quantile(
         quantile_rule: "inverse" inverts the empirical distribution. "linear" interpolates between
             values, as NumPy and pandas do.
         gap: How many neighbours on each side "cv" leaves out with a point, for dependent noise.
-            The default reads it from the variogram.
+            The band allows for them too. The default reads it from the variogram.
 
     Returns:
         `Curves` whose arrays have axes [series,] [quantile,] location.
@@ -82,17 +87,17 @@ def window_quantile(
     levels, runner = check_quantiles(quantiles, ends=True), Runner.of(dtype)
     rule = "cv" if width is None else width if isinstance(width, str) and width in _RULES else None
     gap = None if gap is None else check_count("gap", gap, 0)
-    if gap is not None and rule != "cv":
-        raise ValueError("gap is for a width chosen by cross-validation")
+    if gap is not None and rule != "cv" and band is None:
+        raise ValueError("gap is for a width chosen by cross-validation, or for a band")
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 2), at, levels)
+    request = check_band(band, alpha, gap, independent=False)
+    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 2), at, levels, request)
     if rule is not None:
-        builder.check_choosable("width")
+        builder.prepare_to_choose("width")
         if np.isin(levels, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 need a given width")
     ruler = lay_ruler(builder, None if rule else width, align)
-    places, count = runner.padded(ruler.places), len(ruler.places)
 
     def estimator(index: int) -> Fitted:
         series = _unscaled_series(builder, ruler, index)
@@ -113,30 +118,40 @@ def window_quantile(
             steps = shown = int(choice.best)
             search = Search(choice.candidates.astype(np.int64), choice.criterion)
         equal = weights is None
-        sizes = window_sizes(
-            series, places, steps, options, closed=ruler.closed, smooth=smooth, equal_weights=equal
-        )
-        found = runner.call(
-            kernels.window_quantile,
-            series.x,
-            series.y,
-            places,
-            float(steps),
-            builder.levels,
-            weights=series.weights,
-            kind=kind,
-            kernel=kernel,
-            align=align,
-            closed=ruler.closed,
-            smooth=smooth,
-            quantile_rule=quantile_rule,
-            origin=0.0,
-            equal_weights=equal,
-            hints=hints,
-            **sizes._asdict(),
-        )
-        curves = AtLocations(found.fit[:, :count], found.converged[:, :count])
-        return Fitted(series, curves, ByLevel(width=shown), search)
+
+        def evaluate(locations: Floats) -> AtLocations:
+            places, count = runner.padded(ruler.measure(locations)), len(locations)
+            sizes = window_sizes(
+                series,
+                places,
+                steps,
+                options,
+                closed=ruler.closed,
+                smooth=smooth,
+                equal_weights=equal,
+            )
+            found = runner.call(
+                kernels.window_quantile,
+                series.x,
+                series.y,
+                places,
+                float(steps),
+                builder.levels,
+                weights=series.weights,
+                kind=kind,
+                kernel=kernel,
+                align=align,
+                closed=ruler.closed,
+                smooth=smooth,
+                quantile_rule=quantile_rule,
+                origin=0.0,
+                equal_weights=equal,
+                hints=hints,
+                **sizes._asdict(),
+            )
+            return AtLocations(found.fit[:, :count], found.converged[:, :count])
+
+        return Fitted(series, evaluate, ByLevel(width=shown), search)
 
     settings: dict[str, Setting] = {
         "kind": options.kind,
@@ -145,7 +160,8 @@ def window_quantile(
         "smooth": smooth,
         "quantile_rule": quantile_rule,
     }
-    chosen = ChoiceRule("width", _RULES.get(rule or "", ""))
+    smoothest = POLYNOMIALS[options.kind == "linear"] if rule == "cv" else None
+    chosen = ChoiceRule("width", _RULES.get(rule or "", ""), smoothest)
     return builder.run("window_quantile", settings, estimator, chosen)
 
 

@@ -35,7 +35,9 @@ class Axis:
 
     def places(self, name: str, value: Any) -> NDArray[Any]:
         """Check locations that the user gave, and return them as an array of x's kind."""
-        column = as_column(name, value)
+        return self.checked_places(name, as_column(name, value))
+
+    def checked_places(self, name: str, column: Column) -> NDArray[Any]:
         expected = _KINDS.get(self.origin.dtype.kind, "numbers")
         if _KINDS.get(column.values.dtype.kind, "numbers") != expected:
             raise ValueError(f"{name} must hold {expected}, as x does")

@@ -36,6 +36,7 @@ class Inputs:
     order: NDArray[np.intp]  # of the rows, by x
     data: Data
     failures: dict[int, str] = field(default_factory=dict)  # why a series cannot be analysed
+    index: Any = None  # of pandas input
 
     @property
     def usable(self) -> list[int]:
@@ -140,7 +141,8 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
         series=names,
         notes=(f"{counted(missing.sum(), 'missing value')} left out",) if missing.any() else (),
     )
-    return Inputs(axis, scaled, table, factors, used, order, kept, failures)
+    index = next((one.index for one in (y, x) if is_pandas(one, "Series", "DataFrame")), None)
+    return Inputs(axis, scaled, table, factors, used, order, kept, failures, index)
 
 
 def some_of(texts: list[str]) -> str:

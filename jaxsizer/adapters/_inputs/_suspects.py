@@ -1,4 +1,4 @@
-"""Find fill values and copied rows, which would each make a map wrong without a word."""
+"""Find fill values and copied rows, which would each make a map or a curve wrong without a word."""
 
 import math
 import re
@@ -25,7 +25,7 @@ _EXCESS = 3  # and how many times as many as chance gives they must be
 
 
 def without_fill_values(inputs: Inputs, mean: bool) -> Inputs:
-    """Leave out what is surely no measurement. For a map of the `mean`, name what may be none."""
+    """Leave out what is surely no measurement. For the `mean`, name what may be none."""
     fills, doubts = np.zeros_like(inputs.used), set()
     for index in inputs.usable:
         used = inputs.used[index]
@@ -43,7 +43,7 @@ def without_fill_values(inputs: Inputs, mean: bool) -> Inputs:
     if not fills.any():
         return inputs
     found = f"{counted(fills.sum(), 'row')} with the fill value {_listed(set(inputs.y[fills]))}"
-    warn(f"y has {found}, which the map leaves out as missing", SuspectDataWarning)
+    warn(f"y has {found}, which is left out as missing", SuspectDataWarning)
     return inputs.without(fills, f"{found} left out")
 
 
@@ -86,7 +86,7 @@ def without_copies(inputs: Inputs) -> Inputs:
         return inputs
     warn(
         f"{copies.sum():,} of the {inputs.used.sum():,} rows repeat the x and y of another, far "
-        "more than chance explains; a copy is no new evidence, so the map leaves them out",
+        "more than chance explains; a copy is no new evidence, so they do not count",
         SuspectDataWarning,
     )
     return inputs.without(copies, f"{counted(copies.sum(), 'repeated row')} left out")

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
+from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._inputs._options import check_alpha
-from jaxsizer.adapters._maps._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._maps._pixels import MapPixels
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
@@ -107,7 +107,7 @@ class MapBuilder:
         def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck]:
             series = self.runner.series(self.inputs, index, settle_ties=self.settings.n_levels > 0)
             found = self.finish(field_of(series), series)
-            return found, check_dependence(self.inputs, index, series)
+            return found, check_dependence(self.inputs, index, series.rows)
 
         maps, checks = zip(*self.runner.each_series(self.inputs, analyse), strict=True)
         dependent = warn_if_dependent(self.inputs, checks)

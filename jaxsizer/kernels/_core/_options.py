@@ -13,6 +13,7 @@ NoiseOption = Literal["auto", "white", "ar1", "arma", "ar2", "long-memory", "ran
 Scope = Literal["map", "row", "pixel"]
 Allocation = Literal["rows", "uniform"]
 ThresholdRule = Literal["scale-space", "hannig-marron", "blocks"]
+HeldOutMethod = Literal["local", "spline", "trend"]
 KernelShape = Literal["gaussian", "tricube", "epanechnikov", "uniform"]
 Solver = Literal["pseudo-data", "exact", "global"]
 PenaltyRule = Literal["ebic", "bic", "sic", "validation"]

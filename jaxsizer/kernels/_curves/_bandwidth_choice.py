@@ -2,51 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon, hashed
+from jaxsizer.kernels._core._arithmetic import hashed
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
-from jaxsizer.kernels._core._sample import (
-    PRESORTED,
-    Hints,
-    Sample,
-    as_sample,
-    gather_hints,
-    like_levels,
-)
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints, like_levels
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._curves._selection import FOLDS, Choice, assign_folds, choose, held_out_loss
-from jaxsizer.kernels._smoothing._interpolation import from_neighbours
-from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
-from jaxsizer.kernels._smoothing._shapes import RADII
-from jaxsizer.kernels._smoothing._smoother import smooth
-from jaxsizer.kernels._smoothing._thinning import SEARCH_THINNING, anchors, neighbours
+from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
+from jaxsizer.kernels._curves._selection import FOLDS, Choice, choose
+from jaxsizer.kernels._curves._spacing import dense_extent
+from jaxsizer.kernels._smoothing._problem import LocalModel
 
 # `benchmarks.curve_study` measures the errors that these give, and the tests hold them within 1.35
 # times those of the best fixed bandwidth.
-_CANDIDATES, _STEPS = 16, 6
-# Adam's first step is half of the candidates' spacing, and the steps shrink so that six of them
-# cover about one and a half. Little momentum suits so few.
-_FIRST_STEP, _STEP_DECAY, _MOMENTUM = 0.5, 0.7, 0.3
+_CANDIDATES = 16
+_REFINED = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)  # from the best of them, in their spacings
+_AT_A_TIME = 2  # candidates, so that one compiled loop serves both rounds
 _BLUR = 0.3  # the standard deviation of the check loss's average, in log bandwidth
-# These limit the work: the places at which a fold is fitted, the rows that take part, and the
-# tolerance of a fit, against its rounded corner.
-_LOCATIONS, _MOST_ROWS, _TOLERANCE = 384, 8192, 0.01
-_PERFECT_ERRORS = 1e3  # a miss within so many rounding errors is none
-_GAUSSIAN_REACH = 4.0  # in bandwidths; further off, a point weighs too little to fix a line
-_EDGE_MARGIN = 1.05  # a compact kernel gives no weight at its very edge
-_WIDEST_FLOOR = 10  # the narrowest candidate is at most the range over this, despite a far x
+_LEAST_SPACINGS = 0.5  # in a bandwidth; below that, a fit is that of one x alone
+_WIDEST = 50  # times the range that the denser data span, beyond which a far x only wastes steps
+
+# Long data are seen in several views of this many rows: all of them thinned, and then stretches at
+# ever greater density, down to every row.
+_VIEW_ROWS, _STRETCHES, _ZOOM = 8192, 16, 64
+_WHOLE_ROWS = 3 * _VIEW_ROWS // 2  # up to which that would save nothing
+_DETAIL_GAIN = 0.01  # of the loss, for a closer view to overrule. Chance gives a tenth of that.
 
 
-class _AdamState(NamedTuple):
-    log_bandwidth: Array
-    optimiser: optax.OptState
+class _View(NamedTuple):
+    sample: Sample
+    stride: Array  # how many rows each of its rows stands for
+    widest: Array
 
 
 @jax.jit(static_argnames=("degree", "kernel", "presorted"))
@@ -63,10 +55,12 @@ def select_bandwidth(
 ) -> Choice:
     """Find the bandwidth with the least five-fold cross-validated loss, for each level.
 
-    Sixteen log-spaced bandwidths are tried at once. Adam then takes six steps from the best,
-    through the gradient of the smooth fit. At most 8192 rows take part. The bandwidths are shrunk
-    to suit the whole sample, which is larger than the ones that were fitted: by the ratio
-    of the sizes to the power 1/5, or 1/9 from degree 2 (Fan and Gijbels, 1996).
+    Sixteen log-spaced bandwidths are tried, from about the spacing of the data up, and then six
+    about the best. Each is widened to `least_bandwidths`, and spikes in y do not count. Beyond
+    12,288 rows, a thinned sample judges the wide bandwidths and whole stretches the narrow ones.
+    The bandwidths are shrunk to suit the whole sample, which is larger than the ones that were
+    fitted: by the ratio of the sizes to the power 1/5, or 1/9 from degree 2 (Fan and Gijbels,
+    1996).
 
     Args:
         x, y, weights, degree, kernel, presorted, hints: As for `local_mean`.
@@ -87,57 +81,68 @@ def select_bandwidth(
     """
     check_option("degree", degree, DEGREES)
     check_option("kernel", kernel, KernelShape)
-    sample, share = _thinned(
-        lax.stop_gradient(as_sample(x, y, weights, gather_hints(hints, presorted)))
-    )
-    grid, folds = _locations(sample), assign_folds(sample)
-    extent = sample.extent
-    rate = 1 / 5 if degree < 2 else 1 / 9  # the power of 1 / n at which the best bandwidth shrinks
-    shrink = (share * (1 - 1 / FOLDS)) ** rate
-    low = jnp.log(_narrowest(sample, degree, kernel) / (1 - 1 / FOLDS) ** rate)
-    high = jnp.maximum(jnp.log(extent), low + 1)
-    coarse = low + (high - low) * jnp.linspace(0, 1, _CANDIDATES, dtype=low.dtype)
-    # Differences at rounding level must not decide between fits that are all perfect.
-    floor = _PERFECT_ERRORS * epsilon(extent) * jnp.max(jnp.abs(sample.y))
+    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
+    views, model = _views(sample), LocalModel(degree, kernel, None)
 
     def at_level(quantile: Array | None) -> Choice:
-        def losses(logs: Array) -> Array:
-            def loss(training: Sample) -> Array:
-                curves = _curves(training, grid, jnp.exp(logs), quantile, degree, kernel)
-                miss = sample.y[None] - jax.vmap(jnp.interp, (None, None, 0))(
-                    sample.x, grid, curves
-                )
-                miss = jnp.where(jnp.abs(miss) < floor, 0, miss)
-                return miss**2 if quantile is None else check_loss(miss, quantile)
-
-            return held_out_loss(sample, folds, loss)
-
-        def settled(logs: Array, values: Array) -> Array:
-            return values if quantile is None else _less_jagged(logs, values)
-
-        at_first = losses(coarse)
-        first = choose(coarse, settled(coarse, at_first))
-        spacing, unit = coarse[1] - coarse[0], jnp.min(first.criterion)
-        adam = optax.adam(
-            lambda step: _FIRST_STEP * spacing * _STEP_DECAY ** step.astype(spacing.dtype),
-            b1=_MOMENTUM,
-        )
-
-        def descend(state: _AdamState, _: None) -> tuple[_AdamState, tuple[Array, Array]]:
-            here = state.log_bandwidth
-            value, slope = jax.jvp(lambda v: losses(v[None])[0], (here,), (jnp.ones_like(here),))
-            move, optimiser = adam.update(jnp.nan_to_num(divide(slope, unit)), state.optimiser)
-            return _AdamState(jnp.clip(here + move, low, high), optimiser), (here, value)
-
-        start = _AdamState(first.best, adam.init(first.best))
-        _, (tried, values) = lax.scan(descend, start, length=_STEPS)
-        tried, values = lax.sort((jnp.append(coarse, tried), jnp.append(at_first, values)))
-        return choose(shrink * jnp.exp(tried), settled(tried, values))
+        each = lax.map(lambda view: _search(view, quantile, model), views)
+        choice, *closer = (jax.tree.map(lambda v, i=i: v[i], each) for i in range(len(each.best)))
+        for other in closer:
+            choice = _with_detail(choice, other)
+        return Choice(*choice)
 
     if quantiles is None:
         return at_level(None)
     choice: Choice = lax.map(at_level, sample.vector("quantiles", quantiles))
     return like_levels(choice, quantiles)
+
+
+def shrinkage(share: Array | float, degree: int) -> Array | float:
+    """Return the best bandwidth for all the rows, over that for a `share` of them."""
+    return share ** (1 / 5 if degree < 2 else 1 / 9)
+
+
+def _search(view: _View, quantile: Array | None, model: LocalModel) -> Choice:
+    sample = without_spikes(view.sample, mean=quantile is None)
+    extent, dense = sample.extent, dense_extent(sample.x)
+    gaps, count = find_ties(sample).run[-1], jnp.sum(sample.used, dtype=extent.dtype)
+    # The narrowest window holds about one more row each way than its polynomial needs.
+    least = dense * jnp.maximum(
+        (model.degree + 2) / 2 / count, _LEAST_SPACINGS / gaps.astype(count.dtype)
+    )
+    low = jnp.log(least / shrinkage(1 - 1 / FOLDS, model.degree))
+    high = jnp.maximum(
+        jnp.log(jnp.minimum(jnp.minimum(extent, _WIDEST * dense), view.widest)), low + 1
+    )
+    coarse = low + (high - low) * jnp.linspace(0, 1, _CANDIDATES, dtype=low.dtype)
+
+    def settled(logs: Array, values: Array) -> Array:
+        return values if quantile is None else _less_jagged(logs, values)
+
+    def candidates(values: Array) -> Array:
+        best = choose(coarse, settled(coarse, values[:_CANDIDATES])).best
+        middle = jnp.where(best < coarse[1], coarse[1], jnp.minimum(best, coarse[-2]))
+        steps = (coarse[1] - coarse[0]) * jnp.asarray(_REFINED, coarse.dtype)
+        return jnp.append(coarse, middle + steps)
+
+    def try_some(values: Array, start: Array) -> tuple[Array, None]:
+        logs = lax.dynamic_slice_in_dim(candidates(values), start, _AT_A_TIME)
+        losses = local_losses(sample, jnp.exp(logs), quantile, model)
+        return lax.dynamic_update_slice_in_dim(values, losses, start, 0), None
+
+    untried = jnp.zeros(_CANDIDATES + len(_REFINED), coarse.dtype)
+    values, _ = lax.scan(try_some, untried, jnp.arange(0, len(untried), _AT_A_TIME))
+    tried, values = lax.sort((candidates(values), values))
+    shrink = shrinkage((1 - 1 / FOLDS) / view.stride, model.degree)
+    return choose(shrink * jnp.exp(tried), settled(tried, values))
+
+
+def _with_detail(wider: Choice, closer: Choice) -> Choice:
+    """Take a closer view's choice if, in that view, it clearly beats the wider one's."""
+    rival = jnp.interp(wider.best, closer.candidates, closer.criterion)
+    detail = (closer.best < wider.best) & (closer.criterion.min() < (1 - _DETAIL_GAIN) * rival)
+    choice: Choice = jax.tree.map(lambda a, b: jnp.where(detail, a, b), closer, wider)
+    return choice
 
 
 def _less_jagged(logs: Array, losses: Array) -> Array:
@@ -150,75 +155,26 @@ def _less_jagged(logs: Array, losses: Array) -> Array:
     return jnp.where(jnp.isfinite(losses), mean, jnp.inf)
 
 
-def _thinned(sample: Sample) -> tuple[Sample, Array | float]:
-    """Keep rows at uneven steps, which cannot fall in step with a season. Return their share."""
-    if len(sample.x) <= _MOST_ROWS:
-        return sample, 1.0
-    count, slots = (
-        jnp.sum(sample.used, dtype=jnp.int32),
-        jnp.arange(_MOST_ROWS + 1, dtype=jnp.int32),
-    )
-    whole, part = jnp.divmod(jnp.maximum(count, _MOST_ROWS), _MOST_ROWS)
-    starts = slots * whole + slots * part // _MOST_ROWS
-    rows = starts[:-1] + hashed(slots[:-1]) % jnp.diff(starts)
-    rows = rows.at[0].set(0).at[-1].set(starts[-1] - 1)
-    share = _MOST_ROWS / starts[-1].astype(sample.x.dtype)
-    return Sample(sample.x[rows], sample.y[rows], sample.weights[rows]), share
-
-
-def _locations(sample: Sample) -> Array:
-    """Return ascending places that follow the data where they are dense, and cross their gaps."""
-    count = min(len(sample.x), _LOCATIONS // 2)
-    shares = jnp.linspace(0, 1, count, dtype=sample.x.dtype)
-    rows = jnp.round(shares * (jnp.sum(sample.used, dtype=shares.dtype) - 1)).astype(jnp.int32)
-    even = sample.x[0] + (shares[1:] + shares[:-1]) / 2 * sample.extent
-    return jnp.sort(jnp.append(sample.x[rows], even))
-
-
-def _narrowest(sample: Sample, degree: int, kernel: str) -> Array:
-    """Return a bandwidth that leaves no point, but for far outliers in x, without a fit."""
-    ties, x = find_ties(sample), sample.x
-    places, last = jnp.full_like(x, x[-1]).at[ties.run].set(x), ties.run[-1]
-    index, k = jnp.arange(len(x), dtype=last.dtype), jnp.minimum(degree + 1, last)
-    starts = jnp.clip(index[None] - jnp.arange(degree + 2, dtype=k.dtype)[:, None], 0, last - k)
-    needed = jnp.min(
-        jnp.maximum(places[None] - places[starts], places[starts + k] - places[None]), 0
-    )
-    extent, reach = x[-1] - x[0], _GAUSSIAN_REACH if kernel == "gaussian" else RADII[kernel]
-    dense = extent * (degree + 2) / (2 * jnp.minimum(last + 1, _LOCATIONS).astype(x.dtype))
-    return jnp.maximum(
-        jnp.minimum(_EDGE_MARGIN * jnp.max(needed) / reach, extent / _WIDEST_FLOOR), dense
-    )
-
-
-def _curves(
-    sample: Sample, grid: Array, widths: Array, quantile: Array | None, degree: int, kernel: str
-) -> Array:
-    """Return a curve on the grid for each bandwidth, fitted at some places and interpolated."""
-    wanted = anchors(grid, widths, SEARCH_THINNING)
-    if quantile is None:
-        fits = smooth(sample, grid, widths, degree, kernel).fit
-    else:
-        # A window too narrow to hold anything costs nothing.
-        narrowed = jnp.where(wanted, widths[:, None], epsilon(grid) * widths[:, None])
-        fits = local_quantile(
-            sample.x,
-            sample.y,
-            grid,
-            narrowed,
-            quantile,
-            weights=sample.weights,
-            degree=degree,
-            kernel=kernel,
-            tolerance=_TOLERANCE,
-            hints=PRESORTED,
-        ).fit
-    known = wanted & ~jnp.isnan(fits)
-    fits = jnp.where(known, fits, 0)
-    # An end with no fit of its own takes the nearest one.
-    first, last = jnp.argmax(known, axis=1), len(grid) - 1 - jnp.argmax(known[:, ::-1], axis=1)
-    rows = jnp.arange(len(fits))
-    fits = fits.at[:, 0].set(fits[rows, first]).at[:, -1].set(fits[rows, last])
-    fitted = known.at[:, 0].set(True).at[:, -1].set(True)
-    curves = jnp.where(fitted, fits, from_neighbours(fits, fitted, neighbours(fitted), grid))
-    return jnp.where(jnp.any(known, axis=1, keepdims=True), curves, jnp.nan)
+def _views(sample: Sample) -> _View:
+    """Return the views along a first axis, from the widest to the closest."""
+    n, one = len(sample.x), jnp.ones_like(sample.extent)
+    if n <= _WHOLE_ROWS:
+        whole = _View(Sample(sample.x, sample.y, sample.weights), one, sample.extent)
+        views: _View = jax.tree.map(lambda array: array[None], whole)
+        return views
+    count = jnp.maximum(jnp.sum(sample.used, dtype=jnp.int32), _VIEW_ROWS)
+    slots, length = jnp.arange(_VIEW_ROWS + 1, dtype=jnp.int32), _VIEW_ROWS // _STRETCHES
+    whole_step, part = jnp.divmod(count, _VIEW_ROWS)
+    starts = slots * whole_step + slots * part // _VIEW_ROWS
+    # Rows are kept at uneven steps, which cannot fall in step with a season.
+    jitter, slots = hashed(slots[:-1]), slots[:-1]
+    rows = [(starts[:-1] + jitter % jnp.diff(starts)).at[0].set(0).at[-1].set(count - 1)]
+    strides, widest = [count.astype(one.dtype) / _VIEW_ROWS], [sample.extent]
+    for zoom in range(1, math.ceil(math.log(n / _VIEW_ROWS, _ZOOM)) + 1):
+        stride = jnp.maximum(whole_step // _ZOOM**zoom, 1)
+        rows.append(starts[slots - slots % length] + slots % length * stride + jitter % stride)
+        strides.append(stride.astype(one.dtype))
+        widest.append(sample.extent * strides[-1] * length / count.astype(one.dtype))
+    kept = jnp.stack(rows)
+    samples = Sample(sample.x[kept], sample.y[kept], sample.weights[kept])
+    return _View(samples, jnp.stack(strides), jnp.stack(widest))

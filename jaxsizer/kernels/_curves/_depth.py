@@ -15,7 +15,7 @@ from jaxsizer.kernels._core._xla import chunked_vmap
 def functional_depth(curves: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
     """Return the mean over locations of 1 − |½ − F|, where F is the share of curves at or below.
 
-    That is the depth of Fraiman and Muniz (2001).
+    That is the depth of Fraiman and Muniz (2001). Tied curves share the mean of their ranks.
 
     Args:
         curves: Axes curve, location, without NaN.
@@ -37,7 +37,8 @@ def functional_depth(curves: ArrayLike, *, weights: ArrayLike | None = None) -> 
 
     def at_location(column: Array, present: Array) -> Array:
         ordered = jnp.sort(jnp.where(present, column, jnp.inf))
-        below = jnp.searchsorted(ordered, column, side="right").astype(column.dtype)
+        first, after = (jnp.searchsorted(ordered, column, side=s) for s in ("left", "right"))
+        below = (first + 1 + after).astype(column.dtype) / 2
         return 1 - jnp.abs(0.5 - divide(below, jnp.sum(present, dtype=column.dtype)))
 
     depths = chunked_vmap(at_location, len(values), values.T, shares.T > 0).T

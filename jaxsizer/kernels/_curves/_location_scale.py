@@ -11,10 +11,20 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._order_statistics import Ranked, weighted_quantiles
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
+    Sample,
+    as_sample,
+    gather_hints,
+    like_levels,
+    packed,
+)
 from jaxsizer.kernels._curves._bandwidth_choice import select_bandwidth
 from jaxsizer.kernels._curves._selection import Choice
-from jaxsizer.kernels._smoothing._smoother import smooth
+from jaxsizer.kernels._curves._spacing import narrowest_windows
+from jaxsizer.kernels._curves._spikes import find_spikes
+from jaxsizer.kernels._smoothing._ragged_mean import ragged_mean
 
 
 class LocationScaleFit(NamedTuple):
@@ -53,7 +63,8 @@ def location_scale_quantile(
     """Smooth yᵢ + z·b(xᵢ) by local lines, with z such that a share τ of the data lies below.
 
     b is the local mean of the absolute residuals from the smooth of y. That is the estimator of
-    Racine and Li (2017) for y = a(x) + b(x)·ε.
+    Racine and Li (2017) for y = a(x) + b(x)·ε. Spikes in y count towards z, but not towards the
+    smooths, and each window is widened to `least_bandwidths`.
 
     Args:
         x, y, weights, presorted, hints: As for `local_mean`.
@@ -76,32 +87,33 @@ def location_scale_quantile(
     sample = as_sample(x, y, weights, gather_hints(hints, presorted))
     grid, levels = sample.vector("grid", grid), sample.vector("quantiles", quantiles)
 
-    def cross_validated(values: Array, degree: int) -> Choice:
+    spikes = find_spikes(sample.x, sample.y, sample.used).found
+    kept = sample.used & ~spikes
+
+    def cross_validated(own: Sample, degree: int) -> Choice:
         choice: Choice = select_bandwidth(
-            sample.x, values, weights=sample.weights, degree=degree, hints=PRESORTED
+            own.x, own.y, weights=own.weights, degree=degree, hints=PRESORTED
         )
         return choice
 
     def smoothed(values: Array, width: Array, degree: int) -> tuple[Array, Array]:
         """Return the curve on the grid and at the data."""
-        values = jnp.where(sample.used, values, 0)
-        curve = smooth(sample.with_y(values), grid, width[None], degree).fit[0]
-        at_data = jnp.interp(sample.x, grid, jnp.nan_to_num(curve))
-        # A lone point has no line of its own, and stands for itself.
-        lone = jnp.interp(sample.x, grid, jnp.isnan(curve).astype(grid.dtype)) > 0
-        return curve, jnp.where(lone, values, at_data)
+        own = packed(sample.x, values, sample.weights, kept)
+        widths = jnp.maximum(width, narrowest_windows(own, grid, degree, "gaussian"))
+        curve = ragged_mean(own, grid, widths, degree, "gaussian")
+        return curve, jnp.interp(sample.x, grid, curve)
 
-    choice = cross_validated(sample.y, 1) if bandwidth is None else None
+    choice = cross_validated(sample, 1) if bandwidth is None else None
     width = jnp.asarray(bandwidth if choice is None else choice.best, grid.dtype)
     location, centres = smoothed(sample.y, width, 1)
     sizes = jnp.abs(sample.y - centres)
     if scale_bandwidth is None:
-        scale_bandwidth = cross_validated(sizes, 0).best
+        scale_bandwidth = cross_validated(packed(sample.x, sizes, sample.weights, kept), 0).best
     scale_width = jnp.asarray(scale_bandwidth, grid.dtype)
     _, spreads = smoothed(sizes, scale_width, 0)
     # A local line may dive below 0 at an edge, and would turn the levels over.
-    floor = jnp.min(jnp.where(sample.used, spreads, jnp.inf)) / 2
-    floor = jnp.maximum(floor, epsilon(grid) * (jnp.max(jnp.abs(sample.y)) + epsilon(grid)))
+    floor = jnp.min(jnp.where(kept, spreads, jnp.inf)) / 2
+    floor = jnp.maximum(floor, epsilon(grid) * (jnp.max(jnp.abs(centres)) + epsilon(grid)))
     scale, scales = (jnp.maximum(curve, floor) for curve in smoothed(spreads, width, 1))
     ranked = Ranked.of(sample.with_y((sample.y - centres) / scales))
     offsets = weighted_quantiles(ranked, ranked.ranks, sample.weights, levels)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import epsilon
@@ -43,7 +43,7 @@ class Nodes(NamedTuple):
 
     def detrended(self, degree: int) -> Detrended:
         """Remove the least-squares polynomial, which no penalty on its differences would touch."""
-        x, y, weights = lax.stop_gradient((self.x, self.y, self.weights))
+        x, y, weights = self.x, self.y, self.weights
         weights, extent = weights / jnp.max(weights), x[-1] - x[0]
         offset = (x - (x[0] + x[-1]) / 2) / extent
         columns = {"weight": weights, "y": weights * y}

@@ -17,23 +17,31 @@ from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_opt
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
+from jaxsizer.kernels._curves._spacing import dense_extent, log_spaced
+from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
-from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
+from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
 from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 
 _CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
 _LEAST_RANGE = 10  # of the candidates, where few points would leave none
+_BEYOND_DENSE = 4  # times the stiffest penalty that the denser data alone could need
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
 _VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
 _MOST_INTERPOLATED = 1 / 4  # of the points; SIC's log of the loss has no floor beyond that
+# Beyond this level the data hold too little to pay for a knot in full, though the curve bends as
+# much as elsewhere. So its price falls with the information. From 0.25, baselines climb into peaks.
+_FULL_PRICE = 0.1
 _FEWEST_POINTS = 3  # that the criteria count, which keeps log n above 1
 
 
 class PenaltySearch(NamedTuple):
     """The fits to try, and what judging them needs to know of the data."""
 
+    y: Array  # with its spikes drawn in, which moves no curve that they lie beyond
+    spikes: Array  # how far those still stand off their neighbours; 0 in other rows
     penalties: Array  # of each fit, by level and then ascending
     levels: Array
     training: Array  # the weights of the fits
@@ -98,7 +106,7 @@ def select_penalty(
     """
     check_option("difference_order", difference_order, TREND_ORDERS)
     check_option("rule", rule, PenaltyRule)
-    nodes = lax.stop_gradient(as_nodes(x, y, weights, gather_hints(hints, presorted)))
+    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
     search = plan_search(nodes, nodes.vector("quantiles", quantiles), gap, difference_order, rule)
     scores = score_candidates(nodes, search, difference_order, max_iterations)
     return like_levels(choose_penalty(nodes, search, scores, rule, shared), quantiles)
@@ -110,7 +118,7 @@ def score_candidates(
     def try_one(penalty: Array, level: Array) -> CandidateScore:
         fit = trend_filter(
             nodes.x,
-            nodes.y,
+            search.y,
             penalty,
             level,
             weights=search.training,
@@ -118,7 +126,7 @@ def score_candidates(
             max_iterations=max_iterations,
             hints=PRESORTED,
         )
-        return score_fit(nodes, search, fit, level)
+        return score_fit(search, fit, level)
 
     scores: CandidateScore = lax.map(lambda pair: try_one(*pair), (search.penalties, search.levels))
     return scores
@@ -127,8 +135,10 @@ def score_candidates(
 def plan_search(
     nodes: Nodes, levels: Array, gap: ArrayLike | None, order: int, rule: PenaltyRule
 ) -> PenaltySearch:
-    x, y, weights = nodes.x, nodes.y, nodes.weights
+    x, weights = nodes.x, nodes.weights
     used, rows = weights > 0, jnp.arange(len(x), dtype=jnp.int32)
+    spikes = find_spikes(x, nodes.y, used)
+    y = spikes.tamed
     sample = packed(x, y, weights, used)
     count = jnp.sum(used, dtype=y.dtype)
     gap = jnp.minimum(dependence_gap(sample), _LONGEST_GAP) if gap is None else gap
@@ -138,21 +148,24 @@ def plan_search(
 
     distinct = 1 + jnp.sum(x[1:] > x[:-1], dtype=y.dtype)
     total, tail = jnp.sum(weights), jnp.min(jnp.minimum(levels, 1 - levels))
-    # The weakest penalty costs a knot about what one point's residual does.
+    # The weakest penalty costs a knot about what one point's residual does, where x is dense.
     # No signs of the residuals, summed `order` times over, can outweigh the stiffest penalty.
-    low = 2 * tail * total / count
+    crowding = (dense_extent(x) / (x[-1] - x[0])) ** (order - 1)
+    low = 2 * tail * total / count * crowding
     high = 4 * total * distinct ** (order - 1) / (math.factorial(order) * 4**order)
-    candidates = jnp.geomspace(
-        low, jnp.maximum(high, _LEAST_RANGE * low), _CANDIDATES, dtype=y.dtype
-    )
+    high = jnp.maximum(high, _LEAST_RANGE * low)
+    usual = jnp.maximum(_BEYOND_DENSE * crowding * high, _LEAST_RANGE * low)
+    candidates = log_spaced(low, usual, high, _CANDIDATES)
 
     training = judging = weights
     if rule == "validation":
         folds = assign_folds(sample, 2 * gap + 1)[jnp.cumsum(used, dtype=rows.dtype) - 1]
         fifth = folds == _VALIDATION_FOLD
         training, judging = jnp.where(fifth, 0, weights), jnp.where(fifth, weights, 0)
-    spread = nodes.detrended(order - 1).spread
+    spread = nodes._replace(y=y).detrended(order - 1).spread
     return PenaltySearch(
+        y=y,
+        spikes=jnp.where(spikes.found, y - spikes.level, 0),
         penalties=jnp.tile(candidates, len(levels)),
         levels=jnp.repeat(levels, _CANDIDATES),
         training=training,
@@ -164,12 +177,14 @@ def plan_search(
     )
 
 
-def score_fit(nodes: Nodes, search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateScore:
+def score_fit(search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateScore:
     weights = search.judging
-    residuals = jnp.where(weights > 0, nodes.y - fit.fit, 0)
+    residuals = jnp.where(weights > 0, search.y - fit.fit, 0)
     touches = jnp.abs(residuals) < _TOUCH * epsilon(residuals) ** 0.5 * search.spread
+    # What a spike costs every curve is no misfit.
+    losses = jnp.maximum(check_loss(residuals, level) - check_loss(search.spikes, level), 0)
     return CandidateScore(
-        loss=jnp.sum(weights * check_loss(residuals, level)) / jnp.sum(weights),
+        loss=jnp.sum(weights * losses) / jnp.sum(weights),
         knots=jnp.sum(fit.knots, dtype=weights.dtype),
         interpolated=jnp.sum(touches & (weights > 0), dtype=weights.dtype),
         converged=fit.converged,
@@ -196,15 +211,16 @@ def choose_penalty(
     else:
         # Near the loss that normal noise would give, the first term is its likelihood ratio at
         # every level. A larger loss raises the scale too, so that peaks cannot buy knots.
-        density = norm.pdf(ndtri(levels))[:, None]
-        excess = loss / (search.noise * density)
-        information = density**2 / (levels * (1 - levels))[:, None]
+        excess = loss / (search.noise * norm.pdf(ndtri(levels))[:, None])
+        information = 1 / variance_ratio(levels)[:, None]
         misfit = jnp.where(excess < 1, excess, 1 + jnp.log(excess))
-        criterion = 2 * count * information * misfit + knots * jnp.log(count)
-    if rule == "ebic":
-        places = jnp.maximum(search.places / search.run, 2)
-        chosen = jnp.minimum(knots, places / 2)  # past a half, more knots must not cost less
-        criterion += 2 * (gammaln(places + 1) - gammaln(chosen + 1) - gammaln(places - chosen + 1))
+        price = knots * jnp.log(count)
+        if rule == "ebic":
+            places = jnp.maximum(search.places / search.run, 2)
+            chosen = jnp.minimum(knots, places / 2)  # past a half, more knots must not cost less
+            price += 2 * (gammaln(places + 1) - gammaln(chosen + 1) - gammaln(places - chosen + 1))
+        share = jnp.minimum(information * variance_ratio(jnp.full_like(count, _FULL_PRICE)), 1)
+        criterion = 2 * count * information * misfit + share * price
     criterion = jnp.where(scores.converged, criterion, jnp.inf)
     if shared:
         total = jnp.sum(criterion, axis=0, keepdims=True)

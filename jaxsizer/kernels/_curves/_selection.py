@@ -45,7 +45,7 @@ def assign_folds(sample: Sample, stretch: Array | int = 1) -> Array:
     return jnp.where(ties.sizes[ties.run] > 1, hashed(rows), rows // stretch) % FOLDS
 
 
-def held_out_loss(sample: Sample, folds: Array, loss: Callable[[Sample], Array]) -> Array:
+def mean_over_folds(sample: Sample, folds: Array, loss: Callable[[Sample], Array]) -> Array:
     """Return the mean over the rows of `loss(the other folds)`, whose last axis is the row."""
 
     def of_fold(fold: Array) -> Array:

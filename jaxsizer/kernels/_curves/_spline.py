@@ -20,11 +20,7 @@ from jaxsizer.kernels._core._options import with_aliases
 from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem
-from jaxsizer.kernels._solvers._interior_point import (
-    gap_tolerance,
-    solve_penalised,
-    states_with_gradient,
-)
+from jaxsizer.kernels._solvers._interior_point import gap_tolerance, solve_penalised
 
 
 class SplineFit(NamedTuple):
@@ -70,7 +66,7 @@ def quantile_spline(
     presorted: bool = False,
     hints: Hints | None = None,
 ) -> SplineFit:
-    """Minimise Σ w·ρ(y − g(x)) + λ ∫ g″(x)² dx, in O(n) time a step, with a gradient in y.
+    """Minimise Σ w·ρ(y − g(x)) + λ ∫ g″(x)² dx, in O(n) time a step.
 
     Each step fits a weighted smoothing spline to pseudo-data, with the loss's corner rounded less
     and less, as Nychka and others (1995) do at one rounding. The arguments are those of
@@ -92,8 +88,8 @@ def quantile_spline(
     def solve(level: Array, penalty: Array) -> SplineFit:
         by_row = divide(2 * penalty * data.spread / extent**3, variances)
         problem = PenalisedProblem(scaled, paired(nodes.weights), level[None], spacings, by_row)
-        solution = solve_penalised(lax.stop_gradient(problem), True, jnp.asarray(max_iterations))
-        values, slopes = (data.spread * s[::2, 0] for s in states_with_gradient(scaled, solution))
+        solution = solve_penalised(problem, True, jnp.asarray(max_iterations))
+        values, slopes = (data.spread * s[::2, 0] for s in solution.path.states)
         return SplineFit(
             fit=nodes.unsorted(data.trend + values),
             derivative=nodes.unsorted((data.trend[-1] - data.trend[0] + slopes) / extent),

@@ -9,21 +9,24 @@ from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
+from jaxsizer.kernels._curves._spacing import dense_extent, log_spaced
+from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._spline import paired, quantile_spline, spline_states
 from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_trace, solve_states
 
 # `benchmarks.curve_study` measures the errors that these give.
 _CANDIDATES = 32  # log-spaced in the degrees of freedom
+_BEYOND_DENSE = 8  # times the penalty that leaves a line in the denser data alone
 _ROUNDS = 8  # of fitting and choosing in turn
 # The cost of a degree of freedom. At 1, GCV now and then runs off to no smoothing; 1.4 is the value
 # of Kim and Gu (2004).
 _FREEDOM_COST = 1.4
-# The roughest candidate has a degree of freedom for every four points, within these limits.
-_POINTS_PER_FREEDOM, _LEAST_FREEDOM, _MOST_FREEDOM = 4, 4, 2000
+# The roughest candidate has a degree of freedom for every four points where they are dense.
+_POINTS_PER_FREEDOM, _LEAST_FREEDOM = 4, 4
 # A residual below the mean one times (the rounding error to this power) is a point that the fit
 # passes through. The solver leaves those near its tolerance, far above rounding.
 _TOUCH_POWER = 0.25
@@ -61,7 +64,8 @@ def select_spline_penalty(
         >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
         True
     """
-    nodes = lax.stop_gradient(as_nodes(x, y, weights, gather_hints(hints, presorted)))
+    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
+    nodes = nodes._replace(y=find_spikes(nodes.x, nodes.y, nodes.weights > 0).tamed)
     data, (spacings, variances) = nodes.detrended(1), spline_states(nodes.x)
     used, extent = nodes.weights > 0, nodes.x[-1] - nodes.x[0]
     count, total = jnp.sum(used, dtype=extent.dtype), jnp.sum(nodes.weights)
@@ -71,8 +75,10 @@ def select_spline_penalty(
         return StateSpace(spacings, precision, variances / penalty)
 
     # A least-squares spline with this penalty has about 1 / (2√2 × its fourth root) degrees.
-    most = jnp.clip(count / _POINTS_PER_FREEDOM, _LEAST_FREEDOM, _MOST_FREEDOM)
-    penalties = jnp.geomspace((8**0.5 * most) ** -4, 1, _CANDIDATES, dtype=extent.dtype)
+    most = jnp.maximum(count / _POINTS_PER_FREEDOM, _LEAST_FREEDOM)
+    crowding = (dense_extent(nodes.x) / extent) ** 3
+    least, line = crowding / (8**0.5 * most) ** 4, jnp.ones_like(extent)
+    penalties = log_spaced(least, _BEYOND_DENSE * crowding, line, _CANDIDATES)
     freedom = lax.map(lambda penalty: hat_trace(least_squares(penalty)), penalties)
 
     def at_level(level: Array) -> Choice:
@@ -90,7 +96,8 @@ def select_spline_penalty(
                 path = solve_states(factor_states(least_squares(penalty)), on_values, 0 * on_values)
                 return jnp.sum(nodes.weights * (pseudo - path.values[::2, 0]) ** 2) / total
 
-            criterion = lax.map(error, penalties) / (1 - _FREEDOM_COST * freedom / count) ** 2
+            left = 1 - _FREEDOM_COST * freedom / count
+            criterion = jnp.where(left > 0, lax.map(error, penalties) / left**2, jnp.inf)
             return choose(penalties * total * extent**3 / (2 * sparsity), criterion, freedom)
 
         line = total * extent**3 / data.spread
@@ -118,5 +125,5 @@ def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
     ordered = jnp.sort(jnp.where(used, residuals, jnp.inf))
     low, high = ordered[jnp.round(ends * (count - 1)).astype(jnp.int32)]
     # Where most residuals tie, the slope would be 0.
-    typical = (jnp.sum(jnp.where(used, jnp.sqrt(jnp.abs(residuals)), 0)) / count) ** 2
+    typical = (jnp.sum(jnp.where(used, root(jnp.abs(residuals)), 0)) / count) ** 2
     return jnp.maximum((high - low) / (ends[1] - ends[0]), typical / 2)

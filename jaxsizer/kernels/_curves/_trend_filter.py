@@ -18,7 +18,6 @@ from jaxsizer.kernels._solvers._interior_point import (
     Solution,
     gap_tolerance,
     solve_penalised,
-    states_with_gradient,
 )
 
 _POLYNOMIAL_ERRORS = 256  # data within so many rounding errors of a polynomial are one
@@ -84,7 +83,7 @@ def trend_filter(
     presorted: bool = False,
     hints: Hints | None = None,
 ) -> TrendFit:
-    """Minimise Σ w·ρ(y − θ) + λ Σ|differences of θ|, in O(n) time a step, with a gradient in y.
+    """Minimise Σ w·ρ(y − θ) + λ Σ|differences of θ|, in O(n) time a step.
 
     That is quantile trend filtering (Brantley, Guinness and Chi, 2020). Vmap over `penalties` or
     y for a batch.
@@ -122,8 +121,8 @@ def trend_filter(
     def solve(levels: Array, penalties: Array) -> TrendFit:
         by_row = jnp.where(starts[:, None], penalties[None], 0)
         problem = PenalisedProblem(data.scaled, nodes.weights, levels, spacings, by_row)
-        solution = solve_penalised(lax.stop_gradient(problem), False, jnp.asarray(max_iterations))
-        values, *_ = states_with_gradient(data.scaled, solution)
+        solution = solve_penalised(problem, False, jnp.asarray(max_iterations))
+        values = solution.path.values
         return TrendFit(
             fit=nodes.unsorted((data.trend[:, None] + data.spread * values).T),
             knots=nodes.unsorted((_knots(solution, by_row) & bent).T),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,7 +13,8 @@ from jaxsizer.kernels._core._arithmetic import check_loss, divide
 from jaxsizer.kernels._core._options import Align, WidthRule, WindowKind, check_option
 from jaxsizer.kernels._core._order_statistics import Range, Ranked, index_ranks, sample_quantiles
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
-from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose, held_out_loss
+from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose, mean_over_folds
+from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._window_quantiles import linear_blocks
 from jaxsizer.kernels._curves._window_rows import block_of, block_rows, check_window, moving_rows
 from jaxsizer.kernels._noise._variogram import dependence_gap
@@ -74,7 +77,8 @@ def select_width(
     check_option("rule", rule, WidthRule)
     kind = check_window(kind, "uniform", align, "inverse").kind
     hints = gather_hints(hints, presorted, y_order=y_order)
-    sample = lax.stop_gradient(as_sample(x, y, weights, hints))
+    sample = as_sample(x, y, weights, hints)
+    sample = replace(sample, y=find_spikes(sample.x, sample.y, sample.used).tamed)
     levels, ranked = sample.vector("quantiles", quantiles), Ranked.of(sample)
     if rule == "blocks":
         return _block_rule(sample, ranked, levels)
@@ -149,7 +153,7 @@ def _line_losses(sample: Sample, levels: Array, width: Array, gap: Array) -> Arr
         ).fit
         return check_loss(sample.y[None] - jnp.where(jnp.isnan(fit), centre, fit), levels[:, None])
 
-    return held_out_loss(sample, assign_folds(sample, 2 * gap + 1), loss)
+    return mean_over_folds(sample, assign_folds(sample, 2 * gap + 1), loss)
 
 
 def _block_rule(sample: Sample, ranked: Ranked, levels: Array) -> Choice:

@@ -126,6 +126,16 @@ def dependent_quantile_field(
     design: SeriesDesign, noise: SeriesNoise, independent: Field, quantiles: ArrayLike
 ) -> TimeSeriesField:
     """Scale the rank-score statistic by the dependence of the scores themselves."""
+    # A statistic of ranks has no gradient.
+    pixels: dict[str, Any] = {
+        name: getattr(design, name)
+        for name in ("lattice", "grid", "bandwidths", "steps", "lag_weights")
+    }
+    given: dict[str, Any] = {
+        name: getattr(noise, name) for name in ("autocovariance", "inflation", "shapes", "wave")
+    }
+    design = replace(design, **lax.stop_gradient(pixels))
+    noise = noise._replace(**lax.stop_gradient(given))
     gamma, lattice = noise.autocovariance, design.lattice
     pilot = rank_pilot(lattice) if gamma is None else None
 
@@ -174,7 +184,7 @@ def _fitted(design: SeriesDesign, noise: SeriesNoise, fit: NoiseFit) -> _Fitted:
         own = each[NOISE_OPTIONS.index(noise.family)]
     priors = jnp.concatenate([own[None], each]) if noise.sensitivity else own[None]
     fit = fit._replace(variances=fit.variances * noise.inflation)
-    found = lax.stop_gradient(findings(design.lattice, fit, regular=design.steps is not None))
+    found = findings(design.lattice, fit, regular=design.steps is not None)
     return _Fitted(fitted_dependence(design, fit, priors), found.summary(noise.family), found)
 
 
@@ -217,7 +227,7 @@ def _covariate_variance(design: SeriesDesign, noise: SeriesNoise, unit: Array) -
         pixels = design.grid, design.bandwidths
         return smooth(sample, *pixels, order, bins=design.bins, derivative_order=order).derivative
 
-    squares = jnp.sum(jnp.nan_to_num(lax.stop_gradient(lax.map(derivative, noise.shapes))) ** 2, 0)
+    squares = jnp.sum(jnp.nan_to_num(lax.map(derivative, noise.shapes)) ** 2, 0)
     return divide(jnp.broadcast_to(squares, unit.shape), unit**2)
 
 
@@ -227,5 +237,5 @@ def _score_units(sample: Sample, levels: Array) -> Array:
     It is √(τ(1 − τ)) over the density. Differences of neighbours stand in for the noise: they hold
     no trend, and are too small if it is dependent, which errs on the safe side.
     """
-    steps = jnp.where(sample.used[1:], jnp.abs(jnp.diff(lax.stop_gradient(sample.y))), jnp.nan)
+    steps = jnp.where(sample.used[1:], jnp.abs(jnp.diff(sample.y)), jnp.nan)
     return jnp.nanmedian(steps) * jnp.sqrt(variance_ratio(levels))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
+from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products, root
 from jaxsizer.kernels._core._xla import row_times
 from jaxsizer.kernels._noise._dependent_variance import (
     block_covariances,
@@ -90,10 +90,10 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
     lattice, cells, order = design.lattice, fit.cells, design.order
     lags = jnp.arange(len(lattice.totals), dtype=lattice.totals.dtype)
     covariances = fit.models.covariance(lags / cells.mean_gap)
-    whites = fit.models.white / lax.stop_gradient(lattice.white_variance)
-    typical, white_part = lax.stop_gradient(_typical_products(design, fit))
+    whites = fit.models.white / lattice.white_variance
+    typical, white_part = _typical_products(design, fit)
     unit_variances = jnp.maximum(dot(typical, covariances) + white_part[:, None] * whites[None], 0)
-    seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / lax.stop_gradient(design.widths))
+    seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / design.widths)
     degrees = jnp.clip(seen + order - 1, order, highest_degree(cells, order)).astype(jnp.int32)
     resolved = (design.widths >= 1) | (design.steps is not None and design.block == 1)
 
@@ -152,7 +152,7 @@ def _typical_products(design: SeriesDesign, fit: NoiseFit) -> tuple[Array, Array
         shape = window.kernel * basis.values[design.order]
         length = jnp.sum(lattice.squares * shape**2)
         usable = basis.defined & (length > 0)
-        unit = divide(shape * lattice.totals, jnp.sqrt(length), usable)
+        unit = divide(shape * lattice.totals, root(length), usable)
         return lagged_products(unit).at[1:].multiply(2), usable.astype(unit.dtype)
 
     sums, counts = jax.vmap(jax.vmap(pixel, (0, None)), (None, 0))(locations, design.widths)

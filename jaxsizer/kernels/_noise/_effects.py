@@ -97,7 +97,7 @@ def fit_effects(
 ) -> Effects:
     """Fit seasons and covariates beside the trend and the noise, and take them out of y.
 
-    A season's height may change slowly. Gradients in y hold the covariates' coefficients fixed.
+    A season's height may change slowly.
 
     Args:
         times, y, weights: Shape (n,), in any order. Weight 0 marks a missing row.
@@ -132,7 +132,7 @@ def fit_effects(
     cycles = jnp.where(used, cycles[:, order], cycles[:, order[:1]])
     targets = jnp.where(used, jnp.concatenate([others[:, order], sample.y[None]]), 0)
     targets = centred(sample, targets)
-    sizes = lax.stop_gradient(root(dot(targets**2, sample.weights) / jnp.sum(sample.weights)))
+    sizes = root(dot(targets**2, sample.weights) / jnp.sum(sample.weights))
     targets = divide(targets, sizes[:, None])
     periods = jnp.min(jnp.ptp(cycles, axis=1), initial=jnp.inf)
 
@@ -167,9 +167,7 @@ def fit_effects(
     per_covariate = divide(sizes[-1], sizes[:-1])
     return Effects(
         adjusted=jnp.where(given > 0, y - removed[back], 0),
-        errors=lax.stop_gradient(
-            EffectErrors(inflation=inflation, shapes=shapes[back], wave=wave[back])
-        ),
+        errors=EffectErrors(inflation=inflation, shapes=shapes[back], wave=wave[back]),
         coefficients=per_covariate * fit.coefficients,
         standard_errors=per_covariate * root(jnp.diagonal(fit.covariance)),
         growth=found.growth,
@@ -190,13 +188,11 @@ def _table(name: str, values: ArrayLike | None, like: Array) -> Array:
 def _fit_covariates(lattice: Lattice, targets: Array, regression: SeasonFit) -> _EffectsRound:
     """Start from least squares on the rows, and correct that under the cells' noise."""
     sample, count = lattice.rows, len(targets) - 1
-    targets, rests = lax.stop_gradient((targets, regression.residuals))
+    rests = regression.residuals
     # A trace of the trend stays in, so that a covariate which is all trend gets it.
     trace = ridge_share(rests) ** 0.5
     gram = sum(dot(one * sample.weights[None], one.T) for one in (rests, trace**0.5 * targets))
-    gram = lax.stop_gradient(gram / jnp.sum(sample.weights)) + trace**2 * jnp.eye(
-        count + 1, dtype=rests.dtype
-    )
+    gram = gram / jnp.sum(sample.weights) + trace**2 * jnp.eye(count + 1, dtype=rests.dtype)
     start = jnp.linalg.solve(gram[:-1, :-1], gram[:-1, -1]) if count else gram[0, :0]
     fit = fit_noise(lattice, dot(jnp.append(-start, 1), targets), covariates=targets[:-1])
     if not count:

@@ -98,8 +98,15 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
     by_column = jnp.zeros((width, len(zero)), zero.dtype)
     start = _State(dict.fromkeys(pairs, zero), [zero] * TERMS, zero, [by_column] * TERMS, by_column)
     empty = Products(jnp.zeros((len(zero), width, width), zero.dtype), zero)
-    needed = jnp.ceil(cells.total / _STRETCH).astype(jnp.int32)
-    sums: Products = lax.fori_loop(jnp.int32(0), needed, add, (start, empty))[1]
+
+    def add_if_needed(i: Array, carried: tuple[_State, Products]) -> tuple[_State, Products]:
+        needed = i.astype(zero.dtype) * _STRETCH < cells.total
+        return lax.cond(needed, add, lambda _, same: same, i, carried)  # type: ignore[no-any-return]
+
+    # A loop of known length can be reversed, and its gradient keeps one stretch at a time.
+    body = jax.checkpoint(lambda carried, i: (add_if_needed(i, carried), None), prevent_cse=False)
+    sums: Products
+    (_, sums), _ = lax.scan(body, (start, empty), jnp.arange(len(stretches[0]), dtype=jnp.int32))
     return sums
 
 

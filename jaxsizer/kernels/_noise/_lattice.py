@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import Sample
@@ -64,7 +64,7 @@ class Lattice(NamedTuple):
 
     @classmethod
     def of_times(cls, sample: Sample, count: int) -> Lattice:
-        x = lax.stop_gradient(sample.x)
+        x = sample.x
         return cls._of(sample, x[0], jnp.where(x[-1] > x[0], x[-1] - x[0], 1) / (count - 1), count)
 
     @classmethod

@@ -10,7 +10,8 @@ With X the signal and RSS the residual sum of squares under the covariance Γ, t
 likelihood is −½ [log det Γ + log det XᵀΓ⁻¹X + freedom × log RSS].
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -88,7 +89,6 @@ def fit_noise(
     The two rows of a `wave` were fitted to the values before, and are set aside too. The rows of
     `covariates` are not. They only join the fit's `gram`.
     """
-    lattice, values, wave, covariates = lax.stop_gradient((lattice, values, wave, covariates))
     cells = lattice.cells()
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
     rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
@@ -96,18 +96,33 @@ def fit_noise(
     wave, means = jnp.split(
         jax.vmap(lattice.means)(rows)[:, cells.places] * cells.present[None], [2]
     )
-    size = None if components is not None else len(lattice.totals)
-
-    def advance(state: _Round) -> _Round:
-        return _weigh(cells, models, wave, means, state.components, size)
-
     if components is not None:
-        return _weigh(cells, models, wave, means, components, size).fit
-    none = Components.none(values)
-    shapes = jax.eval_shape(lambda: _weigh(cells, models, wave, means, none, size).fit)
+        return _weigh(cells, models, wave, means, components, None).fit
+    fit: NoiseFit = _search(len(lattice.totals), cells, models, wave, means)
+    return fit
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _search(size: int, cells: Cells, models: Models, wave: Array, means: Array) -> NoiseFit:
+    """Add components for as long as they pay."""
+
+    def weigh(components: Components) -> _Round:
+        return _weigh(cells, models, wave, means, components, size)
+
+    none = Components.none(means)
+    shapes = jax.eval_shape(lambda: weigh(none).fit)
     blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
     start = _Round(blank, none, jnp.asarray(True))
-    return lax.while_loop(lambda state: state.growing, advance, start).fit
+    return lax.while_loop(lambda last: last.growing, lambda last: weigh(last.components), start).fit
+
+
+@_search.defjvp
+def _search_jvp(size: int, primals: Any, tangents: Any) -> tuple[NoiseFit, NoiseFit]:
+    """The components are picked from a finite list, so a small change leaves them as they are."""
+    fit = _search(size, *primals)
+    components = lax.stop_gradient(fit.components)
+    _, moved = jax.jvp(lambda *at: _weigh(*at, components, None).fit, primals, tangents)
+    return fit, moved
 
 
 def _weigh(

@@ -37,7 +37,7 @@ class RankPilot(NamedTuple):
 
 
 def rank_pilot(lattice: Lattice) -> RankPilot:
-    sample = lax.stop_gradient(lattice.rows)
+    sample = lattice.rows
     used, order, count = sample.used, sample.y_order(), jnp.sum(sample.used, dtype=sample.y.dtype)
     y, ranks = jnp.where(used, sample.y, jnp.inf)[order], jnp.arange(len(order), dtype=count.dtype)
     differs = y[1:] != y[:-1]

@@ -17,20 +17,19 @@ from jaxsizer.kernels._core._sample import as_floats, as_vector
 
 
 class Thinning(NamedTuple):
-    """One location is fitted in each cell of a row."""
+    """One location is fitted in each cell of a row, and the last before an empty cell too."""
 
     cell_width: float  # in bandwidths
     fewest_cells: int  # in a row, however wide its window
     slack: float  # in cells, so that rounding cannot move a location off an edge that it lies on
-    flank_gaps: bool  # whether to fit the last location before an empty cell too
 
 
 # A smooth has no detail finer than about a bandwidth. A map starts coarse, since it refines where
 # it must. Cross-validation only compares losses. A curve that the user asked for is finest: the
 # tests hold it within 0.03 standard errors.
-MAP_THINNING = Thinning(cell_width=0.5, fewest_cells=16, slack=1e-3, flank_gaps=True)
-SEARCH_THINNING = Thinning(cell_width=0.4, fewest_cells=24, slack=1e-3, flank_gaps=False)
-CURVE_THINNING = Thinning(cell_width=0.25, fewest_cells=64, slack=1e-6, flank_gaps=True)
+MAP_THINNING = Thinning(cell_width=0.5, fewest_cells=16, slack=1e-3)
+SEARCH_THINNING = Thinning(cell_width=0.4, fewest_cells=24, slack=1e-3)
+CURVE_THINNING = Thinning(cell_width=0.25, fewest_cells=64, slack=1e-6)
 
 
 class Neighbours(NamedTuple):
@@ -49,7 +48,7 @@ def anchors(grid: Array, bandwidths: Array, thinning: Thinning) -> Array:
     else:
         in_cells = jnp.cumsum(divide(jnp.diff(grid, prepend=grid[:1])[None], widths), axis=1)
     jump = jnp.diff(jnp.floor(in_cells + thinning.slack), axis=1)
-    inner = (jump[:, :-1] > 0) | (thinning.flank_gaps & (jump[:, 1:] > 1))
+    inner = (jump[:, :-1] > 0) | (jump[:, 1:] > 1)
     return jnp.pad(inner, ((0, 0), (1, 1)), constant_values=True)
 
 

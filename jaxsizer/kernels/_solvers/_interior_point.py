@@ -5,6 +5,7 @@ y − θ, the penalty on an innovation, and a steep wall against a curve that ri
 Each step is a weighted least-squares fit to pseudo-data, with the corners rounded less and less.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from jaxsizer.kernels._solvers._barriers import (
     starting_point,
     terms_of,
 )
+from jaxsizer.kernels._solvers._perturbation import Optimum, follow_solution
 from jaxsizer.kernels._solvers._riccati import (
     RiccatiFactors,
     StatePath,
@@ -49,8 +51,7 @@ class Solution(NamedTuple):
     dual: Array  # and of the innovations
     objective: Array  # each curve's share
     gap: Array  # relative to the objective
-    model: StateSpace  # the last least-squares problem
-    data_weights: Array  # the part of its precision that ties each curve to y
+    variables: Variables
     barrier: Array  # each curve's product of an innovation and its dual's slack
     iterations: Array
 
@@ -226,6 +227,12 @@ def _step_length(shares: list[Array]) -> Array:
 
 def solve_penalised(problem: PenalisedProblem, quadratic: bool, max_iterations: Array) -> Solution:
     """Minimise Σ w·ρ(y − θ) + Σ penalty·|v|, or with `quadratic`, + Σ penalty·v² / 2."""
+    solution: Solution = _solve(quadratic, problem, max_iterations)
+    return solution
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(quadratic: bool, problem: PenalisedProblem, max_iterations: Array) -> Solution:
     method, y = _Method(problem, quadratic), problem.y
     target = gap_tolerance(y) * (_DOUBLE_MARGIN if y.dtype == jnp.float64 else _SINGLE_MARGIN)
 
@@ -246,7 +253,6 @@ def solve_penalised(problem: PenalisedProblem, quadratic: bool, max_iterations: 
     end = lax.while_loop(unfinished, iterate, _SolverState(first, jnp.int32(0), jnp.asarray(False)))
 
     path, variables = end.best.path, end.best.variables
-    weights, model = method.least_squares(variables)
     objective, _ = method.measure(path, variables)
     barrier = method.terms["data" if quadratic else "differences"].barrier_above
     return Solution(
@@ -255,22 +261,21 @@ def solve_penalised(problem: PenalisedProblem, quadratic: bool, max_iterations: 
         dual=problem.penalties * path.innovations if quadratic else variables["differences"].dual,
         objective=objective,
         gap=end.best.gap,
-        model=model,
-        data_weights=weights["data"],
+        variables=variables,
         barrier=method.complementarity(variables) / method.total_barrier * barrier,
         iterations=end.iterations,
     )
 
 
-@jax.custom_jvp
-def states_with_gradient(y: Array, solution: Solution) -> list[Array]:
-    """Return the solution's states, which follow `y` as the last least-squares fit does."""
-    return solution.path.states
-
-
-@states_with_gradient.defjvp
-def _states_jvp(primals: Any, tangents: Any) -> tuple[list[Array], list[Array]]:
-    (_, solution), (y_tangent, _) = primals, tangents
-    on_values = solution.data_weights * y_tangent[:, None]
-    moved = solve_states(factor_states(solution.model), on_values, 0 * on_values)
-    return solution.path.states, moved.states
+@_solve.defjvp
+def _solve_jvp(quadratic: bool, primals: Any, tangents: Any) -> tuple[Solution, Solution]:
+    """Differentiate the conditions for a minimum, which takes one more least-squares fit."""
+    (problem, max_iterations), (moved, _) = primals, tangents
+    solution = _solve(quadratic, problem, max_iterations)
+    method = _Method(problem, quadratic)
+    weights, model = method.least_squares(solution.variables)
+    found = follow_solution(
+        Optimum(problem, quadratic, solution.path, solution.variables, weights, model), moved
+    )
+    still: Solution = jax.tree.map(jax.custom_derivatives.zero_from_primal, solution)
+    return solution, still._replace(**found._asdict())

@@ -61,6 +61,7 @@ class _LinearTerms(NamedTuple):
     feedback: Feedback
     on_values: Array  # b
     on_innovations: Array  # c
+    on_differences: Sequence[Array]
 
 
 class _Policy(NamedTuple):
@@ -104,8 +105,13 @@ def factor_states(model: StateSpace) -> RiccatiFactors:
     return RiccatiFactors(feedback._replace(spacings=model.spacings), jnp.block(_full(first)))
 
 
-def solve_states(factors: RiccatiFactors, on_values: Array, on_innovations: Array) -> StatePath:
-    """Return the best states and innovations, given b and c."""
+def solve_states(
+    factors: RiccatiFactors,
+    on_values: Array,
+    on_innovations: Array,
+    on_differences: Sequence[Array] = (),
+) -> StatePath:
+    """Return the best states and innovations, given b, c, and any such terms in the differences."""
     k, curves = len(factors.feedback.spacings) + 1, on_values.shape[1]
 
     def backward(p: list[Array], row: _LinearTerms) -> tuple[list[Array], list[Array]]:
@@ -115,7 +121,9 @@ def solve_states(factors: RiccatiFactors, on_values: Array, on_innovations: Arra
             offsets.append(score * row.feedback.variances[j])
             p = [entry - gain * score for entry, gain in zip(p, row.feedback.gains[j], strict=True)]
         p = _transposed_move(row.feedback.spacings, p)
-        return [p[0] + row.on_values, *p[1:]], offsets
+        for a, term in enumerate([row.on_values, *row.on_differences]):
+            p[a] += term
+        return p, offsets
 
     def forward(state: list[Array], row: _Policy) -> tuple[list[Array], StatePath]:
         steps = enumerate(row.feedback.spacings)
@@ -128,7 +136,7 @@ def solve_states(factors: RiccatiFactors, on_values: Array, on_innovations: Arra
         return moved, StatePath(state, innovations)
 
     zeros = [jnp.zeros(curves, factors.first.dtype)] * k
-    terms = _LinearTerms(factors.feedback, on_values, on_innovations)
+    terms = _LinearTerms(factors.feedback, on_values, on_innovations, on_differences)
     on_first, offsets = small_scan(backward, zeros, terms, reverse=True)
     scale, matrix = _equilibrated(factors.first)
     first = scale * jnp.linalg.solve(matrix, scale * jnp.concatenate(on_first))
@@ -137,20 +145,25 @@ def solve_states(factors: RiccatiFactors, on_values: Array, on_innovations: Arra
     return path
 
 
+def log_determinant(factors: RiccatiFactors, prior: Array) -> Array:
+    """Return log det(A + penalty) for one curve, less that of the innovations' own penalty."""
+    scale, matrix = _equilibrated(factors.first)
+    shrinkage = jnp.where(prior > 0, divide(factors.feedback.variances[0], prior), 1)
+    first: Array = jnp.linalg.slogdet(matrix).logabsdet
+    return first - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(shrinkage))
+
+
 def hat_trace(model: StateSpace) -> Array:
     """Return one curve's degrees of freedom, tr[(A + penalty)⁻¹A].
 
     That is the derivative of log det(tA + penalty) at t = 1, and the sweep gives the determinant.
     """
 
-    def log_determinant(precision: Array) -> Array:
-        factors, prior = factor_states(model._replace(precision=precision)), model.variances[:, 0]
-        scale, matrix = _equilibrated(factors.first)
-        shrinkage = jnp.where(prior > 0, divide(factors.feedback.variances[0], prior), 1)
-        first: Array = jnp.linalg.slogdet(matrix).logabsdet
-        return first - 2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(shrinkage))
+    def at(precision: Array) -> Array:
+        factors = factor_states(model._replace(precision=precision))
+        return log_determinant(factors, model.variances[:, 0])
 
-    _, trace = jax.jvp(log_determinant, (model.precision,), (model.precision,))
+    _, trace = jax.jvp(at, (model.precision,), (model.precision,))
     return jnp.asarray(trace)
 
 
@@ -170,3 +183,28 @@ def _full(upper: Blocks) -> Blocks:
 def _transposed_move(spacings: Sequence[Array], entries: Sequence[Array]) -> list[Array]:
     """Multiply by the transpose of the transition from one row to the next."""
     return [entries[0], *(entries[a + 1] + s * entries[a] for a, s in enumerate(spacings))]
+
+
+def value_variances(factors: RiccatiFactors) -> Array:
+    """Return the diagonal of (A + penalty)⁻¹ for one curve's values, by a sweep forward.
+
+    A row's innovation is its best response to the state, plus an error that is independent of it.
+    """
+    k = len(factors.feedback.spacings) + 1
+
+    def step(covariance: Blocks, row: Feedback) -> tuple[Blocks, Array]:
+        def advance(state: Sequence[Array]) -> list[Array]:
+            moved = [*(state[a] + s * state[a + 1] for a, s in enumerate(row.spacings)), state[-1]]
+            response = sum(gain[0] * v for gain, v in zip(row.gains[0], moved, strict=True))
+            return [*moved[:-1], moved[-1] - response]
+
+        after = [advance(line) for line in zip(*map(advance, covariance), strict=True)]
+        after[-1][-1] += row.variances[0]
+        return after, covariance[0][0]
+
+    scale, matrix = _equilibrated(factors.first)
+    first = scale[:, None] * jnp.linalg.inv(matrix) * scale[None]
+    _, variances = small_scan(
+        step, [[first[a, b] for b in range(k)] for a in range(k)], factors.feedback
+    )
+    return variances

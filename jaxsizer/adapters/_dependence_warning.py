@@ -1,4 +1,4 @@
-"""Warn when a map for independent noise is asked of clearly dependent data."""
+"""Warn when a map or a band for independent noise is asked of clearly dependent data."""
 
 from collections.abc import Sequence
 
@@ -8,22 +8,21 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._running._runner import DOUBLE
-from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._pieces import checked_places
 from jaxsizer.kernels._internal import check_places
 from jaxsizer.results import DependenceWarning
 from jaxsizer.results._warnings import warn
 
 
-def check_dependence(inputs: Inputs, index: int, series: Series) -> kernels.DependenceCheck:
+def check_dependence(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> kernels.DependenceCheck:
     """Check the user's own values, in which rounding can still be told from noise."""
-    x, y = inputs.x[series.rows], inputs.y[index][series.rows]
+    x, y = inputs.x[rows], inputs.y[index][rows]
     check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
     return check
 
 
 def warn_if_dependent(
-    inputs: Inputs, checks: Sequence[kernels.DependenceCheck]
+    inputs: Inputs, checks: Sequence[kernels.DependenceCheck], band: bool = False
 ) -> NDArray[np.bool_]:
     """Give one warning if any series is clearly dependent, and return which are.
 
@@ -38,11 +37,15 @@ def warn_if_dependent(
         where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
         clearest = checks[int(np.argmax(margins))]
         fault, cure = "autocorrelated", "use time_series_sizer (--time-series)"
+        subject, result, verb = "map", "its colours", "map"
+        if band:
+            subject, result, verb = "estimator", "its band", "fit"
+            cure = "use window_quantile or trend_filter"
         if clearest.shared_score > abs(clearest.score):
-            fault, cure = "shared by the rows at each x", "map the mean at each x instead"
+            fault, cure = "shared by the rows at each x", f"{verb} the mean at each x instead"
         warn(
-            f"the noise{where} is clearly {fault}, and this map assumes that it is not, so its "
-            f"colours cannot be trusted; {cure}",
+            f"the noise{where} is clearly {fault}, and this {subject} assumes that it is not, so "
+            f"{result} cannot be trusted; {cure}",
             DependenceWarning,
         )
     return dependent

@@ -1,0 +1,58 @@
+"""Say why a chosen smoothness lies at an end of those that were tried."""
+
+import numpy as np
+
+from jaxsizer.adapters._dependence_warning import check_dependence
+from jaxsizer.adapters._inputs._checked import Inputs, some_of
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.results import SmoothnessWarning
+from jaxsizer.results._warnings import warn
+
+_REPLICATES = 3  # rows at each x, from which those alone can fix a value
+# Of the slopes between neighbours, their changes over their size. White noise gives 1.7, a random
+# walk 1.4, and a curve without noise nearly 0.
+_NOISELESS = 0.5
+
+
+def warn_at_range_ends(
+    inputs: Inputs, criteria: dict[int, Floats], levels: Floats, parameter: str, smoothest: str
+) -> None:
+    """`criteria` have axes level, candidate, for each series. `smoothest` is the stiffest fit."""
+    found: dict[str, list[str]] = {}
+    for index, table in criteria.items():
+        table = np.broadcast_to(table, (len(levels), table.shape[-1]))
+        least, tried = table.min(axis=1), np.isfinite(table)
+        stiff = table[:, -1] == least
+        rough = ~stiff & (table[np.arange(len(levels)), tried.argmax(axis=1)] == least)
+        cause = _why_rough(inputs, index, parameter) if rough.any() else ""
+        for at_end, words in [
+            (rough, f"the least of those tried, as {cause}"),
+            (stiff, f"the greatest of those tried, as the data show no more than {smoothest}"),
+        ]:
+            for level in levels[at_end & tried.any(axis=1)]:
+                names = [repr(inputs.data.series[index])] if inputs.data.series else []
+                names += [f"level {level:g}"] if len(levels) > 1 else []
+                found.setdefault(words, []).append(" at ".join(names))
+    for words, where in found.items():
+        named = f" (for {some_of(where)})" if where[0] else ""
+        warn(f"the chosen {parameter} is {words}{named}", SmoothnessWarning)
+
+
+def _why_rough(inputs: Inputs, index: int, parameter: str) -> str:
+    rows = inputs.rows(index, settle_ties=True)
+    places, first = np.unique(inputs.x[rows], return_index=True)
+    if len(rows) >= _REPLICATES * len(places):
+        return (
+            f"x has only {len(places):,} distinct values, and each has rows enough for its own fit"
+        )
+    slopes = np.diff(inputs.y[index, rows[first]]) / np.diff(places)
+    if np.median(np.abs(np.diff(slopes))) <= _NOISELESS * np.median(np.abs(slopes)):
+        return "y has next to no noise to smooth away"
+    if check_dependence(inputs, index, rows).dependent:
+        return (
+            "neighbouring rows share their noise, which the curve now follows; give a "
+            f"{parameter}, or use window_quantile or trend_filter with a gap as long as that lasts"
+        )
+    return (
+        f"the curve changes as quickly as {len(rows):,} points can show; it may hide finer detail"
+    )

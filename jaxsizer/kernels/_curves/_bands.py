@@ -1,0 +1,230 @@
+"""Confidence bands for the true curve, about any estimate of it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtr, ndtri
+from jax.scipy.stats import norm
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import epsilon, root
+from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels, packed
+from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_run_ratio
+from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
+from jaxsizer.kernels._curves._scoring import Scored, SplineRows, at_points
+from jaxsizer.kernels._inference._intervals import Interval
+from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
+from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
+
+_ROUNDS = 4  # of fitting the curve and its noise in turn
+_ROUNDING = 0.5  # of the check loss's corner, in standard errors, so that its bias is negligible
+# A faint curve is easily taken for a line, whose band then misses it. So the penalty is this many
+# of its standard errors below its estimate.
+_CAUTION = 1.0
+# The prior allows for a squared bias of a third of the variance, which is far more than so cautious
+# a fit has where there are data. This much of that is taken back; in a gap it is a small part.
+_SPARE_BIAS = 0.2
+_MOST_LEVERAGE = 0.5  # that a residual is corrected for
+_LEAST_NOISE = 1e3  # in rounding errors of the curve
+# A spline's standardised error turns through 2√(2/3) radians for each degree of freedom, and that
+# of a line, which has two, through 2.1.
+_TURN, _END_FREEDOM = 2 * math.sqrt(2 / 3), 0.7
+_TUBE_STEPS = 12  # of a quickly converging iteration
+
+
+class _Noise(NamedTuple):
+    """At each row. The pseudo-data are curve + sparsity × score; a mean's score is its residual."""
+
+    log_size: Array  # of the residuals: their mean square for a mean, or their mean absolute value
+    sparsity: Array
+    variance: Array  # of the pseudo-data
+    run: Array  # how many rows are worth one independent row
+    doubt: Array  # the variance of the logarithm of a standard error
+
+
+class _Round(NamedTuple):
+    fit: Scored
+    noise: _Noise
+
+
+class BandParts(NamedTuple):
+    """A band before its level is chosen, at each row."""
+
+    centre: Array  # of the reference spline
+    detail: Array  # of the estimate, which that spline smooths away
+    error: Array  # the spline's standard error
+    total_error: Array  # with its likely bias
+    doubt: Array
+    freedom: Array  # of the spline
+
+
+@jax.jit
+def confidence_band(
+    x: ArrayLike,
+    y: ArrayLike,
+    fit: ArrayLike,
+    quantiles: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    alpha: ArrayLike = 0.05,
+    simultaneous: ArrayLike = False,
+    gap: ArrayLike | None = 0,
+    hints: Hints | None = None,
+) -> Interval:
+    """Bound the true mean or quantile curve, allowing for the smoothing bias of its estimate.
+
+    The estimate is corrected by a smoothing spline of its pseudo-data, whose implicit derivatives
+    give the standard errors. The band holds that spline's Bayesian band (Wahba, 1983), the
+    corrected estimate's own band, and the estimate. Nothing in it is random, and it takes O(n)
+    time. The manual's page on the curves has the method in full.
+
+    Args:
+        x, y, weights, hints: As for `trend_filter`. For a band at other places, add them as rows of
+            zero weight.
+        fit: Any estimate of the curve at every row, shape ([Q,] n). The band is NaN where it is.
+        quantiles: Its levels in (0, 1), a number or shape (Q,), or None for the mean.
+        alpha: The chance that the band misses.
+        simultaneous: Whether that is the chance of any miss within the range of the data.
+        gap: How many neighbours on each side share a row's noise. None reads it from the variogram.
+
+    Returns:
+        `lower` and `upper`, with the shape of `fit`.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> y = x**2 + 0.3 * jax.random.normal(jax.random.key(0), (200,))
+        >>> fit = kernels.local_mean(x, y, x, 0.2).fit[0]
+        >>> band = kernels.confidence_band(x, y, fit, simultaneous=True)
+        >>> bool(jnp.all((band.lower < x**2) & (x**2 < band.upper)))
+        True
+    """
+    nodes = as_nodes(x, y, weights, gather_hints(hints))
+    fit, shape = (
+        jnp.asarray(fit, nodes.y.dtype),
+        jnp.shape(jnp.asarray(0 if quantiles is None else quantiles)),
+    )
+    if fit.shape != (*shape, len(nodes.x)):
+        raise ValueError(f"fit must have shape {(*shape, len(nodes.x))}; got {fit.shape}")
+    curves = jnp.atleast_2d(fit if nodes.order is None else fit[..., nodes.order])
+
+    def band(curve: Array, level: Array | None) -> Interval:
+        parts = band_parts(nodes, curve, level, gap)
+        found = bounds(parts, curve, jnp.asarray(alpha, curve.dtype), jnp.asarray(simultaneous))
+        unsorted: Interval = jax.tree.map(nodes.unsorted, found)
+        return unsorted
+
+    if quantiles is None:
+        return band(curves[0], None)
+    bands: Interval = lax.map(
+        lambda one: band(*one), (curves, nodes.vector("quantiles", quantiles))
+    )
+    return like_levels(bands, quantiles)
+
+
+def bounds(parts: BandParts, fit: Array, alpha: Array, simultaneous: Array) -> Interval:
+    turn = jnp.where(simultaneous, _TURN * jnp.maximum(parts.freedom - _END_FREEDOM, 1), 0)
+    c = _tube_level(turn, alpha)
+    c *= 1 + (c**2 + 1) * jnp.minimum(parts.doubt, 0.1) / 2  # as for Student's t
+    margin, corrected = c * parts.total_error, c * parts.error
+    return Interval(
+        lower=jnp.minimum(parts.centre + jnp.minimum(-margin, parts.detail - corrected), fit),
+        upper=jnp.maximum(parts.centre + jnp.maximum(margin, parts.detail + corrected), fit),
+    )
+
+
+def _tube_level(turn: Array, alpha: Array) -> Array:
+    """Solve 2(1 − Φ(c)) + turn × exp(−c²/2) / π = alpha (Sun and Loader, 1994)."""
+
+    def newton(_: Array, c: Array) -> Array:
+        crossings = turn / math.pi * jnp.exp(-(c**2) / 2)
+        chance = 2 * ndtr(-c) + crossings
+        return c + jnp.log(chance / alpha) * chance / (2 * norm.pdf(c) + c * crossings)
+
+    level: Array = lax.fori_loop(0, _TUBE_STEPS, newton, -ndtri(alpha / 2))
+    return level
+
+
+def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None) -> BandParts:
+    used, known = nodes.weights > 0, ~jnp.isnan(fit)
+    sample = packed(nodes.x, nodes.y, nodes.weights, used)
+    rows, count = SplineRows.of(nodes.x, used, sample.x), jnp.sum(used, dtype=fit.dtype)
+    gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
+    # All that follows is in units of a first guess at the noise.
+    fit = jnp.where(known, fit, nodes.y)
+    unit = jnp.sum(sample.used * robust_scale(sample)) / count
+    unit = jnp.where(gap > 0, jnp.maximum(lag_differences(sample, gap[None] + 1)[0], unit), unit)
+    least = _LEAST_NOISE * epsilon(fit) * (jnp.max(used * jnp.abs(fit)) / unit + 1)
+    y, fit = nodes.y / unit, fit / unit
+    # These shares add up to the number of equal weights that are worth as much.
+    weights = nodes.weights / jnp.max(nodes.weights)
+    shares = weights * jnp.sum(weights) / jnp.sum(weights**2)
+    square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
+
+    def scores(curve: Array, error: Array) -> Array:
+        if level is None:
+            return jnp.where(used, y - curve, 0)
+        return jnp.where(used, level - ndtr((curve - y) / (_ROUNDING * error)), 0)
+
+    def advance(last: _Round, _: None) -> tuple[_Round, None]:
+        noise, error = last.noise, root(last.fit.variance) + least
+        precision = shares / (noise.variance * noise.run)
+        found = rows.scored(
+            last.fit.curve,
+            lambda curve: noise.sparsity * scores(curve, error),
+            precision,
+            caution=_CAUTION,
+        )
+        leverage = precision * found.variance
+        sizes = jnp.where(used, jnp.abs(y - found.curve), 0) + least
+        if level is None:
+            squares = sizes**2 / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
+            size = fit_scale(rows, noise.log_size, squares, square_shares / noise.run, False)
+            sparsity, variance, doubt = noise.sparsity, jnp.exp(size.value), size.variance / 4
+        else:
+            size = fit_scale(rows, noise.log_size, sizes, shares / noise.run, True)
+            relative = (y - found.curve) * jnp.exp(-size.value)
+            shape = fit_sparsity(rows, relative, shares / noise.run, level)
+            sparsity, doubt = jnp.exp(size.value + shape.value), size.variance + shape.variance
+            variance = level * (1 - level) * sparsity**2
+        standard = shares * scores(found.curve, error) * (variance**-0.5 if level is None else 1)
+        in_order = packed(nodes.x, standard, weights, used).y
+        run = long_run_ratio(in_order, gap, jnp.sum(leverage), count)
+        doubt += run.variance / 4
+        return _Round(
+            found, _Noise(size.value, sparsity, variance, jnp.exp(run.value), doubt)
+        ), None
+
+    ones = jnp.ones_like(fit)
+    sparsity = ones if level is None else ones / norm.pdf(ndtri(level))
+    variance = ones if level is None else level * (1 - level) * sparsity**2
+    guess = _Noise(0 * ones, sparsity, variance, 1 + gap.astype(fit.dtype) / 2, 0 * ones)
+    start = _Round(Scored(fit, ones[0], variance / count**0.5), guess)
+    (found, noise), _ = lax.scan(advance, start, length=_ROUNDS)
+
+    # With Σ the posterior covariance, the derivative of Σ along a diagonal D is −ΣDΣ.
+    precision = shares / (noise.variance * noise.run)
+
+    def sandwich(middle: Array) -> tuple[Array, Array]:
+        both: tuple[Array, Array] = jax.jvp(
+            lambda p: rows.posterior_variance(p, found.penalty), (precision,), (-middle,)
+        )
+        return both
+
+    (posterior, _), (own, modelled) = lax.map(sandwich, jnp.stack([shares * precision, precision]))
+    smooth = at_points(rows.smoothed(rows.factored(precision, found.penalty), precision, fit))
+    return BandParts(
+        centre=unit * found.curve,
+        detail=unit * jnp.where(known, fit - smooth, 0),
+        error=unit * root(own),
+        total_error=unit * root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0)),
+        doubt=noise.doubt,
+        freedom=jnp.sum(precision * posterior),
+    )

@@ -1,0 +1,109 @@
+"""Smoothing splines by Fisher scoring, whose penalty the data choose, in O(n) time.
+
+The spline is the posterior mean of an integrated random walk (Wahba, 1978), so each penalty has a
+likelihood, and the fit has a posterior variance.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._curves._spacing import dense_extent, log_spaced
+from jaxsizer.kernels._curves._spline import paired, spline_states
+from jaxsizer.kernels._solvers._riccati import (
+    RiccatiFactors,
+    StatePath,
+    StateSpace,
+    factor_states,
+    log_determinant,
+    solve_states,
+    value_variances,
+)
+
+_CANDIDATES = 20  # log-spaced penalties
+_BEYOND_DENSE = 100  # times the penalty that leaves a line in the denser data alone
+_POINTS_PER_FREEDOM = 3  # of the roughest; the stiffest is a line
+# Steps at one penalty. They go only part of the way, or a density that is twice its estimate
+# would make them swing.
+_STEPS, _DAMPING = 6, 0.7
+
+
+class Scored(NamedTuple):
+    curve: Array
+    penalty: Array
+    variance: Array  # the posterior one
+
+
+class SplineRows(NamedTuple):
+    """The places of a spline. Rows without data get a fit, and change no other."""
+
+    spacings: list[Array]
+    variances: Array
+    penalties: Array  # to try, for precisions that add up to 1
+
+    @classmethod
+    def of(cls, x: Array, used: Array, seen: Array) -> "SplineRows":
+        """`seen` holds the x of the `used` rows, ascending, and then repeats the last."""
+        spacings, variances = spline_states(x)
+        most = jnp.maximum(jnp.sum(used, dtype=x.dtype) / _POINTS_PER_FREEDOM, 2)
+        extent = x[-1] - x[0]
+        # A spline with this penalty has about 1 / (2√2 × its fourth root) degrees of freedom.
+        dense, line = (dense_extent(seen) / extent) ** 3, ((seen[-1] - seen[0]) / extent) ** 3
+        least = dense / (8**0.5 * most) ** 4
+        return cls(spacings, variances, log_spaced(least, _BEYOND_DENSE * dense, line, _CANDIDATES))
+
+    def factored(self, precision: Array, penalty: Array) -> RiccatiFactors:
+        by_row = paired(precision)[:, None, None]
+        return factor_states(StateSpace(self.spacings, by_row, self.variances / penalty))
+
+    def smoothed(self, factors: RiccatiFactors, precision: Array, values: Array) -> StatePath:
+        on_values = paired(precision * values)[:, None]
+        return solve_states(factors, on_values, jnp.zeros_like(on_values))
+
+    def posterior_variance(self, precision: Array, penalty: Array) -> Array:
+        return value_variances(self.factored(precision, penalty))[::2]
+
+    def scored(
+        self,
+        start: Array,
+        step: Callable[[Array], Array],
+        precision: Array,
+        *,
+        reach: float = jnp.inf,
+        caution: float = 0,
+    ) -> Scored:
+        """Smooth the pseudo-data, curve + `step(curve)`, of this precision, again and again.
+
+        The curve moves by at most `reach` each time. The logarithm of the penalty lies `caution`
+        standard deviations below its posterior mean, so it moves smoothly with the data.
+        """
+        pseudo = start + step(start)
+
+        def deviance(penalty: Array) -> Array:
+            factors, prior = self.factored(precision, penalty), self.variances[:, 0] / penalty
+            path = self.smoothed(factors, precision, pseudo)
+            misfit = jnp.sum(precision * (pseudo - at_points(path)) ** 2)
+            roughness = jnp.sum(divide(path.innovations[:, 0] ** 2, prior))
+            return misfit + roughness + log_determinant(factors, prior)
+
+        penalties = self.penalties * jnp.sum(precision)
+        deviances = jnp.nan_to_num(lax.map(deviance, penalties), nan=jnp.inf)
+        chances, logs = jax.nn.softmax(-deviances / 2), jnp.log(penalties)
+        mean = jnp.sum(chances * logs)
+        penalty = jnp.exp(mean - caution * root(jnp.sum(chances * (logs - mean) ** 2)))
+        factors = self.factored(precision, penalty)
+
+        def advance(i: Array, curve: Array) -> Array:
+            move = at_points(self.smoothed(factors, precision, curve + step(curve))) - curve
+            return curve + jnp.where(i == 0, 1, _DAMPING) * jnp.clip(move, -reach, reach)
+
+        curve = lax.fori_loop(0, _STEPS, advance, start)
+        return Scored(curve, penalty, value_variances(factors)[::2])
+
+
+def at_points(path: StatePath) -> Array:
+    return path.values[::2, 0]

@@ -1,0 +1,81 @@
+"""How closely the data lie along x, measured so that a far x or a long tail changes little."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
+from jaxsizer.kernels._smoothing._interpolation import breakpoints
+from jaxsizer.kernels._smoothing._shapes import RADII
+
+# x is cut into stretches of about so many distinct values, and a far point lengthens only one.
+_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 32, 16, 64
+_EDGE_MARGIN = 1.05  # a compact kernel gives no weight at its very edge
+
+
+def dense_extent(x: Array) -> Array:
+    """Return the range that an ascending x would have, were it all as dense as its denser parts.
+
+    That is the range itself for even x.
+    """
+    places = breakpoints(x)
+    count = jnp.clip(places.last // _STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES)
+    slots = jnp.minimum(jnp.arange(_MOST_STRETCHES + 1, dtype=count.dtype), count)
+    ends = slots * (places.last // count) + slots * (places.last % count) // count
+    steps = jnp.diff(ends).astype(x.dtype)
+    spacings = jnp.sort(jnp.where(steps > 0, divide(jnp.diff(places.x[ends]), steps), jnp.inf))
+    lower_quartile = spacings[jnp.sum(steps > 0) // 4]
+    return jnp.minimum(lower_quartile * places.last.astype(x.dtype), x[-1] - x[0])
+
+
+def log_spaced(low: Array, usual: Array, high: Array, count: int) -> Array:
+    """Return candidates from `low` to `usual`, but for the last, which is `high`.
+
+    A far x makes the penalty that leaves a polynomial enormous, and none between is of use.
+    """
+    return jnp.geomspace(low, jnp.minimum(usual, high), count, dtype=low.dtype).at[-1].set(high)
+
+
+def narrowest_windows(sample: Sample, at: Array, degree: int, kernel: str) -> Array:
+    """Return the bandwidths that reach one more distinct x than a polynomial needs."""
+    places = breakpoints(sample.x)
+    others = jnp.minimum(degree + 1, places.last)
+    shifts = jnp.arange(-1, degree + 2, dtype=others.dtype)[:, None]
+    first = jnp.clip(places.interval(at)[None] - shifts, 0, places.last - others)
+    reach = jnp.maximum(at[None] - places.x[first], places.x[first + others] - at[None])
+    return _EDGE_MARGIN * jnp.min(reach, axis=0) / RADII[kernel]
+
+
+@jax.jit(static_argnames=("degree", "kernel"))
+def least_bandwidths(
+    x: ArrayLike,
+    at: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    degree: int = 1,
+    kernel: KernelShape = "gaussian",
+    hints: Hints | None = None,
+) -> Array:
+    """Return the least bandwidth at each location whose window holds `degree` + 2 distinct x.
+
+    With `widen=True`, `jaxsizer.local_mean` and `jaxsizer.local_quantile` take the larger of this
+    and their bandwidth, so a far point or a thin tail still gets a fit.
+
+    Args:
+        x, weights, degree, kernel, hints: As for `local_mean`.
+        at: Locations, shape (G,).
+
+    Example:
+        >>> from jaxsizer import kernels
+        >>> [round(h, 2) for h in kernels.least_bandwidths([0, 1, 2, 102], [1, 102]).tolist()]
+        [0.42, 42.42]
+    """
+    check_option("degree", degree, DEGREES)
+    check_option("kernel", kernel, KernelShape)
+    sample = as_sample(x, x, weights, hints)
+    return narrowest_windows(sample, sample.vector("at", at), degree, kernel)
