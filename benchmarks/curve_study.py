@@ -1,4 +1,4 @@
-"""The trend-filtering study: the error of every quantile curve estimator on four designs."""
+"""The trend-filtering study: the error of every quantile curve estimator on five designs."""
 
 import argparse
 import itertools
@@ -17,6 +17,9 @@ from jaxsizer.kernels._internal import Nodes, choose_penalty, plan_search, score
 
 SIZES, NOISES = (300, 500, 1000), ("gaussian", "beta", "mixture")
 LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)
+MIDDLE_LEVELS = (0.1, 0.5, 0.9)
+OWN_LEVELS = {"peaks": LOW_LEVELS, "outliers": MIDDLE_LEVELS}
+DESIGNS = (*NOISES, *OWN_LEVELS)
 METHODS = (
     "location-scale",
     "spline",
@@ -83,7 +86,8 @@ def local_fits(x: Array, y: Array, levels: Array) -> Array:
 
 def measure(fits: Callable[..., Array], n: int, runs: int) -> Errors:
     def errors(data: simulate.Simulated, truth: Array, levels: tuple[float, ...]) -> Array:
-        return jnp.mean((fits(data.x - 0.5, data.y, jnp.array(levels)) - truth) ** 2, axis=-1)
+        misses = fits(data.x - 0.5, data.y, jnp.array(levels)) - truth
+        return jnp.mean(misses**2, axis=-1, where=data.x <= 1)
 
     def sines(key: Array) -> Array:
         drawn = [simulate.racine_li(key, n, noise=noise, quantiles=LEVELS) for noise in NOISES]
@@ -94,10 +98,18 @@ def measure(fits: Callable[..., Array], n: int, runs: int) -> Errors:
         data = simulate.peaks(key, n)
         return errors(data, data.baseline, LOW_LEVELS)
 
+    def outliers(key: Array) -> Array:
+        data = simulate.racine_li(key, n, quantiles=MIDDLE_LEVELS)
+        y = data.y.at[n // 3].set(-999).at[2 * n // 3].set(50)
+        bad = data._replace(x=data.x.at[-1].set(100), y=y)
+        return errors(bad, data.quantile_curves, MIDDLE_LEVELS)
+
     name = f"curve_study_{fits.__name__}_{n}"
     by_noise = study(f"{name}_sines", sines, runs)
     found = {(noise, n): by_noise[:, i] for i, noise in enumerate(NOISES)}
-    return found | {("peaks", n): study(f"{name}_peaks", peaks, runs)}
+    return found | {
+        (one.__name__, n): study(f"{name}_{one.__name__}", one, runs) for one in (peaks, outliers)
+    }
 
 
 def summaries(runs: int) -> Summaries:
@@ -111,11 +123,11 @@ def summaries(runs: int) -> Summaries:
 
 
 def draw(results: Summaries) -> None:
-    figure, axes = plt.subplots(4, 3, figsize=(13, 11), sharey="row", layout="constrained")
-    for ax, (design, n) in zip(
-        axes.flat, itertools.product([*NOISES, "peaks"], SIZES), strict=True
-    ):
-        levels, (mean, error) = LOW_LEVELS if design == "peaks" else LEVELS, results[design, n]
+    figure, axes = plt.subplots(
+        len(DESIGNS), 3, figsize=(13, 13.5), sharey="row", layout="constrained"
+    )
+    for ax, (design, n) in zip(axes.flat, itertools.product(DESIGNS, SIZES), strict=True):
+        levels, (mean, error) = OWN_LEVELS.get(design, LEVELS), results[design, n]
         for i, (method, marker) in enumerate(zip(METHODS, "osD^v*PX", strict=True)):
             places = np.arange(len(levels)) + (i - 3.5) / 11
             bars = mean[i], 2 * error[i]
@@ -129,17 +141,17 @@ def draw(results: Summaries) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=40)
     runs = parser.parse_args().runs
     results = summaries(runs)
     draw(results)
     rows = []
-    for design in [*NOISES, "peaks"]:
+    for design in DESIGNS:
         means = np.stack([results[design, n][0] for n in SIZES])
         logs = np.log(means / means.min(axis=1, keepdims=True))
         parts = (
-            {"0.05, 0.1": np.s_[:]}
-            if design == "peaks"
+            {", ".join(map(str, OWN_LEVELS[design])): np.s_[:]}
+            if design in OWN_LEVELS
             else {
                 "0.25 to 0.75": np.s_[2:5],
                 "the four tails": [0, 1, 5, 6],
@@ -151,6 +163,8 @@ def main() -> None:
         "curve_study",
         "The accuracy of the quantile curves",
         f"Each design and n has {runs} data sets, from `simulate.racine_li` and `simulate.peaks`. "
+        "The outliers are the Gaussian design with its last x moved to 100, and a y of −999 and one "
+        "of 50; the far point's own error does not count. "
         "The error is from the true quantile, or for the peaks from the baseline. Every method "
         "chooses its own smoothness. `rqss` is `trend_filter` with second differences and SIC. The "
         "other trend filters have third differences and do not cross; SIC shares one penalty among "

@@ -18,12 +18,12 @@ _TIME_UNITS = (
 
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
 # Units of the calendar have no fixed length, so a rate takes their mean, in days.
-_YEAR = _TIME_UNITS[0][1]
+YEAR = _TIME_UNITS[0][1]
 _CALENDAR = {
-    "M|months?": _YEAR / 12,
-    "Y|y|yr|years?": _YEAR,
-    "decades?": 10 * _YEAR,
-    "century|centuries": 100 * _YEAR,
+    "M|months?": YEAR / 12,
+    "Y|y|yr|years?": YEAR,
+    "decades?": 10 * YEAR,
+    "century|centuries": 100 * YEAR,
 }
 
 
@@ -106,7 +106,7 @@ def _days(value: Any) -> float:
 def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:
     """Return the length that suits a rate on an axis of this extent, and its name."""
     if timed:
-        name, days = ("decades", 10 * _YEAR) if extent >= 30 * _YEAR else time_unit(extent)
+        name, days = ("decades", 10 * YEAR) if extent >= 30 * YEAR else time_unit(extent)
         return days, name.removesuffix("s")
     if 0.5 <= extent < 100 or extent == 0:
         return 1, "year" if _is_year(label) else f"unit of {label}"

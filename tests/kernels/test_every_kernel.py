@@ -59,6 +59,8 @@ CALLS = {
     "arma_autocovariance": lambda x, y: finite(k.arma_autocovariance(x[10:12], y[:3], n_lags=9)),
     "autocovariance": lambda x, y: converged(k.autocovariance(y), "values"),
     "calibrate": lambda x, y: finite(k.calibrate(field(x, y), rule="blocks").threshold),
+    "centile": lambda x, y: finite(k.centile(jnp.stack([x, x + 1]), np.array([0.2, 0.7]), y)),
+    "confidence_band": lambda x, y: finite(k.confidence_band(x, y, jnp.sin(5 * x), 0.3).upper),
     "colour": lambda x, y: statistic(k.colour(field(x, y), k.Calibration(threshold=2))),
     "dependence_check": lambda x, y: verdict(
         k.dependence_check(jnp.arange(3 * N, dtype=x.dtype), jnp.repeat(y, 3))
@@ -70,7 +72,9 @@ CALLS = {
         k.fit_effects(x, y + x**3, seasons=8 * x, harmonics=2, covariates=jnp.cos(99 * x)).adjusted
     ),
     "functional_depth": lambda x, y: finite(k.functional_depth(y.reshape(8, -1))),
+    "held_out_loss": lambda x, y: finite(k.held_out_loss(x, y, 0.1, 0.3)),
     "interpolate": lambda x, y: finite(k.interpolate(x, y, GRID)),
+    "least_bandwidths": lambda x, y: finite(k.least_bandwidths(x, 2 * GRID)),
     "local_mean": lambda x, y: finite(k.local_mean(x, y, GRID, WIDTHS, degree=3).fit),
     "local_quantile": lambda x, y: converged(k.local_quantile(x, y, GRID, WIDTHS, 0.3)),
     "local_quantile, exact": lambda x, y: converged(

@@ -9,10 +9,9 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import JaxsizerWarning
-from jaxsizer.results._units import as_numbers, read_length, write_length
+from jaxsizer.results._units import YEAR, as_numbers, read_length, write_length
 from jaxsizer.results._warnings import warn
 
-_YEAR = read_length("period", "1Y", timed=True)
 _NEARLY_A_YEAR = 0.02  # 360 days, 52 weeks and 365 days are all meant as one
 _DRIFT = 1.0  # days by which such a period must miss the calendar over the series, for a warning
 _FEW_STEPS = 30  # in a period of months or weekdays, which is then surely meant as a whole number
@@ -90,7 +89,7 @@ def _duration(period: Any, inputs: Inputs) -> float:
 
 
 def _named(days: float) -> str:
-    return "1 year" if days == _YEAR else write_length(np.timedelta64(round(days * 864e8), "us"))
+    return "1 year" if days == YEAR else write_length(np.timedelta64(round(days * 864e8), "us"))
 
 
 def _repeats(times: Floats, count: float) -> bool:
@@ -101,7 +100,7 @@ def _repeats(times: Floats, count: float) -> bool:
 
 
 def _warn_if_nearly_a_year(period: Any, length: float, inputs: Inputs) -> None:
-    miss = abs(length / _YEAR - 1)
+    miss = abs(length / YEAR - 1)
     drift = miss * inputs.axis.extent
     # So many whole days drift. Steps that are a share of a month follow the calendar by themselves.
     if (

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxsizer.kernels._core._arithmetic import divide
@@ -143,7 +143,7 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hint
     return Sample(
         x=jnp.where(used, x, x[jnp.sum(used) - 1]),
         y=jnp.where(used, y, 0),
-        weights=divide(weights, lax.stop_gradient(jnp.max(weights))),
+        weights=divide(weights, jnp.max(weights)),
         hints=replace(hints, presorted=True),
     )
 

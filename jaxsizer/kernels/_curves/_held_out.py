@@ -23,8 +23,8 @@ from jaxsizer.kernels._curves._spline import quantile_spline
 from jaxsizer.kernels._curves._trend_filter import trend_filter
 from jaxsizer.kernels._smoothing._problem import LocalModel
 
-# Between the rungs of the ladder, in log bandwidth. At 0.3 chance dips still stop a descent, and a
-# longer step would move the minimum.
+# Between the rungs of the ladder, in log bandwidth. The spline then averages over about 30% each
+# way, as `select_bandwidth` does, which irons out chance dips and hardly moves the minimum.
 _RUNG = 0.5
 _TRAINED = 1 - 1 / FOLDS  # the share of the rows in each fit
 
@@ -91,9 +91,7 @@ def held_out_loss(
 
     folds = assign_folds(sample)
     # The sample's weights were divided by the largest, and a fold lacks some of them.
-    ladder *= _TRAINED / (
-        1 if weights is None else lax.stop_gradient(jnp.max(jnp.asarray(weights, value.dtype)))
-    )
+    ladder *= _TRAINED / (1 if weights is None else jnp.max(jnp.asarray(weights, value.dtype)))
 
     def of_fold(penalty: Array, fold: Array) -> Array:
         rows, kept = (

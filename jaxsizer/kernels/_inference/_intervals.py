@@ -47,7 +47,7 @@ def slope_interval(field: Field, calibration: Calibration) -> Interval:
         raise ValueError("an interval needs a field with slopes and their standard errors")
     critical = colour(field, calibration).threshold
     if field.degrees_of_freedom is not None:
-        critical = normal_to_t(critical, jax.lax.stop_gradient(field.degrees_of_freedom))
+        critical = normal_to_t(critical, field.degrees_of_freedom)
     margin = critical * field.standard_error
     return Interval(
         lower=jnp.where(field.tested, field.derivative - margin, jnp.nan),

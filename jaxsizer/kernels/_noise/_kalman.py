@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
-from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._xla import blocks, materialise, materialise_together
 from jaxsizer.kernels._noise._families import TERMS, Models, moved
 from jaxsizer.kernels._noise._lattice import Cells
@@ -112,16 +111,30 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
 
 def eliminate(gram: Array, count: int, errors: float = _ROUNDING_ERRORS) -> Elimination:
     """Regress the other columns on the first `count`, with a ridge of so many rounding `errors`."""
-    first = gram[:, :count, :count]
-    diagonal = jnp.diagonal(first, axis1=1, axis2=2)
+    # Cholesky's steps are written out. Two of LAPACK's batched solves at once, as a gradient has,
+    # can each wait for the other's threads for ever.
+    diagonal = jnp.diagonal(gram, axis1=1, axis2=2)[:, :count]
     ridge = jnp.where(diagonal > 0, errors * epsilon(gram) * diagonal, 1)
-    lower = jnp.linalg.cholesky(first + jax.vmap(jnp.diag)(ridge))
-    shares = solve_triangular(lower, gram[:, :count, count:], lower=True)
+
+    def step(rows: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
+        pivot = rows[:, j, j] + ridge[:, j]
+        row = rows[:, j] * lax.rsqrt(pivot)[:, None]
+        return rows - row[:, :count, None] * row[:, None], (row[:, count:], pivot)
+
+    _, (shares, pivots) = lax.scan(step, gram[:, :count], jnp.arange(count, dtype=jnp.int32))
     return Elimination(
-        rest=gram[:, count:, count:] - dot(shares.swapaxes(1, 2), shares),
-        log_pivots=2 * jnp.log(jnp.diagonal(lower, axis1=1, axis2=2)).T,
-        explained=shares[..., -1].T ** 2,
+        rest=gram[:, count:, count:]
+        - jnp.einsum("jmp,jmq->mpq", shares, shares, precision="highest"),
+        log_pivots=jnp.log(pivots),
+        explained=shares[..., -1] ** 2,
     )
+
+
+def inverses(matrices: Array) -> Array:
+    """Invert positive definite matrices: eliminating A from [[A, I], [I, 0]] leaves −A⁻¹."""
+    count = matrices.shape[-1]
+    identity = jnp.broadcast_to(jnp.eye(count, dtype=matrices.dtype)[None], matrices.shape)
+    return -eliminate(jnp.block([[matrices, identity], [identity, 0 * identity]]), count, 0).rest
 
 
 def submatrix(gram: Array, columns: list[int]) -> Array:

@@ -20,7 +20,7 @@ from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
-from jaxsizer.kernels._noise._kalman import Elimination, eliminate, products, submatrix
+from jaxsizer.kernels._noise._kalman import Elimination, eliminate, inverses, products, submatrix
 from jaxsizer.kernels._noise._lattice import Cells, Lattice
 from jaxsizer.kernels._noise._signal import (
     COMPONENTS,
@@ -224,7 +224,7 @@ def covariate_effects(fit: NoiseFit, degree: int, precision: Array) -> tuple[Arr
     kept = [*range(degree - 1), *range(_CURVES, _CURVES + count + 1)]
     gram = eliminate(submatrix(fit.gram, kept), degree - 1).rest
     own = jnp.diagonal(fit.gram, axis1=1, axis2=2)[:, _CURVES:-1] * _ROUNDING_ERRORS * epsilon(gram)
-    inverse = jnp.linalg.inv(gram[:, :-1, :-1] + jax.vmap(jnp.diag)(precision[None] + own))
+    inverse = inverses(gram[:, :-1, :-1] + jax.vmap(jnp.diag)(precision[None] + own))
     by_model = jnp.sum(inverse * gram[:, None, -1, :-1], axis=-1)
     chances = jax.nn.softmax(fit.log_likelihoods[degree - 1] + log_prior(fit.cells.total))
     mean = dot(chances, by_model)

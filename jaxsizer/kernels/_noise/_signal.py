@@ -59,11 +59,10 @@ def legendre(unit: Array, degree: Array) -> Array:
 def orthonormal(rows: Array) -> Array:
     """Return the rows after Gram and Schmidt, and 0 for one that the earlier ones nearly span."""
 
-    def add(j: Array, basis: Array) -> Array:
-        return basis.at[j].set(unit_rest(basis, rows[j]))
+    def add(basis: Array, j: Array) -> tuple[Array, None]:
+        return basis.at[j].set(unit_rest(basis, rows[j])), None
 
-    basis: Array = lax.fori_loop(jnp.int32(0), jnp.int32(len(rows)), add, jnp.zeros_like(rows))
-    return basis
+    return lax.scan(add, jnp.zeros_like(rows), jnp.arange(len(rows), dtype=jnp.int32))[0]
 
 
 def rest_of(basis: Array, values: Array) -> Array:

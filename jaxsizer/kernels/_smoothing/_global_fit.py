@@ -65,12 +65,6 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
             allowed = _STEP_SHARE * stopping.tolerance * _CORNER * sigma + rounding
             return _Iteration(curve, moved <= allowed, last.iterations + 1)
 
-        def solve_linear(linear: Callable[[Array], Array], vector: Array) -> Array:
-            tolerance = _GMRES_ERRORS * epsilon(vector)
-            solution: Array
-            solution, _ = gmres(linear, vector, tol=tolerance, maxiter=_GMRES_RESTARTS)
-            return solution
-
         tails = jnp.array([_CLIPPED, 1 - _CLIPPED])
         ends = jnp.nanquantile(jnp.where(sample.used, sample.y, jnp.nan), tails)
         start = refit(jnp.clip(sample.y, *ends.astype(sigma.dtype)))
@@ -83,7 +77,7 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
             lambda curve: refit(pseudo_data(curve)) - curve,
             end.curve,
             lambda _, solution: solution,
-            solve_linear,
+            _solve_linear,
         )
         line = smoothed(pseudo_data(curve), grid, widths)
         return QuantileFit(
@@ -95,3 +89,14 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
 
     fits: QuantileFit = lax.map(row, problem.bandwidths)
     return fits
+
+
+def _solve_linear(linear: Callable[[Array], Array], vector: Array) -> Array:
+    def solve(linear: Callable[[Array], Array], vector: Array) -> Array:
+        tolerance = _GMRES_ERRORS * epsilon(vector)
+        solution: Array = gmres(linear, vector, tol=tolerance, maxiter=_GMRES_RESTARTS)[0]
+        return solution
+
+    # GMRES scales its tolerance by the vector, which reverse mode must not see as part of the map.
+    found: Array = lax.custom_linear_solve(linear, vector, solve, solve)
+    return found

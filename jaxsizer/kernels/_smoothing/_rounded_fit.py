@@ -39,6 +39,8 @@ _MISS = 0.35
 # Beyond so many points a window's fit stops being jagged. A miss is then smooth, and leaving a fit
 # out overstates it eightfold, so it may grow as the size's fourth root, up to half of that.
 _SMOOTH_SIZE, _MOST_SLACK = 300, 4
+# The loss's curvature changes within its corner, so a derivative needs a fit well inside that.
+_GRADIENT_TOLERANCE = 1e-4
 _NOISELESS_MISS = 1e-4  # without noise nothing is within a standard error, so four digits must do
 
 
@@ -110,7 +112,8 @@ def _solve_jvp(
 ) -> tuple[Any, Any]:
     """Differentiate the condition that the loss is stationary, not the steps that led there."""
     (problem, stopping), (problem_tangent, _) = primals, tangents
-    rows = _solve(model, thin, problem, stopping)
+    closely = stopping._replace(tolerance=jnp.minimum(stopping.tolerance, _GRADIENT_TOLERANCE))
+    rows = _solve(model, thin, problem, closely)
     fits, terms = rows.polynomials, model.degree + 1
 
     def stationarity(problem: LocalProblem) -> tuple[Array, Array]:

@@ -14,6 +14,8 @@ from jax import Array, lax
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem, PrimalDual, TermName, terms_of
 from jaxsizer.kernels._solvers._riccati import StatePath, StateSpace, factor_states, solve_states
 
+Duals = dict[TermName, Array]
+
 
 class Optimum(NamedTuple):
     problem: PenalisedProblem
@@ -35,7 +37,9 @@ def follow_solution(at: Optimum, moved: PenalisedProblem) -> SolutionChange:
     """Return the derivative of the solution, as the problem changes at the rates in `moved`."""
     problem, path, weights = at.problem, at.path, at.weights
     terms, changes = jax.jvp(lambda one: terms_of(one, at.quadratic), (problem,), (moved,))
-    duals, pushes, costs = {}, {}, {}
+    duals: Duals = {}
+    pushes: Duals = {}
+    costs: Duals = {}
     for name, v in at.variables.items():
         present, change = terms[name].present, changes[name]
         above = weights[name] * v.positive / v.slack_above * change.slope_above
@@ -56,33 +60,37 @@ def follow_solution(at: Optimum, moved: PenalisedProblem) -> SolutionChange:
         pull = spacing[:, None] * later
         on_differences.append(longer[:, None] * later)
 
-    def with_values(values: Array) -> tuple[dict[TermName, Array], Array]:
-        """Return how the duals on the values move, and the data's residuals."""
-        residuals = moved.y[:, None] - values
-        found: dict[TermName, Array] = {"data": weights["data"] * residuals + pushes["data"]}
-        if "order" in terms:
-            found["order"] = pushes["order"] - weights["order"] * jnp.diff(values, axis=1)
-        return found, residuals
+    def follow(duals: Duals, values: Array, innovations: Array) -> Duals:
+        """Return the changes of the duals, once the states have moved so much further."""
+        residuals: Duals = {
+            "data": -values,
+            "differences": innovations,
+            "order": -jnp.diff(values, axis=1),
+        }
+        return {name: dual + stiffness[name] * residuals[name] for name, dual in duals.items()}
 
+    stiffness = weights | ({"differences": problem.penalties} if at.quadratic else {})
     pushed = moved.penalties * path.innovations if at.quadratic else pushes["differences"]
-    on_values = _on_values(with_values(drift[0])[0])
-    rest = solve_states(factor_states(at.model), on_values, -pushed, on_differences)
-    states = [a + b for a, b in zip(drift, rest.states, strict=True)]
+    changed = follow(pushes | {"differences": pushed}, drift[0], 0 * drift[0])
+    changed["data"] += weights["data"] * moved.y[:, None]
+    factors, change = factor_states(at.model), StatePath(drift, 0 * drift[0])
+    # A point on the curve has a huge weight, which magnifies rounding. The second pass removes that.
+    for _ in range(2):
+        rest = solve_states(factors, _on_values(changed), -changed["differences"], on_differences)
+        changed = follow(changed, rest.values, rest.innovations)
+        change = jax.tree.map(jnp.add, change, rest)
 
-    scores, residuals = with_values(states[0])
-    objective = duals["data"] * residuals + costs["data"]
+    objective = duals["data"] * (moved.y[:, None] - change.values) + costs["data"]
     if at.quadratic:
-        dual = problem.penalties * rest.innovations + pushed
-        objective += path.innovations * (dual - pushed / 2)
+        objective += path.innovations * (changed["differences"] - pushed / 2)
     else:
-        dual = weights["differences"] * rest.innovations + pushed
-        objective += duals["differences"] * rest.innovations + costs["differences"]
+        objective += duals["differences"] * change.innovations + costs["differences"]
     return SolutionChange(
-        StatePath(states, rest.innovations), scores["data"], dual, jnp.sum(objective, axis=0)
+        change, changed["data"], changed["differences"], jnp.sum(objective, axis=0)
     )
 
 
-def _on_values(duals: dict[TermName, Array]) -> Array:
+def _on_values(duals: Duals) -> Array:
     if "order" not in duals:
         return duals["data"]
     return duals["data"] - jnp.diff(duals["order"], axis=1, prepend=0, append=0)

@@ -1,0 +1,285 @@
+"""Forward and reverse derivatives of every kernel, in each floating-point argument, against
+central differences."""
+
+import dataclasses
+import inspect
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxsizer import kernels as k
+from tests.kernels.test_every_kernel import KERNELS
+
+N, STEP = 48, 1e-6
+RNG = np.random.default_rng(5)
+X = np.linspace(-0.5, 0.5, N) + RNG.uniform(-0.007, 0.007, N)
+Y = np.sin(5 * X) + 0.4 * RNG.standard_normal(N)
+W = RNG.uniform(0.6, 1.4, N)
+GRID, WIDTHS = np.array([-0.31, 0.02, 0.33]), np.array([0.13, 0.31])
+DATA = {"x": X, "y": Y, "weights": W}
+PIXELS = {"grid": GRID, "bandwidths": WIDTHS}
+SERIES = {"y": Y, "weights": W, "grid": N * (GRID + 0.5), "bandwidths": N * WIDTHS}
+GAMMA = np.array([0.2, 0.07, 0.02])
+LEVELS, STEPS = np.array([0.3137, 0.7219]), np.arange(N, dtype=float)
+
+# What is documented to have no gradient: thresholds and p-values, and all that comes from ranks.
+THRESHOLDS = {"threshold", "p_values", "p_value", "tails"}
+RANKS = {"statistic", "effective_size", "standard_error", "degrees_of_freedom", "gain"}
+RANKS |= {"block_counts", "roughness", "variance_uncertainty", "noise", "findings"}
+ROUNDING = {"duality_gap", "wave"}  # what is left of a solver's last step, and a rounded table
+# Arguments that hold whole numbers, masks or promises, or the point at which
+# an iteration stops.
+NOT_CONTINUOUS = {"max_iterations", "tolerance", "points_per_row", "gap", "n_series", "steps"}
+NOT_CONTINUOUS |= {"sorted_y", "y_order", "rows", "where", "simultaneous", "season_size"}
+OTHER_NAMES = {"at": "grid", "bandwidth": "bandwidths", "penalty": "penalties", "span": "spans"}
+
+
+@dataclasses.dataclass
+class Case:
+    kernel: str
+    arguments: dict
+    options: dict = dataclasses.field(default_factory=dict)
+    zeros: set = dataclasses.field(default_factory=set)
+    not_unique: set = dataclasses.field(default_factory=set)
+    through: object = None  # makes the kernel's call from the arguments, if they are not its own
+
+    def __call__(self, arguments):
+        kernel = getattr(k, self.kernel)
+        if self.through is not None:
+            return self.through(kernel, **arguments, **self.options)
+        return kernel(**arguments, **self.options)
+
+
+def field(y):
+    return k.mean_field(X, y, GRID, WIDTHS)
+
+
+def errors(kernel, inflation, shapes, wave, **rest):
+    given = k.EffectErrors(inflation=inflation, shapes=shapes, wave=wave)
+    return kernel(effect_errors=given, **rest)
+
+
+def designed(kernel, x, grid, bandwidths, weights, y):
+    return kernel(k.prepare_design(x, grid, bandwidths, weights=weights), y)
+
+
+def in_series(kernel, grid, bandwidths, weights, y, **rest):
+    return kernel(k.prepare_series(N, grid, bandwidths, weights=weights), y, **rest)
+
+
+PENALISED = DATA | {"quantiles": LEVELS}
+LOCAL = PENALISED | PIXELS
+EFFECT_ERRORS = {"inflation": 1.1, "shapes": 0.05 * RNG.normal(size=(N, 1))}
+EFFECT_ERRORS |= {"wave": np.c_[np.cos(STEPS), np.sin(STEPS)]}
+CASES = {
+    "arma": Case(
+        "arma_autocovariance",
+        {"ar": [0.5, -0.2], "ma": [0.3], "innovation_variance": 2.0},
+        {"n_lags": 6},
+    ),
+    "ridge": Case("autocovariance", {"y": Y, "weights": W, "penalty": 0.7, "lag_power": 1.2}),
+    "calibrate": Case(
+        "calibrate", {"y": Y, "alpha": 0.05}, through=lambda f, y, alpha: f(field(y), alpha)
+    ),
+    "centile": Case("centile", {"curves": [X, X + W], "quantiles": LEVELS, "y": Y}),
+    "colour": Case(
+        "colour", {"y": Y}, through=lambda f, y: f(field(y), k.Calibration(threshold=2.0))
+    ),
+    "band of a mean": Case("confidence_band", DATA | {"fit": np.sin(5 * X), "alpha": 0.1}),
+    "band of a quantile": Case(
+        "confidence_band",
+        DATA | {"fit": np.sin(5 * X), "quantiles": 0.41, "alpha": 0.1},
+        {"simultaneous": True, "gap": 1},
+    ),
+    "dependence": Case("dependence_check", DATA, zeros=set(k.DependenceCheck.__annotations__)),
+    "spline between": Case("evaluate_spline", {"x": X, "fit": Y, "derivative": W, "at": 2 * GRID}),
+    "trend between": Case("evaluate_trend", {"x": X, "fit": Y, "at": 2 * GRID}),
+    "fgn": Case("fgn_autocovariance", {"hurst": 0.7, "variance": 2.0}, {"n_lags": 6}),
+    "effects": Case(
+        "fit_effects",
+        {"times": X, "y": Y, "weights": W, "seasons": 8 * X, "covariates": np.cos(70 * X)},
+        {"harmonics": 1, "cells": 32},
+    ),
+    "depth": Case("functional_depth", {"curves": Y.reshape(6, 8), "weights": W.reshape(6, 8)}),
+    "held out, local": Case("held_out_loss", DATA | {"smoothness": 0.1, "quantile": 0.41}),
+    "held out, mean": Case("held_out_loss", DATA | {"smoothness": 0.1}, {"quantile": None}),
+    "held out, spline": Case(
+        "held_out_loss", DATA | {"smoothness": 0.01, "quantile": 0.41}, {"method": "spline"}
+    ),
+    "interpolate": Case("interpolate", {"x": X, "values": Y, "at": GRID}),
+    "least bandwidths": Case("least_bandwidths", {"x": X, "at": 2 * GRID, "weights": W}),
+    "mean": Case("local_mean", DATA | PIXELS, {"degree": 2, "kernel": "tricube"}),
+    "binned mean": Case("local_mean", DATA | PIXELS, {"bins": 8}),
+    "quantile": Case("local_quantile", LOCAL),
+    "exact quantile": Case("local_quantile", LOCAL, {"solver": "exact"}),
+    "global quantile": Case("local_quantile", LOCAL, {"solver": "global", "tolerance": 1e-10}),
+    "location-scale": Case(
+        "location_scale_quantile",
+        PENALISED
+        | {"grid": np.linspace(-0.52, 0.52, 30), "bandwidth": 0.1, "scale_bandwidth": 0.2},
+    ),
+    "mean field": Case(
+        "mean_field", DATA | PIXELS, {"method": "published"}, {"effective_size", "block_counts"}
+    ),
+    "mean map": Case("mean_map", DATA | PIXELS | {"alpha": 0.05}),
+    "pilots": Case(
+        "pilot_maps", SERIES | {"pilot_bandwidths": [1.1, 2.2, 3.3, 4.4, 6.5], "alpha": 0.05}
+    ),
+    "design": Case(
+        "prepare_design",
+        {"x": X, "weights": W, "alpha": 0.05} | PIXELS,
+        through=lambda f, **a: k.prepared_mean_field(f(**a), Y),
+    ),
+    "series design": Case(
+        "prepare_series",
+        {n: SERIES[n] for n in ("grid", "bandwidths", "weights")},
+        through=lambda f, **a: k.prepared_time_series_field(f(N, **a), Y, autocovariance=GAMMA),
+    ),
+    "prepared field": Case("prepared_mean_field", DATA | PIXELS, through=designed),
+    "prepared map": Case("prepared_mean_map", DATA | PIXELS, through=designed),
+    "prepared series field": Case(
+        "prepared_time_series_field", SERIES | {"autocovariance": GAMMA}, through=in_series
+    ),
+    "prepared series map": Case(
+        "prepared_time_series_map",
+        SERIES | {"autocovariance": GAMMA, "alpha": 0.05},
+        through=in_series,
+    ),
+    "quantile field": Case(
+        "quantile_field", LOCAL, {"method": "published"}, {"effective_size", "block_counts"}
+    ),
+    "quantile map": Case("quantile_map", LOCAL | {"alpha": 0.05}, zeros=RANKS),
+    "spline": Case("quantile_spline", PENALISED | {"penalties": [0.003, 0.01]}),
+    "rearrange": Case(
+        "rearrange", {"curves": Y.reshape(2, -1), "quantiles": LEVELS, "by": W.reshape(2, -1)}
+    ),
+    "residual autocovariance": Case(
+        "residual_autocovariance", {"y": Y, "weights": W, "bandwidth": 5.1}
+    ),
+    "bandwidth": Case("select_bandwidth", DATA | {"quantiles": 0.41}),
+    "trend penalty": Case("select_penalty", DATA | {"quantiles": 0.41}, {"difference_order": 2}),
+    "spline penalty": Case("select_spline_penalty", DATA | {"quantiles": 0.41}),
+    "width": Case("select_width", {"y": Y, "weights": W, "quantiles": LEVELS}, {"x": STEPS}),
+    "interval": Case(
+        "slope_interval",
+        {"y": Y, "threshold": 2.0},
+        through=lambda f, y, threshold: f(field(y), k.Calibration(threshold=threshold)),
+    ),
+    "spans": Case("span_bandwidths", {"x": X, "grid": GRID, "spans": [0.3, 1.2], "weights": W}),
+    "thinning": Case("thin_locations", {"at": X, "bandwidth": 0.137}),
+    "fitted noise": Case(
+        "time_series_field",
+        {"times": X, "y": Y, "weights": W} | PIXELS | EFFECT_ERRORS,
+        {"cells": 32},
+        through=errors,
+    ),
+    "series quantile": Case(
+        "time_series_field", SERIES | {"quantiles": 0.41, "autocovariance": GAMMA}, zeros=RANKS
+    ),
+    "series map": Case("time_series_map", SERIES | {"alpha": 0.05}, {"method": "published"}),
+    "trend": Case("trend_filter", PENALISED | {"penalties": [3.1, 20.3]}),
+    # Where joint curves coincide, the duals are not unique.
+    "joint trend": Case(
+        "trend_filter",
+        DATA | {"quantiles": [0.47, 0.53], "penalties": [0.7, 31.0]},
+        {"difference_order": 2, "non_crossing": True},
+        not_unique={"dual", "scores"},
+    ),
+    "window": Case(
+        "window_quantile",
+        PENALISED | {"at": GRID, "width": 0.21, "origin": -0.587},
+        {"smooth": True},
+    ),
+    "linear window": Case(
+        "window_quantile",
+        {"x": X, "y": Y, "quantiles": LEVELS, "at": GRID, "width": 0.21},
+        {"quantile_rule": "linear"},
+    ),
+    "linear blocks": Case(
+        "window_quantile",
+        PENALISED | {"at": GRID, "width": 0.31, "origin": -0.587},
+        {"kind": "linear", "max_blocks": 5},
+    ),
+}
+
+# A map passes these on to its field as they are. A width is chosen among whole steps.
+COVERED_ELSEWHERE = {
+    "time_series_map": {"quantiles", "times", "autocovariance"},
+    "select_width": {"x"},
+}
+
+
+def float_outputs(case, arguments):
+    """Return the result's floating-point arrays by their paths."""
+    leaves = jax.tree.flatten_with_path(case(arguments))[0]
+    return {
+        name: value
+        for name, value in ((jax.tree_util.keystr(path), value) for path, value in leaves)
+        if jnp.issubdtype(jnp.result_type(value), jnp.floating)
+        and not among(name, ROUNDING | case.not_unique)
+    }
+
+
+def among(path, names):
+    return bool(set(path.split(".")) & names)
+
+
+def faults(case):
+    """Move one argument at a time in a random direction, and list what disagrees."""
+    point = {name: np.asarray(value, float) for name, value in case.arguments.items()}
+    rng, found = np.random.default_rng(0), []
+    shapes = jax.eval_shape(lambda at: float_outputs(case, at), point)
+    probe = {name: rng.normal(size=shape.shape) for name, shape in shapes.items()}
+
+    @jax.jit
+    def derivatives(at, direction, probe):
+        values, forward = jax.linearize(lambda at: float_outputs(case, at), at)
+        probe = {name: jnp.where(jnp.isfinite(values[name]), probe[name], 0) for name in probe}
+        return values, forward(direction), jax.linear_transpose(forward, at)(probe)[0]
+
+    for moved, value in point.items():
+        direction = {name: np.zeros_like(one) for name, one in point.items()}
+        size = (
+            np.abs(value)
+            if value.size < N
+            else np.std(value) * (0.03 if moved in ("x", "times") else 1)
+        )
+        direction[moved] = np.asarray(rng.normal(size=value.shape) * size)
+        (up, *_), (down, *_), (values, forward, reverse) = (
+            derivatives({**point, moved: value + s * direction[moved]}, direction, probe)
+            for s in (STEP, -STEP, 0)
+        )
+        along = 0
+        for name in values:
+            known = np.isfinite(values[name])
+            high, low, slope = (np.asarray(one[name])[known] for one in (up, down, forward))
+            expected, size = np.array((high - low) / (2 * STEP)), np.abs(high).max(initial=0)
+            expected *= not among(name, THRESHOLDS | case.zeros)
+            allowed = 2e-3 * np.abs(expected).max(initial=0) + 2e-5 * size + 1e-7
+            if not (miss := np.abs(slope - expected).max(initial=0)) <= allowed:
+                found.append(
+                    f"{name} in {moved}: off by {miss:.2g} of {np.abs(expected).max():.2g}"
+                )
+            along += np.vdot(probe[name][known], slope)
+        if (back := np.vdot(reverse[moved], direction[moved])) != pytest.approx(along, 1e-4, 1e-5):
+            found.append(f"reverse mode in {moved}: {back:.6g}, but forward {along:.6g}")
+    return found
+
+
+@pytest.mark.parametrize("name", sorted({function.__name__ for function in KERNELS.values()}))
+def test_every_continuous_argument_is_moved(name):
+    parameters = inspect.signature(KERNELS[name]).parameters
+    arrays = {one for one, p in parameters.items() if "ArrayLike" in str(p.annotation)}
+    arrays -= NOT_CONTINUOUS | {one for one in arrays if OTHER_NAMES.get(one) in arrays}
+    cases = [case for case in CASES.values() if case.kernel == name]
+    assert cases
+    assert arrays - {one for case in cases for one in case.arguments} == COVERED_ELSEWHERE.get(
+        name, set()
+    )
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_derivatives_match_central_differences(x64, name):
+    assert faults(CASES[name]) == []
