@@ -28,7 +28,8 @@ def draw_curves(result: Curves, ax: Any, series: Any, legend: bool) -> Figure:
     canvas = make_canvas(ax, len(chosen), min(len(chosen), 3), stacked=False)
     for i, (position, axes) in enumerate(zip(chosen, canvas.lower, strict=True)):
         panels = _by_level(result, position)
-        draw_points(axes, axis.places(result.data.x), panels[0].y, fixed=result.at_data)
+        fixed = result.at_data and result.band is None  # a band may reach beyond the data
+        draw_points(axes, axis.places(result.data.x), panels[0].y, fixed=fixed)
         lines = _draw_levels(axes, result, panels, axis, fan=True)
         _label(axes, axis, panels[0].series, result.data.y_label if canvas.starts_row(i) else "")
     if legend:

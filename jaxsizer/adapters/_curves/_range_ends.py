@@ -27,7 +27,7 @@ def warn_at_range_ends(
         cause = _why_rough(inputs, index, parameter) if rough.any() else ""
         for at_end, words in [
             (rough, f"the least of those tried, as {cause}"),
-            (stiff, f"the greatest of those tried, as the data show no more than {smoothest}"),
+            (stiff, f"the greatest of those tried, as the rule finds no more than {smoothest}"),
         ]:
             for level in levels[at_end & tried.any(axis=1)]:
                 names = [repr(inputs.data.series[index])] if inputs.data.series else []

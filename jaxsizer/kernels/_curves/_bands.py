@@ -12,16 +12,18 @@ from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import epsilon, root
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels, packed
 from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_run_ratio
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._scoring import Scored, SplineRows, at_points
 from jaxsizer.kernels._inference._intervals import Interval
+from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
 
 _ROUNDS = 4  # of fitting the curve and its noise in turn
+_FIRST_REACH = 10  # rows each way, whose differences give the first guess at the local noise
 _ROUNDING = 0.5  # of the check loss's corner, in standard errors, so that its bias is negligible
 # A faint curve is easily taken for a line, whose band then misses it. So the penalty is this many
 # of its standard errors below its estimate.
@@ -29,6 +31,9 @@ _CAUTION = 1.0
 # The prior allows for a squared bias of a third of the variance, which is far more than so cautious
 # a fit has where there are data. This much of that is taken back; in a gap it is a small part.
 _SPARE_BIAS = 0.2
+# The rougher spline has a bandwidth this many times smaller. By chance it lies about half of its
+# own standard error from the first, and its band comes in between these two distances.
+_SHARPER, _SHARP_FROM, _SHARP_TO = 2, 0.5, 1.0
 _MOST_LEVERAGE = 0.5  # that a residual is corrected for
 _LEAST_NOISE = 1e3  # in rounding errors of the curve
 # A spline's standardised error turns through 2√(2/3) radians for each degree of freedom, and that
@@ -59,7 +64,10 @@ class BandParts(NamedTuple):
     detail: Array  # of the estimate, which that spline smooths away
     error: Array  # the spline's standard error
     total_error: Array  # with its likely bias
+    sharper: Array  # how far a rougher spline lies from the centre
+    sharper_error: Array
     doubt: Array
+    rounding: Array  # of a quantile of values that repeat in steps: half a step
     freedom: Array  # of the spline
 
 
@@ -133,10 +141,16 @@ def bounds(parts: BandParts, fit: Array, alpha: Array, simultaneous: Array) -> I
     turn = jnp.where(simultaneous, _TURN * jnp.maximum(parts.freedom - _END_FREEDOM, 1), 0)
     c = _tube_level(turn, alpha)
     c *= 1 + (c**2 + 1) * jnp.minimum(parts.doubt, 0.1) / 2  # as for Student's t
-    margin, corrected = c * parts.total_error, c * parts.error
+    # Where the rougher spline clearly disagrees, the curve bends more than one penalty allows for.
+    apart = divide(jnp.abs(parts.sharper), parts.sharper_error)
+    clear = jnp.clip((apart - _SHARP_FROM) / (_SHARP_TO - _SHARP_FROM), 0, 1)
+    middles = jnp.stack([0 * clear, parts.detail, clear * parts.sharper])
+    margins = jnp.stack(
+        [c * parts.total_error + parts.rounding, c * parts.error, c * clear * parts.sharper_error]
+    )
     return Interval(
-        lower=jnp.minimum(parts.centre + jnp.minimum(-margin, parts.detail - corrected), fit),
-        upper=jnp.maximum(parts.centre + jnp.maximum(margin, parts.detail + corrected), fit),
+        lower=jnp.minimum(parts.centre + jnp.min(middles - margins, axis=0), fit),
+        upper=jnp.maximum(parts.centre + jnp.max(middles + margins, axis=0), fit),
     )
 
 
@@ -159,7 +173,9 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
     # All that follows is in units of a first guess at the noise.
     fit = jnp.where(known, fit, nodes.y)
-    unit = jnp.sum(sample.used * robust_scale(sample)) / count
+    scales = jnp.where(sample.used, robust_scale(sample), 0)
+    unit = jnp.sum(scales) / count
+    local = (_running_mean(scales, sample.used) / unit)[jnp.maximum(jnp.cumsum(used) - 1, 0)]
     unit = jnp.where(gap > 0, jnp.maximum(lag_differences(sample, gap[None] + 1)[0], unit), unit)
     least = _LEAST_NOISE * epsilon(fit) * (jnp.max(used * jnp.abs(fit)) / unit + 1)
     y, fit = nodes.y / unit, fit / unit
@@ -203,9 +219,15 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
         ), None
 
     ones = jnp.ones_like(fit)
-    sparsity = ones if level is None else ones / norm.pdf(ndtri(level))
-    variance = ones if level is None else level * (1 - level) * sparsity**2
-    guess = _Noise(0 * ones, sparsity, variance, 1 + gap.astype(fit.dtype) / 2, 0 * ones)
+    sparsity = ones if level is None else local / norm.pdf(ndtri(level))
+    variance = local**2 if level is None else level * (1 - level) * sparsity**2
+    guess = _Noise(
+        jnp.log(variance if level is None else local),
+        sparsity,
+        variance,
+        1 + gap.astype(fit.dtype) / 2,
+        0 * ones,
+    )
     start = _Round(Scored(fit, ones[0], variance / count**0.5), guess)
     (found, noise), _ = lax.scan(advance, start, length=_ROUNDS)
 
@@ -220,11 +242,29 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
 
     (posterior, _), (own, modelled) = lax.map(sandwich, jnp.stack([shares * precision, precision]))
     smooth = at_points(rows.smoothed(rows.factored(precision, found.penalty), precision, fit))
+    error = root(posterior) + least
+    rougher = rows.at_penalty(
+        found.curve,
+        lambda curve: noise.sparsity * scores(curve, error),
+        precision,
+        found.penalty / _SHARPER**4,
+    )
     return BandParts(
         centre=unit * found.curve,
         detail=unit * jnp.where(known, fit - smooth, 0),
         error=unit * root(own),
         total_error=unit * root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0)),
+        sharper=unit * (rougher.curve - found.curve),
+        sharper_error=unit * root(rougher.variance),
         doubt=noise.doubt,
+        rounding=0 * unit if level is None else step_of(sample) / 2,
         freedom=jnp.sum(precision * posterior),
     )
+
+
+def _running_mean(values: Array, used: Array) -> Array:
+    def nearby(column: Array) -> Array:
+        padded = jnp.pad(column.astype(values.dtype), _FIRST_REACH)
+        return jnp.convolve(padded, jnp.ones(2 * _FIRST_REACH + 1, values.dtype), "valid")
+
+    return divide(nearby(values), nearby(used))

@@ -95,6 +95,16 @@ class SplineRows(NamedTuple):
         chances, logs = jax.nn.softmax(-deviances / 2), jnp.log(penalties)
         mean = jnp.sum(chances * logs)
         penalty = jnp.exp(mean - caution * root(jnp.sum(chances * (logs - mean) ** 2)))
+        return self.at_penalty(start, step, precision, penalty, reach)
+
+    def at_penalty(
+        self,
+        start: Array,
+        step: Callable[[Array], Array],
+        precision: Array,
+        penalty: Array,
+        reach: float = jnp.inf,
+    ) -> Scored:
         factors = self.factored(precision, penalty)
 
         def advance(i: Array, curve: Array) -> Array:
