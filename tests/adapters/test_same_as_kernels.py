@@ -28,8 +28,8 @@ def of_map(found):
 
 def local_quantiles(y):
     def at_level(level):
-        width = k.select_bandwidth(X, y, level).best
-        return k.local_quantile(X, y, AT, width, level).fit[0]
+        widths = jnp.maximum(k.select_bandwidth(X, y, level).best, k.least_bandwidths(X, AT))
+        return k.local_quantile(X, y, AT, widths[None], level).fit[0]
 
     return jax.lax.map(at_level, LEVELS)
 
@@ -53,6 +53,17 @@ def trend(y):
 def spline(y):
     fit = k.quantile_spline(X, y, k.select_spline_penalty(X, y, 0.3).best, 0.3)
     return tuple(k.evaluate_spline(X, fit.fit, fit.derivative, AT))
+
+
+def banded(y):
+    fit = k.window_quantile(STEPS, y, STEPS, 15, LEVELS).fit
+    band = k.confidence_band(STEPS, y, fit, LEVELS, simultaneous=True, gap=None)
+    return band.lower, band.upper
+
+
+def public_band(y):
+    curves = js.window_quantile(y, quantiles=LEVELS, width=15, band="simultaneous")
+    return curves.lower, curves.upper
 
 
 def windows(y):
@@ -174,6 +185,7 @@ CASES = {
         windows,
         EXACT,
     ),
+    "window_quantile, band": (SERIES, public_band, banded, ITERATED),
     "trend_filter": (Y, lambda y: js.trend_filter(X, y, LEVELS, at=AT).fit, trend, ITERATED),
     "quantile_spline": (
         Y,
@@ -200,6 +212,7 @@ def test_every_public_analysis_is_listed():
     assert {name.split(",")[0] for name in CASES} == set(js.adapters.__all__)
 
 
+@pytest.mark.filterwarnings("ignore::jaxsizer.ExtrapolationWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_kernels_under_jit_and_vmap_give_the_same_answer(x64, name):
     inputs, public, kernels, tolerance = CASES[name]

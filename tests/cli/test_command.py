@@ -208,3 +208,14 @@ def test_help_does_not_wait_for_jax():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "examples:" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_a_band_is_printed_tabulated_and_saved(run, capsys):
+    flags = ["--band", "simultaneous", "--alpha", "0.1", "--table", "t.csv", "--save", "c.npz"]
+    assert "90% simultaneous confidence band" in run("curves", *COLUMNS, *MEDIAN, *flags).out
+    np.testing.assert_allclose(pd.read_csv("t.csv").upper, js.load("c.npz").upper)
+    assert json.loads(run("curves", *COLUMNS, *MEDIAN, "--band", "--json").out)[0]["band"] == (
+        "pointwise"
+    )
+    assert main(["curves", *COLUMNS, "--alpha", "0.1"]) != 0
+    assert "--alpha is for --band" in capsys.readouterr().err

@@ -87,8 +87,8 @@ def confidence_band(
     """Bound the true mean or quantile curve, allowing for the smoothing bias of its estimate.
 
     The estimate is corrected by a smoothing spline of its pseudo-data, whose implicit derivatives
-    give the standard errors. The band holds that spline's Bayesian band (Wahba, 1983), the
-    corrected estimate's own band, and the estimate. Nothing in it is random, and it takes O(n)
+    give the standard errors. The band holds that spline's Bayesian band (Wahba, 1983), any detail
+    that the spline clearly misses, and the estimate. Nothing in it is random, and it takes O(n)
     time. The manual's page on the curves has the method in full.
 
     Args:

@@ -86,7 +86,7 @@ def window_quantile(
     rows: tuple[Array, Array] | None = None,
     hints: Hints | None = None,
 ) -> WindowFit:
-    """Take the sample quantiles of a moving window, or of blocks, with a gradient in y.
+    """Take the sample quantiles of a moving window, or of blocks.
 
     A window's quantile is the least y with a share τ of its weight at or below it: equation (2.6)
     of Draghicescu, Guillas and Wu (2009).

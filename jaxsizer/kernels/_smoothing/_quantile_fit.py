@@ -52,9 +52,9 @@ def local_quantile(
         quantiles: Levels in (0, 1), a number or shape (Q,). The exact solver also takes 0 and 1.
         weights: Shape (n,). They multiply the loss; 0 marks a missing or padded row.
         solver: "pseudo-data" rounds the loss's corner over 1% of the local noise scale, so its fit
-            has gradients in y, the bandwidths and the levels. "exact" minimises the loss itself,
-            and has a gradient in y. "global" is the iteration of Park, Lee and Hannig (2010),
-            which does not minimise the loss; see `jaxsizer.local_quantile`.
+            is smooth in the bandwidths and the levels. "exact" minimises the loss itself, and
+            moves only in steps with those. "global" is the iteration of Park, Lee and Hannig
+            (2010), which does not minimise the loss; see `jaxsizer.local_quantile`.
         interpolate: Fit only the locations that a row needs to stay within a fraction of a
             standard error, and interpolate the rest, which get 0 `iterations`. For lines by
             pseudo-data, with one bandwidth for each row.

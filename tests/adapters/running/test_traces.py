@@ -23,9 +23,12 @@ CALLS = {
     "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
     "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),
     "fgn_autocovariance": (1, lambda x, y, v: js.fgn_autocovariance(v, n_lags=len(x))),
-    "local_mean": (2, lambda x, y, v: js.local_mean(x, y, at=[v])),
+    "local_mean": (3, lambda x, y, v: js.local_mean(x, y, at=[v])),
     "local_quantile": (1, lambda x, y, v: js.local_quantile(x, y, [v, 0.9], v)),
-    "window_quantile": (2, lambda x, y, v: js.window_quantile(x, y, v, gap=round(10 * v))),
+    "window_quantile": (
+        3,
+        lambda x, y, v: js.window_quantile(x, y, v, gap=round(10 * v), band="pointwise", alpha=v),
+    ),
     "trend_filter": (5, lambda x, y, v: js.trend_filter(x, y, v, at=[v], max_iterations=len(x))),
     "quantile_spline": (3, lambda x, y, v: js.quantile_spline(x, y, v, at=[v])),
     "location_scale_quantile": (
