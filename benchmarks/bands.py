@@ -164,7 +164,8 @@ def main() -> None:
         "bands",
         "The coverage of the curves' bands",
         f"Each row has {runs} data sets of {N} points from `simulate.racine_li`, and each peer "
-        f"{runs // 5} others. AR(0.5) is the Gaussian design with dependent noise of the same spread. "
+        f"{runs // 5} others. AR(0.5) is the Gaussian design with dependent noise of the "
+        "same spread. "
         "Every estimator chooses its own smoothness, and every band is at 95%. A width is the mean "
         "over x. mgcv has 20 basis functions and REML, and rqss the best of five penalties by AIC.",
         report.table(["noise", "curve", "estimator", *HEADER], rows),

@@ -163,8 +163,8 @@ def main() -> None:
         "curve_study",
         "The accuracy of the quantile curves",
         f"Each design and n has {runs} data sets, from `simulate.racine_li` and `simulate.peaks`. "
-        "The outliers are the Gaussian design with its last x moved to 100, and a y of −999 and one "
-        "of 50; the far point's own error does not count. "
+        "The outliers are the Gaussian design with its last x moved to 100, and a y of −999 and "
+        "one of 50; the far point's own error does not count. "
         "The error is from the true quantile, or for the peaks from the baseline. Every method "
         "chooses its own smoothness. `rqss` is `trend_filter` with second differences and SIC. The "
         "other trend filters have third differences and do not cross; SIC shares one penalty among "

@@ -12,6 +12,7 @@ _REPLICATES = 3  # rows at each x, from which those alone can fix a value
 # Of the slopes between neighbours, their changes over their size. White noise gives 1.7, a random
 # walk 1.4, and a curve without noise nearly 0.
 _NOISELESS = 0.5
+_PLATEAU = 2e-4  # of the loss. Wide windows all fit one polynomial, and chance picks among them.
 
 
 def warn_at_range_ends(
@@ -22,12 +23,15 @@ def warn_at_range_ends(
     for index, table in criteria.items():
         table = np.broadcast_to(table, (len(levels), table.shape[-1]))
         least, tried = table.min(axis=1), np.isfinite(table)
-        stiff = table[:, -1] == least
+        stiff = table[:, -1] <= least + (_PLATEAU * least if parameter == "bandwidth" else 0)
         rough = ~stiff & (table[np.arange(len(levels)), tried.argmax(axis=1)] == least)
         cause = _why_rough(inputs, index, parameter) if rough.any() else ""
         for at_end, words in [
             (rough, f"the least of those tried, as {cause}"),
-            (stiff, f"the greatest of those tried, as the rule finds no more than {smoothest}"),
+            (
+                stiff,
+                f"the greatest of those tried, or as good, as the rule finds no more than {smoothest}",
+            ),
         ]:
             for level in levels[at_end & tried.any(axis=1)]:
                 names = [repr(inputs.data.series[index])] if inputs.data.series else []

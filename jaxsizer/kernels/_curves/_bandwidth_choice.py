@@ -16,7 +16,7 @@ from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hint
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
 from jaxsizer.kernels._curves._selection import FOLDS, Choice, choose
-from jaxsizer.kernels._curves._spacing import dense_extent
+from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent
 from jaxsizer.kernels._smoothing._problem import LocalModel
 
 # `benchmarks.curve_study` measures the errors that these give, and the tests hold them within 1.35
@@ -26,7 +26,7 @@ _REFINED = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)  # from the best of them, in th
 _AT_A_TIME = 2  # candidates, so that one compiled loop serves both rounds
 _BLUR = 0.3  # the standard deviation of the check loss's average, in log bandwidth
 _LEAST_SPACINGS = 0.5  # in a bandwidth; below that, a fit is that of one x alone
-_WIDEST = 50  # times the range that the denser data span, beyond which a far x only wastes steps
+_WIDEST = 4  # times the range of the bulk of x, beyond which a far x only wastes steps
 
 # Long data are seen in several views of this many rows: all of them thinned, and then stretches at
 # ever greater density, down to every row.
@@ -112,7 +112,8 @@ def _search(view: _View, quantile: Array | None, model: LocalModel) -> Choice:
     )
     low = jnp.log(least / shrinkage(1 - 1 / FOLDS, model.degree))
     high = jnp.maximum(
-        jnp.log(jnp.minimum(jnp.minimum(extent, _WIDEST * dense), view.widest)), low + 1
+        jnp.log(jnp.minimum(jnp.minimum(extent, _WIDEST * bulk_extent(sample.x)), view.widest)),
+        low + 1,
     )
     coarse = low + (high - low) * jnp.linspace(0, 1, _CANDIDATES, dtype=low.dtype)
 

@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import check_loss, epsilon
 from jaxsizer.kernels._core._sample import Sample, packed
 from jaxsizer.kernels._curves._selection import FOLDS, assign_folds
-from jaxsizer.kernels._curves._spacing import narrowest_windows
+from jaxsizer.kernels._curves._spacing import bulk_extent, narrowest_windows
 from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._smoothing._interpolation import from_neighbours
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, Stopping
@@ -18,6 +18,7 @@ from jaxsizer.kernels._smoothing._thinning import SEARCH_THINNING, anchors, neig
 
 _TOLERANCE = 0.01  # of a fit, against its rounded corner
 _PERFECT_ERRORS = 1e3  # a miss within so many rounding errors is none
+_FAR = 0.25  # of the range of the bulk of x: the bandwidth that a far point needs to reach others
 _SPARE = 3  # times √n more rows than its share, which a fold of tied rows may get by chance
 
 
@@ -37,11 +38,15 @@ def local_losses(
     size = min(n // FOLDS + int(_SPARE * n**0.5), n)
     # Differences at rounding level must not decide between fits that are all perfect.
     floor = _PERFECT_ERRORS * epsilon(sample.y) * jnp.max(jnp.abs(sample.y))
+    # A far point can only be extrapolated to, and that miss would outweigh all the others.
+    least = narrowest_windows(sample, sample.x, model.degree, "gaussian")
+    far = least > jnp.maximum(_FAR * bulk_extent(sample.x), 2 * jnp.min(least))
+    judging = jnp.where(far, 0, sample.weights)
 
     def of_fold(fold: Array) -> tuple[Array, Array]:
         held = sample.used & (folds == fold)
         (rows,) = jnp.nonzero(held, size=size, fill_value=n)
-        weights = sample.weights.at[rows].get(mode="fill", fill_value=0)
+        weights = judging.at[rows].get(mode="fill", fill_value=0)
         rows = lax.cummax(jnp.where(rows < n, rows, 0))
         training = packed(sample.x, sample.y, sample.weights, sample.used & ~held)
         miss = sample.y[rows][None] - _curves(training, sample.x[rows], bandwidths, quantile, model)

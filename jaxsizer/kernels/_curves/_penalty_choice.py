@@ -17,7 +17,7 @@ from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_opt
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
-from jaxsizer.kernels._curves._spacing import dense_extent, log_spaced
+from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
 from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
@@ -26,7 +26,7 @@ from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 
 _CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
 _LEAST_RANGE = 10  # of the candidates, where few points would leave none
-_BEYOND_DENSE = 4  # times the stiffest penalty that the denser data alone could need
+_BEYOND_BULK = 4  # times the stiffest penalty that the bulk of x alone could need
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
 _VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
@@ -150,11 +150,11 @@ def plan_search(
     total, tail = jnp.sum(weights), jnp.min(jnp.minimum(levels, 1 - levels))
     # The weakest penalty costs a knot about what one point's residual does, where x is dense.
     # No signs of the residuals, summed `order` times over, can outweigh the stiffest penalty.
-    crowding = (dense_extent(x) / (x[-1] - x[0])) ** (order - 1)
+    crowding, bulk = ((f(x) / (x[-1] - x[0])) ** (order - 1) for f in (dense_extent, bulk_extent))
     low = 2 * tail * total / count * crowding
     high = 4 * total * distinct ** (order - 1) / (math.factorial(order) * 4**order)
     high = jnp.maximum(high, _LEAST_RANGE * low)
-    usual = jnp.maximum(_BEYOND_DENSE * crowding * high, _LEAST_RANGE * low)
+    usual = jnp.maximum(_BEYOND_BULK * bulk * high, _LEAST_RANGE * low)
     candidates = log_spaced(low, usual, high, _CANDIDATES)
 
     training = judging = weights

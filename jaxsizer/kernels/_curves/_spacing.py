@@ -15,6 +15,7 @@ from jaxsizer.kernels._smoothing._shapes import RADII
 
 # x is cut into stretches of about so many distinct values, and a far point lengthens only one.
 _STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 32, 16, 64
+_TRIMMED, _FEWEST_TO_TRIM = 20, 5  # one in so many distinct x at each end may be far, from so many
 _EDGE_MARGIN = 1.05  # a compact kernel gives no weight at its very edge
 
 
@@ -31,6 +32,14 @@ def dense_extent(x: Array) -> Array:
     spacings = jnp.sort(jnp.where(steps > 0, divide(jnp.diff(places.x[ends]), steps), jnp.inf))
     lower_quartile = spacings[jnp.sum(steps > 0) // 4]
     return jnp.minimum(lower_quartile * places.last.astype(x.dtype), x[-1] - x[0])
+
+
+def bulk_extent(x: Array) -> Array:
+    """Return the range that an ascending x would have, were its ends spaced like the rest."""
+    places = breakpoints(x)
+    end = jnp.where(places.last < _FEWEST_TO_TRIM, 0, places.last // _TRIMMED + 1)
+    share = (places.last - 2 * end).astype(x.dtype) / places.last.astype(x.dtype)
+    return jnp.minimum((places.x[places.last - end] - places.x[end]) / share, x[-1] - x[0])
 
 
 def log_spaced(low: Array, usual: Array, high: Array, count: int) -> Array:

@@ -74,7 +74,7 @@ def follow_solution(at: Optimum, moved: PenalisedProblem) -> SolutionChange:
     changed = follow(pushes | {"differences": pushed}, drift[0], 0 * drift[0])
     changed["data"] += weights["data"] * moved.y[:, None]
     factors, change = factor_states(at.model), StatePath(drift, 0 * drift[0])
-    # A point on the curve has a huge weight, which magnifies rounding. The second pass removes that.
+    # A point on the curve has a huge weight, which magnifies rounding. A second pass removes that.
     for _ in range(2):
         rest = solve_states(factors, _on_values(changed), -changed["differences"], on_differences)
         changed = follow(changed, rest.values, rest.innovations)

@@ -33,8 +33,8 @@ def error(function, spoil=lambda x, y: None):
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_far_and_skewed_x_flatten_nothing(function):
     def skewed(x, y):
-        y -= np.sin(6 * x) - np.sin(6 * x**4)
-        x **= 4
+        y -= np.sin(6 * x) - np.sin(6 * x**8)
+        x **= 8
 
     clean = error(function)
     assert clean < 0.14
@@ -45,9 +45,12 @@ def test_far_and_skewed_x_flatten_nothing(function):
 
 @pytest.mark.parametrize("function", QUANTILE_FUNCTIONS)
 def test_spikes_move_no_quantile_curve(function):
-    clean = error(function)
-    for bad in ([-999], [1e8], [30, -50, 9999]):
-        assert error(function, lambda x, y, bad=bad: y.put(range(len(bad)), bad)) < 1.2 * clean
+    def with_values(*bad):
+        return error(function, lambda x, y: y.put(range(len(bad)), bad))
+
+    assert max(with_values(-999), with_values(1e8)) < 1.2 * error(function)
+    # Several count for no more than ordinary values on the same sides of the curve.
+    assert with_values(30, -50, 9999) < 1.2 * with_values(2, -2, 2)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
