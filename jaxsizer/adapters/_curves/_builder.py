@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import FEWEST_FOR_A_BAND, BandRequest, warn_of_thin_tails
 from jaxsizer.adapters._curves._range_ends import warn_at_range_ends
+from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -22,18 +23,14 @@ from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.results import (
     ConvergenceWarning,
     Curves,
-    ExtrapolationWarning,
-    MissingDataWarning,
     Recipe,
     RowIndex,
     Selection,
 )
 from jaxsizer.results._curves import Setting
-from jaxsizer.results._units import write_place
 from jaxsizer.results._warnings import warn
 
 FEWEST_TO_CHOOSE = 10  # points, for a choice of width or penalty: two for each of five folds
-_ON_THE_EDGE = 1e-12  # of the range of x: rounding must not put its ends outside
 
 
 class AtLocations(NamedTuple):
@@ -148,14 +145,7 @@ class CurveBuilder:
 
             curves = evaluate(self.locations)
             if band is not None:
-                own = np.setdiff1d(inputs.x[inputs.used[index]], self.locations)
-                places, fits = np.append(self.locations, own), curves.fit
-                if len(own):
-                    fits = np.concatenate([fits, evaluate(own).fit], axis=1)
-                order, levels = np.argsort(places), None if self.quantiles is None else self.levels
-                bounds = band.bounds(evidence, index, places[order], fits[:, order], levels)
-                lower, upper = (v[:, np.argsort(order)[: len(self.locations)]] for v in bounds)
-                curves = curves._replace(lower=lower, upper=upper)
+                curves = self._with_band(band, evidence, index, curves, evaluate)
             return self._at_rows(curves), fitted.by_level, fitted.search
 
         curves, by_level, searches = zip(*self.runner.each_series(inputs, analyse), strict=True)
@@ -185,6 +175,24 @@ class CurveBuilder:
             **arrays,
             **self._gathered(by_level, 0),
         )
+
+    def _with_band(
+        self,
+        band: BandRequest,
+        evidence: Inputs,
+        index: int,
+        curves: AtLocations,
+        evaluate: Callable[[Floats], AtLocations],
+    ) -> AtLocations:
+        """A band needs the curves at the data too, wherever it is asked for."""
+        others = np.setdiff1d(self.inputs.x[self.inputs.used[index]], self.locations)
+        places, fits = np.append(self.locations, others), curves.fit
+        if len(others):
+            fits = np.concatenate([fits, evaluate(others).fit], axis=1)
+        order, levels = np.argsort(places), None if self.quantiles is None else self.levels
+        lower, upper = band.bounds(evidence, index, places[order], fits[:, order], levels)
+        asked = np.argsort(order)[: len(self.locations)]
+        return curves._replace(lower=lower[:, asked], upper=upper[:, asked])
 
     def _gathered(self, parts: tuple[Any, ...], own_axes: int) -> Mapping[str, Any]:
         """Stack each field over the series, with an axis for the levels if the user gave one."""
@@ -273,32 +281,6 @@ def _require(inputs: Inputs, fewest: int, purpose: str, cure: str) -> None:
         if (count := np.count_nonzero(inputs.used[index])) < fewest:
             cause = f"there are too few points {purpose}: {count}, where {fewest} are needed"
             inputs.give_up(index, f"{cause}; {cure}")
-
-
-def outside(inputs: Inputs, index: int, places: Floats) -> NDArray[np.bool_]:
-    x = inputs.x[inputs.used[index]]
-    return np.asarray((places < x.min() - _ON_THE_EDGE) | (places > x.max() + _ON_THE_EDGE))
-
-
-def warn_if_outside(inputs: Inputs, places: Floats) -> None:
-    beyond = {index: outside(inputs, index, places) for index in inputs.usable}
-    index = max(beyond, key=lambda index: beyond[index].sum())
-    if count := beyond[index].sum():
-        x = inputs.data.x[inputs.used[index]]
-        low, high = (write_place(end, inputs.axis.extent) for end in (x.min(), x.max()))
-        warn(
-            f"{count:,} of the {len(places):,} locations lie outside the data, which are between "
-            f"{low} and {high}; the curves there are extrapolated, and may be far off",
-            ExtrapolationWarning,
-        )
-
-
-def warn_if_empty(fits: Floats, placed: NDArray[np.bool_] | bool = True) -> None:
-    if empty := np.count_nonzero(np.isnan(fits) & placed):
-        warn(
-            f"{empty:,} of the {fits.size:,} fits are NaN, as too few points lie near them",
-            MissingDataWarning,
-        )
 
 
 def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:

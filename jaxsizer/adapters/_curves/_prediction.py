@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import (
-    distinct,
-    interpolated,
-    warn_if_empty,
-    warn_if_outside,
-)
+from jaxsizer.adapters._curves._builder import distinct, interpolated
 from jaxsizer.adapters._curves._local import local_mean, local_quantile
 from jaxsizer.adapters._curves._location_scale import location_scale_quantile
 from jaxsizer.adapters._curves._spline import quantile_spline
 from jaxsizer.adapters._curves._trend_filter import trend_filter
+from jaxsizer.adapters._curves._unsupported import warn_if_empty, warn_if_outside
 from jaxsizer.adapters._curves._windows import window_quantile
 from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, check_inputs
 from jaxsizer.adapters._inputs._columns import Floats, as_column

@@ -32,8 +32,8 @@ _TOUCH = 10  # times the root of the rounding error: a fit this near a point int
 _VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
 _MOST_INTERPOLATED = 1 / 4  # of the points; SIC's log of the loss has no floor beyond that
 # Beyond this level the data hold too little to pay for a knot in full, though the curve bends as
-# much as elsewhere. So its price falls with the information. From 0.25, baselines climb into peaks.
-_FULL_PRICE = 0.1
+# much as elsewhere. So its price falls with the information. From 0.1, baselines climb into peaks.
+_FULL_PRICE = 0.05
 _FEWEST_POINTS = 3  # that the criteria count, which keeps log n above 1
 
 

@@ -9,7 +9,7 @@ from tests.reference import curves as ref
 
 X = np.random.default_rng(1).random(100)
 Y = np.sin(7 * X) + 0.3 * np.random.default_rng(2).standard_normal(100)
-AT = np.array([0.9, 0.0, 0.5, 0.3, 0.5])
+AT = np.array([0.9, X.min(), 0.5, 0.3, 0.5])
 
 
 @pytest.mark.parametrize(("degree", "kernel"), list(enumerate(ref.SHAPES)))
