@@ -26,12 +26,10 @@ def warn_at_range_ends(
         stiff = table[:, -1] <= least + (_PLATEAU * least if parameter == "bandwidth" else 0)
         rough = ~stiff & (table[np.arange(len(levels)), tried.argmax(axis=1)] == least)
         cause = _why_rough(inputs, index, parameter) if rough.any() else ""
+        plain = f"the rule finds no more than {smoothest}"
         for at_end, words in [
             (rough, f"the least of those tried, as {cause}"),
-            (
-                stiff,
-                f"the greatest of those tried, or as good, as the rule finds no more than {smoothest}",
-            ),
+            (stiff, f"the greatest of those tried, or no better, as {plain}"),
         ]:
             for level in levels[at_end & tried.any(axis=1)]:
                 names = [repr(inputs.data.series[index])] if inputs.data.series else []

@@ -116,12 +116,12 @@ def eliminate(gram: Array, count: int, errors: float = _ROUNDING_ERRORS) -> Elim
     diagonal = jnp.diagonal(gram, axis1=1, axis2=2)[:, :count]
     ridge = jnp.where(diagonal > 0, errors * epsilon(gram) * diagonal, 1)
 
-    def step(rows: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
+    def step(rows: Array, j: Array) -> tuple[Array, list[Array]]:
         pivot = rows[:, j, j] + ridge[:, j]
         row = rows[:, j] * lax.rsqrt(pivot)[:, None]
-        return rows - row[:, :count, None] * row[:, None], (row[:, count:], pivot)
+        return rows - row[:, :count, None] * row[:, None], [row[:, count:], pivot]
 
-    _, (shares, pivots) = lax.scan(step, gram[:, :count], jnp.arange(count, dtype=jnp.int32))
+    shares, pivots = lax.scan(step, gram[:, :count], jnp.arange(count, dtype=jnp.int32))[1]
     return Elimination(
         rest=gram[:, count:, count:]
         - jnp.einsum("jmp,jmq->mpq", shares, shares, precision="highest"),

@@ -121,7 +121,11 @@ def _search_jvp(size: int, primals: Any, tangents: Any) -> tuple[NoiseFit, Noise
     """The components are picked from a finite list, so a small change leaves them as they are."""
     fit = _search(size, *primals)
     components = lax.stop_gradient(fit.components)
-    _, moved = jax.jvp(lambda *at: _weigh(*at, components, None).fit, primals, tangents)
+
+    def weigh(cells: Cells, models: Models, wave: Array, means: Array) -> NoiseFit:
+        return _weigh(cells, models, wave, means, components, None).fit
+
+    _, moved = jax.jvp(weigh, primals, tangents)
     return fit, moved
 
 

@@ -106,7 +106,8 @@ def test_rank_rounding_and_unsigned_integers(dtype):
 def test_row_order_ties_and_other_locations(rng):
     x, y = np.repeat(np.arange(50.0) ** 2, 2), rng.standard_normal(100)
     order = rng.permutation(100)
-    curve = js.window_quantile(x[order], y[order], 1, 3, align="trailing", at=[4, 8.9, -1, 1e6])
+    with pytest.warns(js.ExtrapolationWarning):
+        curve = js.window_quantile(x[order], y[order], 1, 3, align="trailing", at=[4, 8.9, -1, 1e6])
     np.testing.assert_array_equal(curve.fit, [y[:6].max(), y[:6].max(), np.nan, y[-6:].max()])
 
 
@@ -152,7 +153,7 @@ def test_bad_options(options, message):
 def test_depth_is_its_definition(rng):
     curves = rng.integers(30, size=(25, 12)).astype(float)
     curves[rng.random(curves.shape) < 0.1] = np.nan
-    below = (curves[None] <= curves[:, None]).sum(axis=1) / (~np.isnan(curves)).sum(axis=0)
+    below = np.nan_to_num(pd.DataFrame(curves).rank(pct=True))  # ties share the mean rank
     lengths = np.where(np.isnan(curves), 0, np.r_[0.5, np.ones(10), 0.5])
     want = np.average(1 - np.abs(0.5 - below), axis=1, weights=lengths)
     depth = js.functional_depth(curves)
