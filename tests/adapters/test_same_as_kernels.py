@@ -31,7 +31,8 @@ def local_quantiles(y):
         widths = jnp.maximum(k.select_bandwidth(X, y, level).best, k.least_bandwidths(X, AT))
         return k.local_quantile(X, y, AT, widths[None], level).fit[0]
 
-    return jax.lax.map(at_level, LEVELS)
+    fits = jax.lax.map(at_level, LEVELS)
+    return jnp.where((AT[None] < 0) | (AT[None] > 1), k.rearrange(fits, LEVELS), fits)
 
 
 def ordered_quantiles(y):

@@ -146,7 +146,7 @@ def dependent_quantile_field(
         fit = fit_noise(lattice, pilot.scores(tau), components=pilot.components, wave=noise.wave)
         return _fitted(design, noise, fit)
 
-    levels = as_vector("quantiles", quantiles, lattice.totals)
+    levels = lax.stop_gradient(as_vector("quantiles", quantiles, lattice.totals))
     fitted: _Fitted = like_levels(lax.map(of_scores, levels), quantiles)
     tail = like_levels(jnp.minimum(levels, 1 - levels)[:, None, None], quantiles)
     added: Array | int = 0
