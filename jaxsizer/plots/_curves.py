@@ -154,7 +154,7 @@ def _draw_levels(
     x, curves = _ascending(axis.places(result.x), np.stack([result.fit[p.at] for p in panels]))
     for outer in range(len(panels) // 2 if fan and result.band is None else 0):
         band = curves[:, outer], curves[:, -1 - outer]
-        ax.fill_between(x, *band, color=INK, alpha=0.09, linewidth=0, rasterized=len(x) > 5000)
+        ax.fill_between(x, *band, color="0.2", alpha=0.09, linewidth=0, rasterized=len(x) > 5000)
     lines = []
     for panel, curve, colour in zip(panels, curves.T, _level_colours(len(panels)), strict=True):
         style: dict[str, Any] = {"marker": "o" if len(x) == 1 else "", "linewidth": 1.4}
