@@ -283,3 +283,27 @@ def test_every_continuous_argument_is_moved(name):
 @pytest.mark.parametrize("name", CASES)
 def test_derivatives_match_central_differences(x64, name):
     assert faults(CASES[name]) == []
+
+
+TIED = np.round(X * 20) / 20
+AWKWARD = {
+    "fitted noise": lambda y, w, v: (
+        k.time_series_field(y, SERIES["grid"], v * N * WIDTHS, weights=w).statistic
+    ),
+    "spline": lambda y, w, v: k.quantile_spline(v * TIED, y, 0.01 * v, 0.3 * v, weights=w).fit,
+    "trend": lambda y, w, v: k.trend_filter(v * TIED, y, 3 * v, 0.3 * v, weights=w).fit,
+    "location-scale": lambda y, w, v: (
+        k.location_scale_quantile(TIED, y, X, 0.1 * v, 0.3, scale_bandwidth=0.2, weights=w).fit
+    ),
+    "held out": lambda y, w, v: k.held_out_loss(TIED, y, 0.1 * v, weights=w),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_gradients_stay_finite_in_single_precision_with_ties_gaps_and_no_noise(name):
+    gradient = jax.jit(jax.grad(lambda *at: jnp.sum(AWKWARD[name](*at) ** 2), argnums=(0, 1, 2)))
+    gaps = np.where((STEPS % 7 == 3) | (STEPS > 42), 0.0, 1.0)
+    assert np.abs(gradient(Y, gaps, 1.0)[0]).max() > 0
+    for y in (Y, Y + 5 * (X > 0), 0 * Y, 0 * Y + 1):
+        for weights in (gaps, 0 * gaps + 1):
+            assert all(np.isfinite(part).all() for part in gradient(y, weights, 1.0))

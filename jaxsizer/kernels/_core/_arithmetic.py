@@ -1,5 +1,8 @@
 """Arithmetic that keeps gradients finite, and small formulas that many kernels share."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -28,6 +31,25 @@ def divide(top: ArrayLike, bottom: Array, where: Array | None = None) -> Array:
 def root(value: Array) -> Array:
     """Return the square root, and 0 with a zero gradient where `value` is not positive."""
     return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1)), 0)
+
+
+def still_if(condition: Array, values: Any) -> Any:
+    """Return the same pytree, whose derivatives are 0 if `condition` holds, even infinite ones."""
+
+    def still(array: Array) -> Array:
+        return _still(condition, array) if jnp.result_type(array).kind == "f" else array
+
+    return jax.tree.map(still, values)
+
+
+@jax.custom_jvp
+def _still(condition: Array, values: Array) -> Array:
+    return values
+
+
+@_still.defjvp
+def _still_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return primals[1], jnp.where(primals[0], 0, tangents[1])
 
 
 def dot(left: Array, right: Array) -> Array:

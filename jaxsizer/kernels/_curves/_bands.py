@@ -70,10 +70,8 @@ def confidence_band(
         True
     """
     nodes = as_nodes(x, y, weights, gather_hints(hints))
-    fit, shape = (
-        jnp.asarray(fit, nodes.y.dtype),
-        jnp.shape(jnp.asarray(0 if quantiles is None else quantiles)),
-    )
+    fit = jnp.asarray(fit, nodes.y.dtype)
+    shape = () if quantiles is None else jnp.asarray(quantiles).shape
     if fit.shape != (*shape, len(nodes.x)):
         raise ValueError(f"fit must have shape {(*shape, len(nodes.x))}; got {fit.shape}")
     curves = jnp.atleast_2d(fit if nodes.order is None else fit[..., nodes.order])

@@ -29,6 +29,7 @@ _LEAST_RANGE = 10  # of the candidates, where few points would leave none
 _BEYOND_BULK = 4  # times the stiffest penalty that the bulk of x alone could need
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
+_REACHED = 0.01  # of the height of a spike: a fit this near has reached it
 _VALIDATION_FOLD = 2  # the middle one of each five rows, so that both ends are fitted
 _MOST_INTERPOLATED = 1 / 4  # of the points; SIC's log of the loss has no floor beyond that
 # Beyond this level the data hold too little to pay for a knot in full, though the curve bends as
@@ -42,6 +43,7 @@ class PenaltySearch(NamedTuple):
 
     y: Array  # with its spikes drawn in, which moves no curve that they lie beyond
     spikes: Array  # how far those still stand off their neighbours; 0 in other rows
+    wild: Array  # the spikes that were drawn in by more than half
     penalties: Array  # of each fit, by level and then ascending
     levels: Array
     training: Array  # the weights of the fits
@@ -58,6 +60,7 @@ class CandidateScore(NamedTuple):
     loss: Array
     knots: Array
     interpolated: Array
+    chased: Array  # wild spikes that it reaches
     converged: Array
 
 
@@ -166,6 +169,7 @@ def plan_search(
     return PenaltySearch(
         y=y,
         spikes=jnp.where(spikes.found, y - spikes.level, 0),
+        wild=jnp.abs(nodes.y - y) > jnp.abs(y - spikes.level),
         penalties=jnp.tile(candidates, len(levels)),
         levels=jnp.repeat(levels, _CANDIDATES),
         training=training,
@@ -181,12 +185,14 @@ def score_fit(search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateSc
     weights = search.judging
     residuals = jnp.where(weights > 0, search.y - fit.fit, 0)
     touches = jnp.abs(residuals) < _TOUCH * epsilon(residuals) ** 0.5 * search.spread
+    reached = (search.y - fit.fit) * search.spikes < _REACHED * search.spikes**2
     # What a spike costs every curve is no misfit.
     losses = jnp.maximum(check_loss(residuals, level) - check_loss(search.spikes, level), 0)
     return CandidateScore(
         loss=jnp.sum(weights * losses) / jnp.sum(weights),
         knots=jnp.sum(fit.knots, dtype=weights.dtype),
         interpolated=jnp.sum(touches & (weights > 0), dtype=weights.dtype),
+        chased=jnp.sum(search.wild & reached, dtype=weights.dtype),
         converged=fit.converged,
     )
 
@@ -221,7 +227,9 @@ def choose_penalty(
             price += 2 * (gammaln(places + 1) - gammaln(chosen + 1) - gammaln(places - chosen + 1))
         share = jnp.minimum(information * variance_ratio(jnp.full_like(count, _FULL_PRICE)), 1)
         criterion = 2 * count * information * misfit + share * price
-    criterion = jnp.where(scores.converged, criterion, jnp.inf)
+    # A fit that reaches a drawn-in spike would follow the real one all the way.
+    usable = scores.converged & (scores.chased <= scores.chased[:, -1:])
+    criterion = jnp.where(usable, criterion, jnp.inf)
     if shared:
         total = jnp.sum(criterion, axis=0, keepdims=True)
         if rule == "validation":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._arithmetic import divide, root, still_if
 from jaxsizer.kernels._core._options import NoiseOption, SeriesMethod, check_option
 from jaxsizer.kernels._core._sample import Sample, as_vector, like_levels
 from jaxsizer.kernels._core._ties import find_ties
@@ -90,13 +91,16 @@ def dependent_mean_field(
     if gamma is None and noise.method == "published":
         ridge = _ridge.autocovariance(y, weights=design.steps)
         gamma, converged = ridge.values, ridge.converged
+    noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
     if gamma is None:
-        fitted = _fitted(design, noise, fit_noise(design.lattice, sample.y, wave=noise.wave))
+        # The fit of a constant has variances so small that their derivatives overflow.
+        own, given = _with_arrays(partial(still_if, noiseless), design, noise)
+        fit = fit_noise(own.lattice, own.lattice.rows.y, wave=given.wave)
+        fitted: _Fitted = still_if(noiseless, _fitted(own, given, fit))
     else:
         fitted = _known(design, gamma)
     bursts = _burst_factor(sample, test, gamma is not None) if noise.method == "calibrated" else 1
     added = _covariate_variance(design, noise, test.gain)
-    noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
     independent = test.field(sample, design.grid, design.bandwidths, white_roughness(design.order))
 
     def field(dependence: Dependence) -> Field:
@@ -127,15 +131,7 @@ def dependent_quantile_field(
 ) -> TimeSeriesField:
     """Scale the rank-score statistic by the dependence of the scores themselves."""
     # A statistic of ranks has no gradient.
-    pixels: dict[str, Any] = {
-        name: getattr(design, name)
-        for name in ("lattice", "grid", "bandwidths", "steps", "lag_weights")
-    }
-    given: dict[str, Any] = {
-        name: getattr(noise, name) for name in ("autocovariance", "inflation", "shapes", "wave")
-    }
-    design = replace(design, **lax.stop_gradient(pixels))
-    noise = noise._replace(**lax.stop_gradient(given))
+    design, noise = _with_arrays(lax.stop_gradient, design, noise)
     gamma, lattice = noise.autocovariance, design.lattice
     pilot = rank_pilot(lattice) if gamma is None else None
 
@@ -171,6 +167,20 @@ def dependent_quantile_field(
         )
 
     return _assembled(field, fitted, independent, axis=jnp.asarray(quantiles).ndim)
+
+
+def _with_arrays(
+    function: Callable[[Any], Any], design: SeriesDesign, noise: SeriesNoise
+) -> tuple[SeriesDesign, SeriesNoise]:
+    """Pass the arrays of both through a function of pytrees."""
+
+    def arrays(of: Any, *names: str) -> Any:
+        return function({name: getattr(of, name) for name in names})
+
+    return (
+        replace(design, **arrays(design, "lattice", "grid", "bandwidths", "steps", "lag_weights")),
+        noise._replace(**arrays(noise, "autocovariance", "inflation", "shapes", "wave")),
+    )
 
 
 def _known(design: SeriesDesign, gamma: Array) -> _Fitted:

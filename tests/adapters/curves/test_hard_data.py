@@ -61,6 +61,17 @@ def test_a_fill_value_is_left_out_and_named(function):
         assert spoilt == error(function, lambda x, y: y.put(0, np.nan))
 
 
+@pytest.mark.parametrize("rule", ["validation", "sic"])
+def test_no_rule_takes_a_penalty_so_weak_that_the_curve_runs_down_to_a_spike(rng, rule):
+    x = np.linspace(0, 1, 120)
+    y = np.sin(20 * x) + 0.05 * rng.standard_normal(120)
+    y[40] = -999
+    curves = js.trend_filter(x, y, 0.1, penalty=rule)
+    assert js.trend_filter(x, y, 0.1, penalty=curves.selection.candidates[0]).fit.min() < -900
+    assert np.isinf(curves.selection.criterion[0])
+    assert curves.fit.min() > -2
+
+
 def test_a_spike_spoils_a_mean_only_nearby_and_is_named(rng):
     x = np.linspace(0, 1, 120)
     y = np.sin(6 * x) + 0.3 * rng.standard_normal(120)
