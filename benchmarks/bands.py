@@ -23,7 +23,7 @@ DEPENDENT = ("window", "trend")  # which read their gap from the variogram
 HEADER = ["pointwise, % of points", "its width", "simultaneous, % of runs", "its width"]
 
 # mgcv's simultaneous band is drawn from the posterior of its coefficients. rqss takes the penalty
-# with the least AIC, as Koenker (2011) does, and its plot method returns both bands.
+# with the least AIC, and its plot method returns both bands.
 PEERS = """
 suppressMessages({library(mgcv); library(quantreg)}); pdf(NULL); set.seed(1)
 args <- commandArgs(TRUE); table <- as.matrix(read.table(args[1])); level <- as.numeric(args[2])

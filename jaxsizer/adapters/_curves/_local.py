@@ -189,7 +189,8 @@ def _local_curves(
     axis, levels = builder.inputs.axis, builder.levels
     settings = {"degree": fitter.degree, "kernel": fitter.kernel, **settings}
     check_option("widen", widen, (None, True, False))
-    widen, given = bandwidth is None and span is None if widen is None else bool(widen), None
+    chosen, given = bandwidth is None and span is None, None
+    widen = chosen if widen is None else bool(widen)
     if span is not None:
         if bandwidth is not None:
             raise ValueError("give a bandwidth or a span, not both")
@@ -201,7 +202,7 @@ def _local_curves(
 
     def estimator(index: int) -> Fitted:
         series, lengths, search = builder.series(index), given, None
-        if given is None and span is None:
+        if chosen:
             choice = fitter.choose_bandwidth(series, None if fitter.solver is None else levels)
             lengths, loss_unit = (
                 choice.best * axis.extent,

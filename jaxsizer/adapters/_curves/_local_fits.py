@@ -52,21 +52,22 @@ class LocalFitter:
         widen: bool,
     ) -> AtLocations:
         """Return one curve at ascending places."""
-        asked = places
+        asked, sparse = places, None
         if self.solver == "global" and (span is not None or widen):
             places = np.union1d(places, series.x[: len(series.rows)])  # where it smooths too
-        widths, sparse = (
-            self._bandwidths(series, places, bandwidth, span),
-            np.zeros(len(places), bool),
-        )
+        widths = self._bandwidths(series, places, bandwidth, span)
         if widen:
             least = self._least_bandwidths(series, places)
-            # The few wide windows are fitted apart, or all would pay for their length.
-            sparse, widths = (least > widths) & (self.solver != "global"), np.maximum(widths, least)
-        parts = [part for part in map(np.flatnonzero, (~sparse, sparse)) if len(part)]
-        curves = [self._fit(series, places[part], widths[part], level) for part in parts]
-        rows = np.argsort(np.concatenate(parts), kind="stable")[np.searchsorted(places, asked)]
-        whole: AtLocations = jax.tree.map(lambda *pieces: np.concatenate(pieces)[rows], *curves)
+            sparse, widths = least > widths, np.maximum(widths, least)
+        if sparse is None or self.solver == "global" or sparse.all() or not sparse.any():
+            curve = self._fit(series, places, widths, level)
+            if places is not asked:
+                curve = jax.tree.map(lambda values: values[np.searchsorted(places, asked)], curve)
+            return curve
+        # The few wide windows are fitted apart, or all would pay for their length.
+        parts = [self._fit(series, places[own], widths[own], level) for own in (~sparse, sparse)]
+        rows = np.argsort(np.argsort(sparse, kind="stable"))
+        whole: AtLocations = jax.tree.map(lambda *pieces: np.concatenate(pieces)[rows], *parts)
         return whole
 
     def _fit(self, series: Series, places: Floats, widths: Floats, level: float) -> AtLocations:
@@ -100,16 +101,8 @@ class LocalFitter:
         return np.asarray(least[: len(places)], np.float64)
 
     def _call(self, function: Any, series: Series, *arguments: Any, **options: Any) -> Any:
-        return self.runner.call(
-            function,
-            series.x,
-            series.y,
-            *arguments,
-            weights=series.weights,
-            degree=self.degree,
-            kernel=self.kernel,
-            hints=PRESORTED,
-            **options,
+        return self.runner.call_on(
+            series, function, *arguments, degree=self.degree, kernel=self.kernel, **options
         )
 
     def _bandwidths(

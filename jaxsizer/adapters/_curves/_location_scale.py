@@ -1,5 +1,6 @@
 """Quantile curves from one location curve and one scale curve."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._running._runner import Runner
-from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
 
 # A long series is fitted at so many places, and at so many to a bandwidth. A line
@@ -80,11 +80,7 @@ def location_scale_quantile(
 
     def estimator(index: int) -> Fitted:
         series, own_width, search = builder.series(index), width, None
-
-        def call(kernel: Any, *arguments: Any, **options: Any) -> Any:
-            rows = series.x, series.y, *arguments
-            return runner.call(kernel, *rows, weights=series.weights, hints=PRESORTED, **options)
-
+        call = partial(runner.call_on, series)
         if own_width is None:
             choice = call(kernels.select_bandwidth)
             own_width, loss = float(choice.best), series.scale**2 * choice.criterion.astype(float)

@@ -1,6 +1,5 @@
 """Evaluate finished curves at new x, and place new points among them."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -119,7 +118,7 @@ def _evaluate(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats
 def _fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
     function, recipe = _FUNCTIONS[curves.method], curves.recipe
     options: dict[str, Any] = dict(curves.settings) | ({} if recipe is None else recipe.options)
-    if "quantiles" in inspect.signature(function).parameters:
+    if curves.quantiles is not None:
         options["quantiles"] = np.atleast_1d(curves.quantiles)
     for name in ("bandwidth", "scale_bandwidth", "width", "penalty"):
         if (values := getattr(curves, name)) is not None:

@@ -71,11 +71,7 @@ def quantile_spline(
 
     def estimator(index: int) -> Fitted:
         series, nodes = node_series(builder, index)
-
-        def call(kernel: Any, *arguments: Any, **options: Any) -> Any:
-            rows = series.x, series.y, *arguments
-            return runner.call(kernel, *rows, weights=series.weights, hints=PRESORTED, **options)
-
+        call = partial(runner.call_on, series)
         unit = float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0
         penalties, search = given, None
         if rule is not None:

@@ -15,6 +15,7 @@ from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._programs import run_compiled
 from jaxsizer.adapters._running._progress import progress, progress_bar
 from jaxsizer.adapters._running._series import Series, scaled_series
+from jaxsizer.kernels._internal import PRESORTED
 
 Out = TypeVar("Out")
 
@@ -37,6 +38,15 @@ class Runner:
         """
         with jax.enable_x64(self.dtype == np.float64):
             return jax.tree.map(np.asarray, run_compiled(kernel, arguments, options))
+
+    def call_on(
+        self, series: Series, kernel: Callable[..., Any], /, *arguments: Any, **options: Any
+    ) -> Any:
+        """Run a kernel whose first arguments are x and y on a series, with its weights."""
+        rows = series.x, series.y
+        return self.call(
+            kernel, *rows, *arguments, weights=series.weights, hints=PRESORTED, **options
+        )
 
     def each(self, description: str, function: Callable[..., Any], *columns: Iterable[Any]) -> Any:
         """Do what `jax.vmap(function)` does, one entry at a time, so that progress can be shown."""

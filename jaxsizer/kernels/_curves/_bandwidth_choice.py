@@ -15,7 +15,7 @@ from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints, like_levels
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
-from jaxsizer.kernels._curves._selection import FOLDS, Choice, choose
+from jaxsizer.kernels._curves._selection import TRAINED, Choice, choose
 from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent
 from jaxsizer.kernels._smoothing._problem import LocalModel
 
@@ -110,7 +110,7 @@ def _search(view: _View, quantile: Array | None, model: LocalModel) -> Choice:
     least = dense * jnp.maximum(
         (model.degree + 2) / 2 / count, _LEAST_SPACINGS / gaps.astype(count.dtype)
     )
-    low = jnp.log(least / shrinkage(1 - 1 / FOLDS, model.degree))
+    low = jnp.log(least / shrinkage(TRAINED, model.degree))
     high = jnp.maximum(
         jnp.log(jnp.minimum(jnp.minimum(extent, _WIDEST * bulk_extent(sample.x)), view.widest)),
         low + 1,
@@ -134,7 +134,7 @@ def _search(view: _View, quantile: Array | None, model: LocalModel) -> Choice:
     untried = jnp.zeros(_CANDIDATES + len(_REFINED), coarse.dtype)
     values, _ = lax.scan(try_some, untried, jnp.arange(0, len(untried), _AT_A_TIME))
     tried, values = lax.sort((candidates(values), values))
-    shrink = shrinkage((1 - 1 / FOLDS) / view.stride, model.degree)
+    shrink = shrinkage(TRAINED / view.stride, model.degree)
     return choose(shrink * jnp.exp(tried), settled(tried, values))
 
 

@@ -18,7 +18,7 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample
 from jaxsizer.kernels._curves._bandwidth_choice import shrinkage
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
-from jaxsizer.kernels._curves._selection import FOLDS, assign_folds
+from jaxsizer.kernels._curves._selection import FOLDS, TRAINED, assign_folds
 from jaxsizer.kernels._curves._spline import quantile_spline
 from jaxsizer.kernels._curves._trend_filter import trend_filter
 from jaxsizer.kernels._smoothing._problem import LocalModel
@@ -26,7 +26,6 @@ from jaxsizer.kernels._smoothing._problem import LocalModel
 # Between the rungs of the ladder, in log bandwidth. The spline then averages over about 30% each
 # way, as `select_bandwidth` does, which irons out chance dips and hardly moves the minimum.
 _RUNG = 0.5
-_TRAINED = 1 - 1 / FOLDS  # the share of the rows in each fit
 
 
 @jax.jit(static_argnames=("method", "degree", "kernel", "difference_order"))
@@ -86,12 +85,12 @@ def held_out_loss(
     ladder, distance = jnp.exp(rung * rungs), jnp.abs(place - rungs)
     shares = ((2 - distance) ** 3 - 4 * jnp.maximum(1 - distance, 0) ** 3) / 6
     if method == "local":
-        widths = ladder / shrinkage(_TRAINED, degree)
+        widths = ladder / shrinkage(TRAINED, degree)
         return jnp.sum(shares * local_losses(sample, widths, level, LocalModel(degree, kernel)))
 
     folds = assign_folds(sample)
     # The sample's weights were divided by the largest, and a fold lacks some of them.
-    ladder *= _TRAINED / (1 if weights is None else jnp.max(jnp.asarray(weights, value.dtype)))
+    ladder *= TRAINED / (1 if weights is None else jnp.max(jnp.asarray(weights, value.dtype)))
 
     def of_fold(penalty: Array, fold: Array) -> Array:
         rows, kept = (

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, root
-from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
+from jaxsizer.kernels._curves._spacing import spline_penalties
 from jaxsizer.kernels._curves._spline import paired, spline_states
 from jaxsizer.kernels._solvers._riccati import (
     RiccatiFactors,
@@ -25,7 +25,6 @@ from jaxsizer.kernels._solvers._riccati import (
 )
 
 _CANDIDATES = 20  # log-spaced penalties
-_BEYOND_BULK = 8  # times the penalty that leaves a line in the bulk of x alone
 _POINTS_PER_FREEDOM = 3  # of the roughest; the stiffest is a line
 # Steps at one penalty. They go only part of the way, or a density that is twice its estimate
 # would make them swing.
@@ -50,11 +49,7 @@ class SplineRows(NamedTuple):
         """`seen` holds the x of the `used` rows, ascending, and then repeats the last."""
         spacings, variances = spline_states(x)
         most = jnp.maximum(jnp.sum(used, dtype=x.dtype) / _POINTS_PER_FREEDOM, 2)
-        extent = x[-1] - x[0]
-        # A spline with this penalty has about 1 / (2√2 × its fourth root) degrees of freedom.
-        dense, line = (dense_extent(seen) / extent) ** 3, ((seen[-1] - seen[0]) / extent) ** 3
-        least, bulk = dense / (8**0.5 * most) ** 4, (bulk_extent(seen) / extent) ** 3
-        return cls(spacings, variances, log_spaced(least, _BEYOND_BULK * bulk, line, _CANDIDATES))
+        return cls(spacings, variances, spline_penalties(seen, x[-1] - x[0], most, _CANDIDATES))
 
     def factored(self, precision: Array, penalty: Array) -> RiccatiFactors:
         by_row = paired(precision)[:, None, None]

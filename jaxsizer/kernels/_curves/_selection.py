@@ -11,6 +11,7 @@ from jaxsizer.kernels._core._sample import Sample, packed
 from jaxsizer.kernels._core._ties import find_ties
 
 FOLDS = 5  # the usual compromise between the bias of a smaller sample and the work
+TRAINED = 1 - 1 / FOLDS  # the share of the rows in each fit
 
 
 class Choice(NamedTuple):

@@ -16,6 +16,7 @@ from jaxsizer.kernels._smoothing._shapes import RADII
 # x is cut into stretches of about so many distinct values, and a far point lengthens only one.
 _STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES = 32, 16, 64
 _TRIMMED, _FEWEST_TO_TRIM = 20, 5  # one in so many distinct x at each end may be far, from so many
+_BEYOND_BULK = 8  # times the penalty that leaves a spline a line in the bulk of x alone
 _EDGE_MARGIN = 1.05  # a compact kernel gives no weight at its very edge
 
 
@@ -48,6 +49,16 @@ def log_spaced(low: Array, usual: Array, high: Array, count: int) -> Array:
     A far x makes the penalty that leaves a polynomial enormous, and none between is of use.
     """
     return jnp.geomspace(low, jnp.minimum(usual, high), count, dtype=low.dtype).at[-1].set(high)
+
+
+def spline_penalties(x: Array, extent: Array, freedom: Array, count: int) -> Array:
+    """Return a least-squares spline's penalties, from one of so much `freedom` up to a line.
+
+    They are for weights that add up to 1, and for an ascending x in units of `extent`.
+    """
+    dense, bulk, line = ((v / extent) ** 3 for v in (dense_extent(x), bulk_extent(x), x[-1] - x[0]))
+    # A spline with this penalty has about 1 / (2√2 × its fourth root) degrees of freedom.
+    return log_spaced(dense / (8**0.5 * freedom) ** 4, _BEYOND_BULK * bulk, line, count)
 
 
 def narrowest_windows(sample: Sample, at: Array, degree: int, kernel: str) -> Array:

@@ -13,14 +13,13 @@ from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
-from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
+from jaxsizer.kernels._curves._spacing import spline_penalties
 from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._spline import paired, quantile_spline, spline_states
 from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_trace, solve_states
 
 # `benchmarks.curve_study` measures the errors that these give.
 _CANDIDATES = 32  # log-spaced in the degrees of freedom
-_BEYOND_BULK = 8  # times the penalty that leaves a line in the bulk of x alone
 _ROUNDS = 8  # of fitting and choosing in turn
 # The cost of a degree of freedom. At 1, GCV now and then runs off to no smoothing; 1.4 is the value
 # of Kim and Gu (2004).
@@ -74,11 +73,8 @@ def select_spline_penalty(
     def least_squares(penalty: Array) -> StateSpace:
         return StateSpace(spacings, precision, variances / penalty)
 
-    # A least-squares spline with this penalty has about 1 / (2√2 × its fourth root) degrees.
     most = jnp.maximum(count / _POINTS_PER_FREEDOM, _LEAST_FREEDOM)
-    crowding, bulk = ((f(nodes.x) / extent) ** 3 for f in (dense_extent, bulk_extent))
-    least, line = crowding / (8**0.5 * most) ** 4, jnp.ones_like(extent)
-    penalties = log_spaced(least, _BEYOND_BULK * bulk, line, _CANDIDATES)
+    penalties = spline_penalties(nodes.x, extent, most, _CANDIDATES)
     freedom = lax.map(lambda penalty: hat_trace(least_squares(penalty)), penalties)
 
     def at_level(level: Array) -> Choice:

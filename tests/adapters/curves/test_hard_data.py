@@ -5,15 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import jaxsizer as js
-
-QUANTILE_FUNCTIONS = [
-    js.local_quantile,
-    js.location_scale_quantile,
-    js.quantile_spline,
-    js.trend_filter,
-    js.window_quantile,
-]
-FUNCTIONS = [js.local_mean, *QUANTILE_FUNCTIONS]
+from tests.adapters.curves.functions import FUNCTIONS, QUANTILE_FUNCTIONS
 
 
 def error(function, spoil=lambda x, y: None):

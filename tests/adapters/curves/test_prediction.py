@@ -9,21 +9,15 @@ import pytest
 from scipy import stats
 
 import jaxsizer as js
+from tests.adapters.curves.functions import FUNCTIONS, QUANTILE_FUNCTIONS
 
 _rng = np.random.default_rng(3)
 X, WEIGHTS = _rng.random(120), _rng.uniform(0.1, 3, 120)
 Y = np.sin(6 * X) + 0.3 * _rng.standard_normal((2, 120))
 NEW, LEVELS = np.array([0.7, 0.1, 0.1, 0.456]), [0.8, 0.2]
-QUANTILE_FUNCTIONS = [
-    js.local_quantile,
-    js.location_scale_quantile,
-    js.quantile_spline,
-    js.trend_filter,
-    js.window_quantile,
-]
 
 
-@pytest.mark.parametrize("function", [js.local_mean, *QUANTILE_FUNCTIONS])
+@pytest.mark.parametrize("function", FUNCTIONS)
 def test_a_saved_result_predicts_what_a_fit_at_those_places_gives(function, tmp_path):
     arguments = (X, Y) if function is js.local_mean else (X, Y, LEVELS)
     expected = function(*arguments, weights=WEIGHTS, at=NEW).fit
