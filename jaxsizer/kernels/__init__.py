@@ -27,6 +27,11 @@ from jaxsizer.kernels._inference._calibration import Calibration, calibrate
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._intervals import Interval, slope_interval
+from jaxsizer.kernels._inference._modes import calibrate_modes
+from jaxsizer.kernels._maps._density import density_field, density_map
+from jaxsizer.kernels._maps._hazard import hazard_field, hazard_map
+from jaxsizer.kernels._maps._comparison import ComparisonField, compare_field, compare_map
+from jaxsizer.kernels._maps._spread import spread_field, spread_map
 from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
 from jaxsizer.kernels._maps._mean import mean_field, mean_map
 from jaxsizer.kernels._maps._pilots import PilotArrays, pilot_maps
@@ -59,8 +64,25 @@ sizer = mean_map
 quantile_sizer = quantile_map
 time_series_sizer = time_series_map
 pilot_sizer = pilot_maps
+compare_sizer = compare_map
+spread_sizer = spread_map
+density_sizer = density_map
+hazard_sizer = hazard_map
 
 __all__ = [
+    "ComparisonField", "calibrate_modes",
+    "compare_field",
+    "compare_map",
+    "compare_sizer",
+    "spread_field",
+    "spread_map",
+    "spread_sizer",
+    "density_field",
+    "density_map",
+    "density_sizer",
+    "hazard_field",
+    "hazard_map",
+    "hazard_sizer",
     "NOISE_FAMILIES",
     "NOISE_OPTIONS",
     "AutocovarianceFit",

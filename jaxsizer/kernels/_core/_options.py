@@ -11,6 +11,7 @@ MapMethod = Literal["calibrated", "published"]
 SeriesMethod = Literal["calibrated", "published", "original"]
 NoiseOption = Literal["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
 Scope = Literal["map", "row", "pixel"]
+DensityScope = Literal["modes", "map", "row", "pixel"]
 Allocation = Literal["rows", "uniform"]
 ThresholdRule = Literal["scale-space", "hannig-marron", "blocks"]
 HeldOutMethod = Literal["local", "spline", "trend"]
@@ -27,6 +28,7 @@ Side = Literal["left", "right"]
 
 DEGREES = (0, 1, 2, 3)  # of a local polynomial
 DERIVATIVE_ORDERS = (1, 2)
+COMPARED_ORDERS = (0, 1)  # two groups' levels, or their slopes
 TREND_ORDERS = (1, 2, 3, 4)  # of a trend filter's differences
 RIDGE_ORDERS = (1, 2, 3)  # of the ridge autocovariance's differences
 

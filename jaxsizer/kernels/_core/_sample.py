@@ -148,6 +148,19 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hint
     )
 
 
+def in_sample_order(
+    name: str, labels: ArrayLike, x: ArrayLike, weights: ArrayLike | None, hints: Hints | None
+) -> Array:
+    """Return a whole number for each row, in the order that `as_sample` gives the rows."""
+    labels, x = jnp.asarray(labels), as_floats(x)
+    if labels.shape != x.shape:
+        raise ValueError(f"{name} must have the shape of x, {x.shape}; got {labels.shape}")
+    if not gather_hints(hints).presorted:
+        used = True if weights is None else jnp.asarray(weights) > 0
+        labels = labels[jnp.argsort(jnp.where(used, x, jnp.inf))]
+    return labels.astype(jnp.int32)
+
+
 def packed(x: Array, y: Array, weights: Array, keep: Array, hints: Hints | None = None) -> Sample:
     """Return the rows to `keep`, moved to the front. x must be ascending."""
     (rows,) = jnp.nonzero(keep, size=len(x), fill_value=len(x))

@@ -54,7 +54,7 @@ class Calibration:
     p_value: Array | None = None
 
 
-class _Decision(NamedTuple):
+class Decision(NamedTuple):
     threshold: Array
     p_values: Array
 
@@ -120,27 +120,32 @@ def calibrations(
     """Calibrate for every scope. Under `jit`, those that are not read cost nothing."""
     check_option("rule", rule, ThresholdRule)
     check_option("allocation", allocation, Allocation)
-    field = _checked(field)
+    field = checked_field(field)
     if rule == "blocks" and field.block_counts is None:
         raise ValueError("the blocks rule needs the field's block_counts")
     chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
 
     def of_level(level: Field) -> dict[Scope, Calibration]:
         decisions = _decisions(level, chance, rule, allocation)
-        p_values = {scope: one.agreeing(level, chance) for scope, one in decisions.items()}
-        least = jnp.min(p_values["map"])
+        if level.comparisons is not None:  # Bonferroni's rule
+            shared = _decisions(level, chance / level.comparisons, rule, allocation)["map"]
+            p_values = jnp.minimum(shared.p_values * level.comparisons, 1)
+            decisions["map"] = Decision(shared.threshold, p_values)
+        agreeing = {scope: one.agreeing(level, chance) for scope, one in decisions.items()}
+        least = jnp.min(agreeing["map"])
         return {
-            scope: Calibration(threshold=one.threshold, p_values=p_values[scope], p_value=least)
+            scope: Calibration(threshold=one.threshold, p_values=agreeing[scope], p_value=least)
             for scope, one in decisions.items()
         }
 
     if field.tested.ndim == 2:
         return of_level(field)
-    axes = replace(jax.tree.map(lambda _: 0, field), grid=None, bandwidths=None, extent=None)
+    common = dict.fromkeys(("grid", "bandwidths", "extent", "comparisons"))
+    axes = replace(jax.tree.map(lambda _: 0, field), **common)
     return jax.vmap(of_level, (axes,))(field)
 
 
-def _checked(field: Field) -> Field:
+def checked_field(field: Field) -> Field:
     """Return what a calibration reads of a field, as arrays with an entry for each row."""
     tested = jnp.asarray(field.tested, bool)
     grid, bandwidths = as_floats(field.grid), as_floats(field.bandwidths)
@@ -164,6 +169,7 @@ def _checked(field: Field) -> Field:
         variance_uncertainty=field.variance_uncertainty,
         extent=field.extent,
         tails=jax.tree.map(by_row, field.tails),
+        comparisons=field.comparisons,
     )
     still: Field = lax.stop_gradient(checked)
     return still
@@ -171,7 +177,7 @@ def _checked(field: Field) -> Field:
 
 def _decisions(
     field: Field, alpha: Array, rule: ThresholdRule, allocation: Allocation
-) -> dict[Scope, _Decision]:
+) -> dict[Scope, Decision]:
     """Calibrate one level."""
     statistic, uncertainty, scopes = field.statistic, field.variance_uncertainty, get_args(Scope)
     if rule != "scale-space":
@@ -181,18 +187,18 @@ def _decisions(
             counts = hannig_marron_counts(field.grid, field.bandwidths, field.roughness)
             tests = IndependentTests(counts, signs=2)
         return {
-            s: _Decision(tests.threshold(alpha, s), tests.p_values(statistic, s)) for s in scopes
+            s: Decision(tests.threshold(alpha, s), tests.p_values(statistic, s)) for s in scopes
         }
     ladders = share_ladders(field) if allocation == "rows" else {}
 
-    def decide(scope: Scope) -> _Decision:
+    def decide(scope: Scope) -> Decision:
         if scope in ladders:
-            return _Decision(ladders[scope].threshold(alpha), ladders[scope].p_values(statistic))
+            return Decision(ladders[scope].threshold(alpha), ladders[scope].p_values(statistic))
         pixels = field.tested, field.grid, field.bandwidths
         threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
         if scope == "pixel" and uncertainty is None:
-            return _Decision(threshold, known_level(jnp.abs(statistic)).tail)
+            return Decision(threshold, known_level(jnp.abs(statistic)).tail)
         ladder = scale_space_ladder(mesh_of(*pixels, field.roughness), scope, uncertainty)
-        return _Decision(threshold, ladder.p_values(statistic))
+        return Decision(threshold, ladder.p_values(statistic))
 
     return {scope: decide(scope) for scope in scopes}

@@ -64,6 +64,7 @@ class Field:
             Its layout is private.
         extent: The range of x. Rows that are nearly as wide then count for less.
         tails: Where the statistic is cautious, the other rows get what it cannot spend.
+        comparisons: How many such maps share an `alpha` for the whole map, in equal parts.
     """
 
     grid: Array
@@ -83,6 +84,7 @@ class Field:
     variance_uncertainty: VarianceUncertainty | None = None
     extent: ArrayLike | None = None
     tails: Tails | None = None
+    comparisons: ArrayLike | None = None
 
 
 def count_blocks(sample: Sample, effective_size: Array) -> Array:

@@ -43,6 +43,7 @@ class _Rows(NamedTuple):
     portions: Array  # of the largest share
     tails: Tails | None
     uncertainty: VarianceUncertainty | None
+    signs: float = 1.0  # the share of the two that count
 
     def share_at(self, c: Array) -> Array:
         """Return the share that puts each row's threshold at c. An empty row counts as a pixel."""
@@ -58,29 +59,37 @@ class _Rows(NamedTuple):
             common = 1 - erf(height * self.angles / math.sqrt(8))
             twice = common * jnp.minimum(expected[1:], expected[:-1])
             expected = jnp.sum(expected, keepdims=True) - jnp.sum(twice, keepdims=True)
-        return -jnp.expm1(-expected)
+        return -jnp.expm1(-expected * self.signs)
 
 
 def share_ladders(field: Field) -> dict[Scope, Ladder]:
     """Tabulate one level's thresholds against the chance of colour in the map, and in each row."""
     order = jnp.argsort(field.bandwidths)
-    rows, back, rungs = _ascending_rows(field, order), jnp.argsort(order), rung_levels(field.grid)
+    rows = _ascending_rows(field, order)
+    return _ladders(rows, order, {"map": rows.portions, "row": jnp.ones_like(rows.portions)})
+
+
+def one_sided_ladder(field: Field) -> Ladder:
+    """Tabulate them against the chance of colour in the map, if only one sign counts at a pixel."""
+    order = jnp.argsort(field.bandwidths)
+    rows = _ascending_rows(field, order)._replace(signs=0.5)
+    return _ladders(rows, order, {"map": rows.portions})["map"]
+
+
+def _ladders(rows: _Rows, order: Array, portions: dict[Scope, Array]) -> dict[Scope, Ladder]:
+    back, rungs = jnp.argsort(order), rung_levels(rows.portions)
     surprise = lax.cummax(-log_chance(jax.vmap(rows.share_at)(rungs)))
     log_shares = math.log(_LARGEST_SHARE) - rungs[:, None] ** 2 / 2
 
-    def thresholds(portions: Array) -> Array:
-        wanted = -log_shares - jnp.log(portions)[None]
-        return jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, rungs**2, wanted))
-
-    def ladder(scope: Scope, portions: Array) -> Ladder:
-        c = thresholds(portions)
+    def ladder(scope: Scope) -> Ladder:
+        wanted = -log_shares - jnp.log(portions[scope])[None]
+        c = jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, rungs**2, wanted))
         chances = jax.vmap(lambda rung: rows.chance(rung, scope))(c)
         # No row gets more than all of alpha, however little the others can spend.
-        chances = jnp.maximum(chances, jnp.exp(log_shares))
-        found = Ladder.of(c, chances)
-        return Ladder(*jnp.stack(found)[..., back])
+        chances = jnp.maximum(chances, jnp.exp(log_shares) * rows.signs)
+        return Ladder(*jnp.stack(Ladder.of(c, chances))[..., back])
 
-    return {"map": ladder("map", rows.portions), "row": ladder("row", jnp.ones_like(rows.portions))}
+    return {scope: ladder(scope) for scope in portions}
 
 
 def _ascending_rows(field: Field, order: Array) -> _Rows:

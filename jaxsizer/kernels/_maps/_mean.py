@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import jax
 from jax.typing import ArrayLike
 
@@ -12,9 +14,11 @@ from jaxsizer.kernels._core._options import (
     Scope,
     check_option,
 )
-from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints
+from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints, in_sample_order
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
+from jaxsizer.kernels._inference._sandwich import Terms, check_clusters, clustered_test
+from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._inference._slope_tests import calibrated_test, published_test
 
 
@@ -26,6 +30,7 @@ def mean_field(
     bandwidths: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     method: MapMethod = "calibrated",
     derivative_order: int = 1,
     bins: int | None = None,
@@ -38,6 +43,8 @@ def mean_field(
 
     Args:
         x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        clusters: Shape (n,): whole numbers from 0 to n − 1. Rows with the same one may depend on
+            each other in any way. The variance is then summed over the points, whatever `bins` is.
         method: How the noise is estimated. "calibrated" takes the larger of two means of squared
             pseudo-residuals, and allows for its error by Student's t. "published" smooths the
             absolute differences of y (Park, Lee and Hannig, 2010, equation 6).
@@ -54,9 +61,15 @@ def mean_field(
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     sample = as_sample(x, y, weights, hints)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    roughness = white_roughness(derivative_order)
+    if clusters is not None:
+        check_clusters(method)
+        members, terms = in_sample_order("clusters", clusters, x, weights, hints), Terms.of_mean(sample)
+        pixels = clustered_test(sample, terms, members, step_of(sample), grid, bandwidths, derivative_order)
+        return replace(pixels.field(sample, grid, bandwidths, roughness), tails=None)
     test = published_test if method == "published" else calibrated_test
     pixels = test(sample, grid, bandwidths, derivative_order, bins)
-    return pixels.field(sample, grid, bandwidths, white_roughness(derivative_order))
+    return pixels.field(sample, grid, bandwidths, roughness)
 
 
 @jax.jit(
@@ -77,6 +90,7 @@ def mean_map(
     bandwidths: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     alpha: ArrayLike = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
@@ -93,6 +107,7 @@ def mean_map(
     Args:
         x, y, grid, bandwidths, weights, bins: As for `local_mean`.
         alpha, method, simultaneous, allocation, derivative_order: As for `jaxsizer.sizer`.
+        clusters: As for `mean_field`.
         presorted, plain, sorted_y, hints: See `Hints`.
 
     Returns:
@@ -111,6 +126,7 @@ def mean_map(
         grid,
         bandwidths,
         weights=weights,
+        clusters=clusters,
         method=method,
         derivative_order=derivative_order,
         bins=bins,

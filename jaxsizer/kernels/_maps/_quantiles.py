@@ -15,8 +15,11 @@ from jaxsizer.kernels._core._sample import (
     Sample,
     as_sample,
     gather_hints,
+    in_sample_order,
     like_levels,
 )
+from jaxsizer.kernels._inference._clustered_ranks import with_clusters
+from jaxsizer.kernels._inference._sandwich import check_clusters
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
 from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test, rank_tails
@@ -41,6 +44,7 @@ def quantile_field(
     quantiles: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     method: MapMethod = "calibrated",
     curves: bool = True,
     max_iterations: ArrayLike = 200,
@@ -51,6 +55,7 @@ def quantile_field(
 
     Args:
         x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        clusters: As for `mean_field`.
         quantiles, max_iterations: As for `local_quantile`.
         method: "calibrated" standardises the rank score Σ uᵢ(τ − [yᵢ < q]), where q is the local
             quantile and uᵢ are the weights of the mean's slope. Its gradient is zero. "published"
@@ -87,6 +92,10 @@ def quantile_field(
         test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
     else:
         test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
+    if clusters is not None:
+        check_clusters(method)
+        members = in_sample_order("clusters", clusters, x, weights, hints)
+        test = with_clusters(test, sample, members, grid, bandwidths, levels)
     tails = (
         None if method == "published" else like_levels(rank_tails(sample, test, levels), quantiles)
     )
@@ -141,6 +150,7 @@ def quantile_map(
     quantiles: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     alpha: ArrayLike = 0.05,
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
@@ -156,7 +166,7 @@ def quantile_map(
     """Map the slope of each quantile: `quantile_field`, `calibrate` and `colour`.
 
     Args:
-        x, y, grid, bandwidths, quantiles, weights, curves, max_iterations, bins: As for
+        x, y, grid, bandwidths, quantiles, weights, clusters, curves, max_iterations, bins: As for
             `quantile_field`.
         alpha, method, simultaneous, allocation: As for `jaxsizer.quantile_sizer`.
         presorted, plain, y_order, hints: See `Hints`.
@@ -179,6 +189,7 @@ def quantile_map(
         bandwidths,
         quantiles,
         weights=weights,
+        clusters=clusters,
         method=method,
         curves=curves,
         max_iterations=max_iterations,

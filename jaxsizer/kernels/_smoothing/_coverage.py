@@ -16,7 +16,7 @@ from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, Window, over_pixels,
 
 # A window whose data lie further off than this, in bandwidths and root mean square, would test a
 # slope that belongs elsewhere. At the end of even data the distance is 1.
-_FARTHEST = 2.5
+FARTHEST = 2.5
 _ONE_X = 0.999  # share of the weight at which a window rests on a single x
 _TWO_X = 0.05  # reached when a third x holds about 0.1% of the weight
 # Histogram cells in a bin, and in a window: a twelfth of a bandwidth each, out to five each way.
@@ -48,7 +48,7 @@ def coverage(window: Window, basis: Basis) -> Coverage:
     size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
     # The squared shares of the distinct x add up to nearly 1 only if one of them is nearly 1.
     one_x = window.total("tie", window.kernel**2) > (_ONE_X * total) ** 2
-    spread = basis.defined & ~one_x & (basis.distance < _FARTHEST**2)
+    spread = basis.defined & ~one_x & (basis.distance < FARTHEST**2)
     if len(basis.norms) > 2:  # a parabola needs a third x; this ratio is 2 for even data, 0 for two
         spread &= basis.norms[2] * total > _TWO_X * basis.norms[1] ** 2
     return Coverage(size, spread)

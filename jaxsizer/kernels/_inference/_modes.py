@@ -1,0 +1,63 @@
+"""Thresholds at which `alpha` is the chance of a false extra mode.
+
+A Gaussian kernel adds no mode to a density (Silverman, 1981). So a row shows a false valley, a fall
+and then a rise, only by a false fall before the true mode or a false rise after it. That is one
+sign of error at each pixel, not two, and a pixel whose slope is beyond doubt cannot err at all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._inference._calibration import Calibration, Decision, checked_field
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._shares import one_sided_ladder
+
+# Pixels with a larger statistic are not counted as chances to err. Of a flat stretch that spares
+# only a twentieth, while it frees most of a row that has real slopes.
+_BEYOND_DOUBT = 2.0
+
+
+@jax.jit
+def calibrate_modes(field: Field, alpha: ArrayLike = 0.05) -> Calibration:
+    """Find the thresholds at which a curve with one mode shows another with chance `alpha`.
+
+    A second mode shows if some row falls and then rises.
+
+    Args:
+        field: From `density_field`, for the slope, with an ascending grid.
+        alpha: The chance of a false extra mode.
+
+    Returns:
+        A `Calibration`, whose `p_value` is the least `alpha` at which a second mode shows.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x, grid = jnp.cbrt(jnp.linspace(-1, 1, 200)), jnp.linspace(-1, 1, 21)
+        >>> bool(kernels.calibrate_modes(kernels.density_field(x, grid, [0.2])).p_value < 0.01)
+        True
+    """
+    field = checked_field(field)
+    if field.tested.ndim != 2:
+        raise ValueError(f"modes need a field of shape (H, G); got {field.tested.shape}")
+    chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
+    doubtful = field.tested & (jnp.abs(field.statistic) < _BEYOND_DOUBT)
+    ladder = one_sided_ladder(replace(field, tested=doubtful))
+    decision = Decision(ladder.threshold(chance), ladder.p_values(field.statistic))
+    p_values = decision.agreeing(field, chance)
+    return Calibration(
+        threshold=decision.threshold,
+        p_values=p_values,
+        p_value=_valley_p_value(field.statistic, p_values),
+    )
+
+
+def _valley_p_value(statistic: Array, p_values: Array) -> Array:
+    fallen = lax.cummin(jnp.where(statistic < 0, p_values, 1), axis=1)
+    return jnp.min(jnp.maximum(fallen, jnp.where(statistic > 0, p_values, 1)))

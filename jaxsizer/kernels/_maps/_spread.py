@@ -1,0 +1,173 @@
+"""The SiZer map of the gap between two quantiles."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._options import NoiseOption, Scope
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_sample, in_sample_order
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
+from jaxsizer.kernels._inference._field import Field, white_roughness
+from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
+from jaxsizer.kernels._inference._sandwich import Steady, Terms, clustered_test, independent_test
+from jaxsizer.kernels._maps._series_field import time_series_field
+from jaxsizer.kernels._noise._resolution import step_of
+from jaxsizer.kernels._smoothing._pseudo_values import (
+    CENTRE,
+    dithered,
+    pilot_quantile,
+    pseudo_values,
+)
+
+
+class Gaps(NamedTuple):
+    """Pseudo-values whose mean curve is the gap."""
+
+    sample: Sample
+    steady: Steady
+    converged: Array
+
+
+def gap_values(sample: Sample, quantiles: ArrayLike) -> Gaps:
+    levels = lax.stop_gradient(sample.vector("quantiles", quantiles))
+    if levels.shape != (2,):
+        raise ValueError(f"quantiles must be a lower and an upper level; got shape {levels.shape}")
+    sample = dithered(lax.stop_gradient(sample), step_of(sample))
+    centre = pilot_quantile(sample, jnp.asarray(0.5, levels.dtype), sample.x, CENTRE)
+    rest = sample.with_y(jnp.where(sample.used, sample.y - centre.values, 0))
+    found = lax.map(lambda tau: pseudo_values(rest, tau, rest), levels)
+    variance = jnp.sum((levels * (1 - levels))[:, None] * found.sparsity**2, axis=0)
+    variance -= 2 * levels[0] * (1 - levels[1]) * found.sparsity[0] * found.sparsity[1]
+    shares = jnp.sum(found.sparsity**2, axis=1) + 1e-30
+    freedom = 1 / jnp.sum((shares / jnp.sum(shares)) ** 2 / found.freedom)
+    return Gaps(
+        sample=sample.with_y(jnp.where(sample.used, found.values[1] - found.values[0], 0)),
+        steady=Steady(variance, 0 * variance, freedom, 0 * freedom),
+        converged=centre.converged & jnp.all(found.converged),
+    )
+
+
+def as_gap_field(field: Field, quantiles: ArrayLike, converged: Array) -> Field:
+    """Finish a field of the mean of `gap_values`."""
+    levels = jnp.asarray(quantiles, field.grid.dtype)
+    tail = jnp.minimum(levels[0], 1 - levels[1])
+    return replace(
+        field,
+        tested=field.tested & (field.effective_size * tail >= TAIL_POINTS),
+        fit=jnp.maximum(jnp.asarray(field.fit), 0),
+        converged=jnp.broadcast_to(converged, field.tested.shape),
+    )
+
+
+@jax.jit(static_argnames=("noise", "bins"))
+def spread_field(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike = (0.25, 0.75),
+    *,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    noise: NoiseOption | None = None,
+    bins: int | None = None,
+    hints: Hints | None = None,
+) -> Field:
+    """Estimate and test the slope of the upper quantile less the lower, at every pixel.
+
+    Each point gets a pseudo-value for each level, in which a pilot's error drops out. The map is
+    that of the mean of their difference. Gradients in x and y are zero.
+
+    Args:
+        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        quantiles: The lower and the upper level.
+        clusters: As for `mean_field`.
+        noise: None if it is independent. Otherwise x is time, and this is as for
+            `time_series_field`.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> fan = 5 * x**2 + (x + 1.2) * jnp.cos(jnp.arange(200) * 2.0)
+        >>> bool(kernels.spread_field(x, fan, [0.0], [0.5]).statistic[0, 0] > 3)
+        True
+    """
+    if noise is not None and clusters is not None:
+        raise ValueError("noise and clusters cannot go together")
+    gaps = gap_values(as_sample(x, y, weights, hints), quantiles)
+    sample = gaps.sample
+    grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    if noise is not None:
+        field: Field = time_series_field(
+            sample.y,
+            grid,
+            bandwidths,
+            times=sample.x,
+            weights=sample.weights,
+            noise=noise,
+            bins=bins,
+            hints=PRESORTED,
+        )
+        return as_gap_field(field, quantiles, gaps.converged)
+    terms = Terms.of_mean(sample)
+    if clusters is None:
+        test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, bins)
+    else:
+        members = in_sample_order("clusters", clusters, x, weights, hints)
+        test = clustered_test(sample, terms, members, gaps.steady.step, grid, bandwidths, 1)
+    field = test.field(sample, grid, bandwidths, white_roughness(1))
+    if clusters is not None: field = replace(field, tails=None)
+    return as_gap_field(field, quantiles, gaps.converged)
+
+
+@jax.jit(static_argnames=("noise", "simultaneous", "bins"))
+def spread_map(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike = (0.25, 0.75),
+    *,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    noise: NoiseOption | None = None,
+    alpha: ArrayLike = 0.05,
+    simultaneous: Scope | None = None,
+    bins: int | None = None,
+    hints: Hints | None = None,
+) -> MapArrays:
+    """Map where the spread widens or narrows: `spread_field`, `calibrate` and `colour`.
+
+    Args:
+        x, y, grid, bandwidths, quantiles, weights, clusters, noise, bins, hints: As for
+            `spread_field`.
+        alpha, simultaneous: As for `jaxsizer.sizer`.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> fan = 5 * x**2 + (x + 1.2) * jnp.cos(jnp.arange(200) * 2.0)
+        >>> kernels.spread_map(x, fan, [0.0], [0.5]).state.tolist()
+        [[1]]
+    """
+    field = spread_field(
+        x,
+        y,
+        grid,
+        bandwidths,
+        quantiles,
+        weights=weights,
+        clusters=clusters,
+        noise=noise,
+        bins=bins,
+        hints=hints,
+    )
+    return calibrate_and_colour(field, alpha, "calibrated", simultaneous, "rows")

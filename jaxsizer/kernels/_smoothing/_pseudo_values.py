@@ -1,0 +1,152 @@
+"""Values whose mean curve is a quantile curve, so that a test of means can test quantiles.
+
+Given a pilot q and the sparsity s, one over the density at that quantile, they are
+
+    zᵢ = q(xᵢ) + s(xᵢ) (τ − [yᵢ < q(xᵢ)]).
+
+A small error of the pilot moves the two terms by equal and opposite amounts, so it drops out. This
+is the recentred influence function of Firpo, Fortin and Lemieux (2009), given x.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+from jax.scipy.stats import norm
+
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed
+from jaxsizer.kernels._core._sample import PRESORTED, Sample
+from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._smoothing._interpolation import interpolate
+from jaxsizer.kernels._smoothing._neighbours import wide_average
+from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
+from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
+
+_SPANS = 4  # among which each knot of a pilot chooses
+_AGREEING = 2.5  # standard errors, within which a wider fit must stay of every narrower one
+# By degree: n × h × the variance of a Gaussian local fit, and the factor of its root at an end.
+_VARIANCES, _AT_AN_END = {1: 0.282, 2: 0.476}, {1: 2.5, 2: 3.0}
+_TOLERANCE = 0.2  # of the solver's rounded corner, so far below a standard error
+_CLIPPED = 4.0  # times their geometric mean, beyond which residuals count no more in a scale
+_HALL_SHEATHER = 1.5 * 1.96**2  # their (1988) rule for the box of a 95% interval
+_LARGEST_BOX = 0.9  # of the tail beyond the quantile, on each side
+
+
+class PilotShape(NamedTuple):
+    """Spans are standard deviations of the kernel, in ranks."""
+
+    degree: int
+    knots: int  # at the most
+    narrowest: float  # at the median; a tail needs more
+    power: float  # of n, for the widest
+
+
+# The centre must follow any trend. What is left of a quantile after it changes slowly, as a rule.
+CENTRE, REMAINDER = PilotShape(2, 192, 4.0, 0.6), PilotShape(1, 48, 8.0, 0.75)
+
+
+class Pilot(NamedTuple):
+    values: Array
+    converged: Array
+
+
+class PseudoValues(NamedTuple):
+    values: Array
+    sparsity: Array
+    freedom: Array  # behind the sparsity
+    converged: Array
+
+
+def dithered(sample: Sample, step: Array) -> Sample:
+    """Spread rounded y evenly over their `step`, so that their quantiles can move."""
+    shares = (hashed(jnp.arange(len(sample.y))).astype(step.dtype) + 0.5) / 2**HASH_BITS
+    return sample.with_y(jnp.where(sample.used, sample.y + step * (shares - 0.5), 0))
+
+
+def averaging_span(sample: Sample) -> Array:
+    """Return the span of a local scale. It is then good to a tenth or so."""
+    return jnp.maximum(0.6 * jnp.sum(sample.used, dtype=sample.y.dtype) ** 0.7, 12)
+
+
+def pilot_quantile(sample: Sample, tau: Array, at: Array, shape: PilotShape) -> Pilot:
+    """Fit a quantile, at each knot with the widest span that agrees with all narrower ones.
+
+    That is Lepski's (1990) rule.
+    """
+    x, count = sample.x, jnp.sum(sample.used, dtype=sample.x.dtype)
+    knots = min(shape.knots, len(x))
+    even = jnp.linspace(0, 1, knots, dtype=x.dtype)
+    # Knots crowd at the ends, where skewed x lie far apart.
+    ranks = jnp.rint((count - 1) * (even + (1 - jnp.cos(math.pi * even)) / 2) / 2)
+    spacing = jnp.maximum(jnp.asarray(jnp.gradient(ranks)), 1)
+    least = jnp.maximum(shape.narrowest / (4 * tau * (1 - tau)), spacing)
+    ratio = jnp.maximum(count**shape.power / least, 1)
+    spans = least[None] * ratio[None] ** jnp.linspace(0, 1, _SPANS, dtype=x.dtype)[:, None]
+    places = x[ranks.astype(jnp.int32)]
+    fits = local_quantile(
+        x,
+        sample.y,
+        places,
+        _bandwidths(sample, ranks, spans, shape.degree),
+        tau,
+        weights=sample.weights,
+        degree=shape.degree,
+        tolerance=_TOLERANCE,
+        hints=PRESORTED,
+    )
+    noise = wide_average(sample, robust_scale(sample), averaging_span(sample), places)
+    unevenness = count * divide(jnp.sum(sample.weights**2), jnp.sum(sample.weights) ** 2)
+    from_end = jnp.minimum(ranks, count - 1 - ranks)[None] / spans
+    errors = jnp.sqrt(variance_ratio(tau) * unevenness * _VARIANCES[shape.degree] / spans)
+    errors *= noise[None] * (1 + (_AT_AN_END[shape.degree] - 1) * jnp.exp(-2 * from_end))
+    defined = ~jnp.isnan(fits.fit)
+    values = jnp.where(defined, fits.fit, 0)
+    low = lax.cummax(jnp.where(defined, values - _AGREEING * errors, -jnp.inf))
+    high = lax.cummin(jnp.where(defined, values + _AGREEING * errors, jnp.inf))
+    agreeing = jnp.cumsum(defined & ((values < low) | (values > high)), axis=0) == 0
+    row = jnp.max(jnp.where(agreeing & defined, jnp.arange(_SPANS)[:, None], 0), axis=0)
+    chosen = row, jnp.arange(knots)
+    known = defined[chosen]
+    curve = interpolate(places, values[chosen], at, where=known | ~jnp.any(known))
+    return Pilot(curve, jnp.all(fits.converged[chosen] | ~known))
+
+
+def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Array:
+    """Return the lengths that hold so many ranks each way, and enough distinct x for a fit."""
+    x, ties = sample.x, find_ties(sample)
+    rows, last = ranks.astype(jnp.int32), jnp.sum(sample.used, dtype=jnp.int32) - 1
+    reach = jnp.rint(spans).astype(rows.dtype)
+    ends = jnp.clip(jnp.stack([rows[None] - reach, rows[None] + reach]), 0, last)
+    lengths, steps = jnp.abs(x[ends] - x[rows][None, None]), jnp.abs(ends - rows[None, None])
+    both = divide(jnp.sum(lengths, axis=0), jnp.sum(steps, axis=0).astype(x.dtype))
+    each = jnp.where(steps == reach[None], lengths / spans[None], jnp.inf)
+    widths = spans * jnp.minimum(both, 2 * jnp.min(each, axis=0))  # a gap on one side is no reach
+    others = ties.run[rows][:, None] + jnp.asarray([[-2, -1, 1, 2]], ties.run.dtype)
+    apart = jnp.abs(jnp.zeros_like(x).at[ties.run].set(x).at[others].get(mode="clip") - x[rows, None])
+    apart = jnp.where((others >= 0) & (others <= ties.run[-1]), apart, jnp.inf)
+    needed = jnp.sort(apart, axis=1)[:, degree - 1]
+    return jnp.maximum(widths, jnp.where(jnp.isfinite(needed), needed / 2, 1)[None])
+
+
+def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
+    """Fit the sample's quantile, whose trend was taken out, and return the values of `rows`."""
+    n, span = len(sample.x), averaging_span(sample)
+    both = jnp.concatenate([sample.x, rows.x])
+    pilot = pilot_quantile(sample, tau, both, REMAINDER)
+    residuals, curve = sample.y - pilot.values[:n], pilot.values[n:]
+    sizes = jnp.abs(residuals) + 1e-30
+    typical = jnp.exp(wide_average(sample, jnp.log(sizes), span, sample.x))
+    scales = wide_average(sample, jnp.minimum(sizes, _CLIPPED * typical), span, both)
+
+    count, z = jnp.sum(sample.used, dtype=tau.dtype), ndtri(tau)
+    half = jnp.cbrt(_HALL_SHEATHER * norm.pdf(z) ** 2 / (2 * z**2 + 1) / count)
+    half = jnp.minimum(half, _LARGEST_BOX * jnp.minimum(tau, 1 - tau))
+    ordered = jnp.sort(jnp.where(sample.used, divide(residuals, scales[:n]), jnp.inf))
+    ends = jnp.stack([jnp.floor((tau - half) * count), jnp.ceil((tau + half) * count)])
+    ends = jnp.clip(ends, 0, count - 1)
+    box, inside = jnp.diff(ordered[ends.astype(jnp.int32)])[0], ends[1] - ends[0]
+    sparsity = scales[n:] * box * divide(count, inside)
+    values = curve + sparsity * (tau - (rows.y < curve))
+    return PseudoValues(values, sparsity, inside / 2 + 3, pilot.converged)
