@@ -1,12 +1,14 @@
 """Warn when a map or a band for independent noise is asked of clearly dependent data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._speedups._pieces import checked_places
 from jaxsizer.kernels._internal import check_places
@@ -16,13 +18,25 @@ from jaxsizer.results._warnings import warn
 
 def check_dependence(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> kernels.DependenceCheck:
     """Check the user's own values, in which rounding can still be told from noise."""
-    x, y = inputs.x[rows], inputs.y[index][rows]
+    return dependence_in(inputs.x[rows], inputs.y[index][rows])
+
+
+def dependence_in(x: Floats, y: Floats) -> kernels.DependenceCheck:
     check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
     return check
 
 
+def clearest_of(checks: Sequence[kernels.DependenceCheck]) -> kernels.DependenceCheck:
+    """Return the clearest of several checks of one map, with less margin for their number."""
+    best = checks[int(np.argmax(np.nan_to_num([one.margin for one in checks], nan=-np.inf)))]
+    return replace(best, margin=best.margin - np.log(len(checks)))
+
+
 def warn_if_dependent(
-    inputs: Inputs, checks: Sequence[kernels.DependenceCheck], band: bool = False
+    inputs: Inputs,
+    checks: Sequence[kernels.DependenceCheck],
+    band: bool = False,
+    cure: str = "use time_series_sizer (--time-series)",
 ) -> NDArray[np.bool_]:
     """Give one warning if any series is clearly dependent, and return which are.
 
@@ -36,13 +50,14 @@ def warn_if_dependent(
     if dependent.any():
         where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
         clearest = checks[int(np.argmax(margins))]
-        fault, cure = "autocorrelated", "use time_series_sizer (--time-series)"
+        fault = "autocorrelated"
         subject, result, verb = "map", "its colours", "map"
         if band:
             subject, result, verb = "estimator", "its band", "fit"
             cure = "use window_quantile or trend_filter"
         if clearest.shared_score > abs(clearest.score):
             fault, cure = "shared by the rows at each x", f"{verb} the mean at each x instead"
+            cure += "" if band else ", or give x as clusters= (--clusters)"
         warn(
             f"the noise{where} is clearly {fault}, and this {subject} assumes that it is not, so "
             f"{result} cannot be trusted; {cure}",

@@ -23,6 +23,14 @@ _CURVES = {
     "spline": ("quantile_spline", ("quantiles", "penalty", "non_crossing")),
     "location-scale": ("location_scale_quantile", ("quantiles", "bandwidth")),
 }
+# By question: the flags that only it takes, and those that it cannot take.
+_OWN_FLAGS = {"compare": ("reference", "slopes"), "density": ("bounds",), "hazard": ("entry",)}
+_REFUSED_FLAGS = {
+    "compare": ("curvature", "time_series"),
+    "spread": ("curvature", "covariates", "detrend"),
+    "density": ("y", "quantiles", "clusters", "time_series"),
+    "hazard": ("y", "quantiles", "clusters", "time_series", "curvature"),
+}
 
 
 class Analysis(NamedTuple):
@@ -42,6 +50,14 @@ def _map(options: Namespace) -> Analysis:
             raise ValueError(f"flags such as --{flag} need --time-series")
     if options.sensitivity and options.method != "calibrated":
         raise ValueError(f"--sensitivity cannot go with --method {options.method}")
+    if options.clusters and options.time_series:
+        raise ValueError("--clusters cannot go with --time-series")
+    for question, flags in _OWN_FLAGS.items():
+        for flag in flags:
+            if getattr(options, flag) and not getattr(options, question):
+                raise ValueError(f"--{flag} needs --{question}")
+    if asked := [question for question in _REFUSED_FLAGS if getattr(options, question)]:
+        return _question(asked[0], options)
     order = 2 if options.curvature else 1
     shared = "method", "alpha", "simultaneous", "allocation"
     arguments = {name: getattr(options, name) for name in shared}
@@ -54,6 +70,24 @@ def _map(options: Namespace) -> Analysis:
     if options.quantiles:
         return Analysis("quantile_sizer", arguments | {"quantiles": options.quantiles})
     return Analysis("sizer", arguments | {"derivative_order": order})
+
+
+def _question(question: str, options: Namespace) -> Analysis:
+    stray = [flag.replace("_", "-") for flag in _REFUSED_FLAGS[question] if getattr(options, flag)]
+    stray += [f"method {options.method}"] * (options.method != "calibrated")
+    stray += [f"allocation {options.allocation}"] * (options.allocation != "rows")
+    if stray:
+        raise ValueError(f"--{stray[0]} cannot go with --{question}")
+    arguments = {"alpha": options.alpha, "simultaneous": options.simultaneous}
+    if options.quantiles:
+        arguments["quantiles"] = options.quantiles
+    if question == "compare":
+        arguments.update(reference=options.reference, derivative_order=int(options.slopes))
+    elif question == "spread" and options.time_series:
+        arguments.update(noise=options.noise or "auto", period=options.period)
+    elif question == "density":
+        arguments.update(bounds=options.bounds, derivative_order=2 if options.curvature else 1)
+    return Analysis(f"{question}_sizer", arguments)
 
 
 def _curves(options: Namespace) -> Analysis:
@@ -78,16 +112,18 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
         raise ValueError(
             f"--by needs 1 to {MOST_GROUPS:,} groups, and {groups.name!r} has {count:,}"
         )
+    values = [y if y.shape[1] > 1 else y.iloc[:, 0]] * (analysis.function != "density_sizer")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         # The notes say more of the rows that were left out.
-        warnings.filterwarnings("ignore", r"left out \d", js.MissingDataWarning)
+        warnings.filterwarnings("ignore", r"left out \d.*, for a missing", js.MissingDataWarning)
         result = getattr(js, analysis.function)(
             columns.x,
-            y if y.shape[1] > 1 else y.iloc[:, 0],
+            *values,
             weights=columns.weights,
             by=groups,
             **({} if columns.covariates is None else {"covariates": columns.covariates}),
+            **columns.others,
             **analysis.arguments,
         )
     remarks = [f"warning: {one.message}" for one in caught]

@@ -12,6 +12,7 @@ from jaxsizer.files.tables._wording import listed, quoted
 from jaxsizer.results._units import counted
 
 _READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet")
+_OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry"}  # argument: flag
 
 
 class Columns(NamedTuple):
@@ -20,19 +21,23 @@ class Columns(NamedTuple):
     weights: "pd.Series[Any] | None"
     groups: "pd.Series[Any] | None"
     covariates: pd.DataFrame | None
+    others: "dict[str, pd.Series[Any]]"  # by the function's argument
     notes: list[str]  # for standard error, once the columns have proved usable
 
 
 def read_columns(options: Namespace) -> Columns:
     settings = {name: getattr(options, name) for name in _READING}
     others = options.covariates or []
-    extras = [spec for spec in (options.weights, *others, options.by) if spec is not None]
-    if options.x is not None and options.y:
-        table = read_table(options.file, columns=[options.x, *options.y, *extras], **settings)
+    named = {key: spec for key, flag in _OTHERS.items() if (spec := getattr(options, flag))}
+    specs = (options.weights, *others, *named.values(), options.by)
+    extras = [spec for spec in specs if spec is not None]
+    y_specs = [options.hazard] if options.hazard else options.y or []
+    if options.x is not None and (y_specs or options.density):
+        table = read_table(options.file, columns=[options.x, *y_specs, *extras], **settings)
     else:
-        table = _with_the_rest(read_table(options.file, **settings), options, extras)
+        table = _with_the_rest(read_table(options.file, **settings), options, y_specs, extras)
     notes, count = table.attrs["notes"], table.shape[1] - len(extras)
-    x, y = table.iloc[:, 0], table.iloc[:, 1:count]
+    x, y = table.iloc[:, 0], table.iloc[:, 0 if options.density else 1 : count]
     if y.columns.has_duplicates:
         raise ValueError(f"--y names {quoted(y.columns[y.columns.duplicated()][0])} twice")
     weights = None if options.weights is None else table.iloc[:, count]
@@ -46,17 +51,23 @@ def read_columns(options: Namespace) -> Columns:
     for _, column in covariates.items():
         _check_kind(column, "--covariates", "numbers", "iufb")
     _check_kind(x, "--x", "numbers or dates", "iufbmM")
-    for _, column in y.items():
-        _check_kind(column, "--y", "numbers", "iufb")
+    for _, column in () if options.density else y.items():
+        _check_kind(column, "--hazard" if options.hazard else "--y", "numbers", "iufb")
     if weights is not None:
         _check_kind(weights, "--weights", "numbers", "iufb")
-    if groups is not None:
-        groups = groups.mask(groups == "")
-    columns = Columns(x, y, weights, groups, covariates if others else None, [])
+    groups = None if groups is None else _labels(groups)
+    rest = {key: _labels(table.iloc[:, i]) for i, key in enumerate(named, first + len(others))}
+    columns = Columns(x, y, weights, groups, covariates if others else None, rest, [])
     return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
 
 
-def _with_the_rest(table: pd.DataFrame, options: Namespace, extras: list[str]) -> pd.DataFrame:
+def _labels(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    return column.mask(column == "")
+
+
+def _with_the_rest(
+    table: pd.DataFrame, options: Namespace, y_specs: list[str], extras: list[str]
+) -> pd.DataFrame:
     """Let the columns that no flag names be x and y, if there is one way to do so."""
     names, notes = list(table.columns), table.attrs["notes"]
 
@@ -66,17 +77,18 @@ def _with_the_rest(table: pd.DataFrame, options: Namespace, extras: list[str]) -
             raise ValueError("a date in several columns needs both --x and --y")
         return [parts[0] for parts in found]
 
-    x, y = places([] if options.x is None else [options.x]), places(options.y or [])
+    x, y = places([] if options.x is None else [options.x]), places(y_specs)
     others = places(extras)
     rest = [j for j in range(len(names)) if j not in x + y + others]
     rest.sort(key=lambda j: table.iloc[:, j].dtype.kind != "M")
-    if not x and len(rest) == (0 if y else 1):
+    lacks_y = not y and not options.density
+    if not x and len(rest) == lacks_y and not (options.density or options.hazard):
         table.insert(len(names), "row", np.arange(1, len(table) + 1), allow_duplicates=True)
         x = [len(names)]
-    if len(rest) != (not x) + (not y):
-        flags = " and ".join(flag for flag, given in [("--x", x), ("--y", y)] if not given)
+    if len(rest) != (not x) + lacks_y:
+        flags = " and ".join(flag for flag, lacks in [("--x", not x), ("--y", lacks_y)] if lacks)
         raise ValueError(f"choose {flags} among the file's columns: {listed(names, 40)}")
-    chosen = table.iloc[:, (x or rest[:1]) + (y or rest[-1:]) + others]
+    chosen = table.iloc[:, (x or rest[:1]) + (rest[-1:] if lacks_y else y) + others]
     chosen.attrs["notes"] = notes
     return chosen
 
@@ -93,6 +105,7 @@ def _check_kind(column: "pd.Series[Any]", flag: str, wanted: str, kinds: str) ->
 def _account(columns: Columns, name: str) -> str:
     """Say how many rows one column of y uses, and why not the others."""
     needed = [one for one in (columns.x, columns.y[name], columns.groups) if one is not None]
+    needed += columns.others.values()
     if columns.covariates is not None:
         needed += [column for _, column in columns.covariates.items()]
     faults = [(f"no {quoted(str(one.name))}", one.isna().to_numpy()) for one in needed]

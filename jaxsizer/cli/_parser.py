@@ -12,6 +12,10 @@ _MAP_EXAMPLES = """\
   jaxsizer map cars.csv --x horsepower --y mpg --by origin --json
   jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 1Y
   jaxsizer map warming.csv --x year --y anomaly --time-series --covariates nino --curvature
+  jaxsizer map bones.csv --x age --y change --compare sex --clusters child -o sexes.png
+  jaxsizer map returns.csv --x date --y return --spread --time-series
+  jaxsizer map incomes.csv --x income --density --bounds 0 none
+  jaxsizer map patients.csv --x days --hazard died
 """
 _CURVES_EXAMPLES = """\
   jaxsizer curves cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o fan.png
@@ -35,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
     # For a command that lacks these flags:
     parser.set_defaults(save=None, view=None, no_cache=True, covariates=None, sensitivity=None)
     parser.set_defaults(palette=None, evidence=False, per=None, series_table=None, adjust=None)
+    parser.set_defaults(compare=None, clusters=None, density=False, hazard=None, entry=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, examples: str) -> Any:
@@ -79,13 +84,24 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--curvature", action="store_true", help="map where the mean bends, not its slope")
     add("--method", choices=["calibrated", "published"], default="calibrated")
     add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
-    add("--simultaneous", choices=["map", "row", "pixel"], help="what --alpha covers")
+    add("--simultaneous", choices=["map", "row", "pixel", "modes"], help="what --alpha covers")
     add(
         "--allocation",
         choices=["rows", "uniform"],
         default="rows",
         help="a share of --alpha for each row (the default), or one threshold for all",
     )
+    add("--clusters", metavar="COL", help="rows with one label here are repeated measures")
+    group = parser.add_argument_group("other questions")
+    add, question = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    question("--compare", metavar="COL", help="where do the curves of these groups differ?")
+    question("--spread", action="store_true", help="where does the gap of two --quantiles change?")
+    question("--density", action="store_true", help="how many modes has --x?")
+    question("--hazard", metavar="COL", help="when is the risk highest? 1 here: an event at --x")
+    add("--reference", metavar="LABEL", help="--compare: the group to set the others against")
+    add("--slopes", action="store_true", help="--compare: compare the slopes, not the curves")
+    add("--bounds", nargs=2, type=_bound, metavar=("LOW", "HIGH"), help="--density: or none")
+    add("--entry", metavar="COL", help="--hazard: when each subject came under observation")
     add = parser.add_argument_group("time series").add_argument
     add("--time-series", action="store_true", help="allow for dependent noise, at any times")
     families = ["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
@@ -176,3 +192,7 @@ def _amount(text: str) -> int | float | str:
     except ValueError:
         return text
     return int(number) if number.is_integer() else number
+
+
+def _bound(text: str) -> int | float | str | None:
+    return None if text.lower() == "none" else _amount(text)

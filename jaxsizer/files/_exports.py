@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxsizer.files._output import whole_file
 from jaxsizer.results import Curves, SizerMap
+from jaxsizer.results._modes import has_modes, mode_records
 from jaxsizer.results._tables import feature_records, series_table
 from jaxsizer.results._units import as_numbers
 
@@ -66,11 +67,13 @@ def _as_text(cell: Any) -> Any:
 
 
 def as_json(groups: Named, per: Any = None) -> list[dict[str, Any]]:
-    """Return one record for each feature of a map, or for each curve."""
+    """Return one record for each feature or mode of a map, or for each curve."""
     records = []
     for group, result in groups.items():
         if isinstance(result, SizerMap):
             found = feature_records(result, per)
+            if has_modes(result):
+                found += [{"series": None} | record for record in mode_records(result)]
         elif isinstance(result, Curves):
             found = [_describe(result, panel) for panel in result.panels()]
         else:

@@ -21,6 +21,7 @@ _KIND = "result"
 # field needs a default.
 _CLASSES: dict[str, type] = {
     "Autocovariance": results.Autocovariance,
+    "Comparison": results.Comparison,
     "CovariateEffects": results.CovariateEffects,
     "Curves": results.Curves,
     "Data": results.Data,

@@ -28,11 +28,10 @@ from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._intervals import Interval, slope_interval
 from jaxsizer.kernels._inference._modes import calibrate_modes
-from jaxsizer.kernels._maps._density import density_field, density_map
-from jaxsizer.kernels._maps._hazard import hazard_field, hazard_map
 from jaxsizer.kernels._maps._comparison import ComparisonField, compare_field, compare_map
-from jaxsizer.kernels._maps._spread import spread_field, spread_map
+from jaxsizer.kernels._maps._density import density_field, density_map
 from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
+from jaxsizer.kernels._maps._hazard import hazard_field, hazard_map
 from jaxsizer.kernels._maps._mean import mean_field, mean_map
 from jaxsizer.kernels._maps._pilots import PilotArrays, pilot_maps
 from jaxsizer.kernels._maps._prepared import (
@@ -44,6 +43,7 @@ from jaxsizer.kernels._maps._prepared import (
 from jaxsizer.kernels._maps._quantiles import quantile_field, quantile_map
 from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._maps._series_noise import TimeSeriesField
+from jaxsizer.kernels._maps._spread import spread_field, spread_map
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_map
 from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
 from jaxsizer.kernels._noise._effects import EffectErrors, Effects, fit_effects
@@ -70,24 +70,12 @@ density_sizer = density_map
 hazard_sizer = hazard_map
 
 __all__ = [
-    "ComparisonField", "calibrate_modes",
-    "compare_field",
-    "compare_map",
-    "compare_sizer",
-    "spread_field",
-    "spread_map",
-    "spread_sizer",
-    "density_field",
-    "density_map",
-    "density_sizer",
-    "hazard_field",
-    "hazard_map",
-    "hazard_sizer",
     "NOISE_FAMILIES",
     "NOISE_OPTIONS",
     "AutocovarianceFit",
     "Calibration",
     "Choice",
+    "ComparisonField",
     "DependenceCheck",
     "Design",
     "EffectErrors",
@@ -112,15 +100,25 @@ __all__ = [
     "arma_autocovariance",
     "autocovariance",
     "calibrate",
+    "calibrate_modes",
     "centile",
     "colour",
+    "compare_field",
+    "compare_map",
+    "compare_sizer",
     "confidence_band",
+    "density_field",
+    "density_map",
+    "density_sizer",
     "dependence_check",
     "evaluate_spline",
     "evaluate_trend",
     "fgn_autocovariance",
     "fit_effects",
     "functional_depth",
+    "hazard_field",
+    "hazard_map",
+    "hazard_sizer",
     "held_out_loss",
     "interpolate",
     "least_bandwidths",
@@ -150,6 +148,9 @@ __all__ = [
     "sizer",
     "slope_interval",
     "span_bandwidths",
+    "spread_field",
+    "spread_map",
+    "spread_sizer",
     "thin_locations",
     "time_series_field",
     "time_series_map",

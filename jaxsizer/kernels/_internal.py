@@ -6,12 +6,14 @@ promise about these names.
 
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
 from jaxsizer.kernels._core._options import (
+    COMPARED_ORDERS,
     DEGREES,
     DERIVATIVE_ORDERS,
     RIDGE_ORDERS,
     TREND_ORDERS,
     Align,
     Allocation,
+    DensityScope,
     KernelShape,
     MapMethod,
     NoiseOption,
@@ -38,10 +40,14 @@ from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, chec
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
 from jaxsizer.kernels._inference._intervals import Inference, infer
+from jaxsizer.kernels._inference._sandwich import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.kernels._inference._sparsity import with_curves
+from jaxsizer.kernels._maps._density import density_scope
+from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE
 from jaxsizer.kernels._maps._series_field import check_method
+from jaxsizer.kernels._maps._spread import Gaps, as_gap_field, gap_field, gap_values
 from jaxsizer.kernels._maps._time_series import other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._noise._lattice import CELLS
@@ -51,10 +57,14 @@ from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
 __all__ = [
     "BIN_WIDTH",
     "CELLS",
+    "CELLS_PER_BANDWIDTH",
+    "COMPARED_ORDERS",
     "CURVE_TOLERANCE",
     "DEGREES",
     "DERIVATIVE_ORDERS",
+    "EXPOSURE_CELLS",
     "FAR",
+    "FEWEST_CLUSTERS",
     "MOST_PIECES",
     "NODES",
     "PIECE",
@@ -67,6 +77,8 @@ __all__ = [
     "TREND_ORDERS",
     "Align",
     "Allocation",
+    "DensityScope",
+    "Gaps",
     "Inference",
     "KernelShape",
     "MapMethod",
@@ -83,6 +95,8 @@ __all__ = [
     "WindowKind",
     "WindowOptions",
     "WindowShape",
+    "as_gap_field",
+    "check_clusters",
     "check_method",
     "check_option",
     "check_pilot_count",
@@ -90,8 +104,11 @@ __all__ = [
     "check_window",
     "choose_penalty",
     "choose_pilots",
+    "density_scope",
     "dot",
     "epsilon",
+    "gap_field",
+    "gap_values",
     "infer",
     "other_verdicts",
     "plan_search",

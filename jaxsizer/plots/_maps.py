@@ -16,20 +16,25 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import NDArray
 
-from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, draw_points, make_canvas
+from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, make_canvas
+from jaxsizer.plots._data import OVER_A_RUG, draw_compared, draw_data
 from jaxsizer.plots._palettes import (
     EVIDENCE,
     evidence_colours,
     evidence_patches,
+    is_grey,
     palette_colours,
+    side_colours,
     state_patches,
 )
 from jaxsizer.results import SizerMap
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH, Run
+from jaxsizer.results._modes import find_modes, has_modes
 from jaxsizer.results._quotes import nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING, nearest_row
 from jaxsizer.results._units import as_numbers, is_timed, listed, time_unit, write_length
+from jaxsizer.results._wording import title, wording
 
 Floats = NDArray[np.float64]
 
@@ -44,6 +49,7 @@ _MARK: dict[str, Any] = {
     "linewidth": 1.8,
     "path_effects": [patheffects.withStroke(linewidth=3.2, foreground="white")],
 }
+_RUG_ROOM = 0.08  # below 0, as a part of the curves' height
 _MOST_SMOOTHS = 6  # of a family; more would hide the data
 
 
@@ -72,7 +78,7 @@ class _Scales(NamedTuple):
 
 
 def draw_map(result: SizerMap, ax: Any, series: Any, look: MapLook) -> Figure:
-    panels = [MapPanel(result, panel, panel.title) for panel in result.panels(series)]
+    panels = [MapPanel(result, panel, title(result, panel)) for panel in result.panels(series)]
     palette_colours(look.palette)  # before a figure is made
     levels = int(np.size(result.quantiles))
     canvas = make_canvas(ax, len(panels), levels if 1 < levels <= 5 else min(len(panels), 4))
@@ -91,15 +97,18 @@ def draw_panels(canvas: Canvas, panels: Sequence[MapPanel], look: MapLook) -> No
         _draw_pixels(lower, one, scales, look, marks)
         if canvas.starts_row(i):
             lower.set_ylabel(scales.label)
-        _draw_data(canvas, i, one, scales.axis)
-        if upper is not None:
+        _draw_data(canvas, i, one, scales.axis, colours)
+        if upper is not None and one.result.comparison is not None:
+            draw_compared(upper, one.result, one.panel, scales.axis, marks, colours, look.legend)
+        elif upper is not None:
             _draw_smooths(upper, one, scales, marks)
             if look.legend and (i + 1 == len(panels) or (i + 1) % canvas.columns == 0):
                 _draw_key(upper, scales)
     if look.legend:
-        handles: list[Artist] = [*state_patches(colours, first.derivative_order)]
+        names = wording(first, panels[0].panel).legend
+        handles: list[Artist] = [*state_patches(colours, names)]
         if look.evidence:
-            handles = [*evidence_patches(colours, first.derivative_order, first.alpha)]
+            handles = [*evidence_patches(colours, names, first.alpha)]
         if look.guides:
             handles.append(Line2D([], [], label=f"window: ±{REACH:g} bandwidths", **_GUIDE))
             handles.append(Line2D([], [], label="what the words describe", **_MARK))
@@ -111,7 +120,7 @@ def _scales(results: Sequence[SizerMap], colours: tuple[Any, ...]) -> _Scales:
     widths = np.concatenate([as_numbers(result.bandwidths) for result in results])
     timed = is_timed(results[0].bandwidths)
     name, unit = time_unit(float(np.sort(widths)[len(widths) // 2])) if timed else ("", 1.0)
-    grey = all(len(set(mpl.colors.to_rgb(colour))) == 1 for colour in colours)
+    grey = is_grey(colours)
     ramp = ListedColormap(mpl.colormaps["Greys" if grey else "YlGnBu"](np.linspace(0.35, 0.9, 64)))
     shades = ScalarMappable(LogNorm(widths.min() / unit / 1.1, 1.1 * widths.max() / unit), ramp)
     label = f"bandwidth ({name})" if name else "bandwidth"
@@ -119,7 +128,10 @@ def _scales(results: Sequence[SizerMap], colours: tuple[Any, ...]) -> _Scales:
 
 
 def _marks(one: MapPanel) -> list[Run]:
-    """Return the pixels that the words describe: each stretch, or else the nearest miss."""
+    """Return the pixels that the words describe: each mode or stretch, or else the nearest miss."""
+    if has_modes(one.result) and (modes := find_modes(one.result)):
+        shown = [mode for mode in modes if mode.p_value <= one.result.alpha] or modes
+        return [Run(mode.row, mode.location, mode.location) for mode in shown]
     quotes = read_panel(one.result, one.panel)
     if not quotes and (miss := nearest_miss(one.result, one.panel)):
         return [Run(miss[0], miss[1], miss[1])]
@@ -161,6 +173,12 @@ def _draw_smooths(ax: Axes, one: MapPanel, scales: _Scales, marks: list[Run]) ->
         ax.plot(grid, curves[row], color=shade, linewidth=1, zorder=_family_layer(one))
     for row, first, last in marks:
         ax.plot(grid[first : last + 1], curves[row, first : last + 1], zorder=4, **_MARK)
+    if has_modes(result):
+        for row, place, _ in marks:
+            ax.plot(grid, curves[row], color=scales.shades.to_rgba(widths[row]), linewidth=1)
+            ax.scatter(grid[place], result.fit[row, place], s=12, zorder=4, **_MARK)
+    if result.target in OVER_A_RUG:
+        ax.set_ylim(-_RUG_ROOM * ax.get_ylim()[1], ax.get_ylim()[1])
 
 
 def _family_layer(one: MapPanel) -> float:
@@ -198,14 +216,18 @@ def draw_levels(
             lower.set_yticks(levels, [f"{level:g}" for level in levels])
         if canvas.starts_row(i):
             lower.set_ylabel("quantile level")
-        title = f"bandwidth {write_length(result.bandwidths[row])}"
-        title = title if panel.series is None else f"{panel.series}, {title}"
-        _draw_data(canvas, i, MapPanel(result, panel, title), axis)
+        name = panel.named(f"bandwidth {write_length(result.bandwidths[row])}")
+        _draw_data(canvas, i, MapPanel(result, panel, name), axis, colours)
         if (upper := canvas.upper[i]) is not None:
-            curves = np.where(state == 2, np.nan, fit).T
-            upper.plot(axis.places(result.grid), curves, color="0.1", linewidth=0.8)
+            fits, inks = [fit], ["0.1"]
+            if result.comparison is not None:
+                fits = list(result.comparison.curves[panel.at[:-1]][order, :, row].swapaxes(0, 1))
+                inks = list(side_colours(colours))
+            for fit, ink in zip(fits, inks, strict=True):
+                curves = np.where(state == 2, np.nan, fit).T
+                upper.plot(axis.places(result.grid), curves, color=ink, linewidth=0.8)
     if legend:
-        canvas.legend(state_patches(colours, 1), loc="lower right")
+        canvas.legend(state_patches(colours, wording(result, panel).legend), loc="lower right")
     return canvas.figure
 
 
@@ -239,19 +261,19 @@ def _log_axis(ax: Axes, rows: Floats) -> None:
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis) -> None:
+def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis, colours: Sequence[Any]) -> None:
     upper, data = canvas.upper[i], one.result.data
-    title = one.title
+    name = one.title
     if data.removed:
         # A panel of a shared figure has room for about half as many letters.
-        title += "\n" + textwrap.fill(
+        name += "\n" + textwrap.fill(
             f"without {listed([*data.removed])}", 76 // min(canvas.columns, 2)
         )
-    (upper or canvas.lower[i]).set_title(title, fontsize="medium", **PLAIN)
+    (upper or canvas.lower[i]).set_title(name, fontsize="medium", **PLAIN)
     if upper is None:
         return
-    draw_points(upper, axis.places(data.x), one.panel.y, colour="0.4")
+    draw_data(upper, one.result, one.panel, axis, colours)
     upper.set_xlim(canvas.lower[i].get_xlim())
     axis.decorate(upper, labelled=False)
-    if canvas.starts_row(i) and one.panel.series is None:
-        upper.set_ylabel(data.y_label, **PLAIN)
+    if canvas.starts_row(i) and (one.panel.series is None or one.result.comparison is not None):
+        upper.set_ylabel(f"{'spread of ' * (one.result.target == 'spread')}{data.y_label}", **PLAIN)

@@ -1,5 +1,6 @@
 """The colours of a map's four states, and their names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,17 @@ def palette_colours(palette: Any) -> tuple[Any, ...]:
     return colours
 
 
-def state_patches(colours: tuple[Any, ...], derivative_order: int) -> list[Patch]:
-    up, down = ("bends up", "bends down") if derivative_order == 2 else ("rising", "falling")
+def is_grey(colours: Sequence[Any]) -> bool:
+    return all(len(set(to_rgb(colour))) == 1 for colour in colours)
+
+
+def side_colours(colours: Sequence[Any]) -> tuple[Any, Any]:
+    """Return the reference's and the group's colours: those of the pixels where each is above."""
+    return ("0.6", "0.05") if is_grey(colours) else (colours[0], colours[2])
+
+
+def state_patches(colours: tuple[Any, ...], legend: tuple[str, str]) -> list[Patch]:
+    down, up = legend
     names = {2: up, 0: down, 1: "undecided", 3: "too little data"}
     return [
         Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.5, label=name)
@@ -47,8 +57,10 @@ def evidence_colours(colours: tuple[Any, ...]) -> list[Any]:
     return [*down[::-1], colours[1], *up, colours[3]]
 
 
-def evidence_patches(colours: tuple[Any, ...], derivative_order: int, alpha: float) -> list[Patch]:
-    up, down, *rest = state_patches(colours, derivative_order)
+def evidence_patches(
+    colours: tuple[Any, ...], legend: tuple[str, str], alpha: float
+) -> list[Patch]:
+    up, down, *rest = state_patches(colours, legend)
     shades, middle = evidence_colours(colours), len(EVIDENCE)
     return [
         Patch(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from jaxsizer.plots._axes import PLAIN, Canvas, make_canvas, share
 from jaxsizer.plots._maps import MapLook, MapPanel, draw_panels
 from jaxsizer.results import Curves, PilotMaps, SizerMap
+from jaxsizer.results._wording import title
 
 _VIEWS = {"curves": "plot", "baseline": "plot_baseline", "selection": "plot_selection"}
 
@@ -40,7 +41,7 @@ def draw_groups(groups: Mapping[str, Any], series: Any = None, **options: Any) -
 
 def _maps(groups: Mapping[str, SizerMap], series: Any, look: MapLook) -> Figure:
     panels = [
-        MapPanel(result, panel, f"{name}, {panel.title}")
+        MapPanel(result, panel, f"{name}, {title(result, panel)}")
         for name, result in groups.items()
         for panel in result.panels(series)
     ]
@@ -65,8 +66,8 @@ def _curves(
     for (name, result, position), *cell in zip(panels, canvas.upper, canvas.lower, strict=True):
         axes = [one for one in cell if one is not None]
         getattr(result, _VIEWS[view])(ax=axes, series=position)
-        title = ", ".join(filter(None, [name, axes[0].get_title()]))
-        axes[0].set_title(title, fontsize="medium", **PLAIN)
+        both = ", ".join(filter(None, [name, axes[0].get_title()]))
+        axes[0].set_title(both, fontsize="medium", **PLAIN)
     for one in canvas.figure.axes:  # the last panel's legend serves the whole figure
         if (own := one.get_legend()) is not None:
             entries = own.legend_handles, [text.get_text() for text in own.get_texts()]

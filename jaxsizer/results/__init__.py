@@ -1,5 +1,6 @@
 """Frozen results that describe, tabulate and draw themselves."""
 
+from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._curves import Curves, Recipe, Selection
 from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
@@ -22,6 +23,7 @@ from jaxsizer.results._warnings import (
 
 __all__ = [
     "Autocovariance",
+    "Comparison",
     "ConvergenceWarning",
     "CovariateEffects",
     "Curves",

@@ -11,6 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# By derivative: the stretches of state −1 and 1, and the turns that follow them.
+KINDS = {0: ("below", "above"), 1: ("fall", "rise"), 2: ("concave", "convex")}
+_TURNS = {0: ("crossing", "crossing"), 1: ("valley", "peak"), 2: ("inflection", "inflection")}
+
 REACH = 2.0  # of a window, in bandwidths
 _FARTHEST = 6.0  # beyond which a point has no say in a slope, even across a gap
 _RESOLVED = 6.0  # a patch this many bandwidths long is more than one blurred step
@@ -31,7 +35,7 @@ class Feature(NamedTuple):
 
     Attributes:
         kind: "rise", "fall", "peak" or "valley". On a map of curvature, "convex", "concave" or
-            "inflection".
+            "inflection". Where groups' curves are compared, "above", "below" or "crossing".
         start, end: The interval of x that must hold it.
         location: The best guess of a turning point's place, or where a stretch is steepest.
         bandwidths: The bandwidths that show it, ascending.
@@ -116,9 +120,9 @@ class Reader:
 
     def findings(self, derivative_order: int) -> list[Finding]:
         """List the stretches and the turns between them, from left to right."""
-        curved = derivative_order == 2
-        names = {1: "convex", -1: "concave"} if curved else {1: "rise", -1: "fall"}
-        turns = dict.fromkeys(names, "inflection") if curved else {1: "peak", -1: "valley"}
+        names, turns = (
+            dict(zip((-1, 1), kinds[derivative_order], strict=True)) for kinds in (KINDS, _TURNS)
+        )
         found = []
         ordered = sorted(self.stretches, key=lambda stretch: stretch.first + stretch.last)
         for i, stretch in enumerate(ordered):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from jaxsizer.results import _tables
 from jaxsizer.results._data import Result
 from jaxsizer.results._sizer_map import SizerMap
+from jaxsizer.results._units import write_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,6 +90,10 @@ class Groups(Result, Mapping[Any, Any]):
         """Return the maps' `SizerMap.slopes` as one, each at its own nearest bandwidth."""
         return self._joined([one.slopes(bandwidth, per, simultaneous) for one in self._maps()])
 
+    def modes(self) -> "pd.DataFrame":
+        """Return the density maps' `SizerMap.modes` as one."""
+        return self._joined([result.modes() for result in self._maps()])
+
     def sensitivity(self) -> "pd.DataFrame":
         """Return the maps' `SizerMap.sensitivity` as one."""
         return self._joined([result.sensitivity() for result in self._maps()])
@@ -138,7 +143,4 @@ class Groups(Result, Mapping[Any, Any]):
 
 def group_name(by: tuple[str, ...], label: Any) -> str:
     parts = zip(by, label if len(by) > 1 else [label], strict=True)
-    return ", ".join(
-        f"{name} = {str(one).removesuffix('.0' if isinstance(one, float) else ' 00:00:00')}"
-        for name, one in parts
-    )
+    return ", ".join(f"{name} = {write_label(one)}" for name, one in parts)

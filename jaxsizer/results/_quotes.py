@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
 from jaxsizer.results._units import as_numbers, listed, write_place
+from jaxsizer.results._wording import CURVATURE, SLOPE
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
-SIGN_NAMES = {1: ("a fall", "a rise"), 2: ("a bend down", "a bend up")}  # by derivative
 _MOST_DESCRIBED = 3
 
 
@@ -79,10 +79,10 @@ def describe_colours(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats, o
     stretches, extent = [one for one in found if one.sign], float(np.ptp(as_numbers(grid)))
     if len(stretches) > _MOST_DESCRIBED:
         return f"{len(stretches)} {'rises and falls' if order == 1 else 'bends'}"
-    parts = []
+    parts, nouns = [], (SLOPE if order == 1 else CURVATURE).nouns
     for one in stretches:
         first, last = (write_place(grid[i], extent) for i in (one.shown.first, one.shown.last))
-        parts.append(f"{SIGN_NAMES[order][int(one.sign > 0)]} from {first} to {last}")
+        parts.append(f"{nouns[int(one.sign > 0)]} from {first} to {last}")
     return listed(parts or ["some colour"])
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.results import _tables
+from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._features import Feature
+from jaxsizer.results._modes import MODE_COLUMNS, mode_records
 from jaxsizer.results._noise import CovariateEffects, Sensitivity, sensitivity_table
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
@@ -38,12 +40,15 @@ class SizerMap(Result):
     file from before a field existed gives None for it.
 
     Attributes:
+        target: What is mapped: "mean", "quantile", "comparison", "spread", "density" or "hazard".
         grid: The locations, as numbers or dates.
         bandwidths: In the units of x; durations if x holds dates.
         quantiles: The levels, one level, or None for the mean.
-        state: -1 falling, 0 undecided, 1 rising, 2 too little data.
+        state: -1 falling, 0 undecided, 1 rising, 2 too little data. In a comparison, -1 is below
+            the reference and 1 above it.
         fit: The smooth. NaN where the window cannot determine it.
-        derivative: Its slope or curvature, per unit of x, or per day if x holds dates.
+        derivative: Its slope or curvature, per unit of x, or per day if x holds dates. With
+            `derivative_order` 0, it is the difference between two groups.
         standard_error: Of `derivative`. NaN in state 2.
         degrees_of_freedom: Behind `standard_error`, or None if it needs none.
         p_values: The least `alpha`, over the scope `simultaneous`, at which the pixel is coloured.
@@ -53,7 +58,7 @@ class SizerMap(Result):
         effective_size: How many points the pixel rests on.
         converged: Whether the fit converged.
         p_value: With axes [series,] [quantile], the least `alpha` for the whole map at which it has
-            any colour. NaN if no pixel could be tested.
+            any colour, or if `simultaneous` is "modes", a second mode. NaN if no pixel was tested.
         critical_values: The rows' thresholds if `alpha` covered the map, each row or each pixel,
             with axes [series,] [quantile,] scope, bandwidth. They set the intervals.
         allocation: "rows" or "uniform" for a calibrated map, or else None.
@@ -67,6 +72,10 @@ class SizerMap(Result):
             for independent noise is not.
         noise_families: The arrays behind `sensitivity`, if the noise was fitted.
         covariates: The `coefficients` and `standard_errors` of any that were taken out.
+        n_clusters: The number of clusters in each series, if they were given.
+        comparison: The groups that were compared, and their own curves.
+        spread_levels: The two levels whose gap is the spread.
+        bounds: A density's known bounds, either of which may be None.
     """
 
     grid: Any
@@ -96,6 +105,16 @@ class SizerMap(Result):
     looks_dependent: Any = None
     noise_families: Sensitivity | None = None
     covariates: CovariateEffects | None = None
+    target: str = ""
+    n_clusters: Any = None
+    comparison: Comparison | None = None
+    spread_levels: tuple[float, float] | None = None
+    bounds: tuple[Any, Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.target:
+            object.__setattr__(self, "target", "mean" if self.quantiles is None else "quantile")
 
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.
@@ -129,12 +148,25 @@ class SizerMap(Result):
             _tables.feature_records(self, per), columns=list(_tables.FEATURE_COLUMNS)
         )
 
+    def modes(self) -> "pd.DataFrame":
+        """Return a density's modes and near misses, from left to right. See `density_sizer`.
+
+        `kind` is "mode" if `p_value`, the least `alpha` at which it shows, is at most the map's,
+        and "near miss" if it is up to 0.5. The mode lies between the valleys, or the ends of the
+        map, at `start` and `end`. `location` and `density` are the top of the smooth at
+        `bandwidth`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(mode_records(self), columns=list(MODE_COLUMNS))
+
     def slopes(
         self, bandwidth: Any, per: Any = None, simultaneous: bool | str = False
     ) -> "pd.DataFrame":
         """Return a table of one row's slopes, with intervals of confidence 1 − `alpha`.
 
         The intervals are for the true curve as this bandwidth smooths it. They are NaN in state 2.
+        Where groups' curves are compared, `slope` holds their difference.
 
         Args:
             bandwidth: The map's nearest one is used, and the last column names it.
@@ -152,7 +184,8 @@ class SizerMap(Result):
         """Return one row for each series and level, with its p-value adjusted for their number.
 
         `direction` is "rise", "fall" or "both" where `adjusted` is at most `alpha`, and otherwise
-        "none". `note` says why a series has no p-value, or that its noise is dependent.
+        "none". A comparison is "above" or "below", and a curvature "convex" or "concave".
+        `note` says why a series has no p-value, or that its noise is dependent.
 
         Args:
             adjust: "fdr" keeps the expected share of false findings at `alpha`, "holm" the chance

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._data import Panel
+from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
-from jaxsizer.results._quotes import SIGN_NAMES, Quote, nearest_miss, read_panel
+from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._units import (
     as_numbers,
+    counted,
     is_timed,
     rate_unit,
     write_length,
@@ -17,19 +19,16 @@ from jaxsizer.results._units import (
     write_place,
     write_rate,
 )
+from jaxsizer.results._wording import heading, title, wording
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
 
-_STRETCHES = {"rise": "rises", "fall": "falls", "convex": "bends up", "concave": "bends down"}
+_SURE_CLUSTERS = 30  # from which `benchmarks.questions` holds the promise
+_ASSUMED = {"density": "independent draws", "hazard": "independent subjects and censoring"}
 
 
 def summarise(result: "SizerMap", most_lines: int | None) -> str:
-    subject = "the curvature of " if result.derivative_order == 2 else ""
-    head = (
-        f"SiZer map of {subject}{result.data.describe(result.n_used)}, {result.method}, "
-        f"alpha {result.alpha:g} for each {result.simultaneous}"
-    )
     writer = _Writer(result)
     lines: list[str] = []
     for panel in result.panels():
@@ -37,12 +36,12 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
             break
         sentences = writer.sentences(panel)
         if len(sentences) == 1:
-            lines.append(f"  {panel.title}: {sentences[0]}")
+            lines.append(f"  {title(result, panel)}: {sentences[0]}")
         else:
-            lines += [f"  {panel.title}:", *(f"    {sentence}" for sentence in sentences)]
+            lines += [f"  {title(result, panel)}:", *(f"    {sentence}" for sentence in sentences)]
     if most_lines is not None and len(lines) > most_lines:
         lines = [*lines[:most_lines], "  ... and more; see .summary() or .feature_table()"]
-    return "\n".join([head, *lines, *(f"  {remark}" for remark in _remarks(result))])
+    return "\n".join([heading(result), *lines, *(f"  {remark}" for remark in _remarks(result))])
 
 
 class _Writer:
@@ -51,34 +50,51 @@ class _Writer:
         span = float(np.nanmax(x := as_numbers(result.data.x)) - np.nanmin(x))
         length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
         self.unit = length**result.derivative_order
-        self.per = f"per {name}" if result.derivative_order == 1 else f"per ({name})²"
+        self.per = ("", f" per {name}", f" per ({name})²")[result.derivative_order]
 
     def sentences(self, panel: Panel) -> list[str]:
         result = self.result
         if cause := result.data.why_skipped(panel):
             return [f"not analysed, as {cause}"]
+        modes = self._modes() if has_modes(result) and (result.state != 2).any() else []
+        if modes and result.simultaneous == "modes":
+            return modes
         quotes, sentences = read_panel(result, panel), []
         for before, quote in zip([None, *quotes], quotes, strict=False):
             if before is not None and before.feature.kind == quote.feature.kind:
                 sentences += self._pause(panel, before, quote)
-            sentences.append(self._stretch(quote) if quote.sign else self._turn(quote))
-        return (sentences or [self._blank(panel)]) + noise_sentences(result, panel)
+            sentences.append(self._stretch(panel, quote) if quote.sign else self._turn(quote))
+        return modes + (sentences or [self._blank(panel)]) + noise_sentences(result, panel)
 
     def _place(self, column: int) -> str:
         return write_place(self.result.grid[column], self.extent)
 
-    def _stretch(self, quote: Quote) -> str:
-        (row, first, last), kind = quote.shown, quote.feature.kind
+    def _modes(self) -> list[str]:
+        result, modes = self.result, find_modes(self.result)
+
+        def sentence(mode: Mode) -> str:
+            return (
+                f"{'a mode' if mode.p_value <= result.alpha else 'a near miss: a mode'} near "
+                f"{self._place(mode.location)}; bandwidth "
+                f"{write_length(result.bandwidths[mode.row])}, {write_p(mode.p_value, result.alpha)}"
+            )
+
+        count = sum(mode.p_value <= result.alpha for mode in modes)
+        total = f"{counted(count, 'mode') if count else 'no mode'} stand{'s' * (count < 2)} out"
+        return [total, *map(sentence, sorted(modes, key=lambda mode: mode.p_value > result.alpha))]
+
+    def _stretch(self, panel: Panel, quote: Quote) -> str:
+        row, first, last = quote.shown
         where = f"from {self._place(first)} to {self._place(last)}"
         if self._place(first) == self._place(last):
             where = f"at {self._place(first)}"
         sign = quote.sign
         bounds = [sign * self.unit * bound for bound in (quote.lower, quote.upper)][::sign]
-        text = f"{where}, {_STRETCHES[kind]}"
+        text = f"{where}, {wording(self.result, panel).verbs[sign > 0]}"
         if not np.isnan(quote.slope):
             rate, lower, upper = write_rate(sign * self.unit * quote.slope, *bounds)
             interval = "" if np.isnan(bounds).any() else f" ({lower} to {upper})"
-            text += f" by {rate}{interval} {self.per}"
+            text += f" by {rate}{interval}{self.per}"
         return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
 
     def _turn(self, quote: Quote) -> str:
@@ -99,19 +115,22 @@ class _Writer:
             return []
         what = "too little data" if np.mean(between == 2) > 0.5 else "a pause"
         where = f"from {self._place(first)} to {self._place(last)}"
-        return [f"{where}, {what}: no clear {after.feature.kind}"]
+        noun = wording(self.result, panel).nouns[after.sign > 0].removeprefix("a ")
+        if self.result.comparison is not None:
+            what, noun = what.replace("a pause", "undecided"), "difference"
+        return [f"{where}, {what}: no clear {noun}"]
 
     def _p(self, quote: Quote) -> str:
         return "" if np.isnan(quote.p_value) else f", {write_p(quote.p_value, self.result.alpha)}"
 
     def _blank(self, panel: Panel) -> str:
-        result, curved = self.result, self.result.derivative_order == 2
+        result, words = self.result, wording(self.result, panel)
         if (result.state[panel.at] == 2).all():
             return "too little data to test"
-        text = f"{'no bend' if curved else 'no rise or fall'} stands out"
+        text = f"{words.nothing} stands out"
         if result.p_values is None or (miss := nearest_miss(result, panel)) is None:
             return text
-        names = SIGN_NAMES[result.derivative_order]
+        names = words.nouns
         return (
             f"{text}; the nearest miss is {names[int(result.statistic[panel.at][miss] > 0)]} near "
             f"{self._place(miss[1])}; bandwidth {write_length(result.bandwidths[miss[0]])}, "
@@ -124,12 +143,22 @@ def _remarks(result: "SizerMap") -> list[str]:
     remarks = []
     if result.p_values is None:
         remarks.append(f"{LACKING.capitalize()}.")
-    elif (np.abs(result.state) == 1).any():
+    elif (np.abs(result.state) == 1).any() and result.simultaneous != "modes":
         remarks.append(
-            f"A rate is the smooth's mean over its stretch, with a {100 * (1 - result.alpha):g}% "
-            "interval that holds for the whole map."
+            f"A {'rate' if result.derivative_order else 'difference'} is the smooth's mean over its "
+            f"stretch, with a {100 * (1 - result.alpha):g}% interval that holds for the whole map."
         )
-    assumed = ["independent noise"] if result.noise_model is None else []
+        if result.comparison is not None and result.derivative_order:
+            remarks.append("To rise faster is also to fall more slowly.")
+    assumed = [_ASSUMED.get(result.target, "independent noise")] * (result.noise_model is None)
+    if result.n_clusters is not None:
+        counts = np.extract(np.asarray(result.n_used) > 0, result.n_clusters)
+        span = " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
+        assumed = [f"that the {span} clusters are independent of each other"]
+        if counts.min() < _SURE_CLUSTERS:
+            remarks.append(
+                f"With fewer than {_SURE_CLUSTERS} clusters, the error rate is less sure."
+            )
     assumed += ["normal noise"] * (result.method != "calibrated")
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)

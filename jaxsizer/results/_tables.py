@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
-from jaxsizer.results._features import Feature
+from jaxsizer.results._features import KINDS, Feature
 from jaxsizer.results._quotes import SCOPES, margins, plain, read_panel
 from jaxsizer.results._units import as_numbers, is_timed, read_length
 
@@ -88,7 +88,9 @@ def series_table(results: "dict[Any, SizerMap]", adjust: str | None) -> "pd.Data
         raise ValueError(LACKING)
     maps = [(key, result, panel) for key, result in results.items() for panel in result.panels()]
     p_values = np.array([np.asarray(result.p_value)[panel.at] for _, result, panel in maps])
-    adjusted = _adjusted(p_values, adjust)
+    # The p-values of a result's comparisons allow for their own number already.
+    shared = np.array([_comparisons(result) for _, result, _ in maps])
+    adjusted = np.maximum(_adjusted(p_values / shared, adjust), p_values)
     rows = []
     for (key, result, panel), p_value, corrected in zip(maps, p_values, adjusted, strict=True):
         series = panel.at[: result.data.y.ndim - 1]
@@ -110,13 +112,18 @@ def series_table(results: "dict[Any, SizerMap]", adjust: str | None) -> "pd.Data
     return pd.DataFrame(rows)
 
 
+def _comparisons(result: "SizerMap") -> int:
+    return 1 if result.comparison is None else int(np.count_nonzero(result.n_used))
+
+
 def _direction(result: "SizerMap", panel: Panel) -> str:
     """Name the signs that pass the threshold for the whole map."""
+    if result.simultaneous == "modes":
+        return "both"  # a second mode is a fall and a rise
     statistic = result.statistic[panel.at]
     critical = np.asarray(result.critical_values)[panel.at][SCOPES.index("map"), :, None]
     up, down = (statistic > critical).any(), (statistic < -critical).any()
-    names = ("concave", "convex") if result.derivative_order == 2 else ("fall", "rise")
-    return "both" if up and down else names[int(up)]
+    return "both" if up and down else KINDS[result.derivative_order][int(up)]
 
 
 def _adjusted(p_values: Floats, adjust: str | None) -> Floats:

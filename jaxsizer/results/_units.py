@@ -54,6 +54,11 @@ def listed(parts: list[str], last: str = "and") -> str:
     return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if parts[1:] else parts[0]
 
 
+def write_label(label: Any) -> str:
+    """Write a group's label, without a needless decimal or time of day."""
+    return str(label).removesuffix(".0" if isinstance(label, float) else " 00:00:00")
+
+
 def write_length(value: Any) -> str:
     length, unit = float(as_numbers(value)), ""
     if is_timed(np.asarray(value)):

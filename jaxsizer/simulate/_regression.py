@@ -86,6 +86,10 @@ def draw_noise(key: Array, noise: Noise, shape: tuple[int, ...]) -> Array:
     return _NOISES[noise](random.uniform(key, shape, minval=epsilon(jnp.zeros(()))))
 
 
+def noise_quantile(noise: Noise, level: ArrayLike) -> Array:
+    return _NOISES[noise](jnp.asarray(level, float))
+
+
 def draw_x(key: Array, x: Spacing | ArrayLike, n: int) -> Array:
     if not isinstance(x, str):
         return jnp.asarray(x, float)

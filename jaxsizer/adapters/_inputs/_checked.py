@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,24 @@ from jaxsizer.results._warnings import warn
 _MOST_NAMED = 5
 
 
+class Labels(NamedTuple):
+    """The group or the cluster of each row."""
+
+    name: str
+    values: tuple[Any, ...]  # ascending, or in the order of their categories
+    codes: NDArray[np.intp]  # places in `values`; −1 if missing
+
+
+class Roles(NamedTuple):
+    """What a function calls its x and its y. Where it has only x, that is y too."""
+
+    x: str = "x"
+    y: str = "y"
+
+    def joined(self, word: str) -> str:
+        return f" {word} ".join(dict.fromkeys(self))
+
+
 @dataclass(frozen=True)
 class Inputs:
     """Checked input. `y`, `weights` and `used` have axes series, row, in the user's order."""
@@ -37,6 +55,9 @@ class Inputs:
     data: Data
     failures: dict[int, str] = field(default_factory=dict)  # why a series cannot be analysed
     index: Any = None  # of pandas input
+    groups: Labels | None = None
+    clusters: Labels | None = None
+    roles: Roles = field(default_factory=Roles)
 
     @property
     def usable(self) -> list[int]:
@@ -66,6 +87,12 @@ class Inputs:
         data = replace(self.data, y=y, notes=(*self.data.notes, note))
         return replace(self, used=self.used & ~rows, data=data)
 
+    def along(self, axis: Axis) -> "Inputs":
+        """Scale x to another axis."""
+        places = as_column(self.roles.x, self.data.x)
+        x = np.where(places.missing, np.nan, axis.scaled(places.values))
+        return replace(self, axis=axis, x=x)
+
     @property
     def n_used(self) -> Any:
         counts = self.used.sum(axis=1)
@@ -85,30 +112,37 @@ class Inputs:
         rows = self.order if used.all() else self.order[used[self.order]]
         if settle_ties and not np.diff(x := self.x[rows]).all():
             weights = () if self.weights is None else (self.weights[index, rows],)
-            return rows[np.lexsort((*weights, self.y[index, rows], x))]
+            labels = [one.codes[rows] for one in (self.clusters, self.groups) if one is not None]
+            return rows[np.lexsort((*labels, *weights, self.y[index, rows], x))]
         return rows
 
 
-def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> Inputs:
+def check_inputs(
+    x: Any, y: Any, data: Any, weights: Any, fewest: int = 5, roles: Roles | None = None
+) -> Inputs:
     """Check the arguments that every map and curve function shares."""
+    roles = roles or Roles()
     if y is None:
         x, y = None, x
     x_label, y_label = (label_of(value) for value in (x, y))
-    x, y, weights = (look_up(*pair, data) for pair in [("x", x), ("y", y), ("weights", weights)])
+    x, y, weights = (
+        look_up(*pair, data) for pair in [(roles.x, x), (roles.y, y), ("weights", weights)]
+    )
     if x is None and is_pandas(y, "Series", "DataFrame"):
         x, x_label = y.index, label_of(y.index)
-    check_indexes({"x": x, "y": y, "weights": weights})
+    check_indexes({roles.x: x, roles.y: y, "weights": weights})
 
-    values, names = _series_values("y", y, finite=False)
+    values, names = _series_values(roles.y, y, finite=False)
     n = values.shape[-1]
-    check_values("x", x)
-    places = as_column("x", np.arange(n) if x is None else x)
+    check_values(roles.x, x)
+    places = as_column(roles.x, np.arange(n) if x is None else x)
     if places.values.ndim != 1:
-        raise ValueError(f"x must have one axis; got shape {places.values.shape}")
+        raise ValueError(f"{roles.x} must have one axis; got shape {places.values.shape}")
     if len(places.values) != n:
         hint = "; each series is a row, so pass y.T" if len(places.values) in values.shape else ""
         raise ValueError(
-            f"x and y must have the same length; x has {len(places.values)} and y has {n}{hint}"
+            f"{roles.joined('and')} must have the same length; {roles.x} has "
+            f"{len(places.values)} and {roles.y} has {n}{hint}"
         )
     table = values.reshape(len(names or [0]), n)
     missing = np.isnan(table) | places.missing
@@ -117,7 +151,7 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
         factors = _check_weights(weights, values.shape, missing)
         used &= factors > 0
     faults = (
-        infinite_values("y", np.isinf(row)) or _too_few(places, rows, fewest)
+        infinite_values(roles.y, np.isinf(row)) or _too_few(places, rows, fewest, roles)
         for row, rows in zip(table, used, strict=True)
     )
     failures = {index: fault for index, fault in enumerate(faults) if fault}
@@ -129,20 +163,21 @@ def check_inputs(x: Any, y: Any, data: Any, weights: Any, fewest: int = 5) -> In
     if missing.any():
         where = f" of {len(table)} series" if names else ""
         warn(
-            f"left out {missing.sum()} of the {missing.size} rows{where}, for a missing x or y",
+            f"left out {missing.sum()} of the {missing.size} rows{where}, for a missing "
+            f"{roles.joined('or')}",
             MissingDataWarning,
         )
     order = np.arange(n) if (scaled[1:] >= scaled[:-1]).all() else np.argsort(scaled)
     kept = Data(
         x=axis.shown(_with_gaps(places)),
         y=np.where(used, table, np.nan).reshape(values.shape),
-        x_label=x_label or "x",
-        y_label=y_label or "y",
+        x_label=x_label or roles.x,
+        y_label=y_label or roles.y,
         series=names,
         notes=(f"{counted(missing.sum(), 'missing value')} left out",) if missing.any() else (),
     )
     index = next((one.index for one in (y, x) if is_pandas(one, "Series", "DataFrame")), None)
-    return Inputs(axis, scaled, table, factors, used, order, kept, failures, index)
+    return Inputs(axis, scaled, table, factors, used, order, kept, failures, index, roles=roles)
 
 
 def some_of(texts: list[str]) -> str:
@@ -239,13 +274,14 @@ def _check_weights(weights: Any, shape: tuple[int, ...], missing: NDArray[np.boo
     return values
 
 
-def _too_few(x: Column, used: NDArray[np.bool_], fewest: int) -> str | None:
+def _too_few(x: Column, used: NDArray[np.bool_], fewest: int, roles: Roles) -> str | None:
     if (count := used.sum()) < fewest:
+        have, values = ("has", "a value") if roles.x == roles.y else ("have", "both values")
         return (
-            f"x and y have too few points: {count} of {len(used)} rows have both values and a "
-            f"positive weight, and {fewest} are needed"
+            f"{roles.joined('and')} {have} too few points: {count} of {len(used)} rows have "
+            f"{values} and a positive weight, and {fewest} are needed"
         )
     first = x.values[used.argmax()]
     if not (used & (x.values != first)).any():
-        return f"x has a single distinct value, {first}; it needs two or more"
+        return f"{roles.x} has a single distinct value, {first}; it needs two or more"
     return None

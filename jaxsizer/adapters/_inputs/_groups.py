@@ -17,6 +17,7 @@ from jaxsizer.adapters._inputs._checked import (
 )
 from jaxsizer.adapters._inputs._columns import is_pandas, is_table
 from jaxsizer.adapters._inputs._covariates import named_covariates
+from jaxsizer.adapters._inputs._labels import plain_label
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
 from jaxsizer.results._warnings import JaxsizerWarning, holding_warnings, warn
@@ -25,7 +26,7 @@ Arguments = ParamSpec("Arguments")
 Out = TypeVar("Out", covariant=True)
 Rows = NDArray[np.intp]
 
-_BY_ROW = ("x", "y", "weights")
+_BY_ROW = ("x", "y", "weights", "groups", "clusters", "time", "event")
 
 
 class Groupable(Protocol[Arguments, Out]):
@@ -53,6 +54,8 @@ def groupable(function: Callable[Arguments, Out]) -> Groupable[Arguments, Out]:
 def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
     data = arguments.pop("data", None)
     columns = {name: look_up(name, arguments.get(name), data) for name in _BY_ROW}
+    if isinstance(entry := arguments.get("entry"), str) or np.ndim(entry):
+        columns["entry"] = look_up("entry", entry, data)
     names, members, count = _members(by, data, columns)
     if arguments.get("covariates") is not None:
         columns["covariates"] = named_covariates(arguments.pop("covariates"), data)
@@ -121,21 +124,12 @@ def _members(
         )
     parts = table.groupby(list(table.columns), observed=True)
     members = {
-        tuple(map(_plain, key)) if len(key) > 1 else _plain(key[0]): part.index.to_numpy()
+        tuple(map(plain_label, key)) if len(key) > 1 else plain_label(key[0]): part.index.to_numpy()
         for key, part in parts
     }
     if not members:
         raise ValueError("by has no rows")
     return names, members, len(table)
-
-
-def _plain(label: Any) -> Any:
-    """Return a label as a value that can be saved: a number, a date, a duration or text."""
-    import pandas as pd
-
-    label = label.item() if isinstance(label, np.generic) else label
-    savable = isinstance(label, int | float | str | pd.Timestamp | pd.Timedelta)
-    return label if savable else str(label)
 
 
 def _take(name: str, column: Any, rows: Rows, count: int) -> Any:

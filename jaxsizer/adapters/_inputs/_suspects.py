@@ -36,14 +36,14 @@ def without_fill_values(inputs: Inputs, mean: bool) -> Inputs:
         doubts |= _far_values(y) if mean else set()
     if doubts:
         warn(
-            f"y holds {_listed(doubts)}, so far from all its other values as to hide any trend "
-            "nearby; if that is a code for a missing value, set it to NaN (--na)",
+            f"{inputs.roles.y} holds {_listed(doubts)}, so far from all its other values as to "
+            "hide any trend nearby; if that is a code for a missing value, set it to NaN (--na)",
             SuspectDataWarning,
         )
     if not fills.any():
         return inputs
     found = f"{counted(fills.sum(), 'row')} with the fill value {_listed(set(inputs.y[fills]))}"
-    warn(f"y has {found}, which is left out as missing", SuspectDataWarning)
+    warn(f"{inputs.roles.y} has {found}, which is left out as missing", SuspectDataWarning)
     return inputs.without(fills, f"{found} left out")
 
 
@@ -74,25 +74,30 @@ def _far_values(y: Floats) -> set[float]:
     }
 
 
-def without_copies(inputs: Inputs) -> Inputs:
-    """Use each row once, if more rows repeat than counts or rounded values would by chance."""
-    if (np.diff(inputs.x[inputs.order]) != 0).all():
-        return inputs
-    copies = np.zeros_like(inputs.used)
+def without_copies(inputs: Inputs, whole_only: bool = False) -> Inputs:
+    """Use each row once, if more rows repeat than counts or rounded values would by chance.
+
+    With `whole_only`, only a table that was given several times counts as copied.
+    """
+    if inputs.clusters is not None or (np.diff(inputs.x[inputs.order]) != 0).all():
+        return inputs  # within a cluster, a copy adds no evidence in any case
+    copies, groups = np.zeros_like(inputs.used), inputs.groups
     for index in inputs.usable:
-        rows = inputs.rows(index, settle_ties=True)
-        copies[index, rows] = _copies(inputs.x[rows], inputs.y[index, rows])
+        used = inputs.rows(index, settle_ties=True)
+        codes = np.zeros(len(used), bool) if groups is None else groups.codes[used]
+        for rows in (used[codes == code] for code in np.unique(codes)):
+            copies[index, rows] = _copies(inputs.x[rows], inputs.y[index, rows], whole_only)
     if not copies.any():
         return inputs
     warn(
-        f"{copies.sum():,} of the {inputs.used.sum():,} rows repeat the x and y of another, far "
-        "more than chance explains; a copy is no new evidence, so they do not count",
+        f"{copies.sum():,} of the {inputs.used.sum():,} rows repeat the {inputs.roles.joined('and')} "
+        "of another, far more than chance explains; a copy is no new evidence, so they do not count",
         SuspectDataWarning,
     )
     return inputs.without(copies, f"{counted(copies.sum(), 'repeated row')} left out")
 
 
-def _copies(x: Floats, y: Floats) -> NDArray[np.bool_]:
+def _copies(x: Floats, y: Floats, whole_only: bool) -> NDArray[np.bool_]:
     """Mark the copies among rows that are sorted by x, and by y within ties."""
     repeat = np.append(False, (x[1:] == x[:-1]) & (y[1:] == y[:-1]))
     if not repeat.any():
@@ -107,7 +112,7 @@ def _copies(x: Floats, y: Floats) -> NDArray[np.bool_]:
 
     # Otherwise, repeats are copies if y is too finely measured for so many ties.
     distinct, inverse, places_with = np.unique(values, return_inverse=True, return_counts=True)
-    if 2 * len(distinct) <= len(values) or len(distinct) < 2:
+    if whole_only or 2 * len(distinct) <= len(values) or len(distinct) < 2:
         return np.zeros_like(repeat)
     sizes = np.diff(np.flatnonzero(np.append(True, x[1:] > x[:-1])), append=len(x))
     apart = np.abs(np.diff(values))[np.diff(places) == 0]

@@ -12,15 +12,18 @@ from jaxsizer import kernels
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._inputs._options import check_alpha
 from jaxsizer.adapters._maps._pixels import MapPixels
+from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     RULES,
     TOO_LITTLE_DATA,
     Allocation,
+    DensityScope,
     Inference,
     Scope,
     SeriesMethod,
@@ -42,7 +45,7 @@ class MapSettings:
 
     method: SeriesMethod
     alpha: float
-    scope: Scope
+    scope: DensityScope
     allocation: Allocation
     quantiles: Floats | None
     derivative_order: int
@@ -104,20 +107,43 @@ class MapBuilder:
     def run(self, field_of: Callable[[Series], kernels.Field]) -> SizerMap:
         """Build a map for independent noise, given a function that returns one series' field."""
 
-        def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck]:
+        def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck | None]:
             series = self.runner.series(self.inputs, index, settle_ties=self.settings.n_levels > 0)
             found = self.finish(field_of(series), series)
+            if self.inputs.clusters is not None:
+                return found, None
             return found, check_dependence(self.inputs, index, series.rows)
 
         maps, checks = zip(*self.runner.each_series(self.inputs, analyse), strict=True)
-        dependent = warn_if_dependent(self.inputs, checks)
-        return self.result(maps, looks_dependent=self.inputs.per_series(dependent))
+        return self.result(maps, looks_dependent=self.dependent(checks))
+
+    def dependent(self, checks: Sequence[Any], **advice: Any) -> Any:
+        """Warn of dependent noise, and mark its series. With clusters, nothing was checked."""
+        if self.inputs.clusters is not None:
+            return None
+        return self.inputs.per_series(warn_if_dependent(self.inputs, checks, **advice))
+
+    def clusters(self, series: Series) -> NDArray[np.int32] | None:
+        """Return the kernels' `clusters`."""
+        if self.inputs.clusters is None:
+            return None
+        codes = np.unique(self.inputs.clusters.codes[series.rows], return_inverse=True)[1]
+        return pad_zeros(codes.astype(np.int32), len(series.x))
+
+    def announcing(self, series: Series) -> Any:
+        """Return a context for a kernel that runs in one piece, and names it if that is long."""
+        n = len(series.x)
+        return self.runner.announcing("colours", n > _LONG_FITS or self._long_and_direct(n))
+
+    def _long_and_direct(self, n: int) -> bool:
+        direct = self.pixels.bins(n) is None or self.inputs.clusters is not None
+        return direct and n * self.pixels.size > _LONG_DIRECT
 
     def field(
         self, kernel: Callable[..., kernels.Field], series: Series, **options: Any
     ) -> kernels.Field:
         """Run a field's kernel. Long work goes a row at a time, so that its progress shows."""
-        n, pixels = len(series.x), self.pixels
+        n, pixels, clusters = len(series.x), self.pixels, self.clusters(series)
         bins, work = pixels.bins(n), n * self.settings.n_levels
 
         def rows(bandwidths: Floats) -> kernels.Field:
@@ -128,14 +154,14 @@ class MapBuilder:
                 pixels.grid,
                 bandwidths,
                 weights=series.weights,
+                clusters=clusters,
                 method=self.settings.method,
                 bins=bins,
                 **options,
             )
             return field
 
-        direct = bins is None and n * pixels.size > _LONG_DIRECT
-        if direct or (options.get("curves") and work > _LONG_FITS):
+        if self._long_and_direct(n) or (options.get("curves") and work > _LONG_FITS):
             return _joined(self.runner.each("bandwidths", rows, pixels.bandwidths[:, None]))
         with self.runner.announcing("colours", work > _LONG_RANKS):
             return rows(pixels.bandwidths)
@@ -187,7 +213,9 @@ class MapBuilder:
         }
         if failed := np.count_nonzero(~arrays["converged"]):
             solver, cure = "quantile fit", "raise max_iterations"
-            if levels is None:
+            if "target" in extra:
+                solver, cure = "pilot quantile fit", "treat their colours with care"
+            elif levels is None:
                 solver, cure = "ridge estimate", "compute in float64"
             warn(
                 f"the {solver} did not converge at {failed} of {arrays['converged'].size} "
@@ -205,6 +233,7 @@ class MapBuilder:
             simultaneous=settings.scope,
             allocation=settings.allocation if settings.method == "calibrated" else None,
             derivative_order=settings.derivative_order,
+            n_clusters=count_clusters(self.inputs),
             **arrays,
             **extra,
         )

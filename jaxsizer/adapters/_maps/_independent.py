@@ -5,6 +5,7 @@ from typing import Any
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._groups import groupable
+from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
@@ -30,6 +31,7 @@ def sizer(
     *,
     data: Any = None,
     weights: Any = None,
+    clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -44,18 +46,21 @@ def sizer(
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
 
-    The noise must be independent. If it clearly is not, a `DependenceWarning` says so. Copied rows
-    and fill values such as 1e20 are left out, with a `SuspectDataWarning`.
+    The noise must be independent, but for `clusters`. If it clearly is not, a `DependenceWarning`
+    says so. Copied rows and fill values such as 1e20 are left out, with a `SuspectDataWarning`.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
             or 0, 1, 2, ...
         y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
             a missing x or y are left out, with a warning.
-        data: A table in which `x`, `y` and `weights` may name columns.
+        data: A table in which `x`, `y`, `weights` and `clusters` may name columns.
         by: A column's name, a list of them, or a label for each row. Each group is then mapped on
             its own, and the result is `Groups`.
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
+        clusters: A column's name, or a label for each row, such as the child or the site that was
+            measured. Rows of one cluster may then depend on each other in any way. About 30
+            clusters are needed.
         bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
             durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
             log-spaced from two grid steps to the range of x.
@@ -87,6 +92,7 @@ def sizer(
         method, alpha, simultaneous, allocation, derivative_order=derivative_order
     )
     runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    inputs = read_clusters(clusters, data, inputs, method)
     inputs = without_copies(without_fill_values(inputs, mean=True))
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
@@ -108,6 +114,7 @@ def quantile_sizer(
     quantiles: Any = (0.1, 0.5, 0.9),
     data: Any = None,
     weights: Any = None,
+    clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -144,6 +151,7 @@ def quantile_sizer(
     levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
     settings = check_settings(method, alpha, simultaneous, allocation, levels)
     runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    inputs = read_clusters(clusters, data, inputs, method)
     inputs = without_copies(without_fill_values(inputs, mean=False))
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)

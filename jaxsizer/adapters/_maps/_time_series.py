@@ -1,5 +1,6 @@
 """SiZer maps of the mean and of quantiles, for dependent noise."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ class Assumed(NamedTuple):
     source: str = "the given autocovariance"
     noise: NoiseOption = "auto"
     removed: list[Removed] | None = None
+    amend: Callable[[Any, int], Any] = lambda field, index: field  # each series' field
 
 
 class _NoisyMap(NamedTuple):
@@ -160,6 +162,7 @@ def map_series(
         field = _field(
             builder, series, timing, fitted, _noise_options(assumed, index, series, timing)
         )
+        field = assumed.amend(field, index)
         if_independent, p_values = runner.call(
             other_verdicts, field, settings.alpha, settings.allocation
         )

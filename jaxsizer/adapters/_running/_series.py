@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock, Steps
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._running._padding import padded_size
+from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 
 # A scaled value may reach the largest float to this power, so that its cube is still finite.
 _LARGEST_POWER = 0.3
@@ -25,6 +25,10 @@ class Series(NamedTuple):
     rows: NDArray[np.intp]  # where the used rows stand in the user's input
     centre: float  # the user's y is centre + scale × y
     scale: float
+
+    def take(self, by_row: NDArray[Any]) -> NDArray[Any]:
+        """Return values of the user's rows in this order, with zeros as padding."""
+        return pad_zeros(by_row[self.rows], len(self.x))
 
 
 class RegularSeries(NamedTuple):

@@ -8,7 +8,13 @@ from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import sums_before
 from jaxsizer.kernels._inference._rank_scores import QuantileTest
-from jaxsizer.kernels._inference._sandwich import Terms, cluster_variance, fit_window, term_columns
+from jaxsizer.kernels._inference._sandwich import (
+    FEWEST_CLUSTERS,
+    Terms,
+    cluster_variance,
+    fit_window,
+    term_columns,
+)
 from jaxsizer.kernels._inference._student import t_to_normal
 from jaxsizer.kernels._smoothing._windows import over_pixels, window_at
 
@@ -41,7 +47,8 @@ def with_clusters(
 
         def at_level(tau: Array) -> tuple[Array, Array, Array]:
             # A tie that holds the quantile lies below it in part.
-            part = jnp.where(end > start, jnp.clip(divide(tau - start, end - start), 0, 1), start < tau)
+            part = jnp.clip(divide(tau - start, end - start), 0, 1)
+            part = jnp.where(end > start, part, start < tau)
             scores = weights * (tau - part)
             fit = fit_window(window._replace(columns=columns | {"y": scores}), 1)
             errors = scores - weights * fit.curve
@@ -54,7 +61,7 @@ def with_clusters(
     found = over_pixels(pixel, len(x) * len(quantiles), grid, bandwidths)
     effect, freedom, enough = (jnp.moveaxis(values, -1, 0) for values in found)
     tested, scale = test.tested & enough, root(effect)
-    freedom = jnp.where(tested, freedom, 5)
+    freedom = jnp.where(tested, freedom, FEWEST_CLUSTERS)
     return test._replace(
         statistic=t_to_normal(divide(test.statistic, scale, tested & (scale > 0)), freedom),
         tested=tested,

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
+from jaxsizer.kernels._core._options import Allocation, DensityScope, Scope, SeriesMethod
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrations
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._modes import calibrate_modes
 from jaxsizer.kernels._inference._student import normal_to_t
 
 
@@ -66,11 +67,15 @@ class Inference(NamedTuple):
 
 
 def infer(
-    field: Field, alpha: ArrayLike, method: SeriesMethod, scope: Scope, allocation: Allocation
+    field: Field,
+    alpha: ArrayLike,
+    method: SeriesMethod,
+    scope: DensityScope,
+    allocation: Allocation,
 ) -> Inference:
     """Calibrate a field for every scope, and colour it for one."""
     by_scope = calibrations(field, alpha, RULES[method], allocation)
-    chosen = by_scope[scope]
+    chosen = calibrate_modes(field, alpha) if scope == "modes" else by_scope[scope]
     return Inference(
         arrays=colour(field, chosen),
         p_values=jnp.asarray(chosen.p_values),

@@ -42,6 +42,7 @@ class Room(NamedTuple):
     coefficients: Array  # last axes: degree, power up to 2
     norms: Array  # ∫ K p² × room
     defined: Array
+    squares: Array | None = None  # ∫ K²p² × room for the top degree, if the room may be skewed
 
 
 class RateTest(NamedTuple):
@@ -89,26 +90,32 @@ def sum_points(
     return over_windows(pixel, sample, columns, grid, bandwidths, bins, order)
 
 
-def room_in(window: Window, order: int) -> Room:
+def room_in(window: Window, order: int, skewed: bool = False) -> Room:
     """Describe a window whose "weight" column is the room."""
     basis = orthogonal_basis(window, order)
     factorials = jnp.asarray([[1, 1, 2]], window.offset.dtype)
-    return Room(jnp.stack(basis.derivatives) / factorials, jnp.stack(basis.norms), basis.defined)
+    squares = window.total("weight", (window.kernel * basis.values[order]) ** 2) if skewed else None
+    coefficients = jnp.stack(basis.derivatives) / factorials
+    return Room(coefficients, jnp.stack(basis.norms), basis.defined, squares)
 
 
 def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> RateTest:
-    """Fit a local polynomial to the rate by least squares, and test its top derivative."""
+    """Fit a local polynomial to the rate by least squares, and test its top derivative.
+
+    If the room is skewed, so are the sᵢ. Over their own Σ sᵢ² the statistic then has a long tail
+    on one side, and over the expected sum it has one half as long on the other. A third of the
+    first and two thirds of the second cancel both, as a likelihood ratio would.
+    """
     scores = jnp.sum(room.coefficients * points.sums[..., None, :], axis=-1)
     top, powers = room.coefficients[..., order, :], range(order + 1)
-    noise = root(
-        jnp.asarray(
-            sum(
-                top[..., j] * top[..., k] * points.squares[..., j + k]
-                for j in powers
-                for k in powers
-            )
-        )
+    variance = jnp.asarray(
+        sum(top[..., j] * top[..., k] * points.squares[..., j + k] for j in powers for k in powers)
     )
+    if room.squares is not None:
+        rate = divide(points.sums[..., 0], room.norms[..., 0])
+        expected = rate * divide(points.sums[..., 0], points.size) * room.squares
+        variance = MIX(variance, expected)
+    noise = root(variance)
     widths = bandwidths[:, None]
     near = points.sums[..., 2] < FARTHEST**2 * points.sums[..., 0]
     tested = room.defined & near & (points.size >= FEWEST_POINTS) & (noise > 0)
@@ -123,3 +130,6 @@ def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> Rate
         effective_size=points.size,
         tested=tested,
     )
+
+
+MIX = lambda o, e: (o + 2 * e) / 3

@@ -28,6 +28,9 @@ from jaxsizer.kernels._smoothing._windows import Window, over_windows
 
 FEWEST_CLUSTERS = 5  # that count in a window, for a test
 _DECIDED = 3.5  # a t beyond most thresholds; a larger one needs no wider interval
+# Where a window holds more rows than the steady variance rests on, its own variance is the surer.
+# Each row then counts for half, which allows for tails heavier than normal.
+_FREEDOM_PER_ROW = 0.5
 _FEWEST_CONTRIBUTORS = 3  # as in the mean map
 
 
@@ -55,7 +58,7 @@ class Steady(NamedTuple):
     step: Array  # of a discrete y
 
 
-class _Fit(NamedTuple):
+class WindowFit(NamedTuple):
     basis: Basis
     covered: Coverage
     shape: Array  # K(d)p(d)
@@ -69,7 +72,8 @@ class _Fit(NamedTuple):
     def test(self, window: Window, variance: Array, freedom: Array, tested: Array) -> SlopeTest:
         order, top = len(self.coefficients) - 1, self.basis.norms[-1]
         length = root(window.total("loading2", self.shape**2))
-        level = sum(jnp.abs(one) for one in self.coefficients) + window.total("size", window.kernel) * divide(1, self.basis.norms[0])
+        level = divide(window.total("size", window.kernel), self.basis.norms[0])
+        level += sum(jnp.abs(one) for one in self.coefficients)
         rounding = rounding_error(level, self.covered.size) * length
         noise, tested = jnp.maximum(root(variance), rounding), tested & (length > 0)
         freedom = jnp.where(tested, freedom, FEWEST_POINTS)
@@ -92,7 +96,7 @@ def check_clusters(method: str) -> None:
         raise ValueError(f"clusters need the calibrated method; got method={method!r}")
 
 
-def fit_window(window: Window, order: int) -> _Fit:
+def fit_window(window: Window, order: int) -> WindowFit:
     basis = orthogonal_basis(window, order)
     if order:
         covered = coverage(window, basis)
@@ -103,7 +107,7 @@ def fit_window(window: Window, order: int) -> _Fit:
         covered = Coverage(size, basis.defined & near)
     coefficients = basis.project(window, "y")
     curve = jnp.asarray(sum(c * p for c, p in zip(coefficients, basis.values, strict=True)))
-    return _Fit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
+    return WindowFit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
 
 
 def term_columns(sample: Sample, terms: Terms) -> dict[str, Array]:
@@ -161,11 +165,10 @@ def independent_test(
         wide = jnp.where(usual > 0, divide(usual, window.total("unsure", squared)), FEWEST_POINTS)
         tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS)
         tested &= length**2 >= _FEWEST_CONTRIBUTORS * fourth
-        return fit.test(window, variance, jnp.maximum(wide, LOCAL * local), tested)
+        return fit.test(window, variance, jnp.maximum(wide, _FREEDOM_PER_ROW * local), tested)
 
     return over_windows(pixel, sample, columns, grid, bandwidths, bins, max(order, 1))
 
-LOCAL = 0.5
 
 def _skew_factor(t: Array, skewness: Array) -> Array:
     """Return the factor on a standard error that undoes the long tail of Student's t.
@@ -173,14 +176,17 @@ def _skew_factor(t: Array, skewness: Array) -> Array:
     If the noise is skewed upwards, a low mean comes with a low variance. This is Hall's (1992)
     transformation, on that side alone.
     """
-    a = jnp.clip(skewness * jnp.clip(t, -_DECIDED, _DECIDED) / 3, -1.5, 0)
+    a = jnp.clip(skewness * jnp.clip(t, -_DECIDED, _DECIDED) / 3, -1.5, 0)  # it turns at −1.5
     return 1 / (1 + a + a**2 / 3)
 
 
 def cluster_variance(
-    window: Window, fit: _Fit, errors: Array, clusters: Array
+    window: Window, fit: WindowFit, errors: Array, clusters: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds."""
+    """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds.
+
+    Each cluster's total is enlarged by its share of the fit, as a jackknife would.
+    """
     reach = jnp.abs(fit.shape * window.columns["loading"])
     totals = jax.ops.segment_sum(jnp.stack([fit.shape * errors, reach], 1), clusters, len(clusters))
     shares = divide(totals[:, 1] ** 2, jnp.sum(totals[:, 1] ** 2))

@@ -48,7 +48,16 @@ class SlopeTest(NamedTuple):
     rounding: Array  # the least noise that arithmetic can tell from none
     freedom: Array | None  # of the local estimate of the noise; None if it is taken as exact
 
-    def field(self, sample: Sample, grid: Array, bandwidths: Array, roughness: ArrayLike) -> Field:
+    def field(
+        self,
+        sample: Sample,
+        grid: Array,
+        bandwidths: Array,
+        roughness: ArrayLike,
+        cautious: bool = True,
+    ) -> Field:
+        """A `cautious` test took the larger of two estimates of the noise."""
+        cautious = cautious and self.freedom is not None
         return Field(
             grid=grid,
             bandwidths=bandwidths,
@@ -62,7 +71,7 @@ class SlopeTest(NamedTuple):
             degrees_of_freedom=self.freedom,
             block_counts=count_blocks(sample, self.effective_size),
             extent=sample.extent,
-            tails=None if self.freedom is None else mean_tails(self.effective_size, self.tested),
+            tails=mean_tails(self.effective_size, self.tested) if cautious else None,
         )
 
 

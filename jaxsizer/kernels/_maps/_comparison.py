@@ -30,6 +30,7 @@ from jaxsizer.kernels._smoothing._neighbours import NearFit, near_fit, wide_aver
 from jaxsizer.kernels._smoothing._pseudo_values import (
     CENTRE,
     REMAINDER,
+    PseudoValues,
     averaging_span,
     dithered,
     pilot_quantile,
@@ -38,6 +39,7 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
 from jaxsizer.kernels._smoothing._smoother import smooth
 
 _LEAST_CONTRAST = 1e-3  # of a row's group with its neighbours'; less is arithmetic, or no overlap
+_ROWS_PER_SPAN = 3.5  # that a Gaussian kernel is worth: 2√π
 
 
 @jax.tree_util.register_dataclass
@@ -175,13 +177,12 @@ def compare_field(
         test, smooths, converged = tested(_means(pairing, step))
     else:
         levels = lax.stop_gradient(sample.vector("quantiles", quantiles))
-        by_level = lax.map(tested, _quantiles(pairing, levels))
-        enough = by_level[0].effective_size * jnp.minimum(levels, 1 - levels)[:, None, None]
-        by_level = by_level[0]._replace(tested=by_level[0].tested & (enough >= TAIL_POINTS)), *by_level[1:]
-        test, smooths, converged = like_levels(by_level, quantiles)
-    field = test.field(sample, grid, bandwidths, white_roughness(order))
+        test, smooths, converged = lax.map(tested, _quantiles(pairing, levels))
+        in_tail = test.effective_size * jnp.minimum(levels, 1 - levels)[:, None, None]
+        test = test._replace(tested=test.tested & (in_tail >= TAIL_POINTS))
+        test, smooths, converged = like_levels((test, smooths, converged), quantiles)
+    field = test.field(sample, grid, bandwidths, white_roughness(order), cautious=members is None)
     field = replace(field, converged=converged, comparisons=jnp.asarray(comparisons, grid.dtype))
-    if members is not None: field = replace(field, tails=None)
     return ComparisonField(**vars(field), curves=smooths)
 
 
@@ -194,12 +195,12 @@ def _means(pairing: _Pairing, step: Array) -> _Compared:
         own = pairing.side(errors, member)
         span, count = averaging_span(own), jnp.sum(own.used, dtype=errors.dtype)
         variance, third = (wide_average(own, own.y**k, span, sample.x) for k in (2, 3))
-        return Steady(variance, third, jnp.maximum(FREE * jnp.minimum(3.5 * span, count - 1), 2), step)
+        freedom = jnp.minimum(_ROWS_PER_SPAN * span, count - 1)
+        return Steady(variance, third, jnp.maximum(freedom, 2), step)
 
     steady = jax.tree.map(pairing.own_side, lax.map(of_side, jnp.asarray(_SIDES)))
     return _Compared(sample.y, steady._replace(step=step), jnp.asarray(True))
 
-FREE = 1.0
 
 def _quantiles(pairing: _Pairing, levels: Array) -> _Compared:
     """Fit the curve that the groups share to all their rows, and only the rest to each."""
@@ -210,7 +211,10 @@ def _quantiles(pairing: _Pairing, levels: Array) -> _Compared:
     rest = sample.with_y(sample.y - centre.values)
 
     def at_level(tau: Array) -> _Compared:
-        sides = lax.map(lambda m: pseudo_values(pairing.side(rest.y, m), tau, rest), jnp.asarray(_SIDES))
+        def of_side(member: Array) -> PseudoValues:
+            return pseudo_values(pairing.side(rest.y, member), tau, rest)
+
+        sides = lax.map(of_side, jnp.asarray(_SIDES))
         variance = tau * (1 - tau) * pairing.own_side(sides.sparsity) ** 2
         return _Compared(
             values=jnp.where(sample.used, centre.values + pairing.own_side(sides.values), 0),

@@ -63,7 +63,8 @@ def density_field(
     points = sum_points(sample, shares, rounding, grid, bandwidths, order, bins)
 
     def test(room: Room) -> RateTest:
-        return rate_test(points, room._replace(norms=room.norms * jnp.sum(shares)), bandwidths, order)
+        room = room._replace(norms=room.norms * jnp.sum(shares))
+        return rate_test(points, room, bandwidths, order)
 
     if bounds is None:
         return test(_whole_line(grid, bandwidths, order)).field(grid, bandwidths, order, None)

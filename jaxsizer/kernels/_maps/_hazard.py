@@ -12,7 +12,14 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._options import Scope
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_pair, as_sample, gather_hints
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
+    Sample,
+    as_pair,
+    as_sample,
+    gather_hints,
+)
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._rates import Points, rate_test, room_in, sum_points
@@ -71,7 +78,7 @@ def hazard_field(
     shares = jnp.where(entered.x > entered.y, sample.weights, 0)
     exposure, extent = _exposure(entered.y, sample.x, shares, cells)
     room = over_windows(
-        partial(room_in, order=1),
+        partial(room_in, order=1, skewed=True),
         exposure,
         {"weight": exposure.y},
         grid,

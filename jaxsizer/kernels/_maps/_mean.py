@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import jax
 from jax.typing import ArrayLike
 
@@ -18,8 +16,8 @@ from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints, in_sa
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._sandwich import Terms, check_clusters, clustered_test
-from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._inference._slope_tests import calibrated_test, published_test
+from jaxsizer.kernels._noise._resolution import step_of
 
 
 @jax.jit(static_argnames=("method", "derivative_order", "bins"))
@@ -64,9 +62,10 @@ def mean_field(
     roughness = white_roughness(derivative_order)
     if clusters is not None:
         check_clusters(method)
-        members, terms = in_sample_order("clusters", clusters, x, weights, hints), Terms.of_mean(sample)
-        pixels = clustered_test(sample, terms, members, step_of(sample), grid, bandwidths, derivative_order)
-        return replace(pixels.field(sample, grid, bandwidths, roughness), tails=None)
+        members = in_sample_order("clusters", clusters, x, weights, hints)
+        terms, step = Terms.of_mean(sample), step_of(sample)
+        pixels = clustered_test(sample, terms, members, step, grid, bandwidths, derivative_order)
+        return pixels.field(sample, grid, bandwidths, roughness, cautious=False)
     test = published_test if method == "published" else calibrated_test
     pixels = test(sample, grid, bandwidths, derivative_order, bins)
     return pixels.field(sample, grid, bandwidths, roughness)

@@ -19,10 +19,10 @@ from jaxsizer.kernels._core._sample import (
     like_levels,
 )
 from jaxsizer.kernels._inference._clustered_ranks import with_clusters
-from jaxsizer.kernels._inference._sandwich import check_clusters
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
 from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test, rank_tails
+from jaxsizer.kernels._inference._sandwich import check_clusters
 from jaxsizer.kernels._inference._slope_tests import published_test
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._smoothing._problem import QuantileFit

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import NoiseOption, Scope
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_sample, in_sample_order
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, in_sample_order
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
@@ -20,6 +20,7 @@ from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._pseudo_values import (
     CENTRE,
+    NEGLIGIBLE,
     dithered,
     pilot_quantile,
     pseudo_values,
@@ -27,14 +28,18 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
 
 
 class Gaps(NamedTuple):
-    """Pseudo-values whose mean curve is the gap."""
+    """Pseudo-values whose mean curve is the gap, in the order of x."""
 
-    sample: Sample
+    values: Array
+    centre: Array  # the median curve
     steady: Steady
     converged: Array
 
 
-def gap_values(sample: Sample, quantiles: ArrayLike) -> Gaps:
+def gap_values(
+    x: ArrayLike, y: ArrayLike, quantiles: ArrayLike, *, weights: ArrayLike, hints: Hints
+) -> Gaps:
+    sample = as_sample(x, y, weights, hints)
     levels = lax.stop_gradient(sample.vector("quantiles", quantiles))
     if levels.shape != (2,):
         raise ValueError(f"quantiles must be a lower and an upper level; got shape {levels.shape}")
@@ -44,25 +49,51 @@ def gap_values(sample: Sample, quantiles: ArrayLike) -> Gaps:
     found = lax.map(lambda tau: pseudo_values(rest, tau, rest), levels)
     variance = jnp.sum((levels * (1 - levels))[:, None] * found.sparsity**2, axis=0)
     variance -= 2 * levels[0] * (1 - levels[1]) * found.sparsity[0] * found.sparsity[1]
-    shares = jnp.sum(found.sparsity**2, axis=1) + 1e-30
-    freedom = 1 / jnp.sum((shares / jnp.sum(shares)) ** 2 / found.freedom)
+    shares = jnp.sum(found.sparsity**2, axis=1) + NEGLIGIBLE
+    freedom = 1 / jnp.sum((shares / jnp.sum(shares)) ** 2 / found.freedom)  # Satterthwaite's rule
     return Gaps(
-        sample=sample.with_y(jnp.where(sample.used, found.values[1] - found.values[0], 0)),
+        values=jnp.where(sample.used, found.values[1] - found.values[0], 0),
+        centre=centre.values,
         steady=Steady(variance, 0 * variance, freedom, 0 * freedom),
         converged=centre.converged & jnp.all(found.converged),
     )
 
 
-def as_gap_field(field: Field, quantiles: ArrayLike, converged: Array) -> Field:
-    """Finish a field of the mean of `gap_values`."""
+def as_gap_field(
+    field: Field, quantiles: ArrayLike, converged: Array, zero: ArrayLike = 0
+) -> Field:
+    """Finish a field of the mean of `gap_values`, in units in which no gap is `zero`."""
     levels = jnp.asarray(quantiles, field.grid.dtype)
     tail = jnp.minimum(levels[0], 1 - levels[1])
     return replace(
         field,
         tested=field.tested & (field.effective_size * tail >= TAIL_POINTS),
-        fit=jnp.maximum(jnp.asarray(field.fit), 0),
+        fit=jnp.maximum(jnp.asarray(field.fit), zero),
         converged=jnp.broadcast_to(converged, field.tested.shape),
     )
+
+
+def gap_field(
+    x: ArrayLike,
+    gaps: Gaps,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike,
+    *,
+    weights: ArrayLike,
+    clusters: Array | None,
+    bins: int | None,
+) -> Field:
+    """Test the gaps of independent rows or clusters. x must ascend."""
+    sample = as_sample(x, gaps.values, weights, PRESORTED)
+    grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    terms = Terms.of_mean(sample)
+    if clusters is None:
+        test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, bins)
+    else:
+        test = clustered_test(sample, terms, clusters, gaps.steady.step, grid, bandwidths, 1)
+    field = test.field(sample, grid, bandwidths, white_roughness(1), cautious=clusters is None)
+    return as_gap_field(field, quantiles, gaps.converged)
 
 
 @jax.jit(static_argnames=("noise", "bins"))
@@ -101,29 +132,24 @@ def spread_field(
     """
     if noise is not None and clusters is not None:
         raise ValueError("noise and clusters cannot go together")
-    gaps = gap_values(as_sample(x, y, weights, hints), quantiles)
-    sample = gaps.sample
-    grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    if noise is not None:
-        field: Field = time_series_field(
-            sample.y,
-            grid,
-            bandwidths,
-            times=sample.x,
-            weights=sample.weights,
-            noise=noise,
-            bins=bins,
-            hints=PRESORTED,
+    sample = as_sample(x, y, weights, hints)
+    gaps = gap_values(sample.x, sample.y, quantiles, weights=sample.weights, hints=PRESORTED)
+    if noise is None:
+        codes = (
+            None if clusters is None else in_sample_order("clusters", clusters, x, weights, hints)
         )
-        return as_gap_field(field, quantiles, gaps.converged)
-    terms = Terms.of_mean(sample)
-    if clusters is None:
-        test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, bins)
-    else:
-        members = in_sample_order("clusters", clusters, x, weights, hints)
-        test = clustered_test(sample, terms, members, gaps.steady.step, grid, bandwidths, 1)
-    field = test.field(sample, grid, bandwidths, white_roughness(1))
-    if clusters is not None: field = replace(field, tails=None)
+        pixels = grid, bandwidths, quantiles
+        return gap_field(sample.x, gaps, *pixels, weights=sample.weights, clusters=codes, bins=bins)
+    field = time_series_field(
+        gaps.values,
+        grid,
+        bandwidths,
+        times=sample.x,
+        weights=sample.weights,
+        noise=noise,
+        bins=bins,
+        hints=PRESORTED,
+    )
     return as_gap_field(field, quantiles, gaps.converged)
 
 

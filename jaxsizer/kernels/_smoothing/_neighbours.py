@@ -56,7 +56,8 @@ def near_fit(sample: Sample) -> NearFit:
         offset = places[near] - places[run]
         offset = divide(offset, jnp.max(jnp.abs(offset)))
         unit = jnp.ones_like(x[0])
-        basis = orthogonal_basis(Window(0 * unit, unit, offset, kernel, {"weight": totals[near]}), 2)
+        window = Window(0 * unit, unit, offset, kernel, {"weight": totals[near]})
+        basis = orthogonal_basis(window, 2)
         terms = zip(basis.values, basis.derivatives, basis.norms, strict=True)
         shares = kernel * sum(p * divide(here[0], norm, basis.defined) for p, here, norm in terms)
         # Where ties are so large that the others count for nothing, the fit is the tie's mean.

@@ -29,8 +29,9 @@ _AGREEING = 2.5  # standard errors, within which a wider fit must stay of every 
 # By degree: n × h × the variance of a Gaussian local fit, and the factor of its root at an end.
 _VARIANCES, _AT_AN_END = {1: 0.282, 2: 0.476}, {1: 2.5, 2: 3.0}
 _TOLERANCE = 0.2  # of the solver's rounded corner, so far below a standard error
-_CLIPPED = 4.0  # times their geometric mean, beyond which residuals count no more in a scale
+_CLIPPED = 4.0  # times their typical size, beyond which residuals count no more in a scale
 _HALL_SHEATHER = 1.5 * 1.96**2  # their (1988) rule for the box of a 95% interval
+NEGLIGIBLE = 1e-30  # keeps ratios of sizes of 0 finite, in float32 too
 _LARGEST_BOX = 0.9  # of the tail beyond the quantile, on each side
 
 
@@ -124,7 +125,8 @@ def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Arra
     each = jnp.where(steps == reach[None], lengths / spans[None], jnp.inf)
     widths = spans * jnp.minimum(both, 2 * jnp.min(each, axis=0))  # a gap on one side is no reach
     others = ties.run[rows][:, None] + jnp.asarray([[-2, -1, 1, 2]], ties.run.dtype)
-    apart = jnp.abs(jnp.zeros_like(x).at[ties.run].set(x).at[others].get(mode="clip") - x[rows, None])
+    places = jnp.zeros_like(x).at[ties.run].set(x)
+    apart = jnp.abs(places.at[others].get(mode="clip") - x[rows, None])
     apart = jnp.where((others >= 0) & (others <= ties.run[-1]), apart, jnp.inf)
     needed = jnp.sort(apart, axis=1)[:, degree - 1]
     return jnp.maximum(widths, jnp.where(jnp.isfinite(needed), needed / 2, 1)[None])
@@ -136,8 +138,9 @@ def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
     both = jnp.concatenate([sample.x, rows.x])
     pilot = pilot_quantile(sample, tau, both, REMAINDER)
     residuals, curve = sample.y - pilot.values[:n], pilot.values[n:]
-    sizes = jnp.abs(residuals) + 1e-30
-    typical = jnp.exp(wide_average(sample, jnp.log(sizes), span, sample.x))
+    sizes = jnp.abs(residuals) + NEGLIGIBLE
+    # A mean of roots is finite in Cauchy noise, and unlike one of logarithms it survives many ties.
+    typical = wide_average(sample, jnp.sqrt(sizes), span, sample.x) ** 2
     scales = wide_average(sample, jnp.minimum(sizes, _CLIPPED * typical), span, both)
 
     count, z = jnp.sum(sample.used, dtype=tau.dtype), ndtri(tau)
@@ -149,4 +152,6 @@ def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
     box, inside = jnp.diff(ordered[ends.astype(jnp.int32)])[0], ends[1] - ends[0]
     sparsity = scales[n:] * box * divide(count, inside)
     values = curve + sparsity * (tau - (rows.y < curve))
+    # The box's length has a relative variance of 1 / inside, and its square four times that. The
+    # 3 keeps Student's t from Cauchy's tails where the box holds a point or two.
     return PseudoValues(values, sparsity, inside / 2 + 3, pilot.converged)

@@ -1,0 +1,89 @@
+"""Read `groups=` and `clusters=`: a label for each row."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxsizer.adapters._inputs._checked import Inputs, Labels, label_of, look_up
+from jaxsizer.adapters._inputs._columns import is_pandas
+from jaxsizer.adapters._inputs._limits import check_values
+from jaxsizer.kernels._internal import FEWEST_CLUSTERS, check_clusters
+from jaxsizer.results import MissingDataWarning
+from jaxsizer.results._units import counted
+from jaxsizer.results._warnings import warn
+
+
+def by_row(name: str, value: Any, data: Any, inputs: Inputs) -> Any:
+    """Return a column that has an entry for each row of the inputs, in their order."""
+    column, n = look_up(name, value, data), len(inputs.x)
+    check_values(name, column)
+    if np.shape(column) != (n,):
+        raise ValueError(
+            f"{name} must name a column, or hold one entry for each of the {n} rows; got shape "
+            f"{np.shape(column)}"
+        )
+    indexed = inputs.index is not None and is_pandas(column, "Series")
+    if indexed and not column.index.equals(inputs.index):
+        raise ValueError(
+            f"the pandas indexes of {inputs.roles.y} and {name} disagree; align them, or pass "
+            ".to_numpy() to pair the rows by position"
+        )
+    return column
+
+
+def without_rows(inputs: Inputs, rows: Any, cause: str) -> Inputs:
+    """Leave out the used ones among these rows, with a warning and a note."""
+    if not (lacking := inputs.used & rows).any():
+        return inputs
+    count = counted(lacking.any(axis=0).sum(), "row")
+    warn(f"left out {count}, for {cause}", MissingDataWarning)
+    return inputs.without(lacking, f"{count} with {cause} left out")
+
+
+def read_labels(name: str, value: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Labels]:
+    """Return the inputs without the rows that lack a label. `name` is "groups" or "clusters"."""
+    import pandas as pd
+
+    column, noun = by_row(name, value, data, inputs), name.removesuffix("s")
+    if not isinstance(column, np.ndarray) and not is_pandas(
+        column, "Series", "Index", "Categorical"
+    ):
+        column = np.asarray(column) if hasattr(column, "devices") else list(column)  # JAX's, or not
+    values = pd.Series(column)
+    inputs = without_rows(inputs, values.isna().to_numpy(), f"a missing {noun}")
+    used, codes = inputs.used.any(axis=0), np.full(len(values), -1)
+    try:
+        codes[used], labels = pd.factorize(values[used], sort=True)
+    except TypeError:
+        raise ValueError(f"{name} must hold labels of one kind, such as names or numbers") from None
+    return inputs, Labels(label_of(value) or noun, tuple(map(plain_label, labels)), codes)
+
+
+def read_clusters(value: Any, data: Any, inputs: Inputs, method: str = "calibrated") -> Inputs:
+    if value is None:
+        return inputs
+    check_clusters(method)
+    inputs, clusters = read_labels("clusters", value, data, inputs)
+    inputs = replace(inputs, clusters=clusters)
+    for index, count in enumerate(np.ravel(count_clusters(inputs))):
+        if count < FEWEST_CLUSTERS:
+            cause = f"{FEWEST_CLUSTERS} are needed, and about 30 for a sure error rate"
+            inputs.give_up(index, f"clusters has {counted(count, 'label')}; {cause}")
+    return inputs
+
+
+def count_clusters(inputs: Inputs) -> Any:
+    """Return how many clusters each series has, or None without clusters."""
+    if inputs.clusters is None:
+        return None
+    return inputs.per_series([len(np.unique(inputs.clusters.codes[used])) for used in inputs.used])
+
+
+def plain_label(label: Any) -> Any:
+    """Return a label as a value that can be saved: a number, a date, a duration or text."""
+    import pandas as pd
+
+    label = label.item() if isinstance(label, np.generic) else label
+    savable = isinstance(label, int | float | str | pd.Timestamp | pd.Timedelta)
+    return label if savable else str(label)

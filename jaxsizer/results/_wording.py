@@ -1,0 +1,95 @@
+"""What each kind of map calls itself and its two colours."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxsizer.results._data import Panel
+from jaxsizer.results._units import counted
+
+if TYPE_CHECKING:
+    from jaxsizer.results._sizer_map import SizerMap
+
+
+class Wording(NamedTuple):
+    """Each pair is for the state −1, then for 1. A verb may name the {reference} and the {group}."""
+
+    verbs: tuple[str, str]
+    nouns: tuple[str, str]
+    legend: tuple[str, str]
+    nothing: str
+
+
+SLOPE = Wording(("falls", "rises"), ("a fall", "a rise"), ("falling", "rising"), "no rise or fall")
+_BENDS = ("bends down", "bends up")
+CURVATURE = Wording(_BENDS, ("a bend down", "a bend up"), _BENDS, "no bend")
+_SPREAD = Wording(
+    verbs=("narrows", "widens"),
+    nouns=("a narrowing", "a widening"),
+    legend=("narrowing", "widening"),
+    nothing="no widening or narrowing",
+)
+_LEVELS = Wording(
+    verbs=("{group} lies below {reference}", "{group} lies above {reference}"),
+    nouns=("{group} below", "{group} above"),
+    legend=("below the reference", "above the reference"),
+    nothing="no difference",
+)
+_SLOPES = Wording(
+    verbs=("{group} rises more slowly than {reference}", "{group} rises faster than {reference}"),
+    nouns=("{group} rising more slowly", "{group} rising faster"),
+    legend=("rising more slowly", "rising faster"),
+    nothing="no difference in slope",
+)
+
+
+def wording(result: "SizerMap", panel: Panel) -> Wording:
+    if result.comparison is None:
+        plain = CURVATURE if result.derivative_order == 2 else SLOPE
+        return _SPREAD if result.target == "spread" else plain
+    words = _SLOPES if result.derivative_order else _LEVELS
+    reference, group = result.comparison.sides(panel)
+
+    def named(pair: tuple[str, str]) -> tuple[str, str]:
+        down, up = (text.format(reference=reference, group=group) for text in pair)
+        return down, up
+
+    return words._replace(verbs=named(words.verbs), nouns=named(words.nouns))
+
+
+def title(result: "SizerMap", panel: Panel) -> str:
+    if result.comparison is not None:
+        reference, group = result.comparison.sides(panel)
+        return panel._replace(series=f"{group} against {reference}").title
+    if result.spread_levels is not None:
+        return panel.named("quantile {1:g} less {0:g}".format(*result.spread_levels))
+    return result.target if result.target in ("density", "hazard") else panel.title
+
+
+def heading(result: "SizerMap") -> str:
+    """Say what is mapped, of how much data, and what `alpha` covers."""
+    data, covered = result.data, f"each {result.simultaneous}"
+    subject = data.describe(result.n_used)
+    if result.target == "density":
+        subject = f"the density of {data.x_label}: {counted(result.n_used, 'point')}"
+    elif result.target == "hazard":
+        subject = (
+            f"the hazard against {data.x_label}: {counted(result.n_used, 'subject')}, "
+            f"{counted(int(np.nansum(data.y)), 'event')}"
+        )
+    elif result.target == "spread":
+        subject = f"the spread of {subject}"
+    elif result.comparison is not None:
+        count = np.count_nonzero(~np.isnan(np.atleast_2d(data.y)).all(axis=0))
+        subject = (
+            f"the difference by {result.comparison.by} in {'the slope of ' * result.derivative_order}"
+            f"{data.y_label} against {data.x_label}: {counted(int(count), 'point')}"
+        )
+        if data.series and result.simultaneous == "map":
+            covered = "all the comparisons together"
+    if result.simultaneous == "modes":
+        covered = "a false extra mode"
+    return (
+        f"SiZer map of {'the curvature of ' * (result.derivative_order == 2)}{subject}, "
+        f"{result.method}, alpha {result.alpha:g} for {covered}"
+    )
