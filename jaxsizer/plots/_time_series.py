@@ -11,6 +11,7 @@ from jaxsizer.plots._maps import MapLook, draw_map
 from jaxsizer.plots._palettes import palette_colours, state_patches
 from jaxsizer.results import Autocovariance, PilotMaps
 from jaxsizer.results._units import write_length
+from jaxsizer.results._wording import SLOPE
 
 _FAINT = "0.75"
 
@@ -76,6 +77,9 @@ def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
             axes.tick_params(labelbottom=False, labelleft=column == 0)
             axes.set_ylabel(label if column == 0 else "", **PLAIN)
     figure.legend(
-        handles=state_patches(colours, 1), loc="outside lower center", ncols=4, frameon=False
+        handles=state_patches(colours, SLOPE.legend),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
     )
     return figure

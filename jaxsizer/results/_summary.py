@@ -73,10 +73,11 @@ class _Writer:
         result, modes = self.result, find_modes(self.result)
 
         def sentence(mode: Mode) -> str:
+            width = write_length(result.bandwidths[mode.row])
             return (
                 f"{'a mode' if mode.p_value <= result.alpha else 'a near miss: a mode'} near "
-                f"{self._place(mode.location)}; bandwidth "
-                f"{write_length(result.bandwidths[mode.row])}, {write_p(mode.p_value, result.alpha)}"
+                f"{self._place(mode.location)}; bandwidth {width}, "
+                f"{write_p(mode.p_value, result.alpha)}"
             )
 
         count = sum(mode.p_value <= result.alpha for mode in modes)
@@ -145,8 +146,9 @@ def _remarks(result: "SizerMap") -> list[str]:
         remarks.append(f"{LACKING.capitalize()}.")
     elif (np.abs(result.state) == 1).any() and result.simultaneous != "modes":
         remarks.append(
-            f"A {'rate' if result.derivative_order else 'difference'} is the smooth's mean over its "
-            f"stretch, with a {100 * (1 - result.alpha):g}% interval that holds for the whole map."
+            f"A {'rate' if result.derivative_order else 'difference'} is the smooth's mean over "
+            f"its stretch, with a {100 * (1 - result.alpha):g}% interval that holds for the whole "
+            "map."
         )
         if result.comparison is not None and result.derivative_order:
             remarks.append("To rise faster is also to fall more slowly.")

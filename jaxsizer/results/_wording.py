@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Wording(NamedTuple):
-    """Each pair is for the state −1, then for 1. A verb may name the {reference} and the {group}."""
+    """Each pair is for the state −1, then for 1. It may name the {reference} and the {group}."""
 
     verbs: tuple[str, str]
     nouns: tuple[str, str]
@@ -82,8 +82,9 @@ def heading(result: "SizerMap") -> str:
     elif result.comparison is not None:
         count = np.count_nonzero(~np.isnan(np.atleast_2d(data.y)).all(axis=0))
         subject = (
-            f"the difference by {result.comparison.by} in {'the slope of ' * result.derivative_order}"
-            f"{data.y_label} against {data.x_label}: {counted(int(count), 'point')}"
+            f"the difference by {result.comparison.by} in "
+            f"{'the slope of ' * result.derivative_order}{data.y_label} against {data.x_label}: "
+            f"{counted(int(count), 'point')}"
         )
         if data.series and result.simultaneous == "map":
             covered = "all the comparisons together"

@@ -222,7 +222,7 @@ def flat_density(n=300, order=1):
     tilt = 0.35 * (300 / n) ** 0.5
     signals = {"tilted": flat(lambda x: x + tilt * x * (1 - x))}
     if order == 2:
-        signals = {"arched": flat(lambda x: x + 2 * tilt * x * (1 - x) * (1 - 2 * x))}
+        signals = {"arched": flat(lambda x: x + 1.2 * tilt * x * (1 - x) * (1 - 2 * x))}
     return Study(f"{'slope' if order == 1 else 'curvature'}, n = {n}", p_value, nulls, signals)
 
 

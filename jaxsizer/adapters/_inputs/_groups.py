@@ -54,7 +54,7 @@ def groupable(function: Callable[Arguments, Out]) -> Groupable[Arguments, Out]:
 def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
     data = arguments.pop("data", None)
     columns = {name: look_up(name, arguments.get(name), data) for name in _BY_ROW}
-    if isinstance(entry := arguments.get("entry"), str) or np.ndim(entry):
+    if isinstance(entry := arguments.get("entry", 0), str) or np.ndim(entry):
         columns["entry"] = look_up("entry", entry, data)
     names, members, count = _members(by, data, columns)
     if arguments.get("covariates") is not None:

@@ -52,9 +52,9 @@ def read_labels(name: str, value: Any, data: Any, inputs: Inputs) -> tuple[Input
         column = np.asarray(column) if hasattr(column, "devices") else list(column)  # JAX's, or not
     values = pd.Series(column)
     inputs = without_rows(inputs, values.isna().to_numpy(), f"a missing {noun}")
-    used, codes = inputs.used.any(axis=0), np.full(len(values), -1)
+    used, codes = np.flatnonzero(inputs.used.any(axis=0)), np.full(len(values), -1)
     try:
-        codes[used], labels = pd.factorize(values[used], sort=True)
+        codes[used], labels = pd.factorize(values.iloc[used], sort=True)
     except TypeError:
         raise ValueError(f"{name} must hold labels of one kind, such as names or numbers") from None
     return inputs, Labels(label_of(value) or noun, tuple(map(plain_label, labels)), codes)

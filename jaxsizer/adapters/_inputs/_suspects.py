@@ -90,8 +90,9 @@ def without_copies(inputs: Inputs, whole_only: bool = False) -> Inputs:
     if not copies.any():
         return inputs
     warn(
-        f"{copies.sum():,} of the {inputs.used.sum():,} rows repeat the {inputs.roles.joined('and')} "
-        "of another, far more than chance explains; a copy is no new evidence, so they do not count",
+        f"{copies.sum():,} of the {inputs.used.sum():,} rows repeat the "
+        f"{inputs.roles.joined('and')} of another, far more than chance explains; a copy is no new "
+        "evidence, so they do not count",
         SuspectDataWarning,
     )
     return inputs.without(copies, f"{counted(copies.sum(), 'repeated row')} left out")

@@ -25,7 +25,7 @@ _FEWEST_ROWS = 5  # in a group, as in any map
 _MOST_GROUPS = 100  # more are surely a column of measurements, or of clusters
 
 
-class _Compared(NamedTuple):
+class _Difference(NamedTuple):
     arrays: SeriesMap
     curves: Floats
     check: kernels.DependenceCheck | None
@@ -152,7 +152,7 @@ def _by_comparison(inputs: Inputs, labels: Labels, others: list[int], base: int 
     return inputs
 
 
-def _compare(builder: MapBuilder, index: int, member: Any) -> _Compared:
+def _compare(builder: MapBuilder, index: int, member: Any) -> _Difference:
     runner, inputs, pixels = builder.runner, builder.inputs, builder.pixels
     series = runner.series(inputs, index, settle_ties=True)
     with builder.announcing(series):
@@ -174,4 +174,4 @@ def _compare(builder: MapBuilder, index: int, member: Any) -> _Compared:
         check = clearest_of([check_dependence(inputs, index, side) for side in sides])
     curves = series.centre + series.scale * field.curves.astype(np.float64)
     arrays = builder.finish(replace(field, curves=None), series._replace(centre=0.0))
-    return _Compared(arrays, curves, check)
+    return _Difference(arrays, curves, check)

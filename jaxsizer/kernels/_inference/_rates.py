@@ -42,7 +42,11 @@ class Room(NamedTuple):
     coefficients: Array  # last axes: degree, power up to 2
     norms: Array  # ∫ K p² × room
     defined: Array
-    squares: Array | None = None  # ∫ K²p² × room for the top degree, if the room may be skewed
+    squares: Array | None = None  # ∫ K²p² × room for the top degree, if the scores are skewed
+
+    def times(self, factor: Array) -> "Room":
+        squares = None if self.squares is None else self.squares * factor
+        return self._replace(norms=self.norms * factor, squares=squares)
 
 
 class RateTest(NamedTuple):
@@ -114,7 +118,7 @@ def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> Rate
     if room.squares is not None:
         rate = divide(points.sums[..., 0], room.norms[..., 0])
         expected = rate * divide(points.sums[..., 0], points.size) * room.squares
-        variance = MIX(variance, expected)
+        variance = (variance + 2 * expected) / 3
     noise = root(variance)
     widths = bandwidths[:, None]
     near = points.sums[..., 2] < FARTHEST**2 * points.sums[..., 0]
@@ -130,6 +134,3 @@ def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> Rate
         effective_size=points.size,
         tested=tested,
     )
-
-
-MIX = lambda o, e: (o + 2 * e) / 3

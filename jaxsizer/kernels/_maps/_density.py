@@ -63,8 +63,7 @@ def density_field(
     points = sum_points(sample, shares, rounding, grid, bandwidths, order, bins)
 
     def test(room: Room) -> RateTest:
-        room = room._replace(norms=room.norms * jnp.sum(shares))
-        return rate_test(points, room, bandwidths, order)
+        return rate_test(points, room.times(jnp.sum(shares)), bandwidths, order)
 
     if bounds is None:
         return test(_whole_line(grid, bandwidths, order)).field(grid, bandwidths, order, None)
@@ -89,10 +88,12 @@ def _whole_line(grid: Array, bandwidths: Array, order: int) -> Room:
     shape, count = (len(bandwidths), len(grid)), order + 1
     hermite = jnp.asarray([[1, 0, 0], [0, 1, 0], [-1, 0, 1]], grid.dtype)[:count]
     norms = math.sqrt(2 * math.pi) * jnp.asarray([1, 1, 2], grid.dtype)[:count]
+    widths = jnp.broadcast_to(bandwidths[:, None], shape)
     return Room(
         coefficients=jnp.broadcast_to(hermite, (*shape, count, 3)),
-        norms=jnp.broadcast_to(bandwidths[:, None, None] * norms[None, None], (*shape, count)),
+        norms=widths[..., None] * norms[None, None],
         defined=jnp.ones(shape, bool),
+        squares=None if order == 1 else 0.75 * math.sqrt(math.pi) * widths,
     )
 
 
@@ -104,7 +105,8 @@ def _between(ends: Array, grid: Array, bandwidths: Array, order: int) -> Room:
         low, high = (jnp.clip(ends[i] - location, -reach, reach) for i in (0, 1))
         offset = (low + (high - low) * nodes) / bandwidth
         room = {"weight": (high - low) * shares}
-        return room_in(Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), room), order)
+        window = Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), room)
+        return room_in(window, order, skewed=order == 2)
 
     return over_pixels(pixel, _NODES, grid, bandwidths)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
 from jaxsizer.kernels._inference._sandwich import Steady, Terms, clustered_test, independent_test
 from jaxsizer.kernels._maps._series_field import time_series_field
+from jaxsizer.kernels._maps._series_noise import TimeSeriesField
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._pseudo_values import (
     CENTRE,
@@ -25,6 +26,9 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
     pilot_quantile,
     pseudo_values,
 )
+
+Levels = ArrayLike | tuple[float, float]
+QUARTILES = 0.25, 0.75
 
 
 class Gaps(NamedTuple):
@@ -37,10 +41,10 @@ class Gaps(NamedTuple):
 
 
 def gap_values(
-    x: ArrayLike, y: ArrayLike, quantiles: ArrayLike, *, weights: ArrayLike, hints: Hints
+    x: ArrayLike, y: ArrayLike, quantiles: Levels, *, weights: ArrayLike, hints: Hints
 ) -> Gaps:
     sample = as_sample(x, y, weights, hints)
-    levels = lax.stop_gradient(sample.vector("quantiles", quantiles))
+    levels = lax.stop_gradient(sample.vector("quantiles", jnp.asarray(quantiles)))
     if levels.shape != (2,):
         raise ValueError(f"quantiles must be a lower and an upper level; got shape {levels.shape}")
     sample = dithered(lax.stop_gradient(sample), step_of(sample))
@@ -59,12 +63,17 @@ def gap_values(
     )
 
 
-def as_gap_field(
-    field: Field, quantiles: ArrayLike, converged: Array, zero: ArrayLike = 0
-) -> Field:
+def as_gap_field(field: Field, quantiles: Levels, converged: Array, zero: ArrayLike = 0) -> Field:
     """Finish a field of the mean of `gap_values`, in units in which no gap is `zero`."""
     levels = jnp.asarray(quantiles, field.grid.dtype)
     tail = jnp.minimum(levels[0], 1 - levels[1])
+    if isinstance(field, TimeSeriesField):
+        inner: dict[str, Any] = {
+            name: as_gap_field(part, quantiles, converged, zero)
+            for name in ("independent", "families")
+            if (part := getattr(field, name)) is not None
+        }
+        field = replace(field, **inner)
     return replace(
         field,
         tested=field.tested & (field.effective_size * tail >= TAIL_POINTS),
@@ -78,7 +87,7 @@ def gap_field(
     gaps: Gaps,
     grid: ArrayLike,
     bandwidths: ArrayLike,
-    quantiles: ArrayLike,
+    quantiles: Levels,
     *,
     weights: ArrayLike,
     clusters: Array | None,
@@ -102,7 +111,7 @@ def spread_field(
     y: ArrayLike,
     grid: ArrayLike,
     bandwidths: ArrayLike,
-    quantiles: ArrayLike = (0.25, 0.75),
+    quantiles: Levels = QUARTILES,
     *,
     weights: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
@@ -159,7 +168,7 @@ def spread_map(
     y: ArrayLike,
     grid: ArrayLike,
     bandwidths: ArrayLike,
-    quantiles: ArrayLike = (0.25, 0.75),
+    quantiles: Levels = QUARTILES,
     *,
     weights: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
