@@ -3,7 +3,8 @@
 The room is length for a density, and time at risk for a hazard. With dᵢ = (xᵢ − x) / h, let p be
 the polynomial of the derivative's degree that is orthogonal to all lower ones under kernel × room.
 Then sᵢ = wᵢK(dᵢ)p(dᵢ) has mean 0 if that derivative is 0, and the statistic is Σ sᵢ / √Σ sᵢ². It
-cannot exceed the root of the number of points, so its tails are safe on very few.
+cannot exceed the root of the number of points, so its tails are safe on very few. Where the sᵢ are
+skewed, as for a hazard or a curvature, `rate_test` mends the denominator.
 """
 
 import math
@@ -42,7 +43,7 @@ class Room(NamedTuple):
     coefficients: Array  # last axes: degree, power up to 2
     norms: Array  # ∫ K p² × room
     defined: Array
-    squares: Array | None = None  # ∫ K²p² × room for the top degree, if the scores are skewed
+    squares: Array | None = None  # last axis: ∫ K²p × room and ∫ K²p² × room, if sᵢ are skewed
 
     def times(self, factor: Array) -> "Room":
         squares = None if self.squares is None else self.squares * factor
@@ -57,8 +58,10 @@ class RateTest(NamedTuple):
     effective_size: Array
     tested: Array
 
-    def field(self, grid: Array, bandwidths: Array, order: int, extent: Array | None) -> Field:
-        bend = _BEND / largest_size(self.effective_size, self.tested)
+    def field(
+        self, grid: Array, bandwidths: Array, order: int, extent: Array | None, skewed: bool
+    ) -> Field:
+        bend = (0 if skewed else _BEND) / largest_size(self.effective_size, self.tested)
         return Field(
             grid=grid,
             bandwidths=bandwidths,
@@ -98,7 +101,9 @@ def room_in(window: Window, order: int, skewed: bool = False) -> Room:
     """Describe a window whose "weight" column is the room."""
     basis = orthogonal_basis(window, order)
     factorials = jnp.asarray([[1, 1, 2]], window.offset.dtype)
-    squares = window.total("weight", (window.kernel * basis.values[order]) ** 2) if skewed else None
+    top, squares = basis.values[order], None
+    if skewed:
+        squares = jnp.stack([window.total("weight", window.kernel**2 * top**k) for k in (1, 2)])
     coefficients = jnp.stack(basis.derivatives) / factorials
     return Room(coefficients, jnp.stack(basis.norms), basis.defined, squares)
 
@@ -106,9 +111,9 @@ def room_in(window: Window, order: int, skewed: bool = False) -> Room:
 def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> RateTest:
     """Fit a local polynomial to the rate by least squares, and test its top derivative.
 
-    If the room is skewed, so are the sᵢ. Over their own Σ sᵢ² the statistic then has a long tail
-    on one side, and over the expected sum it has one half as long on the other. A third of the
-    first and two thirds of the second cancel both, as a likelihood ratio would.
+    If the sᵢ are skewed, the statistic has a long tail on one side when it is over their own Σ sᵢ²,
+    and one half as long on the other side when it is over the expected sum. A third of the first
+    and two thirds of the second cancel both, as a likelihood ratio would.
     """
     scores = jnp.sum(room.coefficients * points.sums[..., None, :], axis=-1)
     top, powers = room.coefficients[..., order, :], range(order + 1)
@@ -116,8 +121,10 @@ def rate_test(points: Points, room: Room, bandwidths: Array, order: int) -> Rate
         sum(top[..., j] * top[..., k] * points.squares[..., j + k] for j in powers for k in powers)
     )
     if room.squares is not None:
-        rate = divide(points.sums[..., 0], room.norms[..., 0])
-        expected = rate * divide(points.sums[..., 0], points.size) * room.squares
+        # The rate is taken from the part of Σ wK that is uncorrelated with the score.
+        total, square = points.sums[..., 0], room.squares[..., 1]
+        rest = jnp.maximum(total - divide(room.squares[..., 0], square) * scores[..., order], 0)
+        expected = divide(rest, room.norms[..., 0]) * divide(total, points.size) * square
         variance = (variance + 2 * expected) / 3
     noise = root(variance)
     widths = bandwidths[:, None]

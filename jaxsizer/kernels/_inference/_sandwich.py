@@ -185,13 +185,14 @@ def cluster_variance(
 ) -> tuple[Array, Array, Array]:
     """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds.
 
-    Each cluster's total is enlarged by its share of the fit, as a jackknife would.
+    Each cluster's total is enlarged for its share of the fit. For a level, that makes the variance
+    unbiased (Bell and McCaffrey, 2002). A line takes more, so it is done twice, as in a jackknife.
     """
     reach = jnp.abs(fit.shape * window.columns["loading"])
     totals = jax.ops.segment_sum(jnp.stack([fit.shape * errors, reach], 1), clusters, len(clusters))
     shares = divide(totals[:, 1] ** 2, jnp.sum(totals[:, 1] ** 2))
     count = divide(1, jnp.sum(shares**2))
-    variance = jnp.sum(divide(totals[:, 0] ** 2, (1 - shares) ** 2))
+    variance = jnp.sum(divide(totals[:, 0] ** 2, (1 - shares) ** min(len(fit.coefficients), 2)))
     return variance, count - 1, count >= FEWEST_CLUSTERS
 
 

@@ -91,6 +91,14 @@ class _Pairing(NamedTuple):
         keep = self.sample.used & (self.member == member)
         return packed(self.sample.x, values, self.sample.weights, keep)
 
+    def overlaps(self, grid: Array) -> Array:
+        """Mark the locations that lie within the range of both groups."""
+        sides = self.sample.used[None] & jnp.stack([self.member, ~self.member])
+        x = jnp.broadcast_to(self.sample.x, sides.shape)
+        first = jnp.max(jnp.min(x, axis=1, where=sides, initial=jnp.inf))
+        last = jnp.min(jnp.max(x, axis=1, where=sides, initial=-jnp.inf))
+        return (grid >= first) & (grid <= last)
+
     def own_side(self, by_side: Array) -> Array:
         """Pick each row's entry from an array with a first axis of the two sides."""
         return jnp.where(self.member, by_side[1], by_side[0])
@@ -126,8 +134,8 @@ def compare_field(
 
     A parabola through each point's nearest neighbours is taken out of y, and out of the group's
     indicator g. The difference is then the local regression of ỹ on g̃ (Robinson, 1988), so a curve
-    that both share drops out, wherever their x lie. For a quantile, pseudo-values take the place of
-    y, and gradients are zero.
+    that both share drops out, wherever their x lie. Only locations within the range of both groups
+    are tested. For a quantile, pseudo-values take the place of y, and gradients are zero.
 
     Args:
         x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
@@ -151,9 +159,8 @@ def compare_field(
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     member = in_sample_order("group", group, x, weights, hints) != 0
     members = None if clusters is None else in_sample_order("clusters", clusters, x, weights, hints)
-    step = step_of(sample)
     if quantiles is not None:
-        sample = dithered(lax.stop_gradient(sample), step)
+        sample = dithered(lax.stop_gradient(sample))
     near = near_fit(sample)
     contrast = near.residuals(member.astype(sample.y.dtype))
     contrast = jnp.where(jnp.abs(contrast) > _LEAST_CONTRAST, contrast, 0)
@@ -166,6 +173,7 @@ def compare_field(
         else:
             step = compared.steady.step
             test = clustered_test(rows, terms, members, step, grid, bandwidths, order)
+        test = test._replace(tested=test.tested & pairing.overlaps(grid)[None])
 
         def own_curve(side: Array) -> Array:
             return smooth(pairing.side(compared.values, side), grid, bandwidths, 1, bins=bins).fit
@@ -174,7 +182,7 @@ def compare_field(
         return test, smooths, jnp.broadcast_to(compared.converged, test.tested.shape)
 
     if quantiles is None:
-        test, smooths, converged = tested(_means(pairing, step))
+        test, smooths, converged = tested(_means(pairing, step_of(sample)))
     else:
         levels = lax.stop_gradient(sample.vector("quantiles", quantiles))
         test, smooths, converged = lax.map(tested, _quantiles(pairing, levels))

@@ -41,8 +41,9 @@ def density_field(
     """Estimate and test the slope or the curvature of a density at every pixel.
 
     With dᵢ = (xᵢ − x) / h and sᵢ = wᵢ dᵢ exp(−dᵢ² / 2), the slope's statistic is Σ sᵢ / √Σ sᵢ². For
-    the curvature, dᵢ² − 1 takes the place of dᵢ. Near a bound, each is centred as a flat density
-    would centre it. Rounded x are not tested at bandwidths below their step.
+    the curvature, dᵢ² − 1 takes the place of dᵢ, and two thirds of Σ sᵢ² give way to its expected
+    value. Near a bound, each is centred as a flat density would centre it. Rounded x are not tested
+    at bandwidths below their step.
 
     Args:
         x, grid, bandwidths, weights, bins, hints: As for `local_mean`.
@@ -66,7 +67,8 @@ def density_field(
         return rate_test(points, room.times(jnp.sum(shares)), bandwidths, order)
 
     if bounds is None:
-        return test(_whole_line(grid, bandwidths, order)).field(grid, bandwidths, order, None)
+        whole = test(_whole_line(grid, bandwidths, order))
+        return whole.field(grid, bandwidths, order, None, skewed=order == 2)
     ends = lax.stop_gradient(sample.vector("bounds", bounds))
     if ends.shape != (2,):
         raise ValueError(f"bounds must be a lower and an upper one; got shape {ends.shape}")
@@ -80,7 +82,8 @@ def density_field(
     weakest = jnp.clip(0, jnp.min(tests.statistic, axis=0), jnp.max(tests.statistic, axis=0))
     tested = stated.tested & (grid[None] >= ends[0]) & (grid[None] <= ends[1])
     extent = jnp.minimum(ends[1] - ends[0], _FARTHEST_BOUND * sample.extent)
-    return stated._replace(statistic=weakest, tested=tested).field(grid, bandwidths, order, extent)
+    stated = stated._replace(statistic=weakest, tested=tested)
+    return stated.field(grid, bandwidths, order, extent, skewed=order == 2)
 
 
 def _whole_line(grid: Array, bandwidths: Array, order: int) -> Room:
@@ -88,12 +91,13 @@ def _whole_line(grid: Array, bandwidths: Array, order: int) -> Room:
     shape, count = (len(bandwidths), len(grid)), order + 1
     hermite = jnp.asarray([[1, 0, 0], [0, 1, 0], [-1, 0, 1]], grid.dtype)[:count]
     norms = math.sqrt(2 * math.pi) * jnp.asarray([1, 1, 2], grid.dtype)[:count]
+    squares = math.sqrt(math.pi) * jnp.asarray([-0.5, 0.75], grid.dtype)  # of the parabola
     widths = jnp.broadcast_to(bandwidths[:, None], shape)
     return Room(
         coefficients=jnp.broadcast_to(hermite, (*shape, count, 3)),
         norms=widths[..., None] * norms[None, None],
         defined=jnp.ones(shape, bool),
-        squares=None if order == 1 else 0.75 * math.sqrt(math.pi) * widths,
+        squares=None if order == 1 else widths[..., None] * squares[None, None],
     )
 
 

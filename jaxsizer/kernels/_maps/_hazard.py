@@ -49,8 +49,9 @@ def hazard_field(
 
     The estimate is the local linear hazard of Nielsen and Tanggaard (2001). With dᵢ = (tᵢ − t) / h,
     and m the mean of d over the time at risk in the window, let sᵢ = wᵢ (dᵢ − m) exp(−dᵢ² / 2). The
-    statistic is Σ sᵢ / √Σ sᵢ² over the events. If the times are rounded, an event is spread over
-    the step before its time, and bandwidths below that step are not tested.
+    statistic is Σ sᵢ over the events, divided by the root of a third of Σ sᵢ² and two thirds of its
+    expected value. If the times are rounded, an event is spread over the step before its time, and
+    bandwidths below that step are not tested.
 
     Args:
         time: When each subject had the event or was censored, shape (n,).
@@ -90,7 +91,7 @@ def hazard_field(
     later = jnp.concatenate([grid + node * rounding.step for node in _GAUSS_NODES])
     both = sum_points(sample, shares * sample.y, rounding, later, bandwidths, 1, bins)
     points: Points = jax.tree.map(lambda v: (v[:, : len(grid)] + v[:, len(grid) :]) / 2, both)
-    return rate_test(points, room, bandwidths, 1).field(grid, bandwidths, 1, extent)
+    return rate_test(points, room, bandwidths, 1).field(grid, bandwidths, 1, extent, skewed=True)
 
 
 def _exposure(entry: Array, time: Array, weights: Array, cells: int) -> tuple[Sample, Array]:

@@ -18,7 +18,6 @@ from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
 from jaxsizer.kernels._inference._sandwich import Steady, Terms, clustered_test, independent_test
 from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._maps._series_noise import TimeSeriesField
-from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._pseudo_values import (
     CENTRE,
     NEGLIGIBLE,
@@ -47,7 +46,7 @@ def gap_values(
     levels = lax.stop_gradient(sample.vector("quantiles", jnp.asarray(quantiles)))
     if levels.shape != (2,):
         raise ValueError(f"quantiles must be a lower and an upper level; got shape {levels.shape}")
-    sample = dithered(lax.stop_gradient(sample), step_of(sample))
+    sample = dithered(lax.stop_gradient(sample))
     centre = pilot_quantile(sample, jnp.asarray(0.5, levels.dtype), sample.x, CENTRE)
     rest = sample.with_y(jnp.where(sample.used, sample.y - centre.values, 0))
     found = lax.map(lambda tau: pseudo_values(rest, tau, rest), levels)
