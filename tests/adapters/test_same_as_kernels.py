@@ -123,6 +123,30 @@ CASES = {
         lambda y: of_map(k.time_series_map(y, quantiles=0.5, autocovariance=GAMMA, **IN_STEPS).map),
         ITERATED,
     ),
+    "compare_sizer": (
+        Y,
+        lambda y: of_map(js.compare_sizer(X, y, STEPS % 2, **PIXELS)),
+        lambda y: of_map(k.compare_sizer(X, y, STEPS % 2, **PIXELS)),
+        EXACT,
+    ),
+    "spread_sizer": (
+        Y,
+        lambda y: of_map(js.spread_sizer(X, y, clusters=STEPS % 32, **PIXELS)),
+        lambda y: of_map(k.spread_sizer(X, y, clusters=np.arange(N) % 32, **PIXELS)),
+        ITERATED,
+    ),
+    "density_sizer": (
+        np.stack([X, X**2]),
+        lambda x: of_map(js.density_sizer(x, (0, 1), **PIXELS)),
+        lambda x: of_map(k.density_sizer(x, bounds=np.array([0, 1]), **PIXELS)),
+        EXACT,
+    ),
+    "hazard_sizer": (
+        Y > 6,
+        lambda event: of_map(js.hazard_sizer(X, event, -0.5, **PIXELS)),
+        lambda event: of_map(k.hazard_sizer(X, event, entry=-0.5, **PIXELS)),
+        ITERATED,
+    ),
     "pilot_sizer": (SERIES, public_pilots, pilots, EXACT),
     "autocovariance": (
         SERIES,

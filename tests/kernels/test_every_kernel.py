@@ -15,6 +15,7 @@ N = 96
 X, STEPS = np.linspace(-0.5, 0.5, N), np.arange(N, dtype=float)
 Y = np.sin(5 * X) + 0.5 * np.random.default_rng(2).standard_normal(N)
 GRID, WIDTHS = np.linspace(-0.4, 0.4, 5), np.array([0.1, 0.3])
+GROUP, CLUSTERS = np.arange(N) % 3 == 0, np.arange(N) % 24
 IN_STEPS = N * (GRID + 0.5), N * WIDTHS
 
 
@@ -59,9 +60,20 @@ CALLS = {
     "arma_autocovariance": lambda x, y: finite(k.arma_autocovariance(x[10:12], y[:3], n_lags=9)),
     "autocovariance": lambda x, y: converged(k.autocovariance(y), "values"),
     "calibrate": lambda x, y: finite(k.calibrate(field(x, y), rule="blocks").threshold),
+    "calibrate_modes": lambda x, y: finite(
+        k.calibrate_modes(k.density_field(y, 3 * GRID, 3 * WIDTHS)).threshold
+    ),
     "centile": lambda x, y: finite(k.centile(jnp.stack([x, x + 1]), np.array([0.2, 0.7]), y)),
     "confidence_band": lambda x, y: finite(k.confidence_band(x, y, jnp.sin(5 * x), 0.3).upper),
     "colour": lambda x, y: statistic(k.colour(field(x, y), k.Calibration(threshold=2))),
+    "compare_field": lambda x, y: statistic(k.compare_field(x, y, GROUP, GRID, WIDTHS, bins=16)),
+    "compare_map": lambda x, y: statistic(
+        k.compare_map(x, y + GROUP, GROUP, GRID, WIDTHS, 0.5, clusters=CLUSTERS)
+    ),
+    "density_field": lambda x, y: statistic(k.density_field(y, GRID, 3 * WIDTHS, bins=16)),
+    "density_map": lambda x, y: statistic(
+        k.density_map(x**3, GRID / 4, WIDTHS, bounds=np.array([-0.13, np.inf]), derivative_order=2)
+    ),
     "dependence_check": lambda x, y: verdict(
         k.dependence_check(jnp.arange(3 * N, dtype=x.dtype), jnp.repeat(y, 3))
     ),
@@ -72,6 +84,8 @@ CALLS = {
         k.fit_effects(x, y + x**3, seasons=8 * x, harmonics=2, covariates=jnp.cos(99 * x)).adjusted
     ),
     "functional_depth": lambda x, y: finite(k.functional_depth(y.reshape(8, -1))),
+    "hazard_field": lambda x, y: statistic(k.hazard_field(x, y < 1, GRID, WIDTHS, entry=-0.6)),
+    "hazard_map": lambda x, y: statistic(k.hazard_map(x, y < 1, GRID, WIDTHS, entry=x - y**2)),
     "held_out_loss": lambda x, y: finite(k.held_out_loss(x, y, 0.1, 0.3)),
     "interpolate": lambda x, y: finite(k.interpolate(x, y, GRID)),
     "least_bandwidths": lambda x, y: finite(k.least_bandwidths(x, 2 * GRID)),
@@ -105,6 +119,9 @@ CALLS = {
         k.quantile_field(x, y, GRID, WIDTHS, 0.3, curves=False, bins=16)
     ),
     "quantile_map": lambda x, y: statistic(k.quantile_map(x, y, GRID, WIDTHS, 0.3)),
+    "quantile_map, clusters": lambda x, y: statistic(
+        k.quantile_map(x, y, GRID, WIDTHS, 0.3, clusters=CLUSTERS, curves=False)
+    ),
     "quantile_spline": lambda x, y: converged(k.quantile_spline(x, y, 0.01, 0.3)),
     "rearrange": lambda x, y: finite(k.rearrange(y.reshape(3, -1), x[:3])),
     "residual_autocovariance": lambda x, y: finite(k.residual_autocovariance(y, 5.0).values),
@@ -116,6 +133,8 @@ CALLS = {
         k.slope_interval(own := k.quantile_field(x, y, GRID, WIDTHS, 0.3), k.calibrate(own)).upper
     ),
     "span_bandwidths": lambda x, y: finite(k.span_bandwidths(x, GRID, 0.3)),
+    "spread_field": lambda x, y: statistic(k.spread_field(x, y * (x + 1), GRID, WIDTHS)),
+    "spread_map": lambda x, y: statistic(k.spread_map(x, y * (x + 1), GRID, WIDTHS, noise="ar1")),
     "thin_locations": lambda x, y: finite(k.thin_locations(x, 0.137).astype(x.dtype)),
     "time_series_field": lambda x, y: statistic(
         k.time_series_field(y, *IN_STEPS, 0.5, autocovariance=np.array([1, 0.3]), curves=False)

@@ -33,6 +33,7 @@ ROUNDING = {"duality_gap", "wave"}  # what is left of a solver's last step, and 
 # an iteration stops.
 NOT_CONTINUOUS = {"max_iterations", "tolerance", "points_per_row", "gap", "n_series", "steps"}
 NOT_CONTINUOUS |= {"sorted_y", "y_order", "rows", "where", "simultaneous", "season_size"}
+NOT_CONTINUOUS |= {"clusters", "group", "event", "comparisons"}
 OTHER_NAMES = {"at": "grid", "bandwidth": "bandwidths", "penalty": "penalties", "span": "spans"}
 
 
@@ -73,7 +74,31 @@ PENALISED = DATA | {"quantiles": LEVELS}
 LOCAL = PENALISED | PIXELS
 EFFECT_ERRORS = {"inflation": 1.1, "shapes": 0.05 * RNG.normal(size=(N, 1))}
 EFFECT_ERRORS |= {"wave": np.c_[np.cos(STEPS), np.sin(STEPS)]}
+GROUPS = {"group": STEPS % 3 == 0}
+CLUSTERS = {"clusters": np.arange(N) % 16}
+DRAWS = {"x": X, "weights": W} | PIXELS
+LIVES = {"time": X, "entry": X - 0.3 * W, "weights": W} | PIXELS
 CASES = {
+    "comparison": Case("compare_field", DATA | PIXELS, GROUPS),
+    "comparison of slopes": Case(
+        "compare_map", DATA | PIXELS | {"alpha": 0.05}, GROUPS | CLUSTERS | {"derivative_order": 1}
+    ),
+    "clusters": Case("mean_field", DATA | PIXELS, CLUSTERS),
+    "density": Case("density_field", DRAWS),
+    "bounded density": Case(
+        "density_map",
+        DRAWS | {"alpha": 0.05},
+        {"bounds": np.array([-0.6, 0.55]), "derivative_order": 2},
+    ),
+    "modes": Case(
+        "calibrate_modes",
+        {"x": X, "alpha": 0.05},
+        through=lambda f, x, alpha: f(k.density_field(x, GRID, WIDTHS), alpha),
+    ),
+    "hazard": Case("hazard_field", LIVES, {"event": Y < 1}),
+    "hazard map": Case("hazard_map", LIVES | {"alpha": 0.05}, {"event": Y < 1}),
+    "spread": Case("spread_field", PIXELS, DATA),
+    "spread map": Case("spread_map", PIXELS | {"alpha": 0.05}, DATA | CLUSTERS),
     "arma": Case(
         "arma_autocovariance",
         {"ar": [0.5, -0.2], "ma": [0.3], "innovation_variance": 2.0},
@@ -204,8 +229,15 @@ CASES = {
     ),
 }
 
-# A map passes these on to its field as they are. A width is chosen among whole steps.
+# A map passes these on to its field as they are. A width is chosen among whole steps. Bounds and
+# pseudo-values are held fixed.
 COVERED_ELSEWHERE = {
+    "compare_field": {"quantiles"},
+    "compare_map": {"quantiles"},
+    "density_field": {"bounds"},
+    "density_map": {"bounds"},
+    "spread_field": {"x", "y", "weights"},
+    "spread_map": {"x", "y", "weights"},
     "time_series_map": {"quantiles", "times", "autocovariance"},
     "select_width": {"x"},
 }
@@ -244,7 +276,7 @@ def faults(case):
         size = (
             np.abs(value)
             if value.size < N
-            else np.std(value) * (0.03 if moved in ("x", "times") else 1)
+            else np.std(value) * (0.03 if moved in ("x", "times", "time") else 1)
         )
         direction[moved] = np.asarray(rng.normal(size=value.shape) * size)
         (up, *_), (down, *_), (values, forward, reverse) = (
@@ -294,6 +326,9 @@ AWKWARD = {
     "trend": lambda y, w, v: k.trend_filter(v * TIED, y, 3 * v, 0.3 * v, weights=w).fit,
     "location-scale": lambda y, w, v: (
         k.location_scale_quantile(TIED, y, X, 0.1 * v, 0.3, scale_bandwidth=0.2, weights=w).fit
+    ),
+    "comparison": lambda y, w, v: (
+        k.compare_field(TIED, y, STEPS % 3 == 0, GRID, v * WIDTHS, weights=w).derivative
     ),
     "held out": lambda y, w, v: k.held_out_loss(TIED, y, 0.1 * v, weights=w),
 }

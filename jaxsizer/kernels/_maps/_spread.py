@@ -28,6 +28,9 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
 
 Levels = ArrayLike | tuple[float, float]
 QUARTILES = 0.25, 0.75
+# A local parabola takes this part of a residual's variance, over its span in ranks: 2K(0) − ∫K² of
+# its equivalent kernel. Left alone, the spread would seem to narrow where the centre bends sharply.
+_FITTED_AWAY = 0.72
 
 
 class Gaps(NamedTuple):
@@ -48,7 +51,8 @@ def gap_values(
         raise ValueError(f"quantiles must be a lower and an upper level; got shape {levels.shape}")
     sample = dithered(lax.stop_gradient(sample))
     centre = pilot_quantile(sample, jnp.asarray(0.5, levels.dtype), sample.x, CENTRE)
-    rest = sample.with_y(jnp.where(sample.used, sample.y - centre.values, 0))
+    residuals = (sample.y - centre.values) / jnp.sqrt(1 - _FITTED_AWAY / centre.spans)
+    rest = sample.with_y(jnp.where(sample.used, residuals, 0))
     found = lax.map(lambda tau: pseudo_values(rest, tau, rest), levels)
     variance = jnp.sum((levels * (1 - levels))[:, None] * found.sparsity**2, axis=0)
     variance -= 2 * levels[0] * (1 - levels[1]) * found.sparsity[0] * found.sparsity[1]

@@ -46,11 +46,12 @@ class PilotShape(NamedTuple):
 
 
 # The centre must follow any trend. What is left of a quantile after it changes slowly, as a rule.
-CENTRE, REMAINDER = PilotShape(2, 192, 2.0, 0.6), PilotShape(1, 48, 8.0, 0.75)
+CENTRE, REMAINDER = PilotShape(2, 192, 2.5, 0.6), PilotShape(1, 48, 8.0, 0.75)
 
 
 class Pilot(NamedTuple):
     values: Array
+    spans: Array  # that were chosen
     converged: Array
 
 
@@ -126,7 +127,9 @@ def pilot_quantile(sample: Sample, tau: Array, at: Array, shape: PilotShape) -> 
     chosen = row, jnp.arange(knots)
     known = defined[chosen]
     curve = interpolate(places, values[chosen], at, where=known | ~jnp.any(known))
-    return Pilot(curve, jnp.all(fits.converged[chosen] | ~known))
+    return Pilot(
+        curve, jnp.interp(at, places, spans[chosen]), jnp.all(fits.converged[chosen] | ~known)
+    )
 
 
 def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Array:

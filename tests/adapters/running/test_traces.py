@@ -19,6 +19,13 @@ CALLS = {
         4,
         lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
     ),
+    "compare_sizer": (
+        3,
+        lambda x, y, v: js.compare_sizer(x, y, np.arange(len(x)) % 2, alpha=v, **SMALL),
+    ),
+    "spread_sizer": (4, lambda x, y, v: js.spread_sizer(x, y, (v, 0.8), **SMALL)),
+    "density_sizer": (2, lambda x, y, v: js.density_sizer(y, (-99 * v, None), alpha=v, **SMALL)),
+    "hazard_sizer": (2, lambda x, y, v: js.hazard_sizer(y**2, y < 1, -v, alpha=v, **SMALL)),
     "pilot_sizer": (5, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
     "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
     "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),

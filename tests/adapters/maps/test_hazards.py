@@ -1,0 +1,67 @@
+"""`hazard_sizer`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxsizer as js
+
+N = 400
+_rng = np.random.default_rng(3)
+LIFE, LOST = _rng.exponential(50, N), _rng.exponential(100, N)
+TIME, EVENT = np.minimum(LIFE, LOST), LIFE < LOST
+
+
+def kinds(result):
+    return [feature.kind for feature in result.features()]
+
+
+def test_the_risk_after_a_transplant_falls_and_never_rises(shared_table):
+    result = js.hazard_sizer("days", "died", data=shared_table("data/stanford_heart.csv"))
+    assert kinds(result) == ["fall"]
+    assert not (result.state == 1).any()
+    assert "184 subjects, 113 events" in result.summary()
+
+
+def test_a_constant_hazard_is_blank_and_per_unit_of_time(rng):
+    result, order = js.hazard_sizer(TIME, EVENT), rng.permutation(N)
+    assert not kinds(result)
+    assert result.fit[-1, 40] == pytest.approx(1 / 50, rel=0.15)
+    in_days = js.hazard_sizer(pd.to_timedelta(TIME[order], "D"), EVENT[order])
+    np.testing.assert_allclose(in_days.fit, result.fit, rtol=1e-4, atol=1e-9)
+
+
+def test_late_entry_must_be_given(rng):
+    entry = rng.uniform(0, 150, N)
+    assert "rise" in kinds(js.hazard_sizer(entry + TIME, EVENT))
+    result = js.hazard_sizer(entry + TIME, EVENT, entry)
+    assert not kinds(result)
+    dates = [pd.Timestamp("2020") + pd.to_timedelta(days, "D") for days in (entry + TIME, entry)]
+    dated = js.hazard_sizer(dates[0], EVENT, dates[1])
+    np.testing.assert_allclose(dated.statistic, result.statistic, atol=1e-4)
+
+
+def test_a_bathtub_has_a_valley(rng):
+    life = np.minimum(30 * rng.weibull(0.5, N), 10 * rng.weibull(5, N))
+    assert kinds(js.hazard_sizer(life, np.ones(N))) == ["fall", "valley", "rise"]
+
+
+def test_a_subject_with_no_time_at_risk_is_reported():
+    with pytest.warns(js.MissingDataWarning, match="1 row, for no time at risk"):
+        assert js.hazard_sizer(np.r_[0, TIME[1:]], EVENT).n_used == N - 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((TIME, EVENT + 1), "pass event == 2"),
+        ((TIME, 0 * EVENT), "no event"),
+        ((TIME - 5, EVENT), "time is negative"),
+        ((TIME, EVENT, LOST / 2), "time is before entry"),
+        ((pd.date_range("2020", periods=N), EVENT), "subtract each subject's start"),
+        ((TIME, None), "event must hold"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        js.hazard_sizer(*arguments)
