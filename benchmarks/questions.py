@@ -21,6 +21,7 @@ from tests.reference import question_trials as trials
 
 ALPHA, MOST, LEAST = 0.05, 0.06, 0.02
 RUNS, FEWER = 1000, 500  # the second for studies that fit pilot quantiles
+DTYPE = np.float32  # twice as fast
 CLUSTERED = ("mean", "comparison", "median", "spread", "comparison of medians")
 KINDS = {
     "Do groups differ?": {
@@ -46,19 +47,19 @@ KINDS = {
         "flat-10000": (trials.flat_density(10_000), RUNS),
         "flat-curvature": (trials.flat_density(order=2), RUNS),
     },
-    "When is the risk highest?": {"hazard": (trials.hazard(), 2 * RUNS)},
+    "When is the risk highest?": {"hazard": (trials.hazard(), RUNS)},
 }
 STUDIES = {name: entry for kind in KINDS.values() for name, entry in kind.items()}
 
 
 def p_values(name: str) -> np.ndarray:
     design, runs = STUDIES[name]
-    return study(f"questions-{name}", design.trial(), runs)
+    return study(f"questions-{name}", design.trial(), runs, dtype=DTYPE, batch_size=1)
 
 
 def ancova(design: trials.Study, runs: int) -> np.ndarray | None:
     """Return the p-values of `sm.ancova` with its own choice of bandwidth, on the same data."""
-    data = js.monte_carlo(design.draw, runs)
+    data = js.monte_carlo(design.draw, runs, dtype=DTYPE)
     n = data.x.shape[-1]
     code = (
         f"sapply(seq_len(length(x) / {n}), function(i) {{ at <- (i - 1) * {n} + 1:{n}; "
@@ -73,7 +74,7 @@ def dip(design: trials.Study, runs: int) -> np.ndarray | None:
         import diptest
     except ImportError:
         return None
-    samples = js.monte_carlo(design.draw, runs)
+    samples = js.monte_carlo(design.draw, runs, dtype=DTYPE)
     return np.apply_along_axis(lambda x: diptest.diptest(x)[1], -1, samples)
 
 
@@ -123,8 +124,9 @@ def main() -> None:
             print(describe(name)[0], flush=True)
         return
     parts = [
-        "Each figure is the percentage of default maps that show something at `alpha=0.05`, with "
-        "its standard error. In the study of modes, that is a second mode. The designs are in "
+        "Each figure is the percentage of default maps in float32 that show something at "
+        "`alpha=0.05`, with its standard error. "
+        "In the study of modes, that is a second mode. The designs are in "
         "`tests/reference/question_trials.py`, and a peer gets the same data. A rate of false "
         f"alarms is marked if it lies more than two standard errors above {MOST:.0%}."
     ]

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
-from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._speedups._pieces import checked_places
 from jaxsizer.kernels._internal import check_places
@@ -18,10 +17,7 @@ from jaxsizer.results._warnings import warn
 
 def check_dependence(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> kernels.DependenceCheck:
     """Check the user's own values, in which rounding can still be told from noise."""
-    return dependence_in(inputs.x[rows], inputs.y[index][rows])
-
-
-def dependence_in(x: Floats, y: Floats) -> kernels.DependenceCheck:
+    x, y = inputs.x[rows], inputs.y[index][rows]
     check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
     return check
 

@@ -22,7 +22,7 @@ def rate_pixel(points, weights, places, room, at, h, order, skewed):
     if skewed:
         product, square = (room @ (near**2 * shape**k) for k in (1, 2))
         rate = max(kernel.sum() - product / square * scores.sum(), 0) / (room @ near)
-        variance = (variance + 2 * rate * square * np.sum(kernel**2) / kernel.sum()) / 3
+        variance = (variance + 2 * rate * square * np.average(weights, weights=kernel)) / 3
     derivative = math.factorial(order) * scores.sum() / (room @ (near * shape**2)) / h**order
     return derivative, scores.sum() / np.sqrt(variance)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._dependence_warning import check_dependence, clearest_of, dependence_in
+from jaxsizer.adapters._dependence_warning import check_dependence
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import find_clock
 from jaxsizer.adapters._inputs._columns import Floats
@@ -63,7 +63,8 @@ def spread_sizer(
     Args:
         quantiles: A lower and an upper level. The spread is the gap between their curves.
         noise: None for independent rows. For a time series give "auto", or a family as in
-            `time_series_sizer`. Calm and wild spells that come and go then count as noise too.
+            `time_series_sizer`. Calm and wild spells that come and go then count as noise, and
+            otherwise as real changes of the spread.
         period: With `noise`, a season to take out of the series and out of its spread, as in
             `time_series_sizer`.
 
@@ -125,10 +126,7 @@ def _independent(
     arrays, rows = builder.finish(field, series._replace(centre=0.0)), series.rows
     if inputs.clusters is not None:
         return arrays, None
-    # Calm and wild spells are dependence too, though y itself may show none.
-    sizes = np.abs(series.y - gaps.centre)[: len(rows)].astype(np.float64)
-    checks = [check_dependence(inputs, index, rows), dependence_in(inputs.x[rows], sizes)]
-    return arrays, clearest_of(checks)
+    return arrays, check_dependence(inputs, index, rows)
 
 
 def _in_time(

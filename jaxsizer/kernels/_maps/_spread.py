@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import NoiseOption, Scope
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, in_sample_order
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
@@ -31,13 +32,13 @@ QUARTILES = 0.25, 0.75
 # A local parabola takes this part of a residual's variance, over its span in ranks: 2K(0) − ∫K² of
 # its equivalent kernel. Left alone, the spread would seem to narrow where the centre bends sharply.
 _FITTED_AWAY = 0.72
+_ROUNDING_ERRORS = 32  # of a usual y; a smaller residual is arithmetic, not spread
 
 
 class Gaps(NamedTuple):
     """Pseudo-values whose mean curve is the gap, in the order of x."""
 
     values: Array
-    centre: Array  # the median curve
     steady: Steady
     converged: Array
 
@@ -52,7 +53,8 @@ def gap_values(
     sample = dithered(lax.stop_gradient(sample))
     centre = pilot_quantile(sample, jnp.asarray(0.5, levels.dtype), sample.x, CENTRE)
     residuals = (sample.y - centre.values) / jnp.sqrt(1 - _FITTED_AWAY / centre.spans)
-    rest = sample.with_y(jnp.where(sample.used, residuals, 0))
+    real = jnp.abs(residuals) > _ROUNDING_ERRORS * epsilon(residuals) * jnp.mean(jnp.abs(sample.y))
+    rest = sample.with_y(jnp.where(sample.used & real, residuals, 0))
     found = lax.map(lambda tau: pseudo_values(rest, tau, rest), levels)
     variance = jnp.sum((levels * (1 - levels))[:, None] * found.sparsity**2, axis=0)
     variance -= 2 * levels[0] * (1 - levels[1]) * found.sparsity[0] * found.sparsity[1]
@@ -60,7 +62,6 @@ def gap_values(
     freedom = 1 / jnp.sum((shares / jnp.sum(shares)) ** 2 / found.freedom)  # Satterthwaite's rule
     return Gaps(
         values=jnp.where(sample.used, found.values[1] - found.values[0], 0),
-        centre=centre.values,
         steady=Steady(variance, 0 * variance, freedom, 0 * freedom),
         converged=centre.converged & jnp.all(found.converged),
     )

@@ -49,8 +49,8 @@ def test_a_series_with_gaps_and_a_season_in_its_spread(noise):
     assert result.effective_size[result.state != 2].min() >= 10
 
 
-def test_calm_and_wild_spells_bring_a_warning(rng):
-    y = np.exp(np.convolve(rng.normal(size=N + 9), np.ones(10), "valid") / 2) * NOISE
+def test_dependent_noise_brings_a_warning(rng):
+    y = np.convolve(rng.normal(size=N + 29), 0.8 ** np.arange(30), "valid")
     with pytest.warns(js.DependenceWarning, match="noise='auto'"):
         js.spread_sizer(X, y, **SMALL)
 

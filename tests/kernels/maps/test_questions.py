@@ -104,13 +104,14 @@ def test_a_shared_parabola_drops_out_of_a_comparison():
 
 
 def test_spread():
+    y = Y * (1 + 3 * X)
     gaps = jax.jit(partial(gap_values, weights=np.ones(N), hints=PRESORTED))(
-        X, Y, np.array([0.2, 0.7])
+        X, y, np.array([0.2, 0.7])
     )
     values, variances, freedom = map(
         np.asarray, (gaps.values, gaps.steady.variance, gaps.steady.freedom)
     )
-    field = k.spread_field(*shuffled(X, Y), GRID, WIDTHS, (0.2, 0.7))
+    field = k.spread_field(*shuffled(X, y), GRID, WIDTHS, (0.2, 0.7))
     assert_matches(field, partial(dense.gap_pixel, X, values, variances, freedom), 1e-6, 2e-3)
 
 
