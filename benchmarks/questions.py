@@ -98,7 +98,7 @@ def describe(name: str) -> tuple[str, np.ndarray]:
             header, columns = [*header, peer], [*columns, report.rates(theirs <= ALPHA)]
     truths = ["nothing"] * len(design.nulls) + ["a signal"] * len(design.signals)
     table = report.table(header, zip(design.designs, truths, *columns, strict=True))
-    return f"### {design.title[0].upper()}{design.title[1:]}; {runs:,} runs\n\n{table}", rates
+    return f"### {design.title}; {runs:,} runs\n\n{table}", rates
 
 
 def study_of_peer(name: str, test: Callable[..., np.ndarray | None]) -> np.ndarray | None:

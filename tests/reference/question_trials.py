@@ -94,7 +94,7 @@ def comparison(level=None, order=0, n=300):
     }
     if order:
         signals = {"slope": pair(difference=lambda x: 1.4 * size * x)}
-    target = "mean" if level is None else f"quantile {level}"
+    target = "The mean" if level is None else f"Quantile {level}"
     return Study(f"{target}{', slope' * order}, n = {n}", p_value, nulls, signals)
 
 
@@ -123,7 +123,7 @@ def spread(levels=(0.25, 0.75), n=300):
     }
     growth = 2.5 ** ((300 / n) ** 0.5)
     signals = {f"curved, the spread grows {growth:.2g} times": about(spread=lambda x: growth**x)}
-    return Study(f"levels {levels[0]} and {levels[1]}, n = {n}", p_value, nulls, signals)
+    return Study(f"Levels {levels[0]} and {levels[1]}, n = {n}", p_value, nulls, signals)
 
 
 def spread_in_time(n=300):
@@ -176,7 +176,7 @@ def clusters(target):
         signals = {"the spread grows 3 times": of(spread=lambda x: 3.0**x)}
     elif target in ("mean", "median"):
         signals = {"a line of slope 1.8": of(mean=lambda x: 1.8 * x)}
-    return Study(target, p_value, nulls, signals)
+    return Study(f"The {target}, n = 300", p_value, nulls, signals)
 
 
 def sample(n, then=lambda x: x, **design):
@@ -223,7 +223,7 @@ def flat_density(n=300, order=1):
     signals = {"tilted": flat(lambda x: x + tilt * x * (1 - x))}
     if order == 2:
         signals = {"arched": flat(lambda x: x + 1.2 * tilt * x * (1 - x) * (1 - 2 * x))}
-    return Study(f"{'slope' if order == 1 else 'curvature'}, n = {n}", p_value, nulls, signals)
+    return Study(f"{'Slope' if order == 1 else 'Curvature'}, n = {n}", p_value, nulls, signals)
 
 
 def hazard(n=300):

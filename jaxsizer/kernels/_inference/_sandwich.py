@@ -58,7 +58,7 @@ class Steady(NamedTuple):
     step: Array  # of a discrete y
 
 
-class WindowFit(NamedTuple):
+class ScoredFit(NamedTuple):
     basis: Basis
     covered: Coverage
     shape: Array  # K(d)p(d)
@@ -96,7 +96,7 @@ def check_clusters(method: str) -> None:
         raise ValueError(f"clusters need the calibrated method; got method={method!r}")
 
 
-def fit_window(window: Window, order: int) -> WindowFit:
+def fit_window(window: Window, order: int) -> ScoredFit:
     basis = orthogonal_basis(window, order)
     if order:
         covered = coverage(window, basis)
@@ -107,7 +107,7 @@ def fit_window(window: Window, order: int) -> WindowFit:
         covered = Coverage(size, basis.defined & near)
     coefficients = basis.project(window, "y")
     curve = jnp.asarray(sum(c * p for c, p in zip(coefficients, basis.values, strict=True)))
-    return WindowFit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
+    return ScoredFit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
 
 
 def term_columns(sample: Sample, terms: Terms) -> dict[str, Array]:
@@ -181,7 +181,7 @@ def _skew_factor(t: Array, skewness: Array) -> Array:
 
 
 def cluster_variance(
-    window: Window, fit: WindowFit, errors: Array, clusters: Array
+    window: Window, fit: ScoredFit, errors: Array, clusters: Array
 ) -> tuple[Array, Array, Array]:
     """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds.
 

@@ -25,6 +25,7 @@ from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
 from jaxsizer.kernels._inference._sandwich import Steady, Terms, clustered_test, independent_test
 from jaxsizer.kernels._inference._slope_tests import SlopeTest
+from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._neighbours import NearFit, near_fit, wide_average
 from jaxsizer.kernels._smoothing._pseudo_values import (
@@ -32,7 +33,6 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
     REMAINDER,
     PseudoValues,
     averaging_span,
-    dithered,
     pilot_quantile,
     pseudo_values,
 )

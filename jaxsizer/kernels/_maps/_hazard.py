@@ -97,7 +97,7 @@ def hazard_field(
 def _exposure(entry: Array, time: Array, weights: Array, cells: int) -> tuple[Sample, Array]:
     """Return the time at risk as y, at two places in each cell that keep its mean and variance."""
     first = jnp.min(jnp.where(weights > 0, entry, time[-1]))
-    first, extent = lax.stop_gradient((first, time[-1] - first))
+    extent = time[-1] - first
     width = jnp.where(extent > 0, extent, 1) / cells
     position = (jnp.concatenate([time, entry]) - first) / width
     signed = jnp.concatenate([weights, -weights])

@@ -19,10 +19,10 @@ from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
 from jaxsizer.kernels._inference._sandwich import Steady, Terms, clustered_test, independent_test
 from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._maps._series_noise import TimeSeriesField
+from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._smoothing._pseudo_values import (
     CENTRE,
     NEGLIGIBLE,
-    dithered,
     pilot_quantile,
     pseudo_values,
 )

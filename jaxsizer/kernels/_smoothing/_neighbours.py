@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import Sample
@@ -44,7 +44,7 @@ class NearFit(NamedTuple):
 
 
 def near_fit(sample: Sample) -> NearFit:
-    ties, x = find_ties(sample), lax.stop_gradient(sample.x)
+    ties, x = find_ties(sample), sample.x
     places, totals = jnp.zeros_like(x).at[ties.run].set(x), ties.totals(sample.weights)
     ranks, steps = _mid_ranks(ties), jnp.arange(-_REACH, _REACH + 1, dtype=ties.run.dtype)
     span = jnp.clip(jnp.cbrt(jnp.sum(ties.sizes)), *_SPANS)
@@ -77,8 +77,7 @@ def wide_average(sample: Sample, values: Array, span: Array, at: Array) -> Array
         weights = sample.weights * jnp.exp(-0.5 * ((ranks - ranks[knot]) / span) ** 2)
         return divide(jnp.sum(weights * values), jnp.sum(weights))
 
-    places, at = lax.stop_gradient((sample.x[knots], at))
-    return jnp.interp(at, places, chunked_vmap(average, len(ranks), knots))
+    return jnp.interp(at, sample.x[knots], chunked_vmap(average, len(ranks), knots))
 
 
 def _mid_ranks(ties: Ties) -> Array:

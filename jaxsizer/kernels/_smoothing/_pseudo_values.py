@@ -16,10 +16,9 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
-from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed
-from jaxsizer.kernels._core._sample import PRESORTED, Sample, packed
+from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._sample import PRESORTED, Sample
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._interpolation import interpolate
 from jaxsizer.kernels._smoothing._neighbours import wide_average
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
@@ -60,26 +59,6 @@ class PseudoValues(NamedTuple):
     sparsity: Array
     freedom: Array  # behind the sparsity
     converged: Array
-
-
-def dithered(sample: Sample) -> Sample:
-    """Spread tied y evenly, so that their quantiles can move. Rounded y fill their step."""
-    width = jnp.maximum(step_of(sample), _heap_width(sample))
-    shares = (hashed(jnp.arange(len(sample.y))).astype(width.dtype) + 0.5) / 2**HASH_BITS
-    return sample.with_y(jnp.where(sample.used, sample.y + width * (shares - 0.5), 0))
-
-
-def _heap_width(sample: Sample) -> Array:
-    """Return the share of the commonest y, such as 0 in rainfall, × the noise of the other rows."""
-    ordered = jnp.sort(jnp.where(sample.used, sample.y, jnp.inf))
-    rows = jnp.arange(len(ordered))
-    repeats = rows - lax.cummax(jnp.where(ordered != jnp.roll(ordered, 1), rows, 0))
-    repeats = jnp.where(jnp.isfinite(ordered), repeats, 0)
-    others = sample.used & (sample.y != ordered[jnp.argmax(repeats)])
-    rest, count = packed(sample.x, sample.y, sample.weights, others), jnp.sum(others)
-    steps = jnp.sort(jnp.where(rest.used[1:], jnp.abs(jnp.diff(rest.y)), jnp.inf))
-    noise = jnp.where(count > 1, steps[(count - 1) // 2], 0)
-    return noise * jnp.max(repeats).astype(noise.dtype) / jnp.sum(sample.used, dtype=noise.dtype)
 
 
 def averaging_span(sample: Sample) -> Array:
