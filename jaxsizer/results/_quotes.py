@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
 from jaxsizer.results._units import as_numbers, listed, write_place
-from jaxsizer.results._wording import CURVATURE, SLOPE
+from jaxsizer.results._wording import curve_wording
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -73,13 +73,15 @@ def _picture(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats) -> Pictur
     )
 
 
-def describe_colours(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats, order: int) -> str:
+def describe_colours(
+    arrays: list[Any], grid: Any, bandwidths: Any, x: Floats, order: int, target: str
+) -> str:
     """Name the stretches of a map that is not kept, given what `_picture` takes."""
     found = Reader(_picture(arrays, grid, bandwidths, x)).findings(order)
     stretches, extent = [one for one in found if one.sign], float(np.ptp(as_numbers(grid)))
     if len(stretches) > _MOST_DESCRIBED:
         return f"{len(stretches)} {'rises and falls' if order == 1 else 'bends'}"
-    parts, nouns = [], (SLOPE if order == 1 else CURVATURE).nouns
+    parts, nouns = [], curve_wording(target, order).nouns
     for one in stretches:
         first, last = (write_place(grid[i], extent) for i in (one.shown.first, one.shown.last))
         parts.append(f"{nouns[int(one.sign > 0)]} from {first} to {last}")

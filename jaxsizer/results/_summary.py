@@ -171,9 +171,10 @@ def _remarks(result: "SizerMap") -> list[str]:
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
     if explained := np.count_nonzero(result.explained_by_dependence):
         which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
+        known = "" if result.target == "spread" else ", or give it as autocovariance="
         remarks += [
             f"With independent noise {which} would have colour, but dependence can explain it.",
-            "If you know the noise, name its family as noise=, or give it as autocovariance=.",
+            f"If you know the noise, name its family as noise={known}.",
         ]
     if failed := np.count_nonzero(~result.converged):
         remarks.append(f"The fit did not converge at {failed} pixels.")

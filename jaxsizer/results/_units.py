@@ -15,6 +15,9 @@ _TIME_UNITS = (
     ("minutes", 1 / 1440),
     ("seconds", 1 / 86400),
 )
+# Columns of numbers whose name is their unit.
+_NAMED_UNITS = {name: name for name in ("year", "month", "week", "day", "hour", "minute", "second")}
+_NAMED_UNITS |= {"yr": "year", "yyyy": "year"}
 
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
 # Units of the calendar have no fixed length, so a rate takes their mean, in days.
@@ -113,16 +116,13 @@ def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:
     if timed:
         name, days = ("decades", 10 * YEAR) if extent >= 30 * YEAR else time_unit(extent)
         return days, name.removesuffix("s")
+    name = _NAMED_UNITS.get(label.lower().removesuffix("s"))
     if 0.5 <= extent < 100 or extent == 0:
-        return 1, "year" if _is_year(label) else f"unit of {label}"
+        return 1, name or f"unit of {label}"
     length = 10.0 ** (math.floor(math.log10(extent)) - (extent >= 100))
-    if _is_year(label):
-        return length, "decade" if length == 10 else f"{length:g} years"
-    return length, f"{length:g} units of {label}"
-
-
-def _is_year(label: str) -> bool:
-    return label.lower() in ("year", "years", "yr", "yyyy")
+    if name is None:
+        return length, f"{length:g} units of {label}"
+    return length, "decade" if (name, length) == ("year", 10) else f"{length:g} {name}s"
 
 
 def write_rate(value: float, lower: float, upper: float) -> list[str]:

@@ -22,7 +22,7 @@ class Wording(NamedTuple):
 
 SLOPE = Wording(("falls", "rises"), ("a fall", "a rise"), ("falling", "rising"), "no rise or fall")
 _BENDS = ("bends down", "bends up")
-CURVATURE = Wording(_BENDS, ("a bend down", "a bend up"), _BENDS, "no bend")
+_CURVATURE = Wording(_BENDS, ("a bend down", "a bend up"), _BENDS, "no bend")
 _SPREAD = Wording(
     verbs=("narrows", "widens"),
     nouns=("a narrowing", "a widening"),
@@ -43,10 +43,13 @@ _SLOPES = Wording(
 )
 
 
+def curve_wording(target: str, derivative_order: int) -> Wording:
+    return _SPREAD if target == "spread" else _CURVATURE if derivative_order == 2 else SLOPE
+
+
 def wording(result: "SizerMap", panel: Panel) -> Wording:
     if result.comparison is None:
-        plain = CURVATURE if result.derivative_order == 2 else SLOPE
-        return _SPREAD if result.target == "spread" else plain
+        return curve_wording(result.target, result.derivative_order)
     words = _SLOPES if result.derivative_order else _LEVELS
     reference, group = result.comparison.sides(panel)
 

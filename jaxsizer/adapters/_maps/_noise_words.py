@@ -35,6 +35,7 @@ def noise_verdicts(
     found: SeriesMap,
     p_values: Floats,
     noise: str,
+    target: str,
 ) -> NoiseVerdicts:
     """`p_values` has axes [quantile,] family, and `found` is the map under `noise`."""
     findings: Any = field.findings
@@ -52,7 +53,7 @@ def noise_verdicts(
         names[at] = _family(builder, timing, own, family) + _set_aside(builder, series, timing, own)
         if colouring.any() and not (np.abs(found.state[at]) == 1).any():
             best = kernels.NOISE_OPTIONS[np.argmax(own.probabilities + colouring)]
-            otherwise[at] = _colours(builder, series, field.under(best), found, at)
+            otherwise[at] = _colours(builder, series, field.under(best), found, at, target)
     return NoiseVerdicts(
         noise_model=names.astype(str),
         probabilities=np.asarray(findings.probabilities, np.float64),
@@ -90,7 +91,12 @@ def _length(builder: MapBuilder, timing: Timing, length: float) -> str:
 
 
 def _colours(
-    builder: MapBuilder, series: Series, field: kernels.Field, own: SeriesMap, at: tuple[int, ...]
+    builder: MapBuilder,
+    series: Series,
+    field: kernels.Field,
+    own: SeriesMap,
+    at: tuple[int, ...],
+    target: str,
 ) -> str:
     """Describe the map of another `field`, whose smooths are those of the map's `own`."""
     found: Any = builder.infer(field).arrays
@@ -101,4 +107,5 @@ def _colours(
         builder.pixels.shown_bandwidths,
         as_numbers(builder.inputs.data.x)[series.rows],
         builder.settings.derivative_order,
+        target,
     )

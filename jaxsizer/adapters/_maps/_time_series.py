@@ -172,7 +172,9 @@ def map_series(
         if not fitted:
             return _NoisyMap(arrays, explained, None)
         p_values = np.asarray(p_values, np.float64)
-        verdicts = noise_verdicts(builder, series, timing, field, arrays, p_values, assumed.noise)
+        verdicts = noise_verdicts(
+            builder, series, timing, field, arrays, p_values, assumed.noise, extra.get("target", "")
+        )
         return _NoisyMap(arrays, explained, verdicts)
 
     maps = runner.each_series(inputs, analyse)
