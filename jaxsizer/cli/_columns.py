@@ -8,10 +8,11 @@ import pandas as pd
 
 from jaxsizer.files.tables import read_table
 from jaxsizer.files.tables._selection import find_columns
+from jaxsizer.files.tables._wide import TIME, VALUE, wide_hint
 from jaxsizer.files.tables._wording import listed, quoted
 from jaxsizer.results._units import counted
 
-_READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet")
+_READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet", "wide")
 _OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry"}  # argument: flag
 
 
@@ -27,12 +28,18 @@ class Columns(NamedTuple):
 
 def read_columns(options: Namespace) -> Columns:
     settings = {name: getattr(options, name) for name in _READING}
+    whole = None
+    if options.wide:
+        whole = read_table(options.file, **settings)
+        options = _with_wide_defaults(options, whole)
     others = options.covariates or []
     named = {key: spec for key, flag in _OTHERS.items() if (spec := getattr(options, flag))}
     specs = (options.weights, *others, *named.values(), options.by)
     extras = [spec for spec in specs if spec is not None]
     y_specs = [options.hazard] if options.hazard else options.y or []
-    if options.x is not None and (y_specs or options.density):
+    if whole is not None:
+        table = _with_the_rest(whole, options, y_specs, extras)
+    elif options.x is not None and (y_specs or options.density):
         table = read_table(options.file, columns=[options.x, *y_specs, *extras], **settings)
     else:
         table = _with_the_rest(read_table(options.file, **settings), options, y_specs, extras)
@@ -61,6 +68,26 @@ def read_columns(options: Namespace) -> Columns:
     return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
 
 
+def _with_wide_defaults(options: Namespace, table: pd.DataFrame) -> Namespace:
+    """Take the value against the time, with a group for each series unless a flag pools them."""
+    options = Namespace(**vars(options))
+    if options.density or options.hazard:
+        options.x = options.x or VALUE
+    else:
+        options.x, options.y = options.x or TIME, options.y or [VALUE]
+    if table[TIME].is_unique or options.by or options.compare or options.clusters:
+        return options
+    keys = [name for name in table.columns[:-2] if not table.duplicated([name, TIME]).any()]
+    if not keys:
+        raise ValueError(
+            "no one column tells its series apart; choose --by or --clusters among "
+            f"{listed(table.columns[:-2], 40) or 'none'}"
+        )
+    options.by = keys[0]
+    table.attrs["notes"].append(f"Took each {quoted(keys[0])} as a series of its own.")
+    return options
+
+
 def _labels(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return column.mask(column == "")
 
@@ -85,9 +112,10 @@ def _with_the_rest(
     if not x and len(rest) == lacks_y and not (options.density or options.hazard):
         table.insert(len(names), "row", np.arange(1, len(table) + 1), allow_duplicates=True)
         x = [len(names)]
-    if len(rest) != (not x) + lacks_y:
+    if (lacks_y or not x) and len(rest) != (not x) + lacks_y:
         flags = " and ".join(flag for flag, lacks in [("--x", not x), ("--y", lacks_y)] if lacks)
-        raise ValueError(f"choose {flags} among the file's columns: {listed(names, 40)}")
+        choices = listed(names, 40) + wide_hint(names)
+        raise ValueError(f"choose {flags} among the file's columns: {choices}")
     chosen = table.iloc[:, (x or rest[:1]) + (rest[-1:] if lacks_y else y) + others]
     chosen.attrs["notes"] = notes
     return chosen

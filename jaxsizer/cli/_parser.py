@@ -12,6 +12,7 @@ _MAP_EXAMPLES = """\
   jaxsizer map cars.csv --x horsepower --y mpg --by origin --json
   jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 1Y
   jaxsizer map warming.csv --x year --y anomaly --time-series --covariates nino --curvature
+  jaxsizer map gistemp.csv --wide --time-series
   jaxsizer map bones.csv --x age --y change --compare sex --clusters child -o sexes.png
   jaxsizer map returns.csv --x date --y return --spread --time-series
   jaxsizer map incomes.csv --x income --density --bounds 0 none
@@ -125,7 +126,9 @@ def _add_curves(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=methods, default="local", help="the estimator (default: local)")
     add("--quantiles", nargs="+", type=float, metavar="Q", help="the levels (default: 0.5)")
     add("--mean", action="store_true", help="local: estimate the mean, not quantiles")
-    add("--bandwidth", type=_amount, metavar="H", help="local, location-scale: as in 2.5 or 30D")
+    add(
+        "--bandwidth", type=_amount, metavar="H", help="local, location-scale: as in 2.5, 30D or 3M"
+    )
     add("--span", type=float, help="local: the share of the data in each window")
     add("--degree", type=int, help="local: 0 to 3 (default: 1)")
     add("--solver", choices=["pseudo-data", "exact", "global"], help="local")
@@ -183,6 +186,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--header", type=int, metavar="LINE", help="the line of the column names, or 0 for none")
     add("--sheet", help="a workbook's sheet, by name or position")
+    add("--wide", action="store_true", help="months or years run across the columns")
 
 
 def _amount(text: str) -> int | float | str:

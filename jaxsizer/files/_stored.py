@@ -22,6 +22,8 @@ _KIND = "result"
 _CLASSES: dict[str, type] = {
     "Autocovariance": results.Autocovariance,
     "Comparison": results.Comparison,
+    "Coordinate": results.Coordinate,
+    "Coordinates": results.Coordinates,
     "CovariateEffects": results.CovariateEffects,
     "Curves": results.Curves,
     "Data": results.Data,

@@ -1,6 +1,7 @@
 """Frozen results that describe, tabulate and draw themselves."""
 
 from jaxsizer.results._comparison import Comparison
+from jaxsizer.results._coordinates import Coordinate, Coordinates
 from jaxsizer.results._curves import Curves, Recipe, Selection
 from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
@@ -25,6 +26,8 @@ __all__ = [
     "Autocovariance",
     "Comparison",
     "ConvergenceWarning",
+    "Coordinate",
+    "Coordinates",
     "CovariateEffects",
     "Curves",
     "Data",

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results import _xarray
 from jaxsizer.results._curve_summary import summarise
 from jaxsizer.results._data import Data, Frozen, Panel, Result
 from jaxsizer.results._row_index import RowIndex
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 SPREAD = "interquartile range"
@@ -214,6 +216,13 @@ class Curves(Result):
         if index and self.index is not None:
             table.index = self.index.repeated(len(table) // len(self.x))
         return table
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Return the curves and their smoothness as a Dataset, with the input's coordinates."""
+        dataset: xr.Dataset = _xarray.of_curves(
+            self, self.residuals if self._has_residuals else None
+        )
+        return dataset
 
     def plot(self, ax: Any = None, *, series: Any = None, legend: bool = True) -> "Figure":
         """Draw the curves over the data, as a fan if there are several levels.

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxsizer.results._coordinates import Coordinates
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frozen:
@@ -61,6 +63,7 @@ class Data(Frozen):
         notes: What was left out of y or removed from it, in words.
         removed: The seasons, covariates and line that were taken out of y, by name.
         skipped: The series that could not be analysed, by flat position, each with the cause.
+        coordinates: The labels of xarray input.
     """
 
     x: Any
@@ -72,6 +75,7 @@ class Data(Frozen):
     notes: tuple[str, ...] = ()
     skipped: tuple[tuple[int, str], ...] = ()
     removed: tuple[str, ...] = ()
+    coordinates: "Coordinates | None" = None
 
     def pick(self, series: Any) -> list[int]:
         """Return the flat positions of the series given by name or position; None gives all."""

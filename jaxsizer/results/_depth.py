@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results import _xarray
 from jaxsizer.results._data import Data, Result
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -44,9 +46,17 @@ class Depth(Result):
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with one row for each curve."""
+        return self.data.long_table(None, {}, self._columns())
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Return the same as a Dataset, with the coordinates of xarray input."""
+        dataset: xr.Dataset = _xarray.of_series(self.data, self._columns())
+        return dataset
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
         rows = np.arange(len(self.depth))
         flags = {"median": rows == self.median, "outermost": np.isin(rows, self.outermost)}
-        return self.data.long_table(None, {}, {"depth": self.depth, **flags})
+        return {"depth": self.depth, **flags}
 
     def plot(self, ax: Any = None, *, legend: bool = True) -> "Figure":
         """Draw the median solid, the outermost curves dashed, and the others faint."""

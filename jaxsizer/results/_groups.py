@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jaxsizer.results import _tables
+from jaxsizer.results import _tables, _xarray
 from jaxsizer.results._data import Result
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._units import write_label
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _MOST_SHOWN = 4  # groups in the `repr`
@@ -108,6 +109,21 @@ class Groups(Result, Mapping[Any, Any]):
             for label, cause in self.skipped
         ]
         return pd.DataFrame(rows)
+
+    def to_xarray(self, *, per: Any = None, adjust: str | None = "fdr") -> "xr.Dataset":
+        """Return the groups' Datasets as one, with a dimension for each column of `by`.
+
+        Where the groups' locations or bandwidths differ, that dimension counts them, and its
+        coordinate depends on the group. The arguments are those of `SizerMap.to_xarray`.
+        """
+        if isinstance(self.results[0], SizerMap):
+            table = _tables.series_table(dict(enumerate(self.results)), adjust)
+            pairs = zip(self.results, table.groupby("group"), strict=True)
+            parts = [_xarray.of_map(one, per, adjust, rows) for one, (_, rows) in pairs]
+        else:
+            parts = [one.to_xarray() for one in self.results]
+        dataset: xr.Dataset = _xarray.of_groups(self.by, self.labels, parts)
+        return dataset
 
     def plot(self, *, groups: Any = None, **options: Any) -> "Figure":
         """Draw the groups side by side, on axes that they share.

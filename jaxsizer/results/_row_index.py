@@ -36,7 +36,7 @@ class RowIndex(Frozen):
         return cls(
             names=tuple(map(_plain, index.names)),
             labels=tuple(
-                _savable(one.start_time if p else one)
+                savable(one.start_time if p else one)
                 for one, p in zip(levels, periods, strict=True)
             ),
             periods=tuple(periods),
@@ -54,11 +54,13 @@ class RowIndex(Frozen):
         return index.set_names(list(self.names)).take(np.tile(np.arange(len(index)), times))
 
 
-def _savable(level: Any) -> Any:
+def savable(level: Any) -> Any:
     if getattr(level, "tz", None) is not None:
         return level
     values = np.array(level)
-    return np.array(list(map(_plain, values)), object) if values.dtype == object else values
+    if values.dtype != object:
+        return values
+    return np.array(list(map(_plain, values.flat)), object).reshape(values.shape)
 
 
 def _plain(label: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.results import _tables
+from jaxsizer.results import _tables, _xarray
 from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._features import Feature
@@ -18,6 +18,7 @@ from jaxsizer.results._warnings import MissingDataWarning, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _PIXEL_FIELDS = (
@@ -224,6 +225,19 @@ class SizerMap(Result):
         if self.quantiles is not None and self.method == "calibrated":  # a new column goes last
             arrays["standard_error"] = arrays.pop("standard_error")
         return self.data.long_table(self.quantiles, axes, arrays)
+
+    def to_xarray(self, *, per: Any = None, adjust: str | None = "fdr") -> "xr.Dataset":
+        """Return the map as a Dataset, with the coordinates of xarray input.
+
+        Beside the pixels' arrays, each series has the `p_value`, `adjusted` and `direction` of
+        `series_table`, and its `trend`: the mean slope of the widest smooth.
+
+        Args:
+            per: The length of x that a rate is for, as in `slopes`.
+            adjust: As in `series_table`.
+        """
+        dataset: xr.Dataset = _xarray.of_map(self, per, adjust)
+        return dataset
 
     def plot(
         self,

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
+from jaxsizer.results._durations import read_length
 from jaxsizer.results._features import KINDS, Feature
 from jaxsizer.results._quotes import SCOPES, margins, plain, read_panel
-from jaxsizer.results._units import as_numbers, is_timed, read_length
+from jaxsizer.results._units import as_numbers, is_timed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ def nearest_row(result: "SizerMap", bandwidth: Any) -> int:
     return int(np.argmin(np.abs(np.log(as_numbers(result.bandwidths) / wanted))))
 
 
-def _unit(result: "SizerMap", per: Any) -> float:
+def rate_factor(result: "SizerMap", per: Any) -> float:
     length = 1.0 if per is None else read_length("per", per, is_timed(result.bandwidths))
     return float(length**result.derivative_order)
 
@@ -49,7 +50,7 @@ def slopes(result: "SizerMap", bandwidth: Any, per: Any, simultaneous: Any) -> "
     if result.critical_values is None:
         raise ValueError(LACKING)
     scope = simultaneous if simultaneous in SCOPES else "row" if simultaneous else "pixel"
-    row, unit = nearest_row(result, bandwidth), _unit(result, per)
+    row, unit = nearest_row(result, bandwidth), rate_factor(result, per)
     margin = np.stack([margins(result, panel, row, scope) for panel in result.panels()])
     slope = result.derivative[..., row, :].reshape(margin.shape)
     columns = {
@@ -62,7 +63,7 @@ def slopes(result: "SizerMap", bandwidth: Any, per: Any, simultaneous: Any) -> "
 
 
 def feature_records(result: "SizerMap", per: Any) -> list[dict[str, Any]]:
-    unit, records = _unit(result, per), []
+    unit, records = rate_factor(result, per), []
     for panel in result.panels():
         for one in read_panel(result, panel):
             ends = (plain(result.grid[i]) for i in (one.shown.first, one.shown.last))

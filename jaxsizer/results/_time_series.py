@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results import _xarray
 from jaxsizer.results._data import Data, Result
 from jaxsizer.results._sizer_map import SizerMap
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -53,6 +55,14 @@ class Autocovariance(Result):
         """Return a long table, with one row for each series and lag."""
         columns = {"autocovariance": self.values, "correlation": self.correlations}
         return self.data.long_table(None, {"lag": np.arange(self.values.shape[-1])}, {**columns})
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Return the values as a Dataset, with the coordinates of xarray input."""
+        arrays = {"autocovariance": self.values, "correlation": self.correlations}
+        dataset: xr.Dataset = _xarray.of_series(
+            self.data, arrays, lag=np.arange(self.values.shape[-1])
+        )
+        return dataset
 
     def plot(self, ax: Any = None, *, max_lag: int = 30, series: Any = None) -> "Figure":
         """Draw the correlations by lag, with the 95% band of a white noise's sample correlations.

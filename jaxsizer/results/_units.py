@@ -1,15 +1,16 @@
-"""Read and write counts, rates, and places and lengths along x, which may be dates."""
+"""Write counts, rates, and places and lengths along x, which may be dates."""
 
 import math
-import numbers
-import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results._durations import MONTH, YEAR
+
 _TIME_UNITS = (
-    ("years", 365.25),
+    ("years", YEAR),
+    ("months", MONTH),
     ("days", 1.0),
     ("hours", 1 / 24),
     ("minutes", 1 / 1440),
@@ -20,14 +21,6 @@ _NAMED_UNITS = {name: name for name in ("year", "month", "week", "day", "hour", 
 _NAMED_UNITS |= {"yr": "year", "yyyy": "year"}
 
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
-# Units of the calendar have no fixed length, so a rate takes their mean, in days.
-YEAR = _TIME_UNITS[0][1]
-_CALENDAR = {
-    "M|months?": YEAR / 12,
-    "Y|y|yr|years?": YEAR,
-    "decades?": 10 * YEAR,
-    "century|centuries": 100 * YEAR,
-}
 
 
 def is_timed(values: Any) -> bool:
@@ -65,9 +58,17 @@ def write_label(label: Any) -> str:
 def write_length(value: Any) -> str:
     length, unit = float(as_numbers(value)), ""
     if is_timed(np.asarray(value)):
-        name, days = time_unit(length)
-        length, unit = length / days, f" {name}"
+        name, days = _whole_unit(length) or time_unit(length)
+        length, unit = length / days, f" {name.removesuffix('s') if length == days else name}"
     return f"{float(f'{length:.3g}'):g}{unit}"
+
+
+def _whole_unit(days: float) -> tuple[str, float] | None:
+    """Return the unit in which a duration was most likely given, as for "1Y", "3M" or "90D"."""
+    if days < 2:
+        return None
+    units = _TIME_UNITS[:3] if days < 2 * YEAR else _TIME_UNITS[:1]
+    return next((unit for unit in units if (days / unit[1]).is_integer()), None)
 
 
 def write_place(value: Any, extent: float) -> str:
@@ -83,46 +84,18 @@ def write_place(value: Any, extent: float) -> str:
     return str(moment.astype(f"datetime64[{unit}]")).replace("T", " ")
 
 
-def read_length(name: str, value: Any, timed: bool) -> float:
-    """Return a positive length in the units of x, or in days if x is `timed`."""
-    length = math.nan
-    if isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64):
-        length = float(value)
-    elif timed:
-        length = _days(value)
-    if not 0 < length < math.inf:
-        also = ", or a duration such as '30D' or '10Y'" if timed else ", as x holds no dates"
-        raise ValueError(f"{name} must be a positive number{also}; got {value!r}")
-    return length
-
-
-def _days(value: Any) -> float:
-    import pandas as pd
-
-    if isinstance(value, str):
-        for unit, days in _CALENDAR.items():
-            if found := re.fullmatch(rf"\s*(\d*\.?\d+)?\s*(?:{unit})\s*", value):
-                return float(found[1] or 1) * days
-        if not any(character.isalpha() for character in value):  # pandas would read nanoseconds
-            return math.nan
-    try:
-        return float(pd.Timedelta(value) / pd.Timedelta(days=1))
-    except (ValueError, TypeError):
-        return math.nan
-
-
 def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:
     """Return the length that suits a rate on an axis of this extent, and its name."""
     if timed:
         name, days = ("decades", 10 * YEAR) if extent >= 30 * YEAR else time_unit(extent)
         return days, name.removesuffix("s")
-    name = _NAMED_UNITS.get(label.lower().removesuffix("s"))
+    named = _NAMED_UNITS.get(label.lower().removesuffix("s"))
     if 0.5 <= extent < 100 or extent == 0:
-        return 1, name or f"unit of {label}"
+        return 1, named or f"unit of {label}"
     length = 10.0 ** (math.floor(math.log10(extent)) - (extent >= 100))
-    if name is None:
+    if named is None:
         return length, f"{length:g} units of {label}"
-    return length, "decade" if (name, length) == ("year", 10) else f"{length:g} {name}s"
+    return length, "decade" if (named, length) == ("year", 10) else f"{length:g} {named}s"
 
 
 def write_rate(value: float, lower: float, upper: float) -> list[str]:

@@ -28,7 +28,7 @@ class SuspectDataWarning(JaxsizerWarning):
 
 
 class SmoothnessWarning(JaxsizerWarning):
-    """A bandwidth, width or penalty was chosen at an end of those that were tried."""
+    """A bandwidth, width or penalty was chosen at an end of its range, or is below the spacing."""
 
 
 class ExtrapolationWarning(JaxsizerWarning):

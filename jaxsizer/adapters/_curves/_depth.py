@@ -7,12 +7,14 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._builder import distinct
+from jaxsizer.adapters._inputs._calls import dimensioned
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._options import check_positive
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.results import Curves, Data, Depth
 
 
+@dimensioned
 def functional_depth(
     curves: Any, *, x: Any = None, quantile: float | None = None, share: float = 0.1
 ) -> Depth:
@@ -24,6 +26,7 @@ def functional_depth(
     Args:
         curves: The `Curves` of many series, an array with axes curve, location, or a DataFrame
             with a column for each curve.
+        dim: The dimension of x, if `curves` is a DataArray.
         x: The locations of an array's columns, if they are not evenly spaced.
         quantile: The level to rank, if the `Curves` hold several.
         share: The share of the curves that count as outermost, rounded up.
@@ -63,5 +66,12 @@ def functional_depth(
         depth=depth,
         median=int(np.argmax(depth)),
         outermost=order[: math.ceil(share * count - 1e-9)].astype(np.int64),
-        data=Data(inputs.data.x, values, labels.x_label, labels.y_label, labels.series),
+        data=Data(
+            inputs.data.x,
+            values,
+            labels.x_label,
+            labels.y_label,
+            labels.series,
+            coordinates=labels.coordinates,
+        ),
     )

@@ -14,9 +14,9 @@ from jaxsizer.adapters._curves._builder import (
     Search,
 )
 from jaxsizer.adapters._curves._local_fits import LocalFitter
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import (
     check_count,
     check_flag,

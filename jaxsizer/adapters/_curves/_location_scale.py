@@ -16,9 +16,9 @@ from jaxsizer.adapters._curves._builder import (
     interpolated,
 )
 from jaxsizer.adapters._curves._local import cross_validation, fewest_to_cross_validate
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.results import Curves

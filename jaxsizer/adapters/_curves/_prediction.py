@@ -121,7 +121,7 @@ def _fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats
     if curves.quantiles is not None:
         options["quantiles"] = np.atleast_1d(curves.quantiles)
     for name in ("bandwidth", "scale_bandwidth", "width", "penalty"):
-        if (values := getattr(curves, name)) is not None:
+        if name not in options and (values := getattr(curves, name)) is not None:
             values = _of_series(curves, values, index)
             options[name] = values[0] if (values == values[0]).all() else values
     if recipe is not None and recipe.weights is not None:

@@ -10,9 +10,9 @@ from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
 from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._speedups._paths import nearest_before

@@ -9,9 +9,11 @@ import numpy as np
 from jaxsizer.adapters._curves._builder import CurveBuilder, distinct
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.kernels._internal import Align, Side
+from jaxsizer.results._durations import MONTH, read_duration
 
 _TICKS_A_DAY = (86400e9, 86400e6, 86400e3, 86400.0)
 _MOST_TICKS = 1e14  # that survive the scaling of x, whose last two digits are lost
+_LONGEST_MONTH = 31 * 86400 * 10**6  # microseconds
 _MOST_SINGLE_STEPS = 2**22  # float32 holds half steps exactly up to twice this
 
 
@@ -21,13 +23,20 @@ class Ruler(NamedTuple):
     width: float  # 0 if it is yet to be chosen
     shown_width: Any
     closed: Side  # the end that belongs to a centred window, as in pandas
+    months: str | None = None  # a width that follows the calendar, for another fit
 
 
 def lay_ruler(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
     """Count the distinct x if the width is a count, or ticks of a clock if it is a duration."""
     number = isinstance(width, numbers.Real) and not isinstance(width, np.timedelta64)
-    if width is None or number or (isinstance(width, str) and width.isalpha()):
+    if (
+        width is None
+        or number
+        or (isinstance(width, str) and width.isalpha() and not read_duration(width))
+    ):
         ruler = _counted(builder, width, align)
+    elif builder.inputs.data.x.dtype.kind == "M" and (months := _whole_months(width)):
+        ruler = _in_months(builder, width, months)
     else:
         ruler = _timed(builder, width)
     if builder.runner.dtype == np.float32 and np.nanmax(ruler.steps) > _MOST_SINGLE_STEPS:
@@ -57,7 +66,7 @@ def _counted(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
 
 def _timed(builder: CurveBuilder, width: Any) -> Ruler:
     axis, x = builder.inputs.axis, builder.inputs.x
-    days = axis.width("width", width)
+    days = axis.width("width", width, window=1)
     rate = next((r for r in _TICKS_A_DAY if r * axis.extent < _MOST_TICKS), 1.0)
     start = np.nanmin(x)
 
@@ -68,3 +77,32 @@ def _timed(builder: CurveBuilder, width: Any) -> Ruler:
     tick = np.gcd.reduce(np.nan_to_num(steps).astype(np.int64))
     length, shown = max(np.rint(days * rate), 1) / tick, axis.durations(np.asarray(days))
     return Ruler(steps / tick, lambda places: ticks(places) / tick, length, shown, "right")
+
+
+def _whole_months(width: Any) -> int:
+    duration = read_duration(width)
+    whole = duration is not None and not duration.days and duration.months % 1 == 0
+    return int(duration.months) if duration and whole else 0
+
+
+def _in_months(builder: CurveBuilder, width: Any, months: int) -> Ruler:
+    """Reach back to the same day of an earlier month. With one x a month, count months alone."""
+    inputs, axis = builder.inputs, builder.inputs.axis
+    shown = axis.durations(np.asarray(axis.width("width", width, window=1)))
+    x, position = distinct(inputs.x, inputs.order)
+    dates, known = inputs.data.x, ~np.isnan(inputs.x)
+    local = np.empty(len(x), "M8[us]")
+    local[position[known]] = np.asarray(dates.tz_localize(None) if axis.zone else dates)[known]
+    month = local.astype("M8[M]")
+    ticks, per_month = (month - month[0]).astype(np.int64), 1
+    if not np.diff(ticks).all():
+        ticks, per_month = ticks * _LONGEST_MONTH + (local - month).astype(np.int64), _LONGEST_MONTH
+        ticks = np.maximum.accumulate(ticks - ticks[0])  # the clocks go back in autumn
+    tick = int(np.gcd.reduce(np.append(ticks, per_month)))
+    steps, rate = ticks / tick, per_month / tick
+
+    def measure(places: Floats) -> Floats:
+        beyond = (places - np.clip(places, x[0], x[-1])) * axis.extent / MONTH
+        return np.asarray(np.interp(places, x, steps) + beyond * rate)
+
+    return Ruler(steps[position], measure, months * rate, shown, "right", f"{months}M")

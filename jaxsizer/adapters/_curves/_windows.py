@@ -16,9 +16,9 @@ from jaxsizer.adapters._curves._builder import (
 )
 from jaxsizer.adapters._curves._local import POLYNOMIALS
 from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._padding import padded_size
 from jaxsizer.adapters._running._runner import Runner, traced
@@ -61,9 +61,9 @@ def window_quantile(
         x, y, at, band, alpha, data, by, weights, dtype: As for `local_mean`.
         quantiles: Levels in [0, 1], a number or shape (Q,). They share one width, so never cross
             unless `kind` is "linear".
-        width: A count of points, in which tied x count once, or a duration such as "30D". "cv",
-            the default, is the count with the least left-out check loss, and "blocks" the count
-            from the paper's rule.
+        width: A count of points, in which tied x count once, or a duration such as "30D". Whole
+            months or years, as in "3M", follow the calendar. "cv", the default, is the count with
+            the least left-out check loss, and "blocks" the count from the paper's rule.
         smooth: Add the Nadaraya–Watson step, with a bandwidth of an eighth of the width.
         align: "center" or "trailing".
         kind: "moving"; "constant" or "linear" in each of a row of blocks; or "plug-in", the
@@ -162,7 +162,7 @@ def window_quantile(
     }
     smoothest = POLYNOMIALS[options.kind == "linear"] if rule == "cv" else None
     chosen = ChoiceRule("width", _RULES.get(rule or "", ""), smoothest)
-    return builder.run("window_quantile", settings, estimator, chosen)
+    return builder.run("window_quantile", settings, estimator, chosen, width=ruler.months)
 
 
 def _unscaled_series(builder: CurveBuilder, ruler: Ruler, index: int) -> Series:

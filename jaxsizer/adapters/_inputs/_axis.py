@@ -1,6 +1,7 @@
 """Move between the user's x, which may be dates, and the kernels' x, which spans -0.5 to 0.5."""
 
 import datetime
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
+from jaxsizer.results import SmoothnessWarning
+from jaxsizer.results._durations import read_duration
+from jaxsizer.results._units import write_length
+from jaxsizer.results._warnings import warn
 
 _DAY = np.timedelta64(1, "D")
 _KINDS = {"M": "dates", "m": "durations"}
+_WINDOW = 4.0  # bandwidths, two each way
+_SHORTEST_GAP = 0.9  # of the median one, as February is among months
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Axis:
     origin: Any  # a NumPy scalar of x's own type, so that subtracting it is exact
     extent: float
     zone: datetime.tzinfo | str | None
+    spacing: float = 0.0  # the median gap between distinct dates or durations
 
     @classmethod
     def spanning(cls, values: NDArray[Any], zone: datetime.tzinfo | str | None) -> "Axis":
@@ -61,27 +69,49 @@ class Axis:
 
         return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(self.zone)
 
-    def widths(self, name: str, value: Any) -> Floats:
-        """Check positive lengths along x, and return them in its units."""
+    def widths(self, name: str, value: Any, window: float = _WINDOW) -> Floats:
+        """Check positive lengths along x, and return them in its units.
+
+        A `window` of so many lengths should reach from one time to the next.
+        """
         raw = np.asarray(value)
         if raw.dtype.kind == "b":
             raise ValueError(f"{name} must hold lengths; got {value!r}")
-        if raw.dtype.kind == "U" or any(isinstance(item, str) for item in raw.flat):
-            value = [_parse_duration(name, str(item)) for item in raw.flat]
-        values = _complete(name, as_column(name, value))
-        if values.dtype.kind == "M":
+        if raw.dtype.kind in "UO" and not all(isinstance(v, numbers.Number) for v in raw.flat):
+            values = self._days(name, raw)
+        elif (values := _complete(name, as_column(name, value))).dtype.kind == "M":
             raise ValueError(f"{name} must hold lengths, not dates")
-        if values.dtype.kind == "m":
-            if not self.timed:
-                raise ValueError(f"{name} can be a duration only if x holds dates")
-            values = _fine(values) / _DAY
+        elif values.dtype.kind == "m":
+            values = self._days(name, values)
         if (values <= 0).any():
             raise ValueError(f"{name} must be positive; got {values.min():g}")
+        if window * (least := values.min()) < _SHORTEST_GAP * self.spacing:
+            least, usual = (
+                write_length(self.durations(np.array(v))) for v in (least, self.spacing)
+            )
+            warn(
+                f"{name} of {least} is too short for times that are {usual} apart; note that '3m' "
+                "is minutes, and '3M' months",
+                SmoothnessWarning,
+            )
         return np.asarray(values, np.float64)
 
-    def width(self, name: str, value: Any) -> float:
+    def _days(self, name: str, given: NDArray[Any]) -> Floats:
+        days = []
+        for item in given.flat:
+            item = str(item) if isinstance(item, str) else item
+            if (duration := read_duration(item)) is None:
+                raise ValueError(
+                    f"{name} must hold numbers, or durations like '30D', '3M' or '6h'; got {item!r}"
+                )
+            days.append(duration.length)
+        if not self.timed:
+            raise ValueError(f"{name} can be a duration only if x holds dates")
+        return _complete(name, as_column(name, np.reshape(days, given.shape)))
+
+    def width(self, name: str, value: Any, window: float = _WINDOW) -> float:
         """Check one positive length along x, and return it in its units."""
-        if (values := self.widths(name, value)).size > 1:
+        if (values := self.widths(name, value, window)).size > 1:
             raise ValueError(f"{name} must be one value; got {values.size}")
         return float(values[0])
 
@@ -124,14 +154,3 @@ def _complete(name: str, column: Column) -> NDArray[Any]:
     if column.missing.any():
         raise ValueError(f"{name} must have no missing values")
     return np.array(column.values, ndmin=1)
-
-
-def _parse_duration(name: str, text: str) -> Any:
-    import pandas as pd
-
-    try:
-        if any(character.isalpha() for character in text):  # pandas reads "30" as nanoseconds
-            return pd.Timedelta(text)
-    except ValueError:
-        pass
-    raise ValueError(f"{name} must hold numbers, or durations like '30D' or '6h'; got {text!r}")

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._axis import Axis
-from jaxsizer.adapters._inputs._columns import (
-    Column,
-    Floats,
-    as_column,
-    infinite_values,
+from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, infinite_values
+from jaxsizer.adapters._inputs._containers import (
+    Cube,
+    column_names,
+    column_of,
+    familiar,
     is_pandas,
     is_table,
+    known_names,
 )
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
@@ -168,6 +170,9 @@ def check_inputs(
             MissingDataWarning,
         )
     order = np.arange(n) if (scaled[1:] >= scaled[:-1]).all() else np.argsort(scaled)
+    if axis.timed:
+        gaps = np.diff(scaled[order])
+        axis = replace(axis, spacing=axis.extent * float(np.median(gaps[gaps > 0])))
     kept = Data(
         x=axis.shown(_with_gaps(places)),
         y=np.where(used, table, np.nan).reshape(values.shape),
@@ -175,6 +180,7 @@ def check_inputs(
         y_label=y_label or roles.y,
         series=names,
         notes=(f"{counted(missing.sum(), 'missing value')} left out",) if missing.any() else (),
+        coordinates=y.coordinates if isinstance(y, Cube) else None,
     )
     index = next((one.index for one in (y, x) if is_pandas(one, "Series", "DataFrame")), None)
     return Inputs(axis, scaled, table, factors, used, order, kept, failures, index, roles=roles)
@@ -205,26 +211,20 @@ def label_of(value: Any) -> str | None:
     return None if name is None else str(name)
 
 
-def column_names(data: Any) -> list[Any]:
-    return list(
-        getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", data)
-    )
-
-
 def look_up(name: str, value: Any, data: Any) -> Any:
     """Replace a column's name, or a list of names for y, with what `data` holds."""
     if data is None:
         if isinstance(value, str):
             raise ValueError(f"{name} is the text {value!r}; to name a column, pass data= too")
-        return value
+        return familiar(value)
     if name == "y" and isinstance(value, list | tuple) and all(isinstance(v, str) for v in value):
         return {key: look_up(name, key, data) for key in value}
     if not isinstance(value, str | int):
-        return value
-    if value not in (keys := column_names(data)):
+        return familiar(value)
+    if value not in (keys := known_names(data)):
         choices = ", ".join(repr(key) for key in keys)
         raise ValueError(f"{name}: data has no column {value!r}; its columns are {choices}")
-    return data[value]
+    return column_of(data, value)
 
 
 def _series_values(
@@ -236,7 +236,7 @@ def _series_values(
     if is_pandas(value, "DataFrame") or isinstance(value, dict):
         columns = list(value.items())
     elif is_table(value):
-        columns = [(key, value[key]) for key in value.columns]
+        columns = [(key, column_of(value, key)) for key in column_names(value)]
     if columns is not None:
         labels = [f"{name} column {key!r}" for key, _ in columns]
         value = [
@@ -248,6 +248,8 @@ def _series_values(
         raise ValueError(f"{name} has too few points; got shape {values.shape}")
     if columns is not None:
         return values, tuple(str(key) for key, _ in columns)
+    if isinstance(value, Cube):
+        return values, value.series
     names = tuple(", ".join(map(str, index)) for index in np.ndindex(values.shape[:-1]))
     return values, names if values.ndim > 1 else None
 

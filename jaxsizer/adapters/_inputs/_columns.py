@@ -3,12 +3,14 @@
 import datetime
 import decimal
 import numbers
-import sys
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
+
+from jaxsizer.adapters._inputs._containers import familiar, is_from, is_pandas
+from jaxsizer.results._calendars import real_dates
 
 Floats = NDArray[np.float64]
 
@@ -28,32 +30,20 @@ class Column(NamedTuple):
         return np.where(self.missing, np.nan, values) if self.missing.any() else values
 
 
-def is_table(value: object) -> bool:
-    """Tell a pandas or polars DataFrame."""
-    return hasattr(value, "columns") and hasattr(value, "shape")
-
-
-def is_pandas(value: object, *kinds: str) -> bool:
-    """Tell an instance of the named pandas classes, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, k) for k in kinds))
-
-
 def as_column(name: str, value: Any, finite: bool = True) -> Column:
     """Convert `value`, of any shape, or raise a ValueError that says what is wrong with it."""
     if isinstance(value, jax.core.Tracer):
         raise ValueError(f"{name} is traced; inside jit, vmap or grad, use jaxsizer.kernels")
-    dtype = getattr(value, "dtype", None)
-    zone = getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
-    if zone is not None and is_pandas(value, "Series", "Index"):
-        value = value.to_numpy(dtype=f"datetime64[{value.dtype.unit}]")
     try:
-        values = np.asarray(value)
+        value = familiar(value)
+        dtype = getattr(value, "dtype", None)
+        zone = getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
+        if zone is not None and is_pandas(value, "Series", "Index"):
+            value = value.to_numpy(dtype=f"datetime64[{value.dtype.unit}]")
+        array = np.asanyarray(value)  # a netCDF variable gives a masked array
     except ValueError:
         raise ValueError(f"{name} has rows of unequal lengths") from None
-    missing = np.zeros(values.shape, bool)
-    if isinstance(value, np.ma.MaskedArray):
-        missing = np.ma.getmaskarray(value)
+    values, missing = np.asarray(array), np.ma.getmaskarray(array)
     if values.dtype.kind in "OUST":
         values, zone = _from_objects(name, values, missing)
     kind = values.dtype.kind
@@ -93,6 +83,8 @@ def _from_objects(
         return pd.to_timedelta(flat).to_numpy().reshape(values.shape), None
     if all_are(numbers.Real, decimal.Decimal, np.bool_):
         return flat.astype(np.float64).reshape(values.shape), None
+    if all(is_from("cftime", item, "datetime") for item in present):
+        return real_dates(flat.tolist()).reshape(values.shape), None
     if all_are(pd.Period):
         flat = np.array([None if item is None else item.start_time for item in flat], object)
     elif not all_are(datetime.date, np.datetime64):

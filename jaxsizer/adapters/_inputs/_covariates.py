@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, label_of, look_up
-from jaxsizer.adapters._inputs._columns import Floats, as_column, is_table
+from jaxsizer.adapters._inputs._columns import Floats, as_column
+from jaxsizer.adapters._inputs._containers import column_names, column_of, familiar, is_table
 from jaxsizer.results import MissingDataWarning
 from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import warn
@@ -26,12 +27,11 @@ def named_covariates(value: Any, data: Any) -> dict[str, Any]:
             raise ValueError("covariates names a column twice")
         return {key: look_up("covariates", key, data) for key in keys}
     if isinstance(value, dict) or is_table(value):
-        return {
-            str(key): value[key] for key in (value if isinstance(value, dict) else value.columns)
-        }
+        return {str(key): column_of(value, key) for key in column_names(value)}
     if isinstance(value, list | tuple) and all(np.ndim(one) == 1 for one in value):
-        columns = list(value)
+        columns = list(map(familiar, value))
     else:
+        value = familiar(value)
         columns = [value] if np.ndim(value) < 2 else list(np.asanyarray(value).T)
     plain = [f"covariate {i + 1}" for i in range(len(columns))] if columns[1:] else ["covariate"]
     names = [label_of(column) or name for column, name in zip(columns, plain, strict=True)]

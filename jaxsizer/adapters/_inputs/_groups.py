@@ -1,59 +1,38 @@
-"""Give a public function `by=`, which runs it on each group of rows."""
+"""Run a public function on each group of rows."""
 
-import functools
-import inspect
 from collections.abc import Callable
-from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._checked import (
     check_indexes,
-    column_names,
     label_of,
     look_up,
     some_of,
 )
-from jaxsizer.adapters._inputs._columns import is_pandas, is_table
+from jaxsizer.adapters._inputs._containers import (
+    Cube,
+    familiar,
+    is_from,
+    is_pandas,
+    is_table,
+    known_names,
+)
 from jaxsizer.adapters._inputs._covariates import named_covariates
-from jaxsizer.adapters._inputs._labels import plain_label
+from jaxsizer.adapters._inputs._labels import as_labels, plain_label
+from jaxsizer.adapters._inputs._xarray import BY_ROW
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
 from jaxsizer.results._warnings import JaxsizerWarning, holding_warnings, warn
 
-Arguments = ParamSpec("Arguments")
-Out = TypeVar("Out", covariant=True)
 Rows = NDArray[np.intp]
 
-_BY_ROW = ("x", "y", "weights", "groups", "clusters", "time", "event")
 
-
-class Groupable(Protocol[Arguments, Out]):
-    @overload
-    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Out: ...
-    @overload
-    def __call__(self, *args: Any, by: Any, **kwargs: Any) -> Groups: ...
-
-
-def groupable(function: Callable[Arguments, Out]) -> Groupable[Arguments, Out]:
-    signature = inspect.signature(function)
-
-    @functools.wraps(function)
-    def with_groups(*args: Any, by: Any = None, **kwargs: Any) -> Any:
-        if by is None:
-            return function(*args, **kwargs)
-        return _each_group(function, signature.bind(*args, **kwargs).arguments, by)
-
-    added = inspect.Parameter("by", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
-    whole = signature.replace(parameters=[*signature.parameters.values(), added])
-    with_groups.__signature__ = whole  # type: ignore[attr-defined]
-    return cast("Groupable[Arguments, Out]", with_groups)
-
-
-def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
+def each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
     data = arguments.pop("data", None)
-    columns = {name: look_up(name, arguments.get(name), data) for name in _BY_ROW}
+    columns = {name: look_up(name, arguments.get(name), data) for name in BY_ROW}
     if isinstance(entry := arguments.get("entry", 0), str) or np.ndim(entry):
         columns["entry"] = look_up("entry", entry, data)
     names, members, count = _members(by, data, columns)
@@ -85,7 +64,7 @@ def _each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any
         count_of = f"in {len(where)} of the {len(members)} groups: " if len(where) > 1 else ""
         warn(f"{message} ({count_of}{some_of(where)})", category)
     if causes:
-        warn("; ".join(f"left out the group {cause}" for cause in causes), MissingDataWarning)
+        warn(some_of([f"left out the group {cause}" for cause in causes]), MissingDataWarning)
     return Groups(
         by=names,
         labels=tuple(results),
@@ -100,20 +79,15 @@ def _members(
     """Return the names of the grouping columns, the rows of each group, and how many rows."""
     import pandas as pd
 
-    keys = [by]
+    keys = by if isinstance(by, list) and by and all(is_pandas(k, "Index") for k in by) else [by]
     if data is not None and isinstance(by, list | tuple) and by:
-        known = column_names(data)
+        known = known_names(data)
         keys = list(by) if all(isinstance(key, str) and key in known for key in by) else keys
     found = [look_up("by", key, data) for key in keys]
     check_indexes(columns | {"by": found[0]})
     if any(np.ndim(column) != 1 for column in found):
         raise ValueError("by must name a column, or hold one label for each row")
-    table = pd.DataFrame(
-        {
-            i: column.array if is_pandas(column, "Series", "Index") else pd.Series(list(column))
-            for i, column in enumerate(found)
-        }
-    )
+    table = pd.DataFrame(dict(enumerate(map(as_labels, found))))
     names = tuple(label_of(key) or "group" for key in keys)
     if unlabelled := int(table.isna().any(axis=1).sum()):
         if unlabelled == len(table):
@@ -136,13 +110,16 @@ def _take(name: str, column: Any, rows: Rows, count: int) -> Any:
     """Return some rows of an argument, in a form that keeps its names, index and time zone."""
     if isinstance(column, dict):
         return {key: _take(name, one, rows, count) for key, one in column.items()}
-    labelled = is_table(column) or hasattr(column, "name")
-    values = column if labelled else np.asanyarray(column)
-    length = len(values) if labelled else values.shape[-1] if values.ndim else 1
+    column = familiar(column)
+    by_first_axis = is_table(column) or (hasattr(column, "name") and np.ndim(column) == 1)
+    values = column if by_first_axis or isinstance(column, Cube) else np.asanyarray(column)
+    length = values.shape[0 if by_first_axis else -1] if values.shape else 1
     if length != count:
         raise ValueError(
             f"by and {name} must have the same length; by has {count} and {name} has {length}"
         )
     if is_pandas(column, "Series", "DataFrame"):
         return column.iloc[rows]
-    return values[rows] if labelled else values[..., rows]
+    if isinstance(column, Cube) or is_from("pyarrow", column, "Table", "RecordBatch"):
+        return values.take(rows)
+    return values[rows] if by_first_axis else values[..., rows]

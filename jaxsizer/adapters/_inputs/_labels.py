@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer.adapters._inputs._checked import Inputs, Labels, label_of, look_up
-from jaxsizer.adapters._inputs._columns import is_pandas
+from jaxsizer.adapters._inputs._containers import is_pandas
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.kernels._internal import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.results import MissingDataWarning
@@ -41,16 +41,28 @@ def without_rows(inputs: Inputs, rows: Any, cause: str) -> Inputs:
     return inputs.without(lacking, f"{count} with {cause} left out")
 
 
+def as_labels(column: Any) -> Any:
+    """Return a pandas Series, whose index counts the rows."""
+    import pandas as pd
+
+    if is_pandas(column, "Series", "Index"):
+        return pd.Series(column.array)
+    if isinstance(column, np.ma.MaskedArray):
+        return (
+            pd.Series(column.data).astype(object).mask(np.ma.getmaskarray(column)).infer_objects()
+        )
+    if hasattr(column, "devices"):  # JAX's
+        column = np.asarray(column)
+    keeps_type = isinstance(column, np.ndarray | pd.Categorical)
+    return pd.Series(column if keeps_type else list(column))
+
+
 def read_labels(name: str, value: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Labels]:
     """Return the inputs without the rows that lack a label. `name` is "groups" or "clusters"."""
     import pandas as pd
 
     column, noun = by_row(name, value, data, inputs), name.removesuffix("s")
-    if not isinstance(column, np.ndarray) and not is_pandas(
-        column, "Series", "Index", "Categorical"
-    ):
-        column = np.asarray(column) if hasattr(column, "devices") else list(column)  # JAX's, or not
-    values = pd.Series(column)
+    values = as_labels(column)
     inputs = without_rows(inputs, values.isna().to_numpy(), f"a missing {noun}")
     used, codes = np.flatnonzero(inputs.used.any(axis=0)), np.full(len(values), -1)
     try:

@@ -9,7 +9,8 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import JaxsizerWarning
-from jaxsizer.results._units import YEAR, as_numbers, read_length, write_length
+from jaxsizer.results._durations import YEAR, read_length
+from jaxsizer.results._units import as_numbers, write_length
 from jaxsizer.results._warnings import warn
 
 _NEARLY_A_YEAR = 0.02  # 360 days, 52 weeks and 365 days are all meant as one
@@ -89,7 +90,7 @@ def _duration(period: Any, inputs: Inputs) -> float:
 
 
 def _named(days: float) -> str:
-    return "1 year" if days == YEAR else write_length(np.timedelta64(round(days * 864e8), "us"))
+    return write_length(np.timedelta64(round(days * 864e8), "us"))
 
 
 def _repeats(times: Floats, count: float) -> bool:

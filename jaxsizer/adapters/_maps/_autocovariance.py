@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._inputs._calls import dimensioned
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._columns import Floats
@@ -21,6 +22,7 @@ from jaxsizer.results._warnings import warn
 Estimator = Literal["ridge", "residual"]
 
 
+@dimensioned
 def autocovariance(
     y: Any,
     method: Estimator = "ridge",

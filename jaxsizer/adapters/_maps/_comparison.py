@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._dependence_warning import check_dependence, clearest_of
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import Inputs, Labels, check_inputs, some_of
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._labels import read_clusters, read_labels
 from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_quantiles

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._axis import Axis
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._labels import by_row, without_rows
 from jaxsizer.adapters._inputs._suspects import without_copies
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings

@@ -3,8 +3,8 @@
 from typing import Any
 
 from jaxsizer import kernels
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
@@ -55,6 +55,8 @@ def sizer(
         y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
             a missing x or y are left out, with a warning.
         data: A table in which `x`, `y`, `weights` and `clusters` may name columns.
+        dim: If y is an xarray DataArray or Dataset, the dimension whose coordinate is x. The others
+            are the series. The default is the dimension of time, or else the last.
         by: A column's name, a list of them, or a label for each row. Each group is then mapped on
             its own, and the result is `Groups`.
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.

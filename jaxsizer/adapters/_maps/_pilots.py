@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxsizer.adapters._inputs._calls import dimensioned
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
@@ -23,6 +24,7 @@ _PILOTS = 11  # as in the paper
 _NARROWEST, _NARROWEST_STEPS = 0.005, 0.5
 
 
+@dimensioned
 def pilot_sizer(
     x: Any,
     y: Any = None,

@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._dependence_warning import check_dependence
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import find_clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._covariates import Covariates
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods

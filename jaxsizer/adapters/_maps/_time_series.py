@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
+from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._covariates import read_covariates
-from jaxsizer.adapters._inputs._groups import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust

@@ -27,6 +27,7 @@ class Options:
     header: int | None
     sheet: str | int | None
     columns: tuple[str | int, ...] | None
+    wide: bool
 
 
 def check_options(
@@ -38,7 +39,10 @@ def check_options(
     header: Any,
     sheet: Any,
     columns: Any,
+    wide: Any,
 ) -> Options:
+    if wide not in (False, True):
+        raise ValueError(f"wide must be True or False; got {wide!r}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal (--decimal) must be '.' or ','; got {decimal!r}")
     if date_order not in (None, "dmy", "mdy", "ymd"):
@@ -73,6 +77,7 @@ def check_options(
         None if header is None else int(header),
         sheet,
         None if columns is None else _check_columns(columns),
+        bool(wide),
     )
 
 

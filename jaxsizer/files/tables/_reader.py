@@ -1,6 +1,7 @@
 """The steps from a source to a DataFrame."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxsizer.files.tables._table import Table
 from jaxsizer.files.tables._values._codes import missing_code
 from jaxsizer.files.tables._values._columns import Converter
 from jaxsizer.files.tables._values._date_parts import join_parts
+from jaxsizer.files.tables._wide import melt
 from jaxsizer.files.tables._wording import option, quoted
 from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import MissingDataWarning, warn
@@ -32,6 +34,7 @@ def read_table(
     header: int | None = None,
     sheet: str | int | None = None,
     columns: Sequence[str | int] | None = None,
+    wide: bool = False,
 ) -> pd.DataFrame:
     r"""Read a table as an agency or a spreadsheet wrote it.
 
@@ -53,11 +56,13 @@ def read_table(
         columns: The columns to return, in order: each a name in any letter case, a position
             from 1, or a sum of the parts of a date such as "year+month". A fault in another
             column does not stop the read. By default, all of them.
+        wide: Whether time runs across the columns, as years, dates, months or quarters. The table
+            is then made long: the columns that label the rows, then "time", then "value".
 
     Returns:
-        The rows in the file's order, in columns of integers, floats, dates or text. A column
-        without a name is labelled as in "column 3". `attrs["notes"]` lists, in sentences, the
-        lines that were left out and what was interpreted.
+        The rows in the file's order, in columns of integers, floats, dates, durations or text. A
+        column without a name is labelled as in "column 3". `attrs["notes"]` lists, in
+        sentences, the lines that were left out and what was interpreted.
 
     Raises:
         ValueError: The file is ambiguous, damaged or too large, or a cell in a column of numbers
@@ -82,19 +87,18 @@ def read_table(
         In column 'Rain', read ',' as the decimal mark.
         In column 'Rain', read '---' as missing (1 cell).
     """
-    options = check_options(na, decimal, date_order, delimiter, encoding, header, sheet, columns)
+    options = check_options(
+        na, decimal, date_order, delimiter, encoding, header, sheet, columns, wide
+    )
     notes: list[str] = []
     try:
         table = _without_margins(_find_table(source, options, notes), notes)
+        table = melt(table, notes) if wide else table
+        if table.code is not None:
+            options = replace(options, na_numbers=(*options.na_numbers, float(table.code)))
+            notes.append(f"Read {table.code} as missing, since it stands alone below the table.")
         converter = Converter(table, options)
-        found = [
-            _column(converter, places)
-            for places in (
-                [[j] for j in range(len(table.names))]
-                if options.columns is None
-                else [find_columns(spec, table.names, notes) for spec in options.columns]
-            )
-        ]
+        found = [_column(converter, places) for places in _asked_for(table, options, notes)]
     except ValueError as error:
         raise ValueError(f"{source_name(source)}: {error}") from None
     for label, values in found:
@@ -115,6 +119,12 @@ def _find_table(source: Source, options: Options, notes: list[str]) -> Table:
         return _parquet.read_parquet(content)
     content = as_utf8(content, options.encoding, notes)
     return read_text(content, options, notes)
+
+
+def _asked_for(table: Table, options: Options, notes: list[str]) -> list[list[int]]:
+    if options.columns is None:
+        return [[j] for j in range(len(table.names))]
+    return [find_columns(spec, table.names, notes) for spec in options.columns]
 
 
 def _without_margins(table: Table, notes: list[str]) -> Table:

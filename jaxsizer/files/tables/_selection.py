@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 
+from jaxsizer.files.tables._wide import wide_hint
 from jaxsizer.files.tables._wording import listed, quoted
 
 
@@ -35,7 +36,7 @@ def find_columns(spec: str | int, names: list[str], notes: list[str]) -> list[in
     hint = f" (the closest is {quoted(close[0])})" if close else ""
     raise ValueError(
         f"it has no column {quoted(absent)}{hint}; its columns, numbered from 1 to "
-        f"{len(labels)}, are {listed(labels, 40)}"
+        f"{len(labels)}, are {listed(labels, 40)}{wide_hint(names)}"
     )
 
 

@@ -46,6 +46,7 @@ class Table(NamedTuple):
     marks: Mapping[int, Mapping[str, int]] = {}  # how often those columns held each, by place
     comma_separated: bool = False
     line_word: str = "line"
+    code: str | None = None  # for a missing value, as a line below the table gives it
 
 
 def as_shown(text: str) -> str:

@@ -130,3 +130,8 @@ def test_dates_split_over_columns(names, row, expected):
 def test_parts_that_stop(names, row, message):
     with pytest.raises(ValueError, match=message):
         read(f"{names},v\n" + f"{row},1.5\n" * 2, columns=[names.replace(",", "+")])
+
+
+def test_a_season_is_its_middle_month():
+    table = read("SEAS YR y\nDJF 1950 1.5\nJJA 1950 2.5\nNDJ 1950 3.5\n", columns=["YR+SEAS"])
+    assert values(table)["YR+SEAS"] == dates("1950-01", "1950-07", "1950-12")

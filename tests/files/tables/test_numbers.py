@@ -116,3 +116,29 @@ def test_a_likely_code_is_kept_with_a_warning_until_it_is_listed(code):
 
 def test_a_value_among_its_neighbours_is_no_code():
     assert column(["950", "999", "900", "975"]) == [950, 999, 900, 975]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["671.05M", "950.2K", "1.1B", "-"], [671.05e6, 950.2e3, 1.1e9, None]),
+        (["$2M", "$850k", "$12"], [2e6, 85e4, 12]),
+        (["1,5M", "950,2K", "3K"], [1.5e6, 950.2e3, 3e3]),
+        (["950", "1.2K", "15K"], [950, 1200, 15000]),
+        (["301K", "299.5K", "300K"], [301, 299.5, 300]),
+    ],
+)
+def test_size_suffixes(cells, expected):
+    assert column(cells) == expected
+
+
+@pytest.mark.parametrize("cells", [["301K", "299K", "300", "302K"], ["512B", "1.2K", "3.5K", "9K"]])
+def test_a_unit_is_not_taken_for_a_size(cells):
+    with pytest.raises(ValueError, match="is not a number"):
+        column(cells)
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_small_decimals_keep_their_digits(delimiter):
+    cells = ["0.000000000000000000123456", "0.1234567890123456789", "00000000000000000001.5"]
+    assert column(cells, delimiter) == [float(cell) for cell in cells]

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from jaxsizer.files.tables._sources import _pieces, _text
+from jaxsizer.files.tables._sources import _text
 from tests.files.tables.helpers import dates, notes, read, values
 
 ROWS = [f"2020-01-{day:02},{day}.5,north" for day in range(1, 31)]
@@ -16,7 +16,6 @@ ROWS = [f"2020-01-{day:02},{day}.5,north" for day in range(1, 31)]
 def _small_files_count_as_large(monkeypatch):
     monkeypatch.setattr(_text, "HEAD_LINES", 20)
     monkeypatch.setattr(_text, "_TAIL_LINES", 3)
-    monkeypatch.setattr(_pieces, "_PIECE_BYTES", 300)
 
 
 def reading(text, **options):
@@ -75,16 +74,14 @@ def test_random_surprises_read_alike():
 
 
 @pytest.mark.parametrize("day", ["03/04/2021", "2021"])
-def test_a_piece_has_no_date_format_of_its_own(day, monkeypatch):
-    monkeypatch.setattr(_pieces, "_PIECE_BYTES", 1)
+def test_a_late_date_has_no_format_of_its_own(day):
     found = read_both_ways("\n".join(["day,y,site", *ROWS[:25], f"{day},7.5,north", *ROWS[25:]]))
     assert "line 27" in found
 
 
-@pytest.mark.parametrize("place", range(11, 15))
-def test_a_cell_of_several_lines_may_straddle_two_pieces(place):
+def test_a_cell_of_several_lines_stays_whole():
     cell = "north\n\n# 2\n2021-01-01,7.5,and so on"
-    rows = [*ROWS, *ROWS[:place], f'2021-01-01,1.5,"{cell}"', *ROWS]
+    rows = [*ROWS, *ROWS[:12], f'2021-01-01,1.5,"{cell}"', *ROWS]
     assert values(read_both_ways("\n".join(["day,y,site", *rows])))["site"].count(cell) == 1
 
 

@@ -24,6 +24,9 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 
+# Three months by their initials, as in DJF, in the order of the middle one.
+_SEASONS = tuple("DJFMAMJJASONDJ"[k : k + 3] for k in range(12))
+
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>0000)"
@@ -68,6 +71,7 @@ _PATTERNS = [
     )
 ]
 _TIME = re.compile(rf"\s*{_CLOCK}{_ZONE}\s*")
+_DURATION = re.compile(r"\s*-?0+ days?,? \+?00?:00:00(\.0+)?\s*")  # as pandas writes one
 _DOTTED_MONTH = re.compile(r"\s*(0[1-9]|1[0-2])\.(1[89]|20)\d\d\s*")
 
 
@@ -105,6 +109,15 @@ def are_dotted_months(cells: Sequence[str]) -> bool:
 
 def is_time(shape: str) -> bool:
     return len(shape) <= LONGEST_VALUE and _TIME.fullmatch(shape) is not None
+
+
+def is_duration(shape: str) -> bool:
+    return _DURATION.fullmatch(shape) is not None
+
+
+def season_month(name: str) -> int | None:
+    """Return the middle month of a season such as DJF."""
+    return _SEASONS.index(code) + 1 if (code := name.strip().upper()) in _SEASONS else None
 
 
 @lru_cache(maxsize=1024)

@@ -3,7 +3,7 @@
 from enum import IntEnum, auto
 from functools import lru_cache
 
-from jaxsizer.files.tables._cells._date_forms import date_form, is_time
+from jaxsizer.files.tables._cells._date_forms import date_form, is_duration, is_time
 from jaxsizer.files.tables._cells._numbers import number_form
 from jaxsizer.files.tables._cells._shapes import LONGEST_VALUE, is_mark, shape_of
 
@@ -15,9 +15,10 @@ class CellKind(IntEnum):
     QUANTITY = auto()  # a number with a unit
     DATE = auto()
     TIME = auto()
+    DURATION = auto()
 
 
-VALUES = (CellKind.NUMBER, CellKind.QUANTITY, CellKind.DATE, CellKind.TIME)
+VALUES = (CellKind.NUMBER, CellKind.QUANTITY, CellKind.DATE, CellKind.TIME, CellKind.DURATION)
 
 
 def kind_of(cell: str) -> CellKind:
@@ -33,6 +34,8 @@ def _kind_of_shape(shape: str) -> CellKind:
         return CellKind.DATE
     if "0" in shape and is_time(shape):
         return CellKind.TIME
+    if is_duration(shape):
+        return CellKind.DURATION
     if form := number_form(shape):
         return CellKind.NUMBER if form.unit in ("", "%", "‰") else CellKind.QUANTITY
     return CellKind.TEXT

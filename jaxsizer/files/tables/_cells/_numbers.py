@@ -35,6 +35,7 @@ _TO_PYTHON = {
     ".": str.maketrans(f"dD{SURE_POINT}", "ee.", ",' "),
     ",": str.maketrans(f"dD{SURE_POINT},", "ee..", ".' "),
 }
+_SIZES = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "G": 9, "T": 12}  # powers of ten
 _STATUS_LETTERS = re.compile(r" [bcdefprsu]{1,3}$")  # as statistical offices append them
 
 
@@ -49,6 +50,7 @@ class NumberForm(NamedTuple):
     currency: str
     unit: str
     flag: str
+    size: str = ""  # a suffix such as K, once the column has shown that it is no unit
 
 
 @lru_cache(maxsize=4096)
@@ -115,13 +117,19 @@ class Numbers:
 
     def read(self, mark: str) -> Reading:
         shapes = self._shapes
-        forms = self._agreeing({k: form for k, form in self._forms.items() if mark in form.marks})
+        forms = {shape: form for shape, form in self._forms.items() if mark in form.marks}
+        if self._has_sizes(forms):
+            forms = {
+                k: one._replace(unit="", size=one.unit, whole=False) for k, one in forms.items()
+            }
+        forms = self._agreeing(forms)
         values, bad = np.full(len(shapes.cells), np.nan), shapes.present.copy()
         whole = np.zeros(len(values), np.int64) if self._all_whole(forms, mark) else None
         for shape, form in forms.items():
             rows, sign = shapes.groups[shape], -1 if form.negative else 1
             table = _TO_PYTHON[mark if form.separator else "."]
             texts = "\0".join(shapes.texts(rows, *form.span)).translate(table).split("\0")
+            texts = [f"{text}e{_SIZES[form.size]}" for text in texts] if form.size else texts
             values[rows], bad[rows] = sign * np.array(list(map(float, texts))), False
             if whole is not None and np.abs(values[rows]).max() < 2.0**63:
                 whole[rows] = [sign * int(text.rstrip(".")) for text in texts]
@@ -131,6 +139,35 @@ class Numbers:
 
     def _rows(self, shape: str) -> Integers:
         return self._shapes.groups[shape]
+
+    def _has_sizes(self, forms: dict[str, NumberForm]) -> bool:
+        """Tell 950.2K among 671.05M from a column in kelvin, or 512B from a count of billions."""
+        units = {form.unit for form in forms.values()}
+        if len(units) < 2 or not units <= {"", *_SIZES}:
+            return False
+        if any(re.search("0[eEdD]", shape) for shape, form in forms.items() if form.unit):
+            return False
+        billions = [form for form in forms.values() if form.unit == "B"]
+        if billions and all(
+            form.whole and not (form.separator or form.currency) for form in billions
+        ):
+            return False
+        if len(units - {""}) > 1:
+            return True
+        # Beside one suffix, bare numbers run up to 999 and then start again at 1K.
+        digits = {
+            unit: {
+                len(re.findall("0+", k)[0])
+                for k, one in forms.items()
+                if one.unit == unit and "0" in k
+            }
+            for unit in units
+        }
+        return (
+            units <= {"", "k", "K"}
+            and max(digits.pop(""), default=0) == 3
+            and 1 in min(digits.values())
+        )
 
     def _all_whole(self, forms: dict[str, NumberForm], mark: str) -> bool:
         complete = sum(len(self._rows(shape)) for shape in forms) == len(self._shapes.cells)
@@ -167,6 +204,8 @@ class Numbers:
             remarks.append(f"read {other!r} as a thousands separator")
         if signs := sorted({sign for form in kinds for sign in (form.currency, form.unit) if sign}):
             remarks.append(f"dropped {listed(signs)} and kept the numbers as written")
+        if sizes := sorted({form.size for form in kinds if form.size}, key=_SIZES.__getitem__):
+            remarks.append("read " + ", ".join(f"{s!r} as {10 ** _SIZES[s]:,}" for s in sizes))
         if flags := sorted({form.flag for form in kinds if form.flag}):
             count = sum(len(self._rows(shape)) for shape, form in forms.items() if form.flag)
             names = listed(flag.replace("0", "n") for flag in flags)

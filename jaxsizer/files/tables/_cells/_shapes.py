@@ -26,9 +26,11 @@ _PLAIN = {
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _SHAPE = {code: chr(_PLAIN.get(code, code)).translate(_ZEROED) for code in [*_PLAIN, *_ZEROED]}
 
+UNSAVED = "#FORMULA!"  # stands for a formula whose value a workbook does not hold
 PLAIN_MARKS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A")
 _MARK = re.compile(
     r"|[-*._?#…:/]+|NA|na|<NA>|NaT|\\N|\(NA\)|#(DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|NV|WERT!)"
+    rf"|{UNSAVED}"
     r"|(?i:#?n/a|n\.a\.?|[-+]?nan|null|none|missing)|: [bcdefnprsuz]{1,3}"
 )
 

@@ -1,4 +1,4 @@
-"""Part the rows of data from the footer and from what interrupts them."""
+"""Gather the rows of data, without what interrupts or follows them."""
 
 import re
 from collections import defaultdict
@@ -7,51 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsizer.files.tables._cells._kinds import CellKind, kind_of
+from jaxsizer.files.tables._layout._footer import footer_start, missing_code_in
 from jaxsizer.files.tables._layout._header import TableLayout
+from jaxsizer.files.tables._layout._pages import page_titles, second_table
 from jaxsizer.files.tables._layout._profile import Profile
 from jaxsizer.files.tables._limits import check_cells
 from jaxsizer.files.tables._table import Row, Table, left_out
 from jaxsizer.files.tables._wording import line_ranges, option
-
-_TOTAL = re.compile(
-    r"(?i)((grand |sub)?totals?|totale|totaal|sum|summe|gesamt|insgesamt|mean|average|avg|median"
-    r"|mittelwert|durchschnitt|overall)( ?[:(].*| (of |for )?(all|\d).*)?"
-)
-
-
-def footer_start(rows: Sequence[Row], profile: Profile) -> int:
-    """Return the place after the last row of data, among rows that are not blank."""
-    end = len(rows)
-    while end > 1 and _is_footer(rows, end - 1, profile):
-        end -= 1
-    return end
-
-
-def _is_footer(rows: Sequence[Row], at: int, profile: Profile) -> bool:
-    row = rows[at]
-    if not profile.has_values:
-        return row.comment or row.cells[0].startswith("```")
-    if not profile.holds_data(row):
-        return True
-    label = row.filled[0]
-    if _TOTAL.fullmatch(label):  # unless it is a group's name, which comes again
-        return all(label not in other.cells for other in rows[max(at - 200, 0) : at])
-    matches, clashes = profile.tally(row)
-    if matches and not clashes:
-        return False
-    if len(row.filled) == 1 and profile.width > 1 and kind_of(label) is CellKind.TEXT:
-        return profile.labels[label] == 0 and (" " in label or label.endswith(":"))
-    if kind_of(label) is not CellKind.TEXT or (label not in clashes and matches):
-        return False
-    if label in clashes and row.extent > profile.width:  # "(c) 2021 The agency", cut at spaces
-        return True
-    # A remark with a number in it, such as "Rows,30", stands apart from the data.
-    for k in range(at, max(at - 20, 0), -1):
-        if rows[k].line > rows[k - 1].line + 1 or not profile.holds_data(rows[k - 1]):
-            return bool(clashes)
-        if profile.fits(rows[k - 1]):
-            break
-    return label.endswith(":")
 
 
 def gather(
@@ -59,17 +21,29 @@ def gather(
 ) -> Table:
     """Make the table of the rows from the first line of data on.
 
-    If the header was `chosen`, the table ends where another starts.
+    If the header was `chosen`, the table ends where another starts. It always ends at a new title,
+    if the same header and the same times follow.
     """
     profile, width = layout.profile, len(layout.names)
     filled = [row for row in rows if any(row.cells)]
+    pages = page_titles(filled, layout)
+    if (second := second_table(filled, pages, layout)) is not None:
+        start, header = second
+        notes += left_out(
+            filled[start:],
+            f"another table for the same times, which {option('header', header)} reads",
+        )
+        filled = filled[:start]
     end = footer_start(filled, profile)
     heads = [row.cells for row in layout.between]
     dropped: dict[str, list[Row]] = defaultdict(list)
+    titles = {k for page in pages for k in page}
     kept: list[Row] = []
     for k, row in enumerate(filled[:end]):
         if reason := _interruption(row, profile, heads):
             dropped[reason].append(row)
+        elif k in titles:
+            dropped["headings amid the data"].append(row)
         elif kept and row.line > kept[-1].line + 1 and _is_another_header(row, profile):
             if not chosen:
                 raise _two_tables(row, layout)
@@ -94,7 +68,8 @@ def gather(
         row.cells[:] = row.cells[:width] + [""] * (width - len(row.cells))
     cells = np.array([row.cells for row in kept], object)
     names = layout.names + [""] * (width - len(layout.names))
-    return Table(names, list(cells.T), np.array([row.line for row in kept]))
+    lines, code = np.array([row.line for row in kept]), missing_code_in(filled[end:], profile)
+    return Table(names, list(cells.T), lines, code=code)
 
 
 def _interruption(row: Row, profile: Profile, heads: list[list[str]]) -> str | None:

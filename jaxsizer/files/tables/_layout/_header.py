@@ -27,6 +27,13 @@ class TableLayout(NamedTuple):
     start: int  # the first line of data
     profile: Profile
     notes: list[str]
+    above: list[Row]  # all that stands before the data
+    heading: list[str] | None  # the header's cells, or without one, the last words above the data
+
+    def is_header(self, row: Row) -> bool:
+        return (
+            self.heading is not None and self.heading[0] in row.cells and row.filled == self.heading
+        )
 
 
 def find_layout(rows: Sequence[Row], options: Options, delimiter: str | None) -> TableLayout:
@@ -48,6 +55,7 @@ def find_layout(rows: Sequence[Row], options: Options, delimiter: str | None) ->
         at, first = _find_header(rows, first, profile, options, delimiter == " ")
         below = 0 if at is None else at + 1
     first = _first_data(rows, below, first, profile, at is not None)
+    first += at is None and _is_range_of_years(rows[first : first + 2], profile)
     if first >= len(rows):
         raise ValueError("it has no rows of data")
     profile = Profile([row for row in rows[first:] if profile.holds_data(row)] or rows, options.na)
@@ -65,7 +73,17 @@ def find_layout(rows: Sequence[Row], options: Options, delimiter: str | None) ->
             notes.append(f"Read line {header.line} as the column names, though it holds values.")
         notes += left_out(rows[below:first], "units or other text below the header")
     between = [] if at is None else rows[at:first]
-    return TableLayout(names, header, between, rows[first].line, profile, notes)
+    above = rows[:first]
+    worded = (row for row in reversed(above) if re.search(r"[^\W\d_]", _text(row)))
+    heading = None if (top := header or next(worded, None)) is None else top.filled
+    return TableLayout(names, header, between, rows[first].line, profile, notes, above, heading)
+
+
+def _is_range_of_years(rows: list[Row], profile: Profile) -> bool:
+    """Tell a line such as "1950 2020" above a wider table that starts with that year."""
+    if len(rows) < 2 or profile.width < 4 or len(years := rows[0].filled) != 2:
+        return False
+    return all(map(_YEAR.fullmatch, years)) and rows[1].cells[0] == years[0] <= years[1]
 
 
 def _first_fit(rows: list[Row], start: int, profile: Profile) -> int:
@@ -142,7 +160,8 @@ def _header_score(row: Row, profile: Profile, spaced: bool) -> float:
         return 0
     if row.extent < min(profile.width, 2):
         return 0
-    if spaced and not profile.width - 1 <= len(row.cells) <= profile.width + (not row.cells[0]):
+    count = len(_header_cells(row, profile, spaced))
+    if spaced and not profile.width - 1 <= count <= profile.width + (not row.cells[0]):
         return 0
     score = 0.8 * next(j for j, cell in enumerate(row.cells) if cell)  # keys often lack a name
     for cell in set(row.cells[: profile.width]) - {""}:
@@ -186,8 +205,16 @@ def _uncommented(row: Row, spaced: bool) -> list[str]:
     return row.cells[1:] if spaced and not first else [first, *row.cells[1:]]
 
 
-def _are_commented_names(row: Row, profile: Profile, spaced: bool) -> bool:
+def _header_cells(row: Row, profile: Profile, spaced: bool) -> list[str]:
+    """Over columns that spaces part, commas may part the names."""
     cells = _uncommented(row, spaced)
+    by_commas = [name.strip() for name in " ".join(cells).split(",")]
+    parted = len(cells) != profile.width or all(cell.endswith(",") for cell in cells[:-1])
+    return by_commas if spaced and parted and len(by_commas) == profile.width > 1 else cells
+
+
+def _are_commented_names(row: Row, profile: Profile, spaced: bool) -> bool:
+    cells = _header_cells(row, profile, spaced)
     if len(cells) != profile.width or cells[0].endswith(":"):
         return False
     if profile.width == 1 and " " in cells[0]:
@@ -225,7 +252,7 @@ def _is_keyed_by_word(row: Row, profile: Profile) -> bool:
 def _names(
     header: Row, data: list[Row], profile: Profile, delimiter: str | None, notes: list[str]
 ) -> list[str]:
-    cells = _uncommented(header, delimiter == " ")
+    cells = _header_cells(header, profile, delimiter == " ")
     names = [" ".join(as_shown(cell).lstrip("\ufeff").split()) for cell in cells]
     usual = [row for row in data if len(row.cells) == profile.width]
     unnamed = max((row.extent for row in usual), default=0) - len(names)

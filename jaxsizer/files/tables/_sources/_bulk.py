@@ -1,6 +1,8 @@
 """Hand a regular body to pandas' parser, which is many times faster than a loop over rows."""
 
+import io
 import re
+import warnings
 from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -15,11 +17,13 @@ from jaxsizer.files.tables._cells._shapes import PLAIN_MARKS, Cells, Mask, Shape
 from jaxsizer.files.tables._layout._header import TableLayout
 from jaxsizer.files.tables._layout._splitters import WORDS, Spaced, Splitter
 from jaxsizer.files.tables._options import Options
-from jaxsizer.files.tables._sources._pieces import parse_pieces
 from jaxsizer.files.tables._sources._stretch import Stretch
 from jaxsizer.files.tables._table import Lines, Row, Table, as_text
 
 _PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
+# Before 3.1, pandas stops at 17 digits, even if they are the zeros that lead a small number.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_DECIMALS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _ISO = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
 
@@ -96,18 +100,29 @@ def _parse(
 ) -> pd.DataFrame | None:
     # Between spaces there is no blank cell, so a blank is a short line.
     usual = [*PLAIN_MARKS, *([] if delimiter == " " else [""])]
-    return parse_pieces(
-        body,
-        sep=r"\s+" if delimiter == " " else delimiter,
-        names=range(len(types) + len(marks)),
-        dtype={j: kind for j, kind in types.items() if kind != "date"},
-        parse_dates=[j for j, kind in types.items() if kind == "date"],
-        keep_default_na=False,
-        na_values={j: [*usual, *cells - {""}] for j, cells in marks.items()},
-        decimal=decimal or ".",
-        skipinitialspace=True,
-        engine="c",
-    )
+    gaps: Any = {j: [*usual, *cells - {""}] for j, cells in marks.items()}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame: pd.DataFrame = pd.read_csv(
+                io.BytesIO(body.view),
+                header=None,
+                index_col=False,
+                sep=r"\s+" if delimiter == " " else delimiter,
+                names=range(len(types) + len(marks)),
+                dtype={j: kind for j, kind in types.items() if kind != "date"},
+                parse_dates=[j for j, kind in types.items() if kind == "date"],
+                keep_default_na=False,
+                na_values=gaps,
+                decimal=decimal or ".",
+                skipinitialspace=True,
+                engine="c",
+                **_EXACT_DECIMALS,
+            )
+    except (ValueError, TypeError, OverflowError, pd.errors.ParserWarning):
+        return None
+    return frame
 
 
 def _learn_from(

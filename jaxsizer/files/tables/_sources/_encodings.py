@@ -11,6 +11,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _OTHER_FORMATS = {
     rb"%PDF-": "a PDF document",
@@ -21,6 +22,8 @@ _OTHER_FORMATS = {
 
 
 def as_utf8(content: bytes | str, encoding: str | None, notes: list[str]) -> bytes:
+    if isinstance(content, bytes) and content.startswith(_NETCDF):
+        raise ValueError("it is netCDF or HDF5; open it with xarray, and pass a variable in Python")
     text = content if isinstance(content, str) else _decode(content, encoding, notes)
     data = text if isinstance(text, bytes) else text.encode("utf-8", "replace")
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsizer.files.tables._limits import check_bytes, check_cells
-from jaxsizer.files.tables._sources._source import damage_reported
+from jaxsizer.files.tables._sources._archives import damage_reported
 from jaxsizer.files.tables._sources._workbooks import optional_module
 from jaxsizer.files.tables._table import Table
 
@@ -30,6 +30,11 @@ def read_parquet(data: bytes) -> Table:
         names = table.column_names
         order = sorted(range(len(names)), key=lambda j: names[j] not in index)
         columns = {j: _column(table.column(j), arrow) for j in order}
+        # Consecutive years are stored as a rule, and not as a column.
+        for rule in (one for one in index if isinstance(one, dict) and one.get("name")):
+            if len(steps := range(rule["start"], rule["stop"], rule["step"])) == table.num_rows:
+                order, columns[len(names)] = [len(names), *order], np.array(steps, np.int64)
+                names = [*names, str(rule["name"])]
     unnamed = [j for j in order if names[j].startswith("__index_level_")]
     kept = [j for j in order if j not in unnamed or columns[j].dtype.kind != "i"]
     if not table.num_rows or not kept:
@@ -46,6 +51,8 @@ def _column(column: Any, arrow: Any) -> Any:
     types, kind = arrow.types, column.type
     if types.is_timestamp(kind) or types.is_date(kind):
         return pd.DatetimeIndex(column.to_pandas(date_as_object=False))
+    if types.is_duration(kind):
+        return pd.TimedeltaIndex(column.to_pandas())
     if getattr(kind, "extension_name", "") == "pandas.period":
         return pd.PeriodIndex(column.to_pandas()).to_timestamp()
     if types.is_integer(kind) or types.is_boolean(kind):

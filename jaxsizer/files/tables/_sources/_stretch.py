@@ -1,7 +1,6 @@
 """Lines of a large text, searched in place: a copy would cost a third as much as parsing them."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -23,11 +22,6 @@ class Stretch:
     def view(self) -> memoryview:
         return memoryview(self.data)[self.start : self.end]
 
-    @property
-    def first_line(self) -> bytes:
-        end = self.data.find(b"\n", self.start, self.end)
-        return self.data[self.start : self.end if end < 0 else end]
-
     def count(self, sign: str) -> int:
         """Count an ASCII sign, several times faster than `bytes.count` does."""
         blocks = np.array_split(np.frombuffer(self.view, np.uint8), len(self.view) // _BLOCK + 1)
@@ -45,10 +39,3 @@ class Stretch:
         for _ in range(most):
             at = self.data.rfind(b"\n", self.start, max(at, 0))
         return self.data[max(at + 1, self.start) : self.end].decode().split("\n")
-
-    def pieces(self, size: int) -> list[memoryview]:
-        """Cut after the first line feed beyond each `size` bytes."""
-        cuts = [self.start]
-        while cuts[-1] < self.end:
-            cuts.append(self.data.find(b"\n", cuts[-1] + size, self.end) + 1 or self.end)
-        return [memoryview(self.data)[start:end] for start, end in pairwise(cuts)]

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxsizer.files.tables._layout._body import footer_start, gather
+from jaxsizer.files.tables._layout._body import gather
 from jaxsizer.files.tables._layout._delimiters import choose_splitter
+from jaxsizer.files.tables._layout._footer import footer_start, missing_code_in
 from jaxsizer.files.tables._layout._header import TableLayout, find_layout
 from jaxsizer.files.tables._layout._splitters import Spaced, Splitter, is_comment
 from jaxsizer.files.tables._limits import check_cells
@@ -45,7 +46,9 @@ def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
     count = body.count("\n") + 1
     check_cells(count, len(layout.names))
     sample = [row for row in rows if row.line >= layout.start]
-    table = _in_bulk(body, count, sample, splitter, layout, options, notes)
+    table = None
+    if not options.wide:  # whose columns are joined before they are given a type
+        table = _in_bulk(body, count, sample, splitter, layout, options, notes)
     if table is None:
         rows = list(splitter.rows(str(body.view, "utf-8").split("\n"), layout.start))
         table = gather(rows, layout, delimiter, options.header is not None, notes)
@@ -99,17 +102,18 @@ def _in_bulk(
     skipped: list[Row] = []
     if table is None:
         body, skipped = _without_interruptions(body, splitter, layout)
-        if not skipped:
+        if not skipped or any(map(layout.is_header, skipped)):  # another table may start there
             return None
         gone = {row.line for row in skipped}
         numbers = np.delete(np.arange(last.line + 1), list(gone))[layout.start :]
         head = [row for row in head if row.line not in gone]
         table = parse_bulk(body, numbers, head, layout, splitter, options)
-    if table is not None:
-        notes += left_out([row for row in skipped if row.comment], "comments")
-        notes += left_out([row for row in skipped if not row.comment], "empty")
-        notes += left_out(tail[end:], "text or totals below the table")
-    return table
+    if table is None:
+        return None
+    notes += left_out([row for row in skipped if row.comment], "comments")
+    notes += left_out([row for row in skipped if not row.comment], "empty")
+    notes += left_out(tail[end:], "text or totals below the table")
+    return table._replace(code=missing_code_in(tail[end:], layout.profile))
 
 
 def _without_interruptions(

@@ -2,22 +2,28 @@
 
 import datetime
 import io
+import re
 import warnings
+import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from importlib import import_module
 from itertools import islice
 from typing import Any
 
+import pandas as pd
+
 from jaxsizer.files.tables._cells._kinds import CellKind, kind_of
 from jaxsizer.files.tables._cells._numbers import SURE_POINT
+from jaxsizer.files.tables._cells._shapes import UNSAVED
 from jaxsizer.files.tables._layout._body import gather
 from jaxsizer.files.tables._layout._header import find_layout
 from jaxsizer.files.tables._layout._splitters import is_comment
 from jaxsizer.files.tables._limits import check_cells
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._selection import folded
-from jaxsizer.files.tables._sources._source import damage_reported
+from jaxsizer.files.tables._sources._archives import damage_reported
 from jaxsizer.files.tables._sources._text import HEAD_LINES
 from jaxsizer.files.tables._table import Row, Table
 from jaxsizer.files.tables._wording import listed, quoted
@@ -26,6 +32,10 @@ Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 SIGNATURES = (b"PK\x03\x04", _OLD_FORMAT)
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c (?=[^>]*\br="(?P<place>\w+)")(?P<attributes>[^>]*)>\s*'
+    rb"<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*(?:<(?:\w+:)?v>(?P<value>[^<]*))?"
+)
 
 
 def optional_module(name: str, kind: str) -> Any:
@@ -60,16 +70,46 @@ def _sheets(data: bytes) -> Sheets:
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs record the wrong size
         shown = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-        return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in shown}
+
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        unsaved: dict[int, list[int]] = defaultdict(list)
+        for place in _unsaved_formulas(zipfile.ZipFile(io.BytesIO(data)), sheet._worksheet_path):
+            line, column = openpyxl.utils.coordinate_to_tuple(place)
+            unsaved[line].append(column)
+        for line, row in enumerate(map(list, sheet.iter_rows(values_only=True)), 1):
+            for column in unsaved.get(line, ()):
+                row[column - 1] = UNSAVED
+            yield row
+
+    return {sheet.title: partial(rows, sheet) for sheet in shown}
+
+
+def _unsaved_formulas(archive: zipfile.ZipFile, path: str) -> list[str]:
+    """List the cells, such as "B2", whose formulas no spreadsheet program has worked out.
+
+    Libraries store no value for them, or else 0 for them all with a request to calculate.
+    """
+    sheet = archive.read(path)
+    found = list(_FORMULA.finditer(sheet)) if re.search(rb"[<:]f[ >/]", sheet) else []
+    zeros = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    zeros = zeros and all(one["value"] == b"0" for one in found)
+    return [
+        one["place"].decode()
+        for one in found
+        if zeros or not (one["value"] or b't="str"' in one["attributes"])  # text may be empty
+    ]
 
 
 def _old_sheets(data: bytes) -> Sheets:
     xlrd = optional_module("xlrd", "an .xls workbook")
     with damage_reported("or encrypted Excel"):
-        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
+            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            if re.search(r"(?i)\[[hms]+\]", shown or ""):
+                return datetime.timedelta(milliseconds=round(cell.value * 864e5))
             stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return stamp.time() if cell.value < 1 else stamp
         return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
@@ -130,6 +170,8 @@ def _text(value: Any) -> str:
     """Spell a cell so that it is read back exactly, whatever the settings."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", SURE_POINT)
+    if isinstance(value, datetime.timedelta):
+        return str(pd.Timedelta(value))
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value).replace("\0", " ").strip()

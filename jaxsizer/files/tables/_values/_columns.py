@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxsizer.files.tables._cells._date_forms import are_dotted_months, is_dotted_month
+from jaxsizer.files.tables._cells._date_forms import are_dotted_months, is_dotted_month, is_duration
 from jaxsizer.files.tables._cells._kinds import CellKind, kind_of
 from jaxsizer.files.tables._cells._numbers import Numbers
-from jaxsizer.files.tables._cells._shapes import Cells, Reading, Shapes, shape_of
+from jaxsizer.files.tables._cells._shapes import UNSAVED, Cells, Reading, Shapes, shape_of
 from jaxsizer.files.tables._options import Options
 from jaxsizer.files.tables._selection import label_columns
 from jaxsizer.files.tables._table import Table, as_shown, as_text
@@ -32,7 +32,7 @@ class Converter:
         self._remarks: dict[str, list[str]] = {}
 
     def convert(self, j: int) -> Any:
-        """Return column j as numbers, dates or text."""
+        """Return column j as numbers, dates, durations or text."""
         values = self.typed(j)
         if values.dtype.kind not in "if":
             return values
@@ -64,6 +64,11 @@ class Converter:
         return cells
 
     def from_text(self, cells: Cells, label: str) -> Any:
+        if (unsaved := cells == UNSAVED).any():
+            raise ValueError(
+                f"{self.where(int(unsaved.argmax()), label)}: the workbook holds a formula but not "
+                "its value; open it in a spreadsheet program and save it"
+            )
         kind, cells = _column_kind(cells)
         if kind is CellKind.TEXT:
             return as_text(cells)
@@ -73,6 +78,8 @@ class Converter:
             if dates.are_seasons():
                 return as_text(cells)
             reading = dates.read(self._order(dates, cells, label))
+        elif kind is CellKind.DURATION:
+            reading = _read_durations(shapes)
         else:
             numbers = Numbers(shapes)
             reading = numbers.read(self._decimal(numbers, cells, label))
@@ -169,7 +176,7 @@ class Converter:
         name = "date_order" if kind is CellKind.DATE else "decimal"
         setting = getattr(self.options, name) if alike else None
         few = len(bad) <= max(2, len(good) // 9) and len(bad) <= len(good)
-        noun = "date" if kind is CellKind.DATE else "number"
+        noun = kind.name.lower()
         if not (few or setting or _are_coded(good, bad) or (alike and len(good) >= len(bad))):
             place = f"{self.table.line_word} {self.table.lines[row]}"
             self.remark(label, f"kept text, since {quoted(cell)} on {place} is no {noun}")
@@ -183,6 +190,14 @@ class Converter:
             f"{self.where(row, label)}: {quoted(cell)} {problem}{more}; correct it, or pass "
             f"{code} to read it as missing"
         )
+
+
+def _read_durations(shapes: Shapes) -> Reading:
+    known = np.zeros(len(shapes.cells), bool)
+    for shape, rows in shapes.groups.items():
+        known[rows] = is_duration(shape)
+    values = pd.to_timedelta(np.where(known, shapes.cells, "NaT"), errors="coerce")
+    return Reading(values, shapes.present & values.isna(), [])
 
 
 def _has_fractions(values: Any) -> bool:
@@ -200,7 +215,7 @@ def _spread(cells: Cells) -> list[tuple[str, CellKind]]:
 
 
 def _column_kind(cells: Cells) -> tuple[CellKind, Cells]:
-    """Tell text, numbers and dates apart. The cells come back with 01.2020 spelled 01/2020."""
+    """Tell what a column holds. The cells come back with 01.2020 spelled 01/2020."""
     sample = _spread(cells)
     if len(cells) > _SAMPLE and len(sample) < _SAMPLE / 10:
         sample = _spread(pd.unique(cells))
@@ -210,6 +225,8 @@ def _column_kind(cells: Cells) -> tuple[CellKind, Cells]:
     words = [cell for cell, kind in sample if kind in (CellKind.TEXT, CellKind.TIME)]
     if len(values) < len(words) and not _are_coded(values, words):
         return CellKind.TEXT, cells
+    if counts[CellKind.DURATION] > max(numbers, dates):
+        return CellKind.DURATION, cells
     if are_dotted_months(values):
         dotted = [cell.replace(".", "/") if is_dotted_month(cell) else cell for cell in cells]
         return CellKind.DATE, np.array(dotted, object)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxsizer.files.tables._cells._date_forms import month_number
+from jaxsizer.files.tables._cells._date_forms import month_number, season_month
 from jaxsizer.files.tables._cells._kinds import CellKind, kind_of
 from jaxsizer.files.tables._values._columns import Converter
 from jaxsizer.files.tables._values._dates import calendar_days, full_years, week_starts
@@ -104,6 +104,8 @@ def _part(converter: Converter, j: int) -> tuple[Floats, str | None]:
         if numbered := re.fullmatch(r"(?i)([QM])(\d\d?)", word):
             role = "quarter" if numbered[1] in "Qq" else "month"
         number = int(numbered[2]) if numbered else month_number(word)
+        if number is None and (number := season_month(word)):
+            converter.remark(converter.labels[j], "read each season as its middle month")
         if number is None and kind_of(word) is not CellKind.MISSING:
             place = converter.where(int((codes == code).argmax()), converter.labels[j])
             raise ValueError(
