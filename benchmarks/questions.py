@@ -59,6 +59,7 @@ def p_values(name: str) -> np.ndarray:
 
 def ancova(design: trials.Study, runs: int) -> np.ndarray | None:
     """Return the p-values of `sm.ancova` with its own choice of bandwidth, on the same data."""
+    runs = min(runs, FEWER)  # it is slow
     data = js.monte_carlo(design.draw, runs, dtype=DTYPE)
     n = data.x.shape[-1]
     code = (
@@ -127,7 +128,8 @@ def main() -> None:
         "Each figure is the percentage of default maps in float32 that show something at "
         "`alpha=0.05`, with its standard error. "
         "In the study of modes, that is a second mode. The designs are in "
-        "`tests/reference/question_trials.py`, and a peer gets the same data. A rate of false "
+        "`tests/reference/question_trials.py`, and a peer gets the same data; `sm.ancova` gets "
+        f"the first {FEWER} runs. A rate of false "
         f"alarms is marked if it lies more than two standard errors above {MOST:.0%}."
     ]
     for kind, studies in KINDS.items():

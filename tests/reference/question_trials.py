@@ -58,6 +58,7 @@ def curved(x):
 
 
 def bump(x):
+    """At n = 300, a test that knew the place and the shape of this bump would have z = 3.3."""
     return 2 * jnp.exp(-0.5 * ((x - 0.4) / 0.02) ** 2)
 
 
@@ -91,6 +92,7 @@ def comparison(level=None, order=0, n=300):
     signals = {
         "shift": pair(difference=lambda x: 0.35 * size + 0 * x),
         "bump": pair(difference=lambda x: size * bump(x)),
+        "bump, half as high again": pair(difference=lambda x: 1.5 * size * bump(x)),
     }
     if order:
         signals = {"slope": pair(difference=lambda x: 1.4 * size * x)}

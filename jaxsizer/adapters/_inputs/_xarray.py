@@ -38,9 +38,9 @@ def from_xarray(arguments: Arguments, dim: Any, role: str, one_series: bool) -> 
 
     A function that takes only `one_series` gets the other dimensions as its `by`.
     """
-    arguments = _looked_up(arguments)
     if role == "y" and arguments.get("y") is None:
-        arguments["x"], arguments["y"] = None, arguments["x"]
+        arguments = arguments | {"x": None, "y": arguments["x"]}
+    arguments = _looked_up(arguments)
     if not _is_xarray(values := arguments[role]):
         if dim is not None:
             raise ValueError(f"dim is for xarray input, but {role} is a {type(values).__name__}")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.stats import false_discovery_control
 
 import jaxsizer as js
 
@@ -64,7 +65,10 @@ def test_trends_with_false_discovery_control_and_land():
         result = js.sizer(TEMP.where((TEMP.lat < 0) | (TEMP.lon > 0)), **SMALL)
     assert len(caught) == 1
     found = result.to_xarray(per="1M")
-    assert found.direction.values.tolist() == [["none", "rise", "none"], ["none", "none", "fall"]]
+    assert found.direction.values[SLOPES != 0].tolist() == ["rise", "fall"]
+    assert found.direction[0, 0] == "none"
+    alone = js.sizer(TIME, ROWS.reshape(6, N)[1:], **SMALL).p_value
+    np.testing.assert_allclose(found.adjusted.values.ravel()[1:], false_discovery_control(alone))
     np.testing.assert_allclose(found.trend.fillna(0), SLOPES, atol=0.04)
     assert np.isnan(found.trend[0, 0])
     np.testing.assert_array_equal(found.adjusted.values.ravel(), result.series_table().adjusted)
@@ -155,7 +159,8 @@ def test_a_season_of_360_days_is_taken_out():
     noise = _rng.normal(size=1440)
     y = xr.DataArray(noise + 20 * np.cos(2 * np.pi * np.arange(1440) / 360), {"time": time})
     result = js.time_series_sizer(y, period="1Y", noise="white", **SMALL)
-    assert np.std(result.data.y - noise) < 0.2
+    counted = js.time_series_sizer(y.values, period=360, noise="white", **SMALL)
+    np.testing.assert_allclose(result.data.y, counted.data.y, atol=0.01)
 
 
 def test_zones_stacked_cells_and_names_like_ours(tmp_path):

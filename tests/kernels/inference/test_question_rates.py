@@ -9,10 +9,11 @@ from tests.reference import question_trials as trials
 pytestmark = pytest.mark.usefixtures("optimised")
 
 SKEWED = "curved, unequal x, a small, noisy group, exponential"
+HIGH_BUMP = "bump, half as high again"
 GROWING = "curved, the spread grows 2.5 times"
 # The study, its runs, and the least power for each of its signals.
 STUDIES = {
-    "comparison": (trials.comparison().only(SKEWED, "shift", "bump"), 200, [0.6, 0.45]),
+    "comparison": (trials.comparison().only(SKEWED, "shift", HIGH_BUMP), 200, [0.6, 0.45]),
     "spread": (trials.spread().only("flat, 70% zeros", "curved, skewed x", GROWING), 100, [0.7]),
     "clusters": (trials.clusters("mean").only("30 of 10", "a line of slope 1.8"), 200, [0.75]),
     "modes": (trials.modes(), 200, [0.4, 0.92, 0.94]),

@@ -1,7 +1,5 @@
 """Tell the pages of one table from a second table under the same header."""
 
-
-
 from jaxsizer.files.tables._cells._kinds import CellKind
 from jaxsizer.files.tables._layout._header import TableLayout
 from jaxsizer.files.tables._layout._profile import Profile
