@@ -18,6 +18,7 @@ matplotlib.use("Agg")
 
 
 def pytest_configure(config):
+    os.environ["JAXSIZER_CACHE"] = "off"  # or the tests' own processes would fill the user's
     if config.option.markexpr == "compiler" or "XLA_FLAGS" in os.environ:
         return
     # Newer versions of JAX have dropped these settings. Workers inherit them from the environment.

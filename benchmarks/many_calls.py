@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import os
 import sys
 import tempfile
 import warnings
@@ -26,8 +27,7 @@ def main() -> None:
     held, peaks = [], []
     # A released program is read back from here, which is quicker and takes the same memory maps.
     cache = tempfile.TemporaryDirectory()
-    jax.config.update("jax_compilation_cache_dir", cache.name)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    os.environ["JAXSIZER_CACHE"] = cache.name
 
     def after_compiling(event: str, *_: object, **__: object) -> None:
         if event.endswith("backend_compile_duration"):
@@ -45,7 +45,7 @@ def main() -> None:
         "Many calls in one process",
         f"{count} calls go round the nine main functions, with their defaults, and {len(SIZES)} "
         f"sizes from {SIZES[0]} to {SIZES[-1]:,} points. After the first round, a released "
-        "program is read back from JAX's cache on disk. Linux ends a process that has 65,530 "
+        "program is read back from the cache on disk. Linux ends a process that has 65,530 "
         f"memory maps. This one ended normally, and "
         f"held at most {max(held):,} after any compilation or call; the target is {MOST_MAPS:,}.",
         report.table(["calls", "most memory maps"], [(m, f"{max(held[:m]):,}") for m in marks]),

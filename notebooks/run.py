@@ -1,12 +1,14 @@
 """Run the notebooks, or those that are named. With --save, keep their new outputs."""
 
 import argparse
+import re
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parent
+_WARNING_PLACE = re.compile(r"\A.*?(?=\b\w+Warning: )", re.DOTALL)  # a bar, and a temporary file
 
 
 def run(path: Path, save: bool) -> None:
@@ -15,6 +17,9 @@ def run(path: Path, save: bool) -> None:
     for cell in notebook.cells:
         if "outputs" in cell:
             cell.outputs = [one for one in cell.outputs if not _is_progress_bar(one)]
+            for output in cell.outputs:
+                if output.get("name") == "stderr":
+                    output["text"] = _WARNING_PLACE.sub("", output["text"])
     if save:
         nbformat.write(notebook, path)
 

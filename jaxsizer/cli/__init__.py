@@ -14,13 +14,11 @@ from jaxsizer.cli._parser import build_parser
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. A user's mistake gives one line on standard error and status 2.
 
-    With no `arguments` it is the program, and sets up the process: the compile cache, and
-    figures without a window.
+    With no `arguments` it is the program, and sets up the process for figures without a window.
     """
     options = build_parser().parse_args(arguments)
     from jaxsizer.cli._commands import run  # only now, so that help does not wait for NumPy
 
-    options.use_cache = arguments is None and not options.no_cache
     if arguments is None:
         os.environ["MPLBACKEND"] = "agg"
         if isinstance(sys.stdout, io.TextIOWrapper):

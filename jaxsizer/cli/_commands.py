@@ -4,7 +4,6 @@ from argparse import Namespace
 
 import jaxsizer as js
 from jaxsizer.cli._analyses import choose_analysis, run_analysis
-from jaxsizer.cli._cache import use_compile_cache
 from jaxsizer.cli._outputs import check_outputs, write_outputs
 
 
@@ -17,6 +16,7 @@ def run(options: Namespace) -> None:
     from jaxsizer.cli._columns import read_columns
 
     columns = read_columns(options)
-    if options.use_cache:
-        use_compile_cache()
-    write_outputs(run_analysis(analysis, columns), options)
+    from jaxsizer.adapters._running._disk_cache import using_cache  # only now, since JAX is slow
+
+    with using_cache(not options.no_cache):
+        write_outputs(run_analysis(analysis, columns), options)

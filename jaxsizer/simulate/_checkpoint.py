@@ -1,7 +1,5 @@
 """Keep a study's progress in a file, and refuse the file of another study."""
 
-import functools
-import hashlib
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,7 +8,10 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from jaxsizer.adapters._running._identity import LIBRARIES
 from jaxsizer.files._archive import read_archive, write_archive
+from jaxsizer.simulate._program import Fingerprint
+from jaxsizer.simulate._sketch import alike
 from jaxsizer.simulate._tally import Moments, Replay, Stack
 
 _KIND = "checkpoint"
@@ -24,7 +25,6 @@ class Study:
     seed: int
     dtype: str
     reduce: str | None
-    trial: str  # a digest of its program
 
 
 class Checkpoint:
@@ -37,10 +37,11 @@ class Checkpoint:
         self,
         path: Path,
         study: Study,
+        fingerprint: Fingerprint,
         tally: Stack | Moments,
         replay: Replay,
     ) -> None:
-        self._path, self._study, self._tally = path, study, tally
+        self._path, self._study, self._fingerprint, self._tally = path, study, fingerprint, tally
         self._next_write = 0.0
         outdated = path.exists() and self._resume(replay)
         if jax.process_count() > 1 and np.ptp(multihost_utils.process_allgather(tally.done)):
@@ -53,12 +54,16 @@ class Checkpoint:
         header, arrays = read_archive(self._path, _KIND)
         done, state = header["done"], [arrays[f"leaf_{i}"] for i in range(len(arrays))]
         for name, value in asdict(self._study).items():
-            if name != "trial" and header.get(name) != value:
+            if header.get(name) != value:
                 raise self._refusal(f"{name}={header.get(name)!r}, not {value!r}")
-        if changed := header.get("trial") != self._study.trial:
+        changed = header.get("trial") != self._fingerprint.trial
+        same_program = header.get("program") == self._fingerprint.program
+        if changed and not (
+            same_program and alike(header["constants"], self._fingerprint.constants)
+        ):
             # An upgrade may write the same computation as another program, so there the numbers
             # decide. With the same libraries it is the trial itself that has changed.
-            upgraded = header.get("libraries") != _libraries()
+            upgraded = header.get("libraries") != LIBRARIES
             if not (upgraded and self._tally.reproduces(done, state, replay)):
                 raise self._refusal(
                     "another trial, or another version of its code, data or libraries"
@@ -75,16 +80,8 @@ class Checkpoint:
     def write(self, now: bool) -> None:
         start = time.monotonic()
         if jax.process_index() == 0 and (now or start >= self._next_write):
-            header = asdict(self._study) | {"libraries": _libraries(), "done": self._tally.done}
+            header = asdict(self._study) | self._fingerprint._asdict()
+            header |= {"libraries": LIBRARIES, "done": self._tally.done}
             arrays = {f"leaf_{i}": leaf for i, leaf in enumerate(self._tally.state())}
             write_archive(self._path, _KIND, header, arrays)
             self._next_write = start + (time.monotonic() - start) / _WRITING_SHARE
-
-
-@functools.cache
-def _libraries() -> str:
-    """Return a digest of JAX's version and of jaxsizer's source."""
-    digest = hashlib.sha256(jax.__version__.encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,9 @@ import numpy as np
 from jax import Array, lax, random
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun, jaxprs_in_params
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from numpy.typing import NDArray
+
+from jaxsizer.simulate._sketch import Sketch, sketch
 
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
@@ -18,6 +21,14 @@ _LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an est
 _MATRICES = 2**20  # numbers; so many are a prepared design, which a batch reads only once
 _LARGEST_BATCH = 2**16  # beyond which a batch is no faster, and the progress bar stands still
 _WORTH_COMPILING = 4  # a batch must be able to grow so many times to be compiled again
+
+
+class Fingerprint(NamedTuple):
+    """A checkpoint's header holds these names."""
+
+    trial: str  # a digest of the program and its constants
+    program: str  # of the program alone
+    constants: list[Sketch]
 
 
 class TracedTrial:
@@ -39,15 +50,15 @@ class TracedTrial:
         key = random.fold_in(random.wrap_key_data(key, impl="threefry2x32"), index)
         return list(jaxpr_as_fun(ClosedJaxpr(self._jaxpr, constants))(key))
 
-    def fingerprint(self) -> str:
-        """Return a digest of what the trial computes, whatever its seed, batches and devices."""
+    def fingerprint(self) -> Fingerprint:
+        """Say what the trial computes, whatever its seed, batches and devices."""
         traced = jax.jit(self._replicate).trace(self._constants, self._key, jnp.uint32(0))
         digest = hashlib.sha256(traced.lower(lowering_platforms=("cpu",)).as_text().encode())
-        for constant in self._constants:
-            digest.update(
-                np.asarray(random.key_data(constant) if _is_key(constant) else constant).tobytes()
-            )
-        return digest.hexdigest()
+        program, sketches = digest.hexdigest(), []
+        for constant in map(_on_host, self._constants):
+            digest.update(constant.tobytes())
+            sketches.append(sketch(constant))
+        return Fingerprint(trial=digest.hexdigest(), program=program, constants=sketches)
 
     def batches(
         self, devices: Sequence[Any], count: int, batch_size: int | None, memory: float
@@ -55,7 +66,7 @@ class TracedTrial:
         """Return a function from a first replication to its batch's results, and the batch size."""
         mesh = Mesh(np.array(devices), (_AXIS,))
         everywhere = NamedSharding(mesh, PartitionSpec())
-        shared = jax.device_put((self._constants, np.asarray(self._key)), everywhere)
+        shared = jax.tree.map(lambda one: _copied(one, everywhere), (self._constants, self._key))
 
         def compile_for(size: int) -> Any:
             def on_device(constants: list[Array], key: Array, start: Array) -> list[Array]:
@@ -94,6 +105,22 @@ class TracedTrial:
                 size = -(-needed // -(-needed // fitting))  # equal batches waste the least
                 compiled = compile_for(size)
         return lambda start: compiled(*shared, np.uint32(start)), size * len(devices)
+
+
+def _on_host(constant: Any) -> NDArray[Any]:
+    return np.asarray(random.key_data(constant) if _is_key(constant) else constant)
+
+
+def _copied(constant: Any, everywhere: NamedSharding) -> Array:
+    """Give each device its own process's copy. `device_put` would compare all, and fail on NaN."""
+    if jax.process_count() == 1 or not getattr(constant, "is_fully_addressable", True):
+        placed: Array = jax.device_put(constant, everywhere)
+        return placed
+    values = _on_host(constant)
+    placed = jax.make_array_from_callback(values.shape, everywhere, lambda index: values[index])
+    if _is_key(constant):
+        placed = random.wrap_key_data(placed, impl=random.key_impl(constant))
+    return placed
 
 
 def _looped(jaxpr: Jaxpr, inside: bool = False) -> int:

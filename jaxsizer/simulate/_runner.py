@@ -94,10 +94,8 @@ def monte_carlo(
 
         file = None
         if checkpoint is not None:
-            study = Study(
-                seed=seed, dtype=precision.name, reduce=reduce, trial=traced.fingerprint()
-            )
-            file = Checkpoint(Path(checkpoint), study, tally, replay=batches)
+            study = Study(seed=seed, dtype=precision.name, reduce=reduce)
+            file = Checkpoint(Path(checkpoint), study, traced.fingerprint(), tally, replay=batches)
         for batch in batches(replications, tally.done, "replications"):
             tally.add(batch)
             if file is not None:

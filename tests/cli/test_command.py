@@ -193,13 +193,14 @@ def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch, capsys):
 
 
 def test_the_program_reads_a_pipe_in_an_ascii_locale_and_keeps_compiled_code(tmp_path):
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX")}
     environment |= {"XDG_CACHE_HOME": str(tmp_path), "PYTHONIOENCODING": "ascii"}
     table = "Jahr,Höhe\n" + "".join(f"{i},{i % 4}\n" for i in range(9))
     command = [*PROGRAM, "curves", "-", *MEDIAN]
     done = subprocess.run(command, input=table.encode(), env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert rb"H\xf6he against Jahr" in done.stdout
+    assert done.stderr == b""  # a pipe gets no notice and no bar
     assert list((tmp_path / "jaxsizer").iterdir())
 
 

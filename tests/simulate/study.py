@@ -3,15 +3,19 @@
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxsizer as js
+
+HOLED = np.array([np.nan, 1.0])  # a constant that never equals another host's copy
 
 
 def trial(key):
     data = js.simulate.location_scale(key, 50)
     fit = js.kernels.local_mean(data.x, data.y, np.array([0.3, 0.7]), 0.1, presorted=True)
-    return {"slope": fit.derivative[0], "first": data.y[0] > 0}
+    shift = jnp.nansum(data.y[:2] * HOLED)
+    return {"slope": fit.derivative[0] + shift, "first": data.y[0] > 0}
 
 
 def main(role, output, *arguments):

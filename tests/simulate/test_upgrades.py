@@ -45,7 +45,9 @@ def test_another_trial_is_refused(study, other):
 
 def as_if_older(path):
     header, arrays = read_archive(path, "checkpoint")
-    write_archive(path, "checkpoint", header | {"trial": "old", "libraries": "old"}, arrays)
+    write_archive(
+        path, "checkpoint", header | dict.fromkeys(("trial", "program", "libraries"), "old"), arrays
+    )
 
 
 def test_numbers_confirm_a_study_soon_and_rare_flags_late(tmp_path, monkeypatch):
@@ -64,3 +66,26 @@ def test_numbers_confirm_a_study_soon_and_rare_flags_late(tmp_path, monkeypatch)
     js.monte_carlo(jax.random.normal, 10, checkpoint=paths[0])
     assert counts == [65]
     assert read_archive(paths[0], "checkpoint")[0]["done"] == 5000  # asking for fewer loses none
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("reduce", [None, "mean"])
+def test_a_constants_last_bit_is_no_other_trial_but_one_changed_value_is(
+    dtype, reduce, rng, tmp_path, monkeypatch
+):
+    def study(design, count):
+        def trial(key):
+            return jax.numpy.nansum(design * jax.random.normal(key, design.shape))
+
+        return js.monte_carlo(trial, count, reduce=reduce, dtype=dtype, checkpoint=tmp_path / "s")
+
+    design = np.r_[np.nan, rng.normal(size=9999)].astype(dtype)
+    study(design, 4)
+    counts, batches = [], TracedTrial.batches
+    monkeypatch.setattr(TracedTrial, "batches", lambda *a: counts.append(a[2]) or batches(*a))
+    study(np.nextafter(design, rng.choice([-9, 9], design.size).astype(dtype)), 6)
+    assert counts == [2]
+    one = np.arange(design.size) == 77
+    for other in (design + dtype(0.001) * one, design * dtype(1.0001), design[::-1].copy()):
+        with pytest.raises(ValueError, match="another trial"):
+            study(other, 8)

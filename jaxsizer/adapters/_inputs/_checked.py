@@ -75,10 +75,12 @@ class Inputs:
         if not self.failures or self.data.series is None:
             return self.data
         skipped = tuple(sorted(self.failures.items()))
-        named = [f"{self.data.series[index]!r} ({cause})" for index, cause in skipped]
+        names: dict[str, list[str]] = {}
+        for index, cause in skipped:
+            names.setdefault(cause, []).append(repr(self.data.series[index]))
         warn(
-            f"could not analyse {len(named)} of the {len(self.y)} series, whose results are NaN: "
-            f"{some_of(named)}",
+            f"could not analyse {len(skipped)} of the {len(self.y)} series, whose results are NaN: "
+            + some_of([f"{some_of(those)} ({cause})" for cause, those in names.items()]),
             MissingDataWarning,
         )
         return replace(self.data, skipped=skipped)

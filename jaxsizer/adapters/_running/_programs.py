@@ -5,7 +5,9 @@ On a CPU each compiled program holds hundreds of memory maps, and Linux ends a p
 each program here is compiled from a function of its own, and goes when that function does.
 """
 
+import contextlib
 import gc
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -13,6 +15,10 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+
+from jaxsizer.adapters._running._disk_cache import entry_path, read_program, write_program
+from jaxsizer.adapters._running._identity import program_name
+from jaxsizer.adapters._running._progress import compiling
 
 MOST_MAPS = 20_000  # for all of these programs; several times what the largest analysis needs
 MOST_PROCESS_MAPS = 55_000  # with the user's own programs, which leaves room for the largest
@@ -52,13 +58,58 @@ def run_compiled(
     key = kernel, structure, tuple(layout), jax.enable_x64.value, jax.default_device.value
     with _lock:
         if key not in _kept:
-            _kept[key] = _compile(kernel, structure, layout)
+            return _run_new(key, kernel, structure, layout, arrays)
         _kept.move_to_end(key)
         program = _kept[key]
     return program.compiled(*arrays)
 
 
-def _compile(kernel: Callable[..., Any], structure: Any, layout: Sequence[Any]) -> _Program:
+def _run_new(
+    key: Hashable,
+    kernel: Callable[..., Any],
+    structure: Any,
+    layout: Sequence[Any],
+    arrays: Sequence[Any],
+) -> Any:
+    """Run a program from the disk. If none is there or it fails, compile one in its place."""
+    device = jax.default_device.value
+    if device is None or isinstance(device, str):
+        device = jax.local_devices(backend=device)[0]
+    path = entry_path(program_name(kernel, (structure, layout), device))
+    before = _make_room()
+
+    def keep(compiled: jax.stages.Compiled) -> None:
+        maps = max(count_maps() - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
+        _kept[key] = _Program(compiled, maps)
+
+    if path and (stored := read_program(path, device)):
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            result = jax.block_until_ready(stored(*arrays))
+            keep(stored)
+            return result
+    with compiling(kernel.__name__):
+        compiled = _lower(kernel, structure, layout).compile(_compiler_options(device))
+    keep(compiled)
+    if path:
+        write_program(path, compiled)
+    return compiled(*arrays)
+
+
+def _compiler_options(device: Any) -> dict[str, Any]:
+    """On a CPU, ask for XLA's older emitters, which JAX has up to 0.10, and fewer passes of LLVM.
+
+    That takes a third off the compiling. A user's own choice of either stands.
+    """
+    if device.platform != "cpu" or jax.__version_info__ >= (0, 11):
+        return {}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    if not jax.config.values["jax_disable_most_optimizations"]:
+        options["xla_backend_optimization_level"] = 1
+    flags = os.environ.get("XLA_FLAGS", "")
+    return {name: value for name, value in options.items() if name not in flags}
+
+
+def _lower(kernel: Callable[..., Any], structure: Any, layout: Sequence[Any]) -> jax.stages.Lowered:
     def call(*arrays: jax.Array) -> Any:
         given = iter(arrays)
         leaves = [next(given) if isinstance(leaf, _Shape) else leaf for leaf in layout]
@@ -69,10 +120,7 @@ def _compile(kernel: Callable[..., Any], structure: Any, layout: Sequence[Any]) 
     shapes = [
         jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in layout if isinstance(leaf, _Shape)
     ]
-    lowered = jax.jit(call).lower(*shapes)
-    before = _make_room()
-    compiled = lowered.compile()
-    return _Program(compiled, max(count_maps() - before, _LEAST_MAPS) if before else _ASSUMED_MAPS)
+    return jax.jit(call).lower(*shapes)
 
 
 def _make_room() -> int:

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -168,6 +167,8 @@ def _face_step(program: _QuadraticProgram, gamma: Array, right_side: Array) -> A
 
 @jax.custom_jvp
 def _minimise(program: _QuadraticProgram, max_iterations: Array) -> AutocovarianceFit:
+    import optax  # here, so that no other map waits for it
+
     rate = divide(1, program.steepest_curvature())
     optimiser = optax.sgd(rate)
     settings = optimiser.init(program.target)
