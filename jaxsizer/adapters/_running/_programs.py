@@ -7,7 +7,6 @@ each program here is compiled from a function of its own, and goes when that fun
 
 import contextlib
 import gc
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -88,25 +87,11 @@ def _run_new(
             keep(stored)
             return result
     with compiling(kernel.__name__):
-        compiled = _lower(kernel, structure, layout).compile(_compiler_options(device))
+        compiled = _lower(kernel, structure, layout).compile()
     keep(compiled)
     if path:
         write_program(path, compiled)
     return compiled(*arrays)
-
-
-def _compiler_options(device: Any) -> dict[str, Any]:
-    """On a CPU, ask for XLA's older emitters, which JAX has up to 0.10, and fewer passes of LLVM.
-
-    That takes a third off the compiling. A user's own choice of either stands.
-    """
-    if device.platform != "cpu" or jax.__version_info__ >= (0, 11):
-        return {}
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    if not jax.config.values["jax_disable_most_optimizations"]:
-        options["xla_backend_optimization_level"] = 1
-    flags = os.environ.get("XLA_FLAGS", "")
-    return {name: value for name, value in options.items() if name not in flags}
 
 
 def _lower(kernel: Callable[..., Any], structure: Any, layout: Sequence[Any]) -> jax.stages.Lowered:
