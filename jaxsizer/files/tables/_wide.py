@@ -47,14 +47,18 @@ def melt(table: Table, notes: list[str]) -> Table:
     places, labels = list(across.times), list(across.times.values())
     if twice := [names[j] for k, j in enumerate(places) if labels[k] in labels[:k]]:
         raise ValueError(f"the time {quoted(twice[0])} has two columns; keep one set of times")
-    after = [j for j in range(places[-1] + 1, len(names)) if _holds_words(table.columns[j])]
-    keys = [*range(places[0]), *after]
+    keys = list(range(places[0]))
+    for j in range(places[-1] + 1, len(names)):
+        lacks_year = across.needs_years and not any(_YEAR_NAME.fullmatch(names[k]) for k in keys)
+        if _holds_words(table.columns[j]) or (lacks_year and _YEAR_NAME.fullmatch(names[j])):
+            keys.append(j)
     if left := [names[j] or f"column {j + 1}" for j in range(len(names)) if j not in keys + places]:
         notes.append(f"Left out the columns that are no single time: {listed(left, 10)}.")
     rows, count = len(table.lines), len(places)
     times = np.tile(np.array(labels, object), rows)
     if across.needs_years:
-        if labels != sorted(labels):
+        backwards = count > 2 and labels == sorted(labels, reverse=True)
+        if labels != sorted(labels) and not backwards:
             raise ValueError(
                 f"its months start with {quoted(names[places[0]])}, so a row may span two years; "
                 "put them in the order of one calendar year"

@@ -104,3 +104,31 @@ def test_without_the_flag_the_error_suggests_it():
         read(f"Year,{','.join(MONTHS)}\n{rows()}", columns=["year", "rain"])
     with pytest.raises(ValueError, match=r"'y'$"):
         read("x,y\n1,2\n3,4\n", columns=["rain"])
+
+
+def test_months_may_run_backwards_with_the_year_last():
+    lines = [["Year", *MONTHS], *(line.split(",") for line in rows().split())]
+    table = read("".join(",".join(cells[::-1]) + "\n" for cells in lines), wide=True)
+    assert values(table.sort_values("time")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2001,2002,2003,Land\n1.5,2.5,3.5,Peru\n4.5,5.5,6.5,Chad\n",
+        "Land,2001,2002,2003\n,-,-,-\nPeru,1.5,2.5,3.5\nChad,4.5,5.5,6.5\n",
+        "Land,2001,2002,2003\n,kg,kg,kg\nPeru,1.5,2.5,3.5\nChad,4.5,5.5,6.5\n",
+    ],
+    ids=["labels last", "no units", "units"],
+)
+def test_years_across_with_labels_last_or_a_row_of_units(text):
+    assert values(read(text, wide=True)) == {
+        "Land": ["Peru"] * 3 + ["Chad"] * 3,
+        "time": [2001, 2002, 2003] * 2,
+        "value": [1.5, 2.5, 3.5, 4.5, 5.5, 6.5],
+    }
+
+
+def test_a_first_country_without_values_is_no_row_of_units():
+    table = read("Land,2001,2002\nPeru,,\nChad,4.5,5.5\nMali,1.5,2.5\n", wide=True)
+    assert values(table)["value"] == [None, None, 4.5, 5.5, 1.5, 2.5]

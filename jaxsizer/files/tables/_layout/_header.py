@@ -116,7 +116,7 @@ def _find_header(
     best = max(scores, key=scores.__getitem__, default=None)
     weak = best is None or len(rows[best].filled) < len(rows[min(first, len(rows) - 1)].filled)
     if weak and _are_numbered_names(rows[first:], profile):
-        return first, first + 1
+        return first, _first_fit(rows, first + 1, profile)
     if best is None:
         comments = [k for k in range(first) if rows[k].comment and re.search(r"\w", _text(rows[k]))]
         named = [k for k in comments[-2:] if _are_commented_names(rows[k], profile, spaced)]
@@ -194,6 +194,7 @@ def _are_numbered_names(rows: list[Row], profile: Profile) -> bool:
     if len(names) == 1:
         return are_years(names) and not any(re.fullmatch(r"\d{3,5}", row[0]) for row in others)
     labelled = corner or profile.kinds[0] is CellKind.TEXT
+    labelled |= len(names) > 2 and profile.kinds[-1] is CellKind.TEXT  # two may be years by chance
     return labelled and are_years(names) and not any(map(are_years, others))
 
 
