@@ -114,6 +114,9 @@ def _find_header(
             later_wins = -1e-6 if _are_units(rows[k]) else 1e-6
             scores[k] = score * (1 + 0.5 * asked) * 0.8**gaps + later_wins * k
     best = max(scores, key=scores.__getitem__, default=None)
+    above_units = [rows[first - 2]] if first > 1 and _are_units(rows[first - 1]) else []
+    if above_units and _are_numbered_names([*above_units, *rows[first:]], profile):
+        return first - 2, first
     weak = best is None or len(rows[best].filled) < len(rows[min(first, len(rows) - 1)].filled)
     if weak and _are_numbered_names(rows[first:], profile):
         return first, _first_fit(rows, first + 1, profile)
