@@ -124,12 +124,16 @@ def _copied(constant: Any, everywhere: NamedSharding) -> Array:
 
 
 def _looped(jaxpr: Jaxpr, inside: bool = False) -> int:
-    """Count the operations that lie inside loops and branches."""
-    return inside * len(jaxpr.eqns) + sum(
-        _looped(inner, inside or equation.primitive.name in ("while", "scan", "cond"))
-        for equation in jaxpr.eqns
-        for inner in jaxprs_in_params(equation.params)
-    )
+    """Count the operations that lie inside loops and branches, on a CPU."""
+    count = 0
+    for equation in jaxpr.eqns:
+        parts = list(jaxprs_in_params(equation.params))
+        if equation.params.get("branches_platforms"):  # no branch, but a form for each device
+            count += _looped(parts[0], inside)
+        else:
+            within = inside or equation.primitive.name in ("while", "scan", "cond")
+            count += inside + sum(_looped(part, within) for part in parts)
+    return count
 
 
 def _bytes(compiled: Any) -> int:

@@ -60,7 +60,7 @@ def quantile_spline(
         >>> bool(19 < curve.fit[0] < 23)
         True
     """
-    levels, runner = check_quantiles(quantiles), Runner.of(dtype)
+    levels, runner = check_quantiles(quantiles), Runner.of(dtype, serial=True)
     rule, given = check_penalty(penalty, ("gcv",), levels.size)
     settings = {"non_crossing": check_flag("non_crossing", non_crossing)}
     most = check_count("max_iterations", max_iterations)

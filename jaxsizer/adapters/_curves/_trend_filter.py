@@ -88,7 +88,7 @@ def trend_filter(
     """
     order = check_count("difference_order", difference_order)
     check_option("difference_order", order, TREND_ORDERS)
-    levels, runner = check_quantiles(quantiles), Runner.of(dtype)
+    levels, runner = check_quantiles(quantiles), Runner.of(dtype, serial=True)
     rule, given = check_penalty(penalty, tuple(_RULE_NAMES), levels.size)
     joint = check_flag("non_crossing", non_crossing)
     shared = check_flag("shared_penalty", shared_penalty)

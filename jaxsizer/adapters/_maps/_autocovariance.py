@@ -70,7 +70,7 @@ def autocovariance(
     penalty = check_positive("penalty", penalty)
     lag_power = check_positive("lag_power", lag_power, or_zero=True)
     max_iterations = check_count("max_iterations", max_iterations)
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, None)
+    runner, inputs = Runner.of(dtype, serial=True), check_inputs(x, y, data, None)
     clock = read_clock(inputs)
     inputs, _ = adjust(inputs, clock, period, False)
     if bandwidth is not None:

@@ -123,7 +123,8 @@ def time_series_sizer(
     check_method(method, levels is not None, autocovariance is not None, noise, derivative_order)
     check_option("detrend", detrend, (False, True))
     settings = check_settings(method, alpha, simultaneous, allocation, levels, derivative_order)
-    runner, calibrated = Runner.of(dtype), method == "calibrated"
+    calibrated = method == "calibrated"
+    runner = Runner.of(dtype, serial=not calibrated and autocovariance is None)  # for the ridge
     if covariates is not None and not calibrated:
         raise ValueError(f"covariates need the calibrated method; got method={method!r}")
     inputs = check_inputs(x, y, data, weights, FEWEST_VALUES if calibrated else FEWEST_STEPS)

@@ -65,8 +65,9 @@ def read_program(path: Path, device: Any) -> jax.stages.Compiled | None:
             return None
         if b"lapack_" in payload:
             _load_lapack()
+        code, inputs, outputs = pickle.loads(payload)
         program: jax.stages.Compiled = serialize_executable.deserialize_and_load(
-            *pickle.loads(payload), backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     except Exception:  # JAX does not say what it may raise
         return None

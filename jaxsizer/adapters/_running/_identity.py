@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 import numpy as np
 
 import jaxsizer
@@ -39,7 +39,7 @@ def program_name(kernel: Callable[..., Any], call: Any, device: Any) -> str | No
     parts = (
         function,
         arguments,
-        (LIBRARIES, jaxlib.__version__, np.__version__, sys.version),
+        (LIBRARIES, jaxlib.version.__version__, np.__version__, sys.version),
         (device.id, device.device_kind, device.client.platform_version, _processor()),
         os.environ.get("XLA_FLAGS"),
         sorted(jax.config.values.items()),

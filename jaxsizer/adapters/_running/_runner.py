@@ -25,18 +25,19 @@ class Runner:
     """Owns the precision, the padding, the loop over series, progress, and compiled programs."""
 
     dtype: np.dtype[Any]
+    serial: bool = False  # the solver goes row by row, which a GPU does far slower than a CPU
 
     @classmethod
-    def of(cls, dtype: Any) -> "Runner":
+    def of(cls, dtype: Any, serial: bool = False) -> "Runner":
         """Return the runner for a user's `dtype` argument."""
-        return cls(check_dtype(dtype))
+        return cls(check_dtype(dtype), serial)
 
     def call(self, kernel: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         """Run a kernel in this precision, and return its result with NumPy arrays.
 
         A new value of a whole number compiles again, unless it is passed through `traced`.
         """
-        with jax.enable_x64(self.dtype == np.float64):
+        with jax.enable_x64(self.dtype == np.float64), _on_cpu_if(self.serial):
             return jax.tree.map(np.asarray, run_compiled(kernel, arguments, options))
 
     def call_on(
@@ -93,6 +94,13 @@ def traced(count: int | None) -> np.int32 | None:
 def stack(results: Sequence[Any]) -> Any:
     """Stack each array of these results on a new first axis."""
     return jax.tree.map(lambda *arrays: np.stack(arrays), *results)
+
+
+def _on_cpu_if(wanted: bool) -> Any:
+    if wanted and jax.default_backend() != "cpu":
+        with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
+            return jax.default_device(jax.local_devices(backend="cpu")[0])
+    return contextlib.nullcontext()
 
 
 def _blank(values: Any) -> NDArray[Any]:

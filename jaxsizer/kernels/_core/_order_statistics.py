@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._sample import Sample
-from jaxsizer.kernels._core._xla import materialise, materialise_together, small_scan
+from jaxsizer.kernels._core._xla import by_platform, materialise, materialise_together, small_scan
 
 _SET_BITS = 5  # 2⁵ ranks fit one 32-bit word
 
@@ -147,6 +147,10 @@ def _look_up(table: Array, places: Array) -> Array:
 def _running(combine: Callable[[Array, Array], Array], values: Array) -> Array:
     """Return the running totals from the empty one on."""
     zero = jnp.zeros((), values.dtype)
-    inputs = jnp.append(values, zero)
-    _, totals = small_scan(lambda total, v: (combine(total, v), total), zero, inputs)
-    return jnp.asarray(totals)
+
+    def one_by_one() -> Array:
+        inputs = jnp.append(values, zero)
+        _, totals = small_scan(lambda total, v: (combine(total, v), total), zero, inputs)
+        return jnp.asarray(totals)
+
+    return by_platform(one_by_one, lambda: lax.associative_scan(combine, jnp.append(zero, values)))

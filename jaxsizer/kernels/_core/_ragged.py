@@ -6,19 +6,21 @@ items in blocks of fixed shape, so narrow windows and finished fits cost next to
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import blocks, materialise_together, sum_of
+from jaxsizer.kernels._core._xla import blocks, by_platform, materialise_together, sum_of
 
 Data = TypeVar("Data")
 Parameters = TypeVar("Parameters")
 Sums = TypeVar("Sums")
 
 _BLOCK = 2**12  # points in one block of work items, so that a dozen terms stay in a CPU's cache
+_DEVICE_BLOCK = 2**18  # which gives each core of a GPU several; not tuned on one
 # A tile has about √n points, which balances its wasted ends against the number of items.
 _SMALLEST_TILE, _LARGEST_TILE = 16, 512
 
@@ -70,7 +72,7 @@ def ragged_sums(
     shifts = windows.first + windows.length - ends
     by_window, layout = jax.tree.flatten(parameters)
     table = jnp.stack(by_window, axis=1)
-    n_items = _BLOCK // jax.tree.leaves(data)[0].shape[1]
+    tile_length = jax.tree.leaves(data)[0].shape[1]
 
     def block_terms(tile: Array, owner: Array) -> Sums:
         own = table.at[owner].get(mode="clip")
@@ -79,7 +81,7 @@ def ragged_sums(
         columns, values = materialise_together((columns, list(own.T[..., None])))
         return terms(columns, jax.tree.unflatten(layout, values))
 
-    def add_block(done: _Progress) -> _Progress:
+    def add_block(n_items: int, done: _Progress) -> _Progress:
         items = done.item + jnp.arange(n_items, dtype=jnp.int32)
         # An item's window is the number of windows that end at or before it.
         last_items = jnp.maximum(ends - done.item, 0)
@@ -89,9 +91,14 @@ def ragged_sums(
         sums = jnp.stack([sum_of(value) for value in jax.tree.leaves(values)], axis=1)
         return _Progress(done.item + n_items, done.totals.at[owner].add(sums, mode="drop"))
 
-    any_items = jax.ShapeDtypeStruct((n_items,), jnp.int32)
+    any_items = jax.ShapeDtypeStruct((_BLOCK // tile_length,), jnp.int32)
     columns, kinds = jax.tree.flatten(jax.eval_shape(block_terms, any_items, any_items))
     start = _Progress(jnp.int32(0), jnp.zeros((len(ends), len(columns)), table.dtype))
-    end = lax.while_loop(lambda done: done.item < ends[-1], add_block, start)
+
+    def add_all(block: int) -> _Progress:
+        step = partial(add_block, block // tile_length)
+        return lax.while_loop(lambda done: done.item < ends[-1], step, start)
+
+    end = by_platform(lambda: add_all(_BLOCK), lambda: add_all(_DEVICE_BLOCK))
     sums: Sums = jax.tree.unflatten(kinds, list(end.totals.T))
     return sums

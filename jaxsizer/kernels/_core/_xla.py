@@ -15,7 +15,16 @@ Out = TypeVar("Out")
 
 # Numbers in one working array: half a megabyte in float64, which stays in a CPU's cache.
 CHUNK = 2**16
+# On a GPU each step of a loop costs microseconds, so an array should take longer than that to read,
+# while some dozens of them still fit a small card. This has not been tuned on one.
+DEVICE_CHUNK = 2**22
 _LONGEST_TRIANGLE = 128  # up to which a matrix product is quicker than a cumulative sum
+
+
+def by_platform(on_cpu: Callable[[], Out], elsewhere: Callable[[], Out]) -> Out:
+    """Return one of two forms of the same result, as the program is compiled for its device."""
+    chosen: Out = lax.platform_dependent(cpu=on_cpu, default=elsewhere)
+    return chosen
 
 
 def materialise(values: Out) -> Out:
@@ -85,7 +94,16 @@ def chunked_vmap(function: Callable[..., Out], cost: int, *arguments: Any) -> Ou
     Reverse mode recomputes each chunk, so gradients need no more memory than values.
     """
     count = len(jax.tree.leaves(arguments)[0])
-    n_chunks = -(-count // max(CHUNK // cost, 1))
+    few, many = (-(-count // max(chunk // cost, 1)) for chunk in (DEVICE_CHUNK, CHUNK))
+    if few == many:
+        return _in_chunks(function, many, arguments)
+    return by_platform(
+        lambda: _in_chunks(function, many, arguments), lambda: _in_chunks(function, few, arguments)
+    )
+
+
+def _in_chunks(function: Callable[..., Out], n_chunks: int, arguments: Any) -> Out:
+    count = len(jax.tree.leaves(arguments)[0])
     if n_chunks == 1:
         return jax.vmap(function)(*arguments)
     size = -(-count // n_chunks)

@@ -18,7 +18,7 @@ from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sums_before
 from jaxsizer.kernels._inference._field import Tails, largest_size
-from jaxsizer.kernels._smoothing._binning import deposit
+from jaxsizer.kernels._smoothing._binning import condense_in_order
 from jaxsizer.kernels._smoothing._coverage import coverage, coverage_columns
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import (
@@ -179,13 +179,8 @@ def _binned(
 
     def row(bandwidth: Array) -> QuantileTest:
         layout, enough = row_bins(sample, sample.x, sample.used, bandwidth, bins)
-
-        def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-            before = totals[:, places["weight"]], totals[:, places["weight2"]]
-            return deposit(totals, layout, *block), before
-
-        empty = jnp.zeros((bins, columns.shape[-1], NODES), columns.dtype)
-        totals, tables = lax.scan(add, empty, (ranked.x, columns))
+        kept = places["weight"], places["weight2"]
+        totals, tables = condense_in_order(layout, ranked.x, columns, NODES, kept)
         totals, nodes = jnp.where(enough, totals, 0), layout.nodes(NODES)
 
         def pixel(location: Array) -> QuantileTest:

@@ -8,18 +8,19 @@ crowd of points elsewhere cannot swamp a quiet window, even in float32.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import CHUNK, blocks, materialise
+from jaxsizer.kernels._core._xla import CHUNK, DEVICE_CHUNK, blocks, by_platform, materialise
 
 # The nodes of a bin with a single x still need a span. So small a share of the bin's width
 # interpolates to rounding, and keeps the nodes apart in float32.
 _LEAST_RADIUS = 1e-3
-_DEPOSITED_ROWS = CHUNK // 16  # at a time: a chunk, at about 16 nodes a row
+_ROW_COST = 16  # numbers that a row deposits, which is about its nodes
 
 
 class Bins(NamedTuple):
@@ -79,16 +80,37 @@ def deposit(totals: Array, bins: Bins, x: Array, columns: Array) -> Array:
 
 def condense(bins: Bins, x: Array, columns: Array, order: int) -> Array:
     """Return the nodes' totals of `columns` (n, k), with shape (bins, k, order)."""
-    totals = jnp.zeros((len(bins.middle), columns.shape[1], order), columns.dtype)
-    size = _DEPOSITED_ROWS
-    if len(x) <= size:
-        return deposit(totals, bins, x, columns)
+    empty = jnp.zeros((len(bins.middle), columns.shape[1], order), columns.dtype)
 
     def add(totals: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
         return deposit(totals, bins, *part), None
 
-    totals, _ = lax.scan(add, totals, (blocks(x, size), blocks(columns, size, 0)))
-    return totals
+    def in_chunks(chunk: int) -> Array:
+        size = chunk // _ROW_COST
+        if len(x) <= size:
+            return deposit(empty, bins, x, columns)
+        return lax.scan(add, empty, (blocks(x, size), blocks(columns, size, 0)))[0]
+
+    if len(x) <= CHUNK // _ROW_COST:
+        return in_chunks(CHUNK)
+    return by_platform(lambda: in_chunks(CHUNK), lambda: in_chunks(DEVICE_CHUNK))
+
+
+def condense_in_order(
+    bins: Bins, x: Array, columns: Array, order: int, kept: Sequence[int]
+) -> tuple[Array, list[Array]]:
+    """Condense `columns` (blocks, rows, k), and give each `kept` one's totals before each block."""
+    empty = jnp.zeros((len(bins.middle), columns.shape[-1], order), columns.dtype)
+
+    def add(totals: Array, block: tuple[Array, Array]) -> tuple[Array, list[Array]]:
+        return deposit(totals, bins, *block), [totals[:, i] for i in kept]
+
+    def at_once() -> tuple[Array, list[Array]]:
+        own = jax.vmap(lambda *block: deposit(empty, bins, *block))(x, columns)
+        running = jnp.cumsum(jnp.concatenate([empty[None], own]), axis=0)
+        return running[-1], [running[:-1, :, i] for i in kept]
+
+    return by_platform(lambda: lax.scan(add, empty, (x, columns)), at_once)
 
 
 def _chebyshev(order: int) -> list[float]:
