@@ -42,8 +42,8 @@ def best_time(call: Callable[[], object]) -> float:
     return timed(call)[0]
 
 
-def in_new_process(code: str) -> Run:
-    """Run `code` in a new Python process on Linux, with no cache of compiled programs."""
+def in_new_process(code: str, cache: str | None = None) -> Run:
+    """Run `code` in a new Python process on Linux. Compiled programs are kept only in `cache`."""
     # Linux's own high-water mark starts afresh in a new program, which getrusage's does not.
     script = f"{code}\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     options: dict[str, Any] = {
@@ -51,7 +51,10 @@ def in_new_process(code: str) -> Run:
         "text": True,
         "cwd": Path(__file__).parents[1],
     }
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": str(cache is not None)}
+    if cache is not None:
+        environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+        environment["JAXSIZER_CACHE"] = cache
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", script], env=environment, **options)
     if done.returncode:
