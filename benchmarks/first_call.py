@@ -27,6 +27,7 @@ REPEATS = 3  # of the short ones, which take turns
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         command = COMMAND.format(figure=str(Path(cache) / "cars.png"))
+        in_new_process(MAP)  # so that Python's bytecode and matplotlib's fonts are not timed
         first = in_new_process(MAP, cache).seconds
         rounds = [
             [in_new_process(code, cache).seconds for code in (IMPORTS, MAP, command)]
