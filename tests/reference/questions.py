@@ -87,8 +87,18 @@ def guarded_score(estimate, loadings, errors, variances, thirds, freedoms):
     return normal_score(t * (1 + a + a**2 / 3), max(wide, local / 2))
 
 
-def gap_pixel(x, values, variances, freedom, at, h):
+def clustered_score(estimate, loadings, errors, variances, clusters, order):
+    """Add to the variance by clusters what the rows' own errors lack of `variances`."""
+    variance, freedom = by_clusters(loadings, errors, clusters, order)
+    variance += max(loadings**2 @ variances - errors @ errors, 0)
+    return normal_score(estimate / np.sqrt(variance), freedom)
+
+
+def gap_pixel(x, values, variances, freedom, at, h, clusters=None):
     row, curve = fitted(x, values, at, h, 1, None)
+    if clusters is not None:
+        errors = row * (values - curve)
+        return row @ values, clustered_score(row @ values, row, errors, variances, clusters, 1)
     steady = variances, 0 * x, freedom
     return row @ values, guarded_score(row @ values, row, row * (values - curve), *steady)
 
@@ -123,12 +133,11 @@ def comparison_pixel(x, y, group, at, h, order, clusters=None):
     loadings = row / contrast**2 * (maker.T @ contrast)
     errors = loadings * (residuals - curve * contrast) / np.diag(maker)
     estimate = row @ ratios
-    if clusters is not None:
-        variance, freedom = by_clusters(loadings, errors, clusters, order)
-        return estimate, normal_score(estimate / np.sqrt(variance), freedom)
     noise = (residuals - wide_average(x, ratios, contrast**2, x) * contrast) / np.diag(maker)
     steady = np.zeros((3, len(x)))
     for own in (group, ~group):
         steady[:2, own] = [wide_average(x[own], noise[own] ** k, None, x[own]) for k in (2, 3)]
         steady[2, own] = min(3.5 * wide_span(own.sum()), own.sum() - 1)
+    if clusters is not None:
+        return estimate, clustered_score(estimate, loadings, errors, steady[0], clusters, order)
     return estimate, guarded_score(estimate, loadings, errors, *steady)

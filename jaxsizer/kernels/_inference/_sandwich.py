@@ -204,8 +204,13 @@ def clustered_test(
     grid: Array,
     bandwidths: Array,
     order: int,
+    steady_variance: Array | None = None,
 ) -> SlopeTest:
-    """Let the rows of a cluster depend on each other in any way."""
+    """Let the rows of a cluster depend on each other in any way.
+
+    Pseudo-values are nearly binary, so those of a small window may all agree and leave no residual.
+    What the window's own rows lack of their `steady_variance` is therefore added.
+    """
     columns: Mapping[str, Array] = term_columns(sample, terms) | {"loading": terms.loading}
 
     def pixel(window: Window) -> SlopeTest:
@@ -214,6 +219,9 @@ def clustered_test(
         variance, freedom, enough = cluster_variance(window, fit, errors, clusters)
         squares = (fit.shape * terms.loading) ** 2
         variance += step**2 * divide(jnp.sum(squares**2), jnp.sum(squares))
+        if steady_variance is not None:
+            lacking = jnp.sum(squares * steady_variance - (fit.shape * errors) ** 2)
+            variance += jnp.maximum(lacking, 0)
         tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS) & enough
         return fit.test(window, variance, freedom, tested)
 

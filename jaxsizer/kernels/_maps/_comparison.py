@@ -171,8 +171,8 @@ def compare_field(
         if members is None:
             test = independent_test(rows, terms, compared.steady, grid, bandwidths, order, bins)
         else:
-            step = compared.steady.step
-            test = clustered_test(rows, terms, members, step, grid, bandwidths, order)
+            step, variance = compared.steady.step, compared.steady.variance
+            test = clustered_test(rows, terms, members, step, grid, bandwidths, order, variance)
         test = test._replace(tested=test.tested & pairing.overlaps(grid)[None])
 
         def own_curve(side: Array) -> Array:

@@ -104,7 +104,8 @@ def gap_field(
     if clusters is None:
         test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, bins)
     else:
-        test = clustered_test(sample, terms, clusters, gaps.steady.step, grid, bandwidths, 1)
+        step, variance = gaps.steady.step, gaps.steady.variance
+        test = clustered_test(sample, terms, clusters, step, grid, bandwidths, 1, variance)
     field = test.field(sample, grid, bandwidths, white_roughness(1), cautious=clusters is None)
     return as_gap_field(field, quantiles, gaps.converged)
 

@@ -98,12 +98,22 @@ def test_comparison(order, clustered):
     assert_matches(k.compare_field(x, y, group, GRID, WIDTHS, **options), pixel, 1e-6, 2e-3)
 
 
+def test_signs_that_all_agree_weigh_no_more_than_in_a_sign_test(rng):
+    x, rows, y = np.linspace(0, 1, 300), np.arange(300), rng.normal(size=300)
+    group, run = rows % 2 == 0, slice(143, 157)
+    y[run] = np.where(group, 1.0, -1.0)[run]
+    field = k.compare_field(x, y, group, [0.5], [0.009], 0.5, clusters=rows % 30, curves=False)
+    assert field.tested.all()
+    assert 2 < field.statistic[0, 0] < stats.norm.isf(0.5**14)
+
+
 def test_a_shared_parabola_drops_out_of_a_comparison():
     plain, bent = (k.compare_field(X, y, GROUP, GRID, WIDTHS) for y in (Y, Y + 500 * X**2))
     np.testing.assert_allclose(bent.statistic, plain.statistic, atol=1e-6)
 
 
-def test_spread():
+@pytest.mark.parametrize("clusters", [None, CLUSTERS])
+def test_spread(clusters):
     y = Y * (1 + 3 * X)
     gaps = jax.jit(partial(gap_values, weights=np.ones(N), hints=PRESORTED))(
         X, y, np.array([0.2, 0.7])
@@ -111,8 +121,10 @@ def test_spread():
     values, variances, freedom = map(
         np.asarray, (gaps.values, gaps.steady.variance, gaps.steady.freedom)
     )
-    field = k.spread_field(*shuffled(X, y), GRID, WIDTHS, (0.2, 0.7))
-    assert_matches(field, partial(dense.gap_pixel, X, values, variances, freedom), 1e-6, 2e-3)
+    given = None if clusters is None else clusters[SHUFFLED]
+    field = k.spread_field(*shuffled(X, y), GRID, WIDTHS, (0.2, 0.7), clusters=given)
+    pixel = partial(dense.gap_pixel, X, values, variances, freedom, clusters=clusters)
+    assert_matches(field, pixel, 1e-6, 2e-3)
 
 
 def test_pseudo_values_give_the_quantile_lines_of_a_linear_program(rng):
