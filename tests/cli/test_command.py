@@ -200,7 +200,8 @@ def test_the_program_reads_a_pipe_in_an_ascii_locale_and_keeps_compiled_code(tmp
     done = subprocess.run(command, input=table.encode(), env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert rb"H\xf6he against Jahr" in done.stdout
-    assert done.stderr == b""  # a pipe gets no notice and no bar
+    # A pipe gets no notice of compiling and no bar.
+    assert done.stderr.splitlines() == [rb"jaxsizer: For 'H\xf6he', used 9 of 9 rows."]
     assert list((tmp_path / "jaxsizer").iterdir())
 
 
