@@ -98,8 +98,8 @@ def test_a_datasets_variables_are_series_too():
     xr.testing.assert_identical(local(["low", "high"], data=data).to_xarray().fit, fit)
 
 
-def test_weights_covariates_and_groups_follow_the_labels(tmp_path):
-    weights = xr.DataArray(_rng.uniform(1, 2, N), {"time": TIME})
+def test_weights_covariates_and_groups_follow_the_labels(rng, tmp_path):
+    weights = xr.DataArray(rng.uniform(1, 2, N), {"time": TIME})
     expected = local(TIME, ROWS, weights=weights.values).fit
     np.testing.assert_allclose(local(TEMP, weights=weights * TEMP.area).fit, expected)
     data = xr.Dataset({"temp": CELL, "flow": weights})
@@ -154,13 +154,16 @@ def test_a_models_calendar_comes_back(calendar, start, step, tmp_path):
     assert str(curves.x[0]).startswith(start)
 
 
-def test_a_season_of_360_days_is_taken_out():
+def test_a_season_of_360_days_is_taken_out(rng):
     time = xr.date_range("2001", periods=1440, freq="D", calendar="360_day")
-    noise = _rng.normal(size=1440)
+    noise = rng.normal(size=1440)
     y = xr.DataArray(noise + 20 * np.cos(2 * np.pi * np.arange(1440) / 360), {"time": time})
     result = js.time_series_sizer(y, period="1Y", noise="white", **SMALL)
-    counted = js.time_series_sizer(y.values, period=360, noise="white", **SMALL)
-    np.testing.assert_allclose(result.data.y, counted.data.y, atol=0.01)
+    # The trend that is fitted beside the season depends on x, so both need the same dates.
+    counted = js.time_series_sizer(result.data.x, y.values, period=360, noise="white", **SMALL)
+    np.testing.assert_allclose(result.data.y, counted.data.y, atol=1e-8)
+    # The season's 168 terms take √(168 / 1440) = 0.34 of the noise with them.
+    assert np.std(result.data.y - noise) < 0.4
 
 
 def test_zones_stacked_cells_and_names_like_ours(tmp_path):
