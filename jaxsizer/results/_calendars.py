@@ -35,6 +35,12 @@ def model_dates(dates: NDArray[np.datetime64], calendar: str) -> NDArray[Any]:
     return np.array(found, object)
 
 
+def in_months(dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
+    """Return the months since 1970, with the share of the last one that has passed."""
+    months = dates.astype("M8[M]")
+    return np.asarray(months.astype(np.int64) + (dates - months) / _SECOND / _seconds_in(months))
+
+
 def _share_of_month(date: Any) -> float:
     seconds = (date.hour * 60 + date.minute) * 60 + date.second + date.microsecond / 1e6
     return float((date.day - 1 + seconds / 86400) / date.daysinmonth)

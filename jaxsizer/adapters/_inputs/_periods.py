@@ -9,6 +9,7 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._clock import Clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import JaxsizerWarning
+from jaxsizer.results._calendars import in_months
 from jaxsizer.results._durations import YEAR, read_length
 from jaxsizer.results._units import as_numbers, write_length
 from jaxsizer.results._warnings import warn
@@ -17,6 +18,7 @@ _NEARLY_A_YEAR = 0.02  # 360 days, 52 weeks and 365 days are all meant as one
 _DRIFT = 1.0  # days by which such a period must miss the calendar over the series, for a warning
 _FEW_STEPS = 30  # in a period of months or weekdays, which is then surely meant as a whole number
 _REPEAT = 0.02  # of a period, within which a pattern of uneven times must repeat
+_SAME_DATE = 1e-4  # of a month, or four minutes
 _CLOCK_PERIOD = 32  # days; over a longer period, an hour's change of the clock is nothing
 # At uneven times a season gets one term for so many values, and no fewer than two harmonics.
 _VALUES_PER_TERM, _FEWEST_STEPS = 8, 4
@@ -46,16 +48,29 @@ def regular_season(period: Any, inputs: Inputs, clock: Clock) -> Season:
     even = np.allclose(np.diff(clock.known_x) * clock.span, np.diff(clock.known_steps))
     if _is_number(period):
         steps, name = float(period), f"{float(period):g} steps"
+        days = steps * step
     else:
         # Months and weekdays are only roughly even, so a duration only roughly counts them.
         steps = (days := _duration(period, inputs)) / step
-        steps, name = round(steps, 6 if even or steps > _FEW_STEPS else 0), _named(days)
+        whole = not even and (steps <= _FEW_STEPS or _meets_dates(steps, days, inputs, clock))
+        steps, name = round(steps, 0 if whole else 6), _named(days)
     if not 2 <= steps < np.inf:
         raise ValueError(f"period must be 2 steps or more, such as 12 for months; got {period!r}")
     if steps > _FEW_STEPS:
-        _warn_if_nearly_a_year(period, steps * step, inputs)
+        _warn_if_nearly_a_year(period, days, inputs)
     shift = _clock_shift(inputs, steps * step) if even else None
     return Season(clock.steps / steps, steps, name, shift)
+
+
+def _meets_dates(steps: float, days: float, inputs: Inputs, clock: Clock) -> bool:
+    """Tell whether a whole number of steps leads to the same date, as in a model's calendar."""
+    if inputs.data.x.dtype.kind != "M" or inputs.axis.zone is not None:
+        return False
+    used = inputs.used.any(axis=0)
+    at, months = clock.steps[used], in_months(np.asarray(inputs.data.x)[used])
+    _, later, earlier = np.intersect1d(at, at + round(steps), return_indices=True)
+    misses = np.abs(months[later] - months[earlier] - 12 * days / YEAR)
+    return bool(len(misses) and misses.max() < _SAME_DATE)
 
 
 def _uneven(period: Any, inputs: Inputs) -> Season:

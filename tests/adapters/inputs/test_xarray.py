@@ -154,13 +154,16 @@ def test_a_models_calendar_comes_back(calendar, start, step, tmp_path):
     assert str(curves.x[0]).startswith(start)
 
 
-def test_a_season_of_360_days_is_taken_out(rng):
-    time = xr.date_range("2001", periods=1440, freq="D", calendar="360_day")
+@pytest.mark.parametrize(
+    ("calendar", "days"), [("360_day", 360), ("noleap", 365), ("all_leap", 366)]
+)
+def test_a_year_is_a_whole_number_of_a_models_days(rng, calendar, days):
+    time = xr.date_range("2001", periods=1440, freq="D", calendar=calendar)
     noise = rng.normal(size=1440)
-    y = xr.DataArray(noise + 20 * np.cos(2 * np.pi * np.arange(1440) / 360), {"time": time})
+    y = xr.DataArray(noise + 20 * np.cos(2 * np.pi * np.arange(1440) / days), {"time": time})
     result = js.time_series_sizer(y, period="1Y", noise="white", **SMALL)
     # The trend that is fitted beside the season depends on x, so both need the same dates.
-    counted = js.time_series_sizer(result.data.x, y.values, period=360, noise="white", **SMALL)
+    counted = js.time_series_sizer(result.data.x, y.values, period=days, noise="white", **SMALL)
     np.testing.assert_allclose(result.data.y, counted.data.y, atol=1e-8)
     # The season's 168 terms take √(168 / 1440) = 0.34 of the noise with them.
     assert np.std(result.data.y - noise) < 0.4
