@@ -100,7 +100,8 @@ def test_dates_stay_dates_and_names_stay_text():
         figure.savefig(text := io.StringIO(), format="svg")
     assert text.getvalue().count(name) >= 2
     assert "2004" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
-    assert figure.axes[0].get_ylabel() == "bandwidth (days)"
+    assert figure.axes[0].get_ylabel() == "bandwidth (months)"
+    assert 117.5 < figure.axes[0].get_ylim()[1] < 140  # the widest row's 511 weeks, and a margin
 
 
 def test_a_map_of_one_pixel_can_be_drawn():
