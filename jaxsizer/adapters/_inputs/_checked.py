@@ -204,7 +204,7 @@ def _with_gaps(column: Column) -> NDArray[Any]:
     """Return a copy of the values, with NaN or NaT where they are missing."""
     if not column.missing.any():
         return column.values.copy()
-    gap = column.values.dtype.type("NaT") if column.values.dtype.kind in "mM" else np.nan
+    gap = np.array("NaT", column.values.dtype) if column.values.dtype.kind in "mM" else np.nan
     return np.where(column.missing, gap, column.values)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jaxsizer.files.tables._cells._date_forms import month_number, season_month
 from jaxsizer.files.tables._cells._kinds import CellKind, kind_of
 from jaxsizer.files.tables._values._columns import Converter
-from jaxsizer.files.tables._values._dates import calendar_days, full_years, week_starts
+from jaxsizer.files.tables._values._dates import DAY, calendar_days, full_years, week_starts
 from jaxsizer.files.tables._wording import option, quoted
 
 Floats = NDArray[np.float64]
@@ -98,7 +98,7 @@ def _part(converter: Converter, j: int) -> tuple[Floats, str | None]:
         raise _no_date(converter.labels[j])
     if values.dtype.kind != "O":
         return values.astype(np.float64), None
-    codes, words = pd.factorize(values)
+    codes, words = pd.factorize(np.asarray(values))
     numbers, role = [], "month"
     for code, word in enumerate(words):
         if numbered := re.fullmatch(r"(?i)([QM])(\d\d?)", word):
@@ -177,7 +177,7 @@ def _days(converter: Converter, parts: dict[str, Floats], label: str) -> NDArray
         converter.remark(label, "read the weeks as ISO weeks, which start on Monday")
         found = week_starts(year, part["week"])
     elif "day of the year" in part:
-        found = calendar_days(year, 1, 1) + (part["day of the year"] - 1)
+        found = calendar_days(year, 1, 1) + (part["day of the year"] - 1) * DAY
         found[found > calendar_days(year, 12, 31)] = np.datetime64("NaT", "D")
     else:
         month = 3 * part["quarter"] - 2 if "quarter" in part else part["month"]

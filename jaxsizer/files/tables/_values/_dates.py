@@ -13,6 +13,7 @@ from jaxsizer.files.tables._cells._date_forms import DateForm, date_form
 from jaxsizer.files.tables._cells._shapes import Integers, Mask, Reading, Shapes
 
 Days = NDArray[np.datetime64]
+DAY = np.timedelta64(1, "D")
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # Hours ahead of UTC. Names with several meanings, such as CST, IST and BST, are not here.
@@ -27,8 +28,9 @@ def calendar_days(year: Integers, month: Any, day: Any) -> Days:
     """Return the days, with NaT for those that the calendar lacks."""
     count = np.clip((year - 1) * 12 + month - 1, 0, 9999 * 12 - 1)
     low = int(count.min())
-    starts = (np.datetime64("0001-01") + np.arange(low, count.max() + 2)).astype("M8[D]")
-    days = starts[count - low] + (day - 1)
+    months = np.arange(low, count.max() + 2).astype("m8[M]")
+    starts = (np.datetime64("0001-01") + months).astype("M8[D]")
+    days = starts[count - low] + (day - 1) * DAY
     exists = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
     return np.where(exists & (days < starts[count - low + 1]), days, np.datetime64("NaT", "D"))
 
@@ -36,8 +38,8 @@ def calendar_days(year: Integers, month: Any, day: Any) -> Days:
 def week_starts(year: Integers, week: Integers) -> Days:
     """Return the Mondays of ISO weeks, which belong to the year of their Thursday."""
     fourth = calendar_days(year, 1, 4)
-    mondays = fourth - (fourth.astype(np.int64) + 3) % 7 + 7 * (week - 1)
-    exists = (mondays + 3).astype("M8[Y]") == fourth.astype("M8[Y]")
+    mondays = fourth + (7 * (week - 1) - (fourth.astype(np.int64) + 3) % 7) * DAY
+    exists = (mondays + 3 * DAY).astype("M8[Y]") == fourth.astype("M8[Y]")
     return np.where(exists, mondays, np.datetime64("NaT", "D"))
 
 
@@ -110,7 +112,7 @@ class Dates:
         if len(short := days[self._has["short"] & ~np.isnat(days)].astype("M8[Y]")):
             remarks.append(f"read two-digit years as {short.min()} to {short.max()}")
         ticks, unit, valid = self._clock(days)
-        stamps = days.astype(f"M8[{unit}]") + ticks
+        stamps = days.astype(f"M8[{unit}]") + np.asarray(ticks).astype(f"m8[{unit}]")
         zone, agrees = self._zone(remarks)
         if zone is not None:
             stamps -= self._parts["offset"].astype("m8[m]")
