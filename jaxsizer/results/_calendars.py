@@ -26,9 +26,9 @@ def model_dates(dates: NDArray[np.datetime64], calendar: str) -> NDArray[Any]:
     """Undo `real_dates`, to the second."""
     import cftime
 
-    months, found = dates.astype("M8[M]"), []
-    shares = (dates - months) / _SECOND / _seconds_in(months)
-    for month, share in zip(months.astype(np.int64).tolist(), shares, strict=True):
+    months, shares = _months_and_shares(dates)
+    found = []
+    for month, share in zip(months.tolist(), shares, strict=True):
         start = cftime.datetime(1970 + month // 12, month % 12 + 1, 1, calendar=calendar)
         units = f"seconds since {start.year:04}-{start.month:02}-01"
         found.append(cftime.num2date(round(share * start.daysinmonth * 86400), units, calendar))
@@ -37,8 +37,15 @@ def model_dates(dates: NDArray[np.datetime64], calendar: str) -> NDArray[Any]:
 
 def in_months(dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
     """Return the months since 1970, with the share of the last one that has passed."""
+    months, shares = _months_and_shares(dates)
+    return months + shares
+
+
+def _months_and_shares(
+    dates: NDArray[np.datetime64],
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     months = dates.astype("M8[M]")
-    return np.asarray(months.astype(np.int64) + (dates - months) / _SECOND / _seconds_in(months))
+    return months.astype(np.int64), (dates - months) / _SECOND / _seconds_in(months)
 
 
 def _share_of_month(date: Any) -> float:

@@ -10,7 +10,7 @@ from jaxsizer.adapters._inputs._clock import Clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import JaxsizerWarning
 from jaxsizer.results._calendars import in_months
-from jaxsizer.results._durations import YEAR, read_length
+from jaxsizer.results._durations import MONTH, YEAR, read_length
 from jaxsizer.results._units import as_numbers, write_length
 from jaxsizer.results._warnings import warn
 
@@ -69,7 +69,7 @@ def _meets_dates(steps: float, days: float, inputs: Inputs, clock: Clock) -> boo
     used = inputs.used.any(axis=0)
     at, months = clock.steps[used], in_months(np.asarray(inputs.data.x)[used])
     _, later, earlier = np.intersect1d(at, at + round(steps), return_indices=True)
-    misses = np.abs(months[later] - months[earlier] - 12 * days / YEAR)
+    misses = np.abs(months[later] - months[earlier] - days / MONTH)
     return bool(len(misses) and misses.max() < _SAME_DATE)
 
 
