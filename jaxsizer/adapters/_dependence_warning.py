@@ -2,24 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._speedups._pieces import checked_places
-from jaxsizer.kernels._internal import check_places
+from jaxsizer.kernels._internal import Places, check_places
 from jaxsizer.results import DependenceWarning
 from jaxsizer.results._warnings import warn
 
+_RUNNER = DOUBLE.in_haste()
+
 
 def check_dependence(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> kernels.DependenceCheck:
-    """Check the user's own values, in which rounding can still be told from noise."""
-    x, y = inputs.x[rows], inputs.y[index][rows]
-    check: kernels.DependenceCheck = DOUBLE.call(check_places, checked_places(x, y))
+    check: kernels.DependenceCheck = _RUNNER.call(check_places, _places(inputs, index, rows))
     return check
+
+
+def start_checks(inputs: Inputs, batch: Batch) -> Any:
+    """Start `check_dependence` on each series of a batch."""
+    return _RUNNER.start(check_places, batch.each(lambda i, own: _places(inputs, i, own.rows)))
+
+
+def _places(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> Places:
+    """Return the user's own values, in which rounding can still be told from noise."""
+    return checked_places(inputs.x[rows], inputs.y[index][rows])
 
 
 def clearest_of(checks: Sequence[kernels.DependenceCheck]) -> kernels.DependenceCheck:

@@ -43,12 +43,20 @@ from jaxsizer.kernels._inference._intervals import Inference, infer
 from jaxsizer.kernels._inference._sandwich import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._density import density_scope
+from jaxsizer.kernels._maps._design import prepare_fields
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE
-from jaxsizer.kernels._maps._series_field import check_method
+from jaxsizer.kernels._maps._series_field import (
+    SeriesLayout,
+    check_method,
+    field_on_design,
+    prepare_times,
+    series_evidence,
+)
+from jaxsizer.kernels._maps._series_noise import fitted_mean_field
 from jaxsizer.kernels._maps._spread import Gaps, as_gap_field, gap_field, gap_values
-from jaxsizer.kernels._maps._time_series import other_verdicts
+from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._noise._lattice import CELLS
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
@@ -85,10 +93,12 @@ __all__ = [
     "Nodes",
     "NoiseOption",
     "Norm",
+    "OtherVerdicts",
     "PenaltyRule",
     "Places",
     "QuantileRule",
     "Scope",
+    "SeriesLayout",
     "SeriesMethod",
     "Side",
     "Solver",
@@ -107,13 +117,18 @@ __all__ = [
     "density_scope",
     "dot",
     "epsilon",
+    "field_on_design",
+    "fitted_mean_field",
     "gap_field",
     "gap_values",
     "infer",
     "other_verdicts",
     "plan_search",
+    "prepare_fields",
+    "prepare_times",
     "scope_of",
     "score_candidates",
     "score_fit",
+    "series_evidence",
     "with_curves",
 ]

@@ -2,21 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
+from jaxsizer.adapters._dependence_warning import start_checks, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._inputs._options import check_alpha
 from jaxsizer.adapters._maps._pixels import MapPixels
-from jaxsizer.adapters._running._padding import pad_zeros
+from jaxsizer.adapters._running._batches import (
+    MOST_ROWS,
+    Batch,
+    Member,
+    batch_size,
+    in_batches,
+    run_batches,
+)
+from jaxsizer.adapters._running._deferred import fetch
+from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
@@ -34,9 +44,12 @@ from jaxsizer.kernels._internal import (
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
 
+Out = TypeVar("Out")
+
 # Work that takes a few seconds: points × pixels on the direct path, and points × levels for the
 # curves and for the ranks.
 _LONG_DIRECT, _LONG_FITS, _LONG_RANKS = 2**29, 2**17, 2**21
+_MOST_ENTRIES = 9_000_000  # in each matrix of a batch's design: 1,024 rows of a default map
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,18 +117,54 @@ class MapBuilder:
         cure = "use fewer series, levels, bandwidths or locations at a time"
         check_size("pixels", maps * self.pixels.size, MAX_PIXELS, cure)
 
-    def run(self, field_of: Callable[[Series], kernels.Field]) -> SizerMap:
-        """Build a map for independent noise, given a function that returns one series' field."""
+    def run(self, field_of: Callable[[Batch], kernels.Field]) -> SizerMap:
+        """Build a map for independent noise, given a function that starts a batch's fields."""
+        inputs = self.inputs
 
-        def analyse(index: int) -> tuple[SeriesMap, kernels.DependenceCheck | None]:
-            series = self.runner.series(self.inputs, index, settle_ties=self.settings.n_levels > 0)
-            found = self.finish(field_of(series), series)
-            if self.inputs.clusters is not None:
-                return found, None
-            return found, check_dependence(self.inputs, index, series.rows)
+        def start(batch: Batch) -> tuple[Inference, Any]:
+            inference = self.infer(field_of(batch))
+            return inference, start_checks(inputs, batch) if inputs.clusters is None else None
 
-        maps, checks = zip(*self.runner.each_series(self.inputs, analyse), strict=True)
+        def finish(_: int, series: Series, found: Any) -> tuple[SeriesMap, Any]:
+            return self.in_units(found[0], series), found[1]
+
+        maps, checks = zip(*self.each_series(start, finish, self.by_matrices()), strict=True)
         return self.result(maps, looks_dependent=self.dependent(checks))
+
+    def each_series(
+        self,
+        start: Callable[[Batch], Any],
+        finish: Callable[[int, Series, Any], Out],
+        by_matrices: bool,
+        rows: int = 0,
+    ) -> list[Out]:
+        """Start the kernels on batches of series, and `finish` each series with their results.
+
+        `rows` is how many the kernels get, if that is more than the data have.
+        """
+        inputs, ranks = self.inputs, self.settings.n_levels > 0
+        rows = padded_size(max(rows, len(inputs.x)))
+        short = rows <= MOST_ROWS and not self._long(rows)
+        size = batch_size(by_matrices) if short and inputs.clusters is None else 1
+        batches = in_batches(
+            inputs.usable, partial(self.runner.series, inputs, settle_ties=ranks), size
+        )
+
+        def analyse(member: Member, results: Any) -> Out:
+            if isinstance(results, ValueError):
+                raise results
+            return finish(*member, results)
+
+        found = run_batches(batches, start, side_by_side=short)
+        return self.runner.gather(
+            inputs, ((one.number, partial(analyse, one, own)) for one, own in found)
+        )
+
+    def by_matrices(self, rows: int = 0) -> bool:
+        """Tell whether batches of this map prepare their design."""
+        settings, rows = self.settings, padded_size(max(rows, len(self.inputs.x)))
+        default_mean = settings.method == "calibrated" and not settings.n_levels
+        return default_mean and not self.pixels.binned and rows * self.pixels.size <= _MOST_ENTRIES
 
     def dependent(self, checks: Sequence[Any], **advice: Any) -> Any:
         """Warn of dependent noise, and mark its series. With clusters, nothing was checked."""
@@ -139,43 +188,55 @@ class MapBuilder:
         direct = self.pixels.bins(n) is None or self.inputs.clusters is not None
         return direct and n * self.pixels.size > _LONG_DIRECT
 
-    def field(
-        self, kernel: Callable[..., kernels.Field], series: Series, **options: Any
-    ) -> kernels.Field:
-        """Run a field's kernel. Long work goes a row at a time, so that its progress shows."""
-        n, pixels, clusters = len(series.x), self.pixels, self.clusters(series)
-        bins, work = pixels.bins(n), n * self.settings.n_levels
+    def _long(self, n: int) -> bool:
+        return self._long_and_direct(n) or n * self.settings.n_levels > _LONG_FITS
 
-        def rows(bandwidths: Floats) -> kernels.Field:
-            field: kernels.Field = self.runner.call(
+    def field(
+        self, kernel: Callable[..., kernels.Field], batch: Batch, **options: Any
+    ) -> kernels.Field:
+        """Start a field's kernel. Long work goes a row at a time, so that its progress shows."""
+        series, pixels = batch.first, self.pixels
+        n, y = len(series.x), batch.each(lambda _, own: own.y)
+        work = n * self.settings.n_levels
+        # The curves of a few points take a second or less, and many seconds to compile.
+        runner = self.runner.in_haste(bool(options.get("curves")) and n <= MOST_ROWS)
+
+        def rows(bandwidths: Floats) -> Any:
+            return runner.start(
                 kernel,
                 series.x,
-                series.y,
+                y,
                 pixels.grid,
                 bandwidths,
                 weights=series.weights,
-                clusters=clusters,
+                clusters=self.clusters(series),
                 method=self.settings.method,
-                bins=bins,
+                bins=pixels.bins(n),
                 **options,
             )
-            return field
 
         if self._long_and_direct(n) or (options.get("curves") and work > _LONG_FITS):
-            return _joined(self.runner.each("bandwidths", rows, pixels.bandwidths[:, None]))
-        with self.runner.announcing("colours", work > _LONG_RANKS):
-            return rows(pixels.bandwidths)
+            by_row = pixels.bandwidths[:, None]
+            return _joined(self.runner.each("bandwidths", lambda h: fetch(rows(h)), by_row))
+        field: kernels.Field = rows(pixels.bandwidths)
+        if work > _LONG_RANKS:
+            with self.runner.announcing("colours", True):
+                field = fetch(field)
+        return field
 
     def infer(self, field: kernels.Field) -> Inference:
-        """Calibrate and colour a field, by a program that serves data of every length."""
+        """Start to calibrate and colour a field, by a program that serves data of every length."""
         settings = self.settings
         stages = field, settings.alpha, settings.method, settings.scope, settings.allocation
-        inference: Inference = self.runner.call(infer, *stages)
+        inference: Inference = self.runner.in_haste().start(infer, *stages)
         return inference
 
-    def finish(self, field: kernels.Field, series: Series, steps: int = 1) -> SeriesMap:
+    def finish(self, field: kernels.Field, series: Series) -> SeriesMap:
+        return self.in_units(fetch(self.infer(field)), series)
+
+    def in_units(self, inference: Inference, series: Series, steps: int = 1) -> SeriesMap:
         """Return the map of a field whose x counted so many `steps` over its range."""
-        settings, inference = self.settings, self.infer(field)
+        settings = self.settings
         found: Any = inference.arrays
         untested, coloured = found.state == TOO_LITTLE_DATA, np.abs(found.state) == 1
         per_x = series.scale * (steps / self.inputs.axis.extent) ** settings.derivative_order

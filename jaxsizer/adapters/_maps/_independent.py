@@ -10,8 +10,9 @@ from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._running._batches import Batch
+from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._runner import Runner, traced
-from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._internal import (
@@ -20,6 +21,7 @@ from jaxsizer.kernels._internal import (
     MapMethod,
     Scope,
     check_option,
+    prepare_fields,
 )
 from jaxsizer.results import SizerMap
 
@@ -99,13 +101,30 @@ def sizer(
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
-    def field_of(series: Series) -> kernels.Field:
-        hints = map_hints(series, ranks=False)
+    def field_of(batch: Batch) -> kernels.Field:
+        if batch.size is not None and builder.by_matrices():
+            return _prepared_field(builder, batch)
+        hints = batch.each(lambda _, series: map_hints(series, ranks=False))
         return builder.field(
-            kernels.mean_field, series, derivative_order=derivative_order, hints=hints
+            kernels.mean_field, batch, derivative_order=derivative_order, hints=hints
         )
 
     return builder.run(field_of)
+
+
+def _prepared_field(builder: MapBuilder, batch: Batch) -> kernels.Field:
+    runner, pixels, first = builder.runner, builder.pixels, batch.first
+    given = (
+        first.x,
+        pixels.grid,
+        pixels.bandwidths,
+        first.weights,
+        builder.settings.derivative_order,
+    )
+    design = batch.shared(lambda: runner.start(prepare_fields, *given))
+    y = batch.each(lambda _, series: series.y)
+    field: kernels.Field = runner.start(kernels.prepared_mean_field, design, y)
+    return field
 
 
 @groupable
@@ -158,12 +177,12 @@ def quantile_sizer(
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
-    def field_of(series: Series) -> kernels.Field:
-        stand_ins = method == "calibrated" and stand_ins_pay(series, binned)
-        hints = map_hints(series, ranks=True)
+    def field_of(batch: Batch) -> kernels.Field:
+        stand_ins = method == "calibrated" and stand_ins_pay(batch.first, binned)
+        hints = batch.each(lambda _, series: map_hints(series, ranks=True))
         field = builder.field(
             kernels.quantile_field,
-            series,
+            batch,
             quantiles=levels,
             curves=not stand_ins,
             max_iterations=traced(limit),
@@ -171,6 +190,7 @@ def quantile_sizer(
         )
         if not stand_ins:
             return field
-        return with_long_curves(runner, field, series, levels, hints, limit)
+        field = fetch(field)
+        return with_long_curves(runner, field, batch.first, levels, hints, limit)
 
     return builder.run(field_of)

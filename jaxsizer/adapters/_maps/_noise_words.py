@@ -11,6 +11,7 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._timing import Timing
 from jaxsizer.adapters._running._series import Series
+from jaxsizer.kernels._internal import OtherVerdicts
 from jaxsizer.results._noise import FAMILY_NAMES
 from jaxsizer.results._quotes import describe_colours
 from jaxsizer.results._units import as_numbers, listed, write_length, write_place
@@ -33,12 +34,13 @@ def noise_verdicts(
     timing: Timing,
     field: kernels.TimeSeriesField,
     found: SeriesMap,
-    p_values: Floats,
+    others: OtherVerdicts,
     noise: str,
     target: str,
 ) -> NoiseVerdicts:
-    """`p_values` has axes [quantile,] family, and `found` is the map under `noise`."""
+    """`found` is the map under `noise`."""
     findings: Any = field.findings
+    p_values = np.asarray(others.p_values, np.float64)
     alpha, shape = builder.settings.alpha, np.shape(found.p_value)
     names, otherwise = np.empty(shape, object), np.full(shape, "", object)
     for at in np.ndindex(shape):
@@ -52,8 +54,11 @@ def noise_verdicts(
             family = kernels.NOISE_OPTIONS.index(noise)
         names[at] = _family(builder, timing, own, family) + _set_aside(builder, series, timing, own)
         if colouring.any() and not (np.abs(found.state[at]) == 1).any():
-            best = kernels.NOISE_OPTIONS[np.argmax(own.probabilities + colouring)]
-            otherwise[at] = _colours(builder, series, field.under(best), found, at, target)
+            best = np.argmax(own.probabilities + colouring)
+            other = field.under(kernels.NOISE_OPTIONS[best])
+            rule = kernels.Calibration(threshold=np.asarray(others.thresholds)[best])
+            arrays = builder.runner.call(kernels.colour, other, rule)
+            otherwise[at] = _colours(builder, series, arrays, found, at, target)
     return NoiseVerdicts(
         noise_model=names.astype(str),
         probabilities=np.asarray(findings.probabilities, np.float64),
@@ -72,7 +77,7 @@ def _family(builder: MapBuilder, timing: Timing, own: Any, family: int) -> str:
         "ar2": f", ar {ar1:.2f} and {ar2:.2f}",
         "long-memory": f", Hurst exponent {own.hurst:.2f}",
     }.get(option, "")
-    if numbers.startswith(", ar") and ("times" in timing.options or own.lag != 1):
+    if numbers.startswith(", ar") and ("times" in timing.when or own.lag != 1):
         numbers += f" at a lag of {_length(builder, timing, own.lag)}"
     return FAMILY_NAMES[option] + numbers
 
@@ -93,13 +98,12 @@ def _length(builder: MapBuilder, timing: Timing, length: float) -> str:
 def _colours(
     builder: MapBuilder,
     series: Series,
-    field: kernels.Field,
+    found: Any,
     own: SeriesMap,
     at: tuple[int, ...],
     target: str,
 ) -> str:
-    """Describe the map of another `field`, whose smooths are those of the map's `own`."""
-    found: Any = builder.infer(field).arrays
+    """Describe the map of another family, whose smooths are those of the map's `own`."""
     arrays = (found.state, own.derivative, found.statistic, found.threshold)
     return describe_colours(
         [values[at] for values in arrays],

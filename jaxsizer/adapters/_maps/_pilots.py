@@ -12,7 +12,8 @@ from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, Assumed, map_series
+from jaxsizer.adapters._maps._series_fields import Assumed
+from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import regular_series
 from jaxsizer.kernels._internal import Scope, check_pilot_count, choose_pilots

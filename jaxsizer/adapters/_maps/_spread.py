@@ -19,7 +19,9 @@ from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_val
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
 from jaxsizer.adapters._maps._effects import remove_effects
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._maps._time_series import Assumed, map_series
+from jaxsizer.adapters._maps._series_fields import Assumed
+from jaxsizer.adapters._maps._time_series import map_series
+from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
@@ -149,10 +151,10 @@ def _in_time(
         replace(inputs, y=np.stack(values)), seasons, no_covariates, False
     )
 
-    def amend(field: Any, index: int) -> Any:
-        floor = builder.runner.series(gaps, index)
-        lowest = -floor.centre / floor.scale  # a gap of 0, in the kernels' units
-        return builder.runner.call(as_gap_field, field, levels, converged[index], lowest)
+    def amend(field: Any, batch: Batch) -> Any:
+        # The second is a gap of 0, in the kernels' units.
+        own = batch.each(lambda index, series: (converged[index], -series.centre / series.scale))
+        return builder.runner.start(as_gap_field, field, levels, *own)
 
     builder = replace(builder, inputs=replace(gaps, data=inputs.data))
     return map_series(

@@ -1,6 +1,5 @@
 """SiZer maps of the mean and of quantiles, for dependent noise."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,27 +9,30 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
-from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._covariates import read_covariates
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._suspects import without_fill_values
-from jaxsizer.adapters._maps._autocovariance import check_runs
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
-from jaxsizer.adapters._maps._effects import Removed, covariate_effects, remove_effects
+from jaxsizer.adapters._maps._effects import covariate_effects, remove_effects
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_verdicts
 from jaxsizer.adapters._maps._pixels import lay_out_map
-from jaxsizer.adapters._maps._timing import FITTED, KNOWN, Timing, lay_out_series
-from jaxsizer.adapters._running._padding import pad_zeros
+from jaxsizer.adapters._maps._series_fields import (
+    Assumed,
+    start_field,
+    timing_of,
+    with_any_long_curves,
+)
+from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner
-from jaxsizer.adapters._running._series import Series, regular_series
-from jaxsizer.adapters._speedups._sorts import map_hints
-from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
+from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     Allocation,
+    Inference,
     NoiseOption,
+    OtherVerdicts,
     Scope,
     SeriesMethod,
     check_method,
@@ -41,16 +43,6 @@ from jaxsizer.results import Sensitivity, SizerMap
 
 FEWEST_VALUES = 8  # of a calibrated map: a window needs five, and the noise three more than a line
 FEWEST_STEPS = 20  # of the other methods, which estimate a covariance at every lag
-
-
-class Assumed(NamedTuple):
-    """What the caller says of the noise, and what was taken out of the series."""
-
-    known: Floats | None = None  # the autocovariance, with axes series, lag
-    source: str = "the given autocovariance"
-    noise: NoiseOption = "auto"
-    removed: list[Removed] | None = None
-    amend: Callable[[Any, int], Any] = lambda field, index: field  # each series' field
 
 
 class _NoisyMap(NamedTuple):
@@ -153,32 +145,32 @@ def map_series(
     builder: MapBuilder, clock: Clock | None, assumed: Assumed, **extra: Any
 ) -> SizerMap:
     runner, inputs, settings = builder.runner, builder.inputs, builder.settings
-    fitted = assumed.known is None and settings.method == "calibrated"
+    fitted = assumed.fitted(builder)
 
-    def analyse(index: int) -> _NoisyMap:
-        series = runner.series(inputs, index, settle_ties=settings.n_levels > 0)
-        if clock is not None and assumed.known is None and not fitted:
-            check_runs(regular_series(series, clock), 1)
-        timing = lay_out_series(builder, clock, series, FITTED if fitted else KNOWN)
-        field = _field(
-            builder, series, timing, fitted, _noise_options(assumed, index, series, timing)
+    def start(batch: Batch) -> tuple[kernels.TimeSeriesField, OtherVerdicts, Inference]:
+        field = assumed.amend(start_field(builder, clock, assumed, batch), batch)
+        stages = settings.alpha, settings.scope, settings.allocation
+        own = (
+            field
+            if assumed.noise == "auto"
+            else runner.start(kernels.TimeSeriesField.under, field, assumed.noise)
         )
-        field = assumed.amend(field, index)
-        if_independent, p_values = runner.call(
-            other_verdicts, field, settings.alpha, settings.allocation
-        )
-        own = field if assumed.noise == "auto" else field.under(assumed.noise)
-        arrays = builder.finish(_with_curves(builder, own, series, timing), series, timing.span)
-        explained = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1)) & if_independent
+        inference = builder.infer(with_any_long_curves(builder, clock, assumed, own, batch.first))
+        return field, runner.in_haste().start(other_verdicts, field, *stages), inference
+
+    def finish(_: int, series: Series, found: Any) -> _NoisyMap:
+        (field, others, inference), timing = found, timing_of(builder, clock, assumed, series)
+        arrays = builder.in_units(inference, series, timing.span)
+        explained = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1)) & others.coloured_if_independent
         if not fitted:
             return _NoisyMap(arrays, explained, None)
-        p_values = np.asarray(p_values, np.float64)
         verdicts = noise_verdicts(
-            builder, series, timing, field, arrays, p_values, assumed.noise, extra.get("target", "")
+            builder, series, timing, field, arrays, others, assumed.noise, extra.get("target", "")
         )
         return _NoisyMap(arrays, explained, verdicts)
 
-    maps = runner.each_series(inputs, analyse)
+    steps = 0 if clock is None else clock.span + 1
+    maps = builder.each_series(start, finish, fitted and builder.by_matrices(steps), steps)
     explained = inputs.per_series([one.explained_by_dependence for one in maps])
     if fitted:
         columns = zip(*(one.verdicts or () for one in maps), strict=True)
@@ -190,57 +182,3 @@ def map_series(
         name = "the ridge estimate" if assumed.known is None else assumed.source
         extra["noise_model"] = np.full(np.shape(explained), name) if np.ndim(explained) else name
     return builder.result([one.arrays for one in maps], explained_by_dependence=explained, **extra)
-
-
-def _noise_options(assumed: Assumed, index: int, series: Series, timing: Timing) -> dict[str, Any]:
-    """Return one series' `autocovariance` and `effect_errors`, in the kernels' units."""
-    size, gamma = len(timing.y), None
-    if assumed.known is not None:
-        gamma = pad_zeros(assumed.known[index, :size] / series.scale**2, size)
-    errors: dict[str, Any] = {
-        "inflation": 1.0,
-        "shapes": np.zeros((size, 0)),
-        "wave": np.zeros((size, 2)),
-    }
-    if assumed.removed is not None:
-        removed = assumed.removed[index]
-        errors.update(inflation=removed.inflation, shapes=np.zeros((size, removed.shapes.shape[1])))
-        errors["shapes"][timing.slots] = removed.shapes[series.rows] / series.scale
-        errors["wave"][timing.slots] = removed.wave[series.rows]
-    return {"autocovariance": gamma, "effect_errors": kernels.EffectErrors(**errors)}
-
-
-def _needs_stand_ins(builder: MapBuilder, series: Series) -> bool:
-    return builder.settings.n_levels > 0 and stand_ins_pay(series, builder.pixels.binned)
-
-
-def _field(
-    builder: MapBuilder, series: Series, timing: Timing, fitted: bool, options: dict[str, Any]
-) -> kernels.TimeSeriesField:
-    """Fit every family, so that one program serves each `noise`."""
-    settings, size = builder.settings, len(timing.y)
-    field: kernels.TimeSeriesField = builder.runner.call(
-        kernels.time_series_field,
-        timing.y,
-        timing.grid,
-        timing.bandwidths,
-        settings.quantiles,
-        method=settings.method,
-        sensitivity=fitted,
-        derivative_order=settings.derivative_order,
-        curves=not _needs_stand_ins(builder, series),
-        bins=builder.pixels.bins(size),
-        hints=map_hints(series, settings.n_levels > 0, size),
-        **timing.options,
-        **options,
-    )
-    return field
-
-
-def _with_curves(
-    builder: MapBuilder, field: kernels.TimeSeriesField, series: Series, timing: Timing
-) -> kernels.TimeSeriesField:
-    if (levels := builder.settings.quantiles) is None or not _needs_stand_ins(builder, series):
-        return field
-    in_time = series._replace(x=np.resize(timing.times.astype(np.float64), len(series.x)))
-    return with_long_curves(builder.runner, field, in_time, levels, map_hints(series, True))

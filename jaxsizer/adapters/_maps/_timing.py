@@ -34,10 +34,15 @@ class Timing(NamedTuple):
     y: Floats
     grid: Floats
     bandwidths: Floats
-    options: dict[str, Any]  # the other arguments of `time_series_field` that say when
+    when: dict[str, Any]  # the `weights` of `time_series_field`, and any `times`
+    cutting: dict[str, int]  # its `block` or its `cells`
     slots: Any  # of the used rows, in y
     times: Floats  # of those rows
     span: int  # the kernels' units in the range of x
+
+    @property
+    def n_cells(self) -> int:
+        return self.cutting.get("cells") or -(-len(self.y) // self.cutting["block"])
 
 
 def lay_out_series(
@@ -45,17 +50,23 @@ def lay_out_series(
 ) -> Timing:
     pixels, n = builder.pixels, len(series.rows)
     if clock is None:
-        options = {"times": series.x, "weights": series.weights, "cells": _cells(builder)}
-        return Timing(series.y, pixels.grid, pixels.bandwidths, options, slice(n), series.x[:n], 1)
+        return Timing(
+            y=series.y,
+            grid=pixels.grid,
+            bandwidths=pixels.bandwidths,
+            when={"times": series.x, "weights": series.weights},
+            cutting={"cells": _cells(builder)},
+            slots=slice(n),
+            times=series.x[:n],
+            span=1,
+        )
     regular = regular_series(series, clock)
     return Timing(
         y=regular.y,
         grid=clock.place(pixels.grid) - regular.first,
         bandwidths=pixels.bandwidths * clock.span,
-        options={
-            "weights": regular.weights,
-            "block": _block(builder, clock.span, regular.length, blocking),
-        },
+        when={"weights": regular.weights},
+        cutting={"block": _block(builder, clock.span, regular.length, blocking)},
         slots=regular.steps,
         times=regular.steps.astype(np.float64),
         span=clock.span,

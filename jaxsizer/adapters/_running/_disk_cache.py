@@ -11,7 +11,7 @@ import pickle
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -54,7 +54,7 @@ def entry_path(name: str | None) -> Path | None:
         return None
 
 
-def read_program(path: Path, device: Any) -> jax.stages.Compiled | None:
+def read_program(path: Path, devices: Sequence[Any]) -> jax.stages.Compiled | None:
     """Return the program, or None if it is missing, damaged or someone else's."""
     try:
         with path.open("rb") as file:
@@ -67,7 +67,7 @@ def read_program(path: Path, device: Any) -> jax.stages.Compiled | None:
             _load_lapack()
         code, inputs, outputs = pickle.loads(payload)
         program: jax.stages.Compiled = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=devices[0].client, execution_devices=list(devices)
         )
     except Exception:  # JAX does not say what it may raise
         return None

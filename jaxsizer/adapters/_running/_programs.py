@@ -6,15 +6,19 @@ each program here is compiled from a function of its own, and goes when that fun
 """
 
 import contextlib
+import functools
 import gc
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from typing import Any
 
 import jax
 import numpy as np
 
+from jaxsizer.adapters._running._compiler import Call, compile_aside, lower
+from jaxsizer.adapters._running._deferred import Deferred, Shape, launch
 from jaxsizer.adapters._running._disk_cache import entry_path, read_program, write_program
 from jaxsizer.adapters._running._identity import program_name
 from jaxsizer.adapters._running._progress import compiling
@@ -25,87 +29,124 @@ _LEAST_MAPS = 50  # that a program counts for, even if other memory was freed as
 _ASSUMED_MAPS = 500  # where the system does not list them, and only memory is at stake
 
 
-class _Program(NamedTuple):
-    compiled: jax.stages.Compiled
-    maps: int
+class _Program:
+    """A program from the disk or, if none is there or it fails, one that is compiled."""
+
+    _compiled: Future[jax.stages.Compiled]
+    _counted = 0  # the process's memory maps, when any program last took stock of them
+
+    def __init__(self, call: Call) -> None:
+        described = (
+            call.structure,
+            call.layout,
+            call.double,
+            call.hasty,
+            [one.id for one in call.devices],
+        )
+        self._call, self.maps = call, _LEAST_MAPS
+        self._path = entry_path(program_name(call.kernel, described, call.devices[0]))
+        _Program._counted = _make_room()
+        with jax.enable_x64(call.double):
+            self._untried = read_program(self._path, call.devices) if self._path else None
+        if self._untried is None:
+            self._compile()
+        else:
+            self.outputs = self._untried.out_info
+            self._count_maps()
+
+    def _compile(self) -> None:
+        def keep(compiled: jax.stages.Compiled) -> None:
+            self._count_maps()
+            if self._path:
+                write_program(self._path, compiled)
+
+        with compiling(self._call.kernel.__name__):
+            lowered = lower(self._call)
+        self.outputs, self._compiled = lowered.out_info, compile_aside(self._call, lowered, keep)
+
+    def _count_maps(self) -> None:
+        before, _Program._counted = _Program._counted, count_maps()
+        self.maps = max(_Program._counted - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
+
+    def __call__(self, arrays: list[Any]) -> Any:
+        call = self._call
+        with jax.enable_x64(call.double), jax.default_device(call.devices[0]):
+            if len(call.devices) > 1:
+                arrays = jax.device_put(arrays, call.shardings())
+            if self._untried is not None and (result := self._try_stored(arrays)) is not None:
+                return result
+            return self._ready()(*arrays)
+
+    def _try_stored(self, arrays: list[Any]) -> Any:
+        with _lock:
+            if (stored := self._untried) is None:  # another thread has tried it
+                return None
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                result = jax.block_until_ready(stored(*arrays))
+                self._compiled = Future()
+                self._compiled.set_result(stored)
+                self._untried = None
+                return result
+            self._compile()
+            self._untried = None
+            return None
+
+    def _ready(self) -> jax.stages.Compiled:
+        if not self._compiled.done():
+            with compiling(self._call.kernel.__name__):
+                self._compiled.exception()
+        if self._compiled.exception() is not None:  # the next call may have the memory
+            with _lock:
+                _kept.pop(self._call, None)
+        return self._compiled.result()
 
 
-class _Shape(NamedTuple):
-    """Stands for an array among a call's arguments."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-
-_kept: OrderedDict[Hashable, _Program] = OrderedDict()
+_kept: OrderedDict[Call, _Program] = OrderedDict()
 _lock = threading.RLock()
 
 
 def run_compiled(
-    kernel: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
+    kernel: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any], hasty: bool
 ) -> Any:
-    """Call a kernel. Floats and NumPy values are traced, and all else is fixed when compiling."""
+    """Call a kernel, and return its result with `Deferred` arrays. It runs once one is fetched.
+
+    Floats and arrays are traced, and all else is fixed when compiling.
+    """
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
-        return kernel(*arguments, **options)  # for someone who steps through it
+        return kernel(*launch(arguments), **launch(options))  # for someone who steps through it
     leaves, structure = jax.tree.flatten((arguments, options))
     arrays, layout = [], []
     for leaf in leaves:
-        if isinstance(leaf, np.ndarray | np.number | float):
-            arrays.append(array := np.asarray(leaf))
-            leaf = _Shape(array.shape, jax.dtypes.canonicalize_dtype(array.dtype))
+        if isinstance(leaf, np.ndarray | np.number | float | Deferred):
+            arrays.append(array := leaf if isinstance(leaf, Deferred) else np.asarray(leaf))
+            form = array.form if isinstance(array, Deferred) else Shape(array.shape, array.dtype)
+            leaf = form._replace(dtype=jax.dtypes.canonicalize_dtype(form.dtype))
         layout.append(leaf)
-    key = kernel, structure, tuple(layout), jax.enable_x64.value, jax.default_device.value
+    batched = any(isinstance(leaf, Shape) and leaf.batched for leaf in layout)
+    devices = batch_devices()[: None if batched else 1]
+    call = Call(
+        kernel, structure, tuple(layout), jax.enable_x64.value, devices, hasty and not batched
+    )
     with _lock:
-        if key not in _kept:
-            return _run_new(key, kernel, structure, layout, arrays)
-        _kept.move_to_end(key)
-        program = _kept[key]
-    return program.compiled(*arrays)
+        if call not in _kept:
+            _kept[call] = _Program(call)
+        _kept.move_to_end(call)
+        program = _kept[call]
+    outputs, shape = jax.tree.flatten(program.outputs)
+    results = functools.cache(lambda: jax.tree.leaves(program(launch(arrays))))
+
+    def deferred(place: int, output: Any) -> Deferred:
+        return Deferred(Shape(output.shape, output.dtype, batched), lambda: results()[place])
+
+    return jax.tree.unflatten(shape, [deferred(*entry) for entry in enumerate(outputs)])
 
 
-def _run_new(
-    key: Hashable,
-    kernel: Callable[..., Any],
-    structure: Any,
-    layout: Sequence[Any],
-    arrays: Sequence[Any],
-) -> Any:
-    """Run a program from the disk. If none is there or it fails, compile one in its place."""
-    device = jax.default_device.value
-    if device is None or isinstance(device, str):
-        device = jax.local_devices(backend=device)[0]
-    path = entry_path(program_name(kernel, (structure, layout), device))
-    before = _make_room()
-
-    def keep(compiled: jax.stages.Compiled) -> None:
-        maps = max(count_maps() - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
-        _kept[key] = _Program(compiled, maps)
-
-    if path and (stored := read_program(path, device)):
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            result = jax.block_until_ready(stored(*arrays))
-            keep(stored)
-            return result
-    with compiling(kernel.__name__):
-        compiled = _lower(kernel, structure, layout).compile()
-    keep(compiled)
-    if path:
-        write_program(path, compiled)
-    return compiled(*arrays)
-
-
-def _lower(kernel: Callable[..., Any], structure: Any, layout: Sequence[Any]) -> jax.stages.Lowered:
-    def call(*arrays: jax.Array) -> Any:
-        given = iter(arrays)
-        leaves = [next(given) if isinstance(leaf, _Shape) else leaf for leaf in layout]
-        arguments, options = jax.tree.unflatten(structure, leaves)
-        return kernel(*arguments, **options)
-
-    call.__name__ = kernel.__name__  # for JAX's logs and profiles
-    shapes = [
-        jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in layout if isinstance(leaf, _Shape)
-    ]
-    return jax.jit(call).lower(*shapes)
+def batch_devices() -> tuple[Any, ...]:
+    """Return this process's devices, or the one that the user has made JAX's default."""
+    chosen = jax.default_device.value
+    if chosen is None or isinstance(chosen, str):
+        return tuple(jax.local_devices(backend=chosen))
+    return (chosen,)
 
 
 def _make_room() -> int:

@@ -1,7 +1,8 @@
 """Show long work to a person at a terminal or in a notebook, and never to a log or a pipe."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from operator import length_hint
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -25,11 +26,12 @@ def progress_bar(
     )
 
 
-def progress(steps: Sequence[Step], description: str) -> Iterator[Step]:
-    if len(steps) < 2:
+def progress(steps: Iterable[Step], description: str, total: int | None = None) -> Iterator[Step]:
+    total = length_hint(steps) if total is None else total
+    if total < 2:
         yield from steps
         return
-    with progress_bar(description, len(steps)) as bar:
+    with progress_bar(description, total) as bar:
         for step in steps:
             yield step
             bar.update()

@@ -2,7 +2,8 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._options import check_dtype
+from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._programs import run_compiled
 from jaxsizer.adapters._running._progress import progress, progress_bar
@@ -26,19 +28,32 @@ class Runner:
 
     dtype: np.dtype[Any]
     serial: bool = False  # the solver goes row by row, which a GPU does far slower than a CPU
+    # Compile a third sooner, for a program that then runs up to a third slower. That suits one
+    # whose time hardly shows. Batches always get the full treatment.
+    hasty: bool = False
 
     @classmethod
     def of(cls, dtype: Any, serial: bool = False) -> "Runner":
         """Return the runner for a user's `dtype` argument."""
         return cls(check_dtype(dtype), serial)
 
+    def in_haste(self, wanted: bool = True) -> "Runner":
+        return replace(self, hasty=wanted)
+
     def call(self, kernel: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         """Run a kernel in this precision, and return its result with NumPy arrays.
 
         A new value of a whole number compiles again, unless it is passed through `traced`.
         """
+        return fetch(self.start(kernel, *arguments, **options))
+
+    def start(self, kernel: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        """Do what `call` does without waiting, so that several kernels compile side by side.
+
+        The result's arrays can only be given to other kernels, or to `fetch`.
+        """
         with jax.enable_x64(self.dtype == np.float64), _on_cpu_if(self.serial):
-            return jax.tree.map(np.asarray, run_compiled(kernel, arguments, options))
+            return run_compiled(kernel, arguments, options, self.hasty)
 
     def call_on(
         self, series: Series, kernel: Callable[..., Any], /, *arguments: Any, **options: Any
@@ -60,16 +75,22 @@ class Runner:
 
     def each_series(self, inputs: Inputs, analyse: Callable[[int], Out]) -> list[Out]:
         """Analyse each series. One that cannot be gets a blank, and `inputs.failures` says why."""
+        return self.gather(inputs, [(index, partial(analyse, index)) for index in inputs.usable])
+
+    def gather(
+        self, inputs: Inputs, analyses: Iterable[tuple[int, Callable[[], Out]]]
+    ) -> list[Out]:
+        """Do the same, given each usable series' number and analysis in any order."""
         found = {}
-        for index in progress(inputs.usable, "series"):
+        for index, analyse in progress(analyses, "series", len(inputs.usable)):
             try:
-                found[index] = analyse(index)
+                found[index] = analyse()
             except ValueError as error:
                 if len(inputs.y) == 1:
                     raise
                 inputs.give_up(index, str(error))
         if not inputs.failures:
-            return list(found.values())
+            return [found[index] for index in sorted(found)]
         blank = jax.tree.map(_blank, next(iter(found.values())))
         return [found.get(index, blank) for index in range(len(inputs.y))]
 

@@ -1,11 +1,13 @@
 """All that is here for XLA's sake. Nothing in this file changes a result."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
@@ -19,12 +21,22 @@ CHUNK = 2**16
 # while some dozens of them still fit a small card. This has not been tuned on one.
 DEVICE_CHUNK = 2**22
 _LONGEST_TRIANGLE = 128  # up to which a matrix product is quicker than a cumulative sum
+_ROOT_HALF_BITS, _FRACTION_BITS = 0x3FE6A09E667F3BCD, 52  # of √½, and of any float64
+_LAST_POWER = 19  # beyond which the series of `quick_log` adds less than rounding
 
 
 def by_platform(on_cpu: Callable[[], Out], elsewhere: Callable[[], Out]) -> Out:
     """Return one of two forms of the same result, as the program is compiled for its device."""
+    # Tracing both takes a second or more. The public functions always say where they will run.
+    if getattr(jax.default_device.value, "platform", None) == "cpu":
+        return on_cpu()
     chosen: Out = lax.platform_dependent(cpu=on_cpu, default=elsewhere)
     return chosen
+
+
+def one_by_one(function: Callable[..., Out], *arguments: Any) -> Out:
+    """Call a function that has no derivative and fills a CPU's cache. There, vmap makes a loop."""
+    return by_platform(lambda: sequential_vmap(function)(*arguments), lambda: function(*arguments))
 
 
 def materialise(values: Out) -> Out:
@@ -57,6 +69,23 @@ def largest(values: Array) -> Array:
     lowest, axes = jnp.asarray(-jnp.inf, values.dtype), range(values.ndim)
     top: Array = lax.reduce(values, lowest, lambda a, b: lax.select(a > b, a, b), tuple(axes))
     return top
+
+
+def quick_log(values: Array) -> Array:
+    """Return the logarithm of finite numbers of 1 or more, with no gradient.
+
+    In float64 a CPU's `jnp.log` takes one number at a time. With values = 2ᵉm, this sums the series
+    of log m = 2 artanh((m − 1) / (m + 1)) for many at once, three times as fast.
+    """
+    if values.dtype != jnp.float64:
+        return jnp.log(values)
+    bits = lax.bitcast_convert_type(values, jnp.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> _FRACTION_BITS
+    rest = lax.bitcast_convert_type(bits - (exponent << _FRACTION_BITS), jnp.float64)
+    ratio, series = (rest - 1) / (rest + 1), 0 * values  # which keeps a NaN
+    for power in range(_LAST_POWER, 0, -2):
+        series = series * ratio**2 + 2 / power
+    return exponent.astype(jnp.int32).astype(values.dtype) * math.log(2) + ratio * series
 
 
 def row_times(vector: Array, matrix: Array) -> Array:

@@ -115,12 +115,17 @@ def calibrate(
 
 
 def calibrations(
-    field: Field, alpha: ArrayLike, rule: ThresholdRule, allocation: Allocation
+    field: Field, alpha: ArrayLike, rule: ThresholdRule, allocation: Allocation, peaks: bool = False
 ) -> dict[Scope, Calibration]:
-    """Calibrate for every scope. Under `jit`, those that are not read cost nothing."""
+    """Calibrate for every scope. Under `jit`, those that are not read cost nothing.
+
+    With `peaks`, only the largest statistic of each row gets a p-value. The map's is the same.
+    """
     check_option("rule", rule, ThresholdRule)
     check_option("allocation", allocation, Allocation)
     field = checked_field(field)
+    if peaks:
+        field = replace(field, statistic=jnp.max(jnp.abs(field.statistic), -1, keepdims=True))
     if rule == "blocks" and field.block_counts is None:
         raise ValueError("the blocks rule needs the field's block_counts")
     chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))

@@ -1,15 +1,19 @@
 """How often a smooth random field passes a level, along a row of a map or anywhere in it."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._xla import materialise
+from jaxsizer.kernels._core._arithmetic import divide, log_chance, root
+from jaxsizer.kernels._core._xla import by_platform, materialise, quick_log, sum_of
+from jaxsizer.kernels._inference._ladder import parabola_through, rung_levels
 from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 _LEAST_RATIO = 1e-12  # of a model's variance to the average, so that 0 gives no NaN
@@ -35,21 +39,45 @@ def uncertain_level(c: Array, uncertainty: VarianceUncertainty) -> Level:
 
     An estimated variance turns the normal's tail into Student's.
     """
-    c = c[None] * materialise(lax.rsqrt(jnp.maximum(uncertainty.ratios, _LEAST_RATIO)))
-    freedom = uncertainty.freedom[None]
-    crossings = jnp.exp((1 - freedom) / 2 * jnp.log(1 + c**2 / freedom))
-    crossings *= uncertainty.probabilities / math.pi
+    scales, chances = materialise(
+        (lax.rsqrt(jnp.maximum(uncertainty.ratios.T, _LEAST_RATIO)), uncertainty.probabilities.T)
+    )
+    c, freedom = c[:, None] * scales, uncertainty.freedom[:, None]
+    crossings = materialise(chances * jnp.exp((1 - freedom) / 2 * quick_log(1 + c**2 / freedom)))
     hazard = (1 - _MILLS_A) * c + _MILLS_A * jnp.sqrt(c**2 + _MILLS_B)
-    total = jnp.sum(crossings, axis=0)
+    total = sum_of(crossings)
     return Level(
-        height=divide(jnp.sum(crossings * c, axis=0), total),  # under the models that cross most
-        tail=math.sqrt(2 * math.pi) * jnp.sum(crossings / hazard, axis=0),
-        crossings=total,
+        height=divide(sum_of(crossings * c), total),  # under the models that cross most
+        tail=math.sqrt(2 / math.pi) * sum_of(crossings / hazard),
+        crossings=total / math.pi,
     )
 
 
 def level_of(c: Array, uncertainty: VarianceUncertainty | None) -> Level:
     return known_level(c) if uncertainty is None else uncertain_level(c, uncertainty)
+
+
+def tabulated_levels(uncertainty: VarianceUncertainty | None) -> Callable[[Array], Level]:
+    """Return `level_of` for many uses. The models are averaged at a ladder's rungs alone.
+
+    Between rungs, the log of a chance is nearly a line in log(1 + c² / freedom), as that of one
+    model's crossings is exactly. A parabola keeps the error within 0.3% in the tests.
+    """
+    if uncertainty is None:
+        return known_level
+    freedom = uncertainty.freedom
+    rungs = rung_levels(freedom)[:, None] * jnp.ones_like(freedom)[None]
+    at = partial(uncertain_level, uncertainty=uncertainty)
+    exact = by_platform(lambda: lax.map(at, rungs), lambda: jax.vmap(at)(rungs))
+    table = jnp.stack([exact.height**2, log_chance(exact.tail), log_chance(exact.crossings)])
+    places = jnp.log1p(rungs**2 / freedom[None])
+
+    def level(c: Array) -> Level:
+        by_row = jax.vmap(parabola_through, (1, 2, 0), 1)
+        squares, *logs = by_row(places, table, jnp.log1p(c**2 / freedom))
+        return Level(root(squares), *map(jnp.exp, logs))
+
+    return level
 
 
 class Mesh(NamedTuple):

@@ -52,6 +52,24 @@ def rung_levels(like: Array) -> Array:
 
 def lines_through(x: Array, y: Array, at: Array) -> Array:
     """Interpolate linearly between a few points whose x never falls, and keep the end values."""
-    left = jnp.sum(x[None, 1:-1] < at[:, None], axis=1)
+    left = _interval(x, at)
     share = jnp.clip(divide(at - x[left], x[left + 1] - x[left]), 0, 1)
     return y[left] + share * (y[left + 1] - y[left])
+
+
+def parabola_through(x: Array, table: Array, at: Array) -> Array:
+    """Interpolate each row of `table` at one place, from three points. x must rise."""
+    near = jnp.minimum(_interval(x, at[None]), len(x) - 3) + jnp.arange(3, dtype=jnp.int32)
+    (a, b, c), (first, second, third), at = x[near], table[:, near].T, jnp.minimum(at, x[-1])
+    slope, next_slope = (second - first) / (b - a), (third - second) / (c - b)
+    values: Array = first + (at - a) * (slope + (at - b) * (next_slope - slope) / (c - a))
+    return values
+
+
+def _interval(x: Array, at: Array) -> Array:
+    """Count in halves: a CPU stores the terms of a sum of more than 32, and is ten times slower."""
+    early, late = (
+        jnp.sum(half[None] < at[:, None], axis=1, dtype=jnp.int32)
+        for half in (x[1 : len(x) // 2], x[len(x) // 2 : -1])
+    )
+    return early + late

@@ -7,6 +7,7 @@ Hannig and Marron's (2006) count along a row, taken across the rows.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,14 +17,13 @@ from jax.scipy.special import erf
 
 from jaxsizer.kernels._core._arithmetic import divide, log_chance
 from jaxsizer.kernels._core._options import Scope
-from jaxsizer.kernels._inference._excursions import Mesh, level_of, mesh_of
+from jaxsizer.kernels._inference._excursions import Level, Mesh, mesh_of, tabulated_levels
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._ladder import (
     Ladder,
     lines_through,
     rung_levels,
 )
-from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 # A window much wider than the data hardly changes as it moves. For even x its roughness tends to
 # (extent / h)² over this: the squared norm of Legendre's monic line over that of his parabola.
@@ -42,17 +42,17 @@ class _Rows(NamedTuple):
     angles: Array  # between neighbours
     portions: Array  # of the largest share
     tails: Tails | None
-    uncertainty: VarianceUncertainty | None
+    level_at: Callable[[Array], Level]
     signs: float = 1.0  # the share of the two that count
 
     def share_at(self, c: Array) -> Array:
         """Return the share that puts each row's threshold at c. An empty row counts as a pixel."""
-        level = level_of(c * jnp.ones_like(self.portions), self.uncertainty)
+        level = self.level_at(c * jnp.ones_like(self.portions))
         return jnp.maximum(self.mesh.along_rows(level), level.tail)
 
     def chance(self, c: Array, scope: Scope) -> Array:
         """Return the chance of passing these thresholds, in the map or in each row."""
-        level = level_of(c if self.tails is None else self.tails.normal_level(c), self.uncertainty)
+        level = self.level_at(c if self.tails is None else self.tails.normal_level(c))
         expected = self.mesh.along_rows(level)
         if scope == "map":
             height = (level.height[1:] + level.height[:-1]) / 2
@@ -104,10 +104,11 @@ def _ascending_rows(field: Field, order: Array) -> _Rows:
         mesh = mesh._replace(lengths=jnp.minimum(mesh.lengths, whole))
     bonus = _WIDE_BONUS if field.variance_uncertainty is None else 0
     speeds, portions = jnp.sqrt(roughness * narrowness), 1 + bonus * (1 - narrowness)
+    uncertainty = jax.tree.map(lambda by_row: by_row[..., order], field.variance_uncertainty)
     return _Rows(
         mesh=mesh,
         angles=(speeds[1:] + speeds[:-1]) / 2 * jnp.diff(jnp.log(widths)),
         portions=portions / jnp.max(portions),
         tails=jax.tree.map(lambda by_row: by_row[order], field.tails),
-        uncertainty=jax.tree.map(lambda by_row: by_row[..., order], field.variance_uncertainty),
+        level_at=tabulated_levels(uncertainty),
     )

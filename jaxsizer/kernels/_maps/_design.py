@@ -186,6 +186,14 @@ def prepare_design(
     )
 
 
+def prepare_fields(
+    x: ArrayLike, grid: ArrayLike, bandwidths: ArrayLike, weights: ArrayLike, order: int
+) -> Design:
+    """Return a design for fields alone, which spares compiling its thresholds."""
+    design: Design = prepare_design(x, grid, bandwidths, weights=weights, derivative_order=order)
+    return design._replace(threshold=design.bandwidths[:0], t_threshold=design.bandwidths[:0])
+
+
 @jax.jit(static_argnames=("n",))
 def prepare_series(
     n: int, grid: ArrayLike, bandwidths: ArrayLike, *, weights: ArrayLike | None = None

@@ -86,8 +86,9 @@ def prepared_time_series_field(
     check_method(method, levels=False, known=autocovariance is not None, noise=noise)
     y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
     sample = design.sample(y)
+    lattice = Lattice.of_steps(sample, 1)
     steps = SeriesDesign(
-        lattice=Lattice.of_steps(sample, 1),
+        line=lattice.line,
         grid=design.grid,
         bandwidths=design.bandwidths,
         steps=weights,
@@ -98,7 +99,7 @@ def prepared_time_series_field(
         season_inflation(weights, season_size),
     )
     said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes=y[None][:0])
-    return dependent_mean_field(steps, y, said, design.test(sample))
+    return dependent_mean_field(steps, lattice, y, said, design.test(sample))
 
 
 @jax.jit(static_argnames=("method", "simultaneous", "allocation", "noise"))

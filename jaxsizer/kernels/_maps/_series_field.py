@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -21,16 +24,28 @@ from jaxsizer.kernels._core._sample import (
     gather_hints,
 )
 from jaxsizer.kernels._inference._slope_tests import calibrated_test
+from jaxsizer.kernels._maps._design import Design, prepare_fields
 from jaxsizer.kernels._maps._quantiles import quantile_field
 from jaxsizer.kernels._maps._series_noise import (
+    MeanEvidence,
     SeriesNoise,
     TimeSeriesField,
     dependent_mean_field,
     dependent_quantile_field,
+    mean_evidence,
 )
-from jaxsizer.kernels._noise._dependence import SeriesDesign
+from jaxsizer.kernels._noise._dependence import SeriesDesign, lag_weights
 from jaxsizer.kernels._noise._effects import EffectErrors
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
+
+
+class SeriesLayout(NamedTuple):
+    """The arguments of `time_series_field` that fix the shapes of its work."""
+
+    order: int
+    bins: int | None
+    block: int = 1
+    cells: int = CELLS
 
 
 def check_method(
@@ -135,10 +150,73 @@ def time_series_field(
     """
     known = autocovariance is not None
     check_method(method, quantiles is not None, known, noise, derivative_order)
-    y, weights = as_steps(y, weights)
-    grid, bandwidths = as_vector("grid", grid, y), as_vector("bandwidths", bandwidths, y)
     if times is not None and (known or method != "calibrated"):
         raise ValueError("times need the calibrated method, and no autocovariance")
+    layout = SeriesLayout(order=derivative_order, block=block, cells=cells, bins=bins)
+    y, design, lattice, said = _arrange(
+        y, grid, bandwidths, layout, times, weights, effect_errors, hints, season_size
+    )
+    said = said._replace(
+        method=method,
+        family=noise,
+        sensitivity=sensitivity,
+        autocovariance=given_autocovariance(y, autocovariance),
+    )
+    sample, pixels = lattice.rows, (design.grid, design.bandwidths)
+    if quantiles is None:
+        test = calibrated_test(sample, *pixels, derivative_order, bins)
+        return dependent_mean_field(design, lattice, y, said, test)
+    independent = quantile_field(
+        sample.x,
+        sample.y,
+        *pixels,
+        quantiles,
+        weights=sample.weights,
+        curves=curves,
+        bins=bins,
+        hints=sample.hints,
+    )
+    return dependent_quantile_field(design, lattice, said, independent, quantiles)
+
+
+def series_evidence(*arguments: Any, room: int, **options: Any) -> MeanEvidence:
+    """Do the part of the mean's field that reads the rows. `fitted_mean_field` does the rest.
+
+    The cells are padded to `room`, so that one program for the rest serves every length.
+    """
+    _, design, lattice, said = _arrange(*arguments, **options)
+    test = calibrated_test(lattice.rows, design.grid, design.bandwidths, design.order, design.bins)
+    return mean_evidence(design, lattice, said, test).padded(room)
+
+
+def prepare_times(*arguments: Any, **options: Any) -> Design:
+    """Work out all that `field_on_design` needs of a series' times."""
+    _, design, lattice, _ = _arrange(*arguments, **options)
+    x, weights = lattice.rows.x, lattice.rows.weights
+    prepared = prepare_fields(x, design.grid, design.bandwidths, weights, design.order)
+    return prepared._replace(lags=lag_weights(design))
+
+
+def field_on_design(prepared: Design, *arguments: Any, **options: Any) -> TimeSeriesField:
+    """Return the mean's field under each family, with its sums as matrix products."""
+    y, design, lattice, said = _arrange(*arguments, **options)
+    design, said = replace(design, lag_weights=prepared.lags), said._replace(sensitivity=True)
+    return dependent_mean_field(design, lattice, y, said, prepared.test(lattice.rows))
+
+
+def _arrange(
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    layout: SeriesLayout,
+    times: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    effect_errors: EffectErrors | None = None,
+    hints: Hints | None = None,
+    season_size: ArrayLike = 1,
+) -> tuple[Array, SeriesDesign, Lattice, SeriesNoise]:
+    """Return y, its design and its rows, with the default account of the noise."""
+    y, weights = as_steps(y, weights)
     x = jnp.arange(len(y), dtype=y.dtype) if times is None else as_vector("times", times, y)
     if x.shape != y.shape:
         raise ValueError(f"times must have the shape of y, {y.shape}; got {x.shape}")
@@ -147,38 +225,25 @@ def time_series_field(
     else:
         rows = jnp.argsort(jnp.where(weights > 0, x, jnp.inf))
     sample = as_sample(x[rows], y[rows], weights[rows], gather_hints(hints, presorted=True))
+    if times is None:
+        lattice = Lattice.of_steps(sample, layout.block)
+    else:
+        lattice = Lattice.of_times(sample, layout.cells)
     design = SeriesDesign(
-        lattice=(
-            Lattice.of_steps(sample, block) if times is None else Lattice.of_times(sample, cells)
-        ),
-        grid=grid,
-        bandwidths=bandwidths,
-        order=derivative_order,
+        line=lattice.line,
+        grid=as_vector("grid", grid, y),
+        bandwidths=as_vector("bandwidths", bandwidths, y),
+        order=layout.order,
         steps=weights if times is None else None,
-        block=block,
-        bins=bins,
+        block=layout.block,
+        bins=layout.bins,
     )
     # A season's means take no variance from blocks that span it.
-    inflation = season_inflation(weights, season_size if block == 1 else 1)
+    inflation = season_inflation(weights, season_size if layout.block == 1 else 1)
     shapes, wave = jnp.zeros((0, len(y)), y.dtype), None
     if effect_errors is not None:
         inflation *= jnp.asarray(effect_errors.inflation, y.dtype)
         tables = effect_errors.shapes, effect_errors.wave
         shapes, wave = (jnp.asarray(table, y.dtype)[rows].T for table in tables)
-    gamma = given_autocovariance(y, autocovariance)
-    said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes, wave)
-    if quantiles is None:
-        test = calibrated_test(sample, grid, bandwidths, derivative_order, bins)
-        return dependent_mean_field(design, y, said, test)
-    independent = quantile_field(
-        sample.x,
-        sample.y,
-        grid,
-        bandwidths,
-        quantiles,
-        weights=sample.weights,
-        curves=curves,
-        bins=bins,
-        hints=sample.hints,
-    )
-    return dependent_quantile_field(design, said, independent, quantiles)
+    said = SeriesNoise("calibrated", "auto", False, None, inflation, shapes, wave)
+    return y, design, lattice, said

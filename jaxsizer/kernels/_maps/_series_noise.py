@@ -28,7 +28,8 @@ from jaxsizer.kernels._noise._dependence import (
 )
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS, family_priors, log_prior
 from jaxsizer.kernels._noise._findings import NoiseFindings, NoiseSummary, findings
-from jaxsizer.kernels._noise._model_fit import NoiseFit, fit_noise
+from jaxsizer.kernels._noise._lattice import CellSeries, Lattice, Timeline
+from jaxsizer.kernels._noise._model_fit import NoiseFit, fit_cells, fit_noise
 from jaxsizer.kernels._noise._scores import rank_pilot, score_correlation
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals, variance_ratio
 from jaxsizer.kernels._smoothing._smoother import smooth
@@ -83,33 +84,94 @@ class _Fitted(NamedTuple):
     findings: NoiseFindings | None = None
 
 
+class MeanEvidence(NamedTuple):
+    """All that the mean's field needs of a series' rows. No shape depends on their number."""
+
+    test: SlopeTest  # which takes the noise as independent
+    independent: Field
+    bursts: Array  # a factor on each pixel's variance
+    added: Array  # to that, for the covariates' errors
+    noiseless: Array
+    inflation: Array
+    line: Timeline
+    series: CellSeries
+
+    def padded(self, size: int) -> MeanEvidence:
+        return self._replace(line=self.line.padded(size), series=self.series.padded(size))
+
+
+def mean_evidence(
+    design: SeriesDesign, lattice: Lattice, noise: SeriesNoise, test: SlopeTest
+) -> MeanEvidence:
+    sample, known, ones = lattice.rows, noise.autocovariance is not None, jnp.ones_like(test.gain)
+    return MeanEvidence(
+        test=test,
+        independent=test.field(
+            sample, design.grid, design.bandwidths, white_roughness(design.order)
+        ),
+        bursts=_burst_factor(sample, test, known) if noise.method == "calibrated" else ones,
+        added=_covariate_variance(design, sample, noise, test.gain) * ones,
+        noiseless=jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True)),
+        inflation=noise.inflation,
+        line=lattice.line,
+        series=lattice.series(sample.y, noise.wave),
+    )
+
+
 def dependent_mean_field(
-    design: SeriesDesign, y: Array, noise: SeriesNoise, test: SlopeTest
+    design: SeriesDesign, lattice: Lattice, y: Array, noise: SeriesNoise, test: SlopeTest
 ) -> TimeSeriesField:
     """Replace the variance of `test`, which took the noise as independent. y is by step."""
-    sample, gamma, converged = design.lattice.rows, noise.autocovariance, jnp.asarray(True)
+    evidence = mean_evidence(design, lattice, noise, test)
+    gamma, converged = noise.autocovariance, jnp.asarray(True)
     if gamma is None and noise.method == "published":
         ridge = _ridge.autocovariance(y, weights=design.steps)
         gamma, converged = ridge.values, ridge.converged
-    noiseless = jnp.all(jnp.where(sample.used, sample.y == sample.y[0], True))
     if gamma is None:
-        # The fit of a constant has variances so small that their derivatives overflow.
-        own, given = _with_arrays(partial(still_if, noiseless), design, noise)
-        fit = fit_noise(own.lattice, own.lattice.rows.y, wave=given.wave)
-        fitted: _Fitted = still_if(noiseless, _fitted(own, given, fit))
-    else:
-        fitted = _known(design, gamma)
-    bursts = _burst_factor(sample, test, gamma is not None) if noise.method == "calibrated" else 1
-    added = _covariate_variance(design, noise, test.gain)
-    independent = test.field(sample, design.grid, design.bandwidths, white_roughness(design.order))
+        options = noise.family, noise.sensitivity, design.order, design.bins, design.lag_weights
+        return fitted_mean_field(evidence, *options)
+    at_zero = gamma[0] if noise.method == "original" else None
+    return _mean_field(evidence, _known(design, gamma), converged, at_zero)
+
+
+def fitted_mean_field(
+    evidence: MeanEvidence,
+    family: NoiseOption,
+    sensitivity: bool,
+    order: int,
+    bins: int | None,
+    lag_weights: Array | None = None,
+) -> TimeSeriesField:
+    """Fit the noise, and give the mean's field its variance."""
+    # The fit of a constant has variances so small that their derivatives overflow.
+    still = partial(still_if, evidence.noiseless)
+    own: MeanEvidence = still(evidence)
+    design = SeriesDesign(
+        line=own.line,
+        grid=own.independent.grid,
+        bandwidths=own.independent.bandwidths,
+        order=order,
+        bins=bins,
+        lag_weights=still(lag_weights),
+    )
+    fit = fit_cells(own.series, len(own.line.totals))
+    fitted = still(_fitted(design, fit, family, sensitivity, own.inflation))
+    return _mean_field(evidence, fitted, jnp.asarray(True))
+
+
+def _mean_field(
+    evidence: MeanEvidence, fitted: _Fitted, converged: Array, at_zero: Array | None = None
+) -> TimeSeriesField:
+    """Given the noise's variance `at_zero`, dependence shrinks the effective size."""
+    test, independent = evidence.test, evidence.independent
 
     def field(dependence: Dependence) -> Field:
-        variance, size = dependence.variance * bursts, test.effective_size
-        if noise.method == "original":
-            size = size * jnp.minimum(divide(jnp.asarray(gamma)[0], variance), 1)
+        variance, size = dependence.variance * evidence.bursts, test.effective_size
+        if at_zero is not None:
+            size = size * jnp.minimum(divide(at_zero, variance), 1)
         valid = (variance > 0) & (dependence.roughness[:, None] > 0) & (size >= FEWEST_POINTS)
-        tested = test.tested & (valid | noiseless) & converged
-        error = test.gain * jnp.maximum(root(variance + added), test.rounding)
+        tested = test.tested & (valid | evidence.noiseless) & converged
+        error = test.gain * jnp.maximum(root(variance + evidence.added), test.rounding)
         return replace(
             independent,
             statistic=divide(jnp.where(tested, test.derivative, 0), error, tested),
@@ -127,12 +189,17 @@ def dependent_mean_field(
 
 
 def dependent_quantile_field(
-    design: SeriesDesign, noise: SeriesNoise, independent: Field, quantiles: ArrayLike
+    design: SeriesDesign,
+    lattice: Lattice,
+    noise: SeriesNoise,
+    independent: Field,
+    quantiles: ArrayLike,
 ) -> TimeSeriesField:
     """Scale the rank-score statistic by the dependence of the scores themselves."""
     # A statistic of ranks has no gradient.
-    design, noise = _with_arrays(lax.stop_gradient, design, noise)
-    gamma, lattice = noise.autocovariance, design.lattice
+    design = replace(design, **_still(design, "line", "grid", "bandwidths", "steps"))
+    noise = noise._replace(**_still(noise, "autocovariance", "inflation", "shapes", "wave"))
+    gamma, lattice = noise.autocovariance, lax.stop_gradient(lattice)
     pilot = rank_pilot(lattice) if gamma is None else None
 
     def of_scores(tau: Array) -> _Fitted:
@@ -140,15 +207,17 @@ def dependent_quantile_field(
             known = jnp.asarray(gamma)
             return _known(design, score_correlation(known / known[0], tau))
         fit = fit_noise(lattice, pilot.scores(tau), components=pilot.components, wave=noise.wave)
-        return _fitted(design, noise, fit)
+        return _fitted(design, fit, noise.family, noise.sensitivity, noise.inflation)
 
-    levels = lax.stop_gradient(as_vector("quantiles", quantiles, lattice.totals))
+    levels = lax.stop_gradient(as_vector("quantiles", quantiles, design.grid))
     fitted: _Fitted = like_levels(lax.map(of_scores, levels), quantiles)
     tail = like_levels(jnp.minimum(levels, 1 - levels)[:, None, None], quantiles)
     added: Array | int = 0
     if len(noise.shapes):
         unit = like_levels(_score_units(lattice.rows, levels)[:, None, None], quantiles)
-        added = _covariate_variance(design, noise, jnp.asarray(independent.gain) * unit)
+        added = _covariate_variance(
+            design, lattice.rows, noise, jnp.asarray(independent.gain) * unit
+        )
 
     def field(dependence: Dependence) -> Field:
         variance = jnp.where(dependence.variance > _LEAST_SCORE_VARIANCE, dependence.variance, 1)
@@ -169,33 +238,25 @@ def dependent_quantile_field(
     return _assembled(field, fitted, independent, axis=jnp.asarray(quantiles).ndim)
 
 
-def _with_arrays(
-    function: Callable[[Any], Any], design: SeriesDesign, noise: SeriesNoise
-) -> tuple[SeriesDesign, SeriesNoise]:
-    """Pass the arrays of both through a function of pytrees."""
-
-    def arrays(of: Any, *names: str) -> Any:
-        return function({name: getattr(of, name) for name in names})
-
-    return (
-        replace(design, **arrays(design, "lattice", "grid", "bandwidths", "steps", "lag_weights")),
-        noise._replace(**arrays(noise, "autocovariance", "inflation", "shapes", "wave")),
-    )
+def _still(owner: Any, *names: str) -> dict[str, Any]:
+    return {name: lax.stop_gradient(getattr(owner, name)) for name in names}
 
 
 def _known(design: SeriesDesign, gamma: Array) -> _Fitted:
     return _Fitted(jax.tree.map(lambda values: values[None], known_dependence(design, gamma)))
 
 
-def _fitted(design: SeriesDesign, noise: SeriesNoise, fit: NoiseFit) -> _Fitted:
+def _fitted(
+    design: SeriesDesign, fit: NoiseFit, family: NoiseOption, sensitivity: bool, inflation: Array
+) -> _Fitted:
     each = family_priors(fit.freedom)
     own = log_prior(fit.cells.total)
-    if noise.family != "auto":
-        own = each[NOISE_OPTIONS.index(noise.family)]
-    priors = jnp.concatenate([own[None], each]) if noise.sensitivity else own[None]
-    fit = fit._replace(variances=fit.variances * noise.inflation)
-    found = findings(design.lattice, fit, regular=design.steps is not None)
-    return _Fitted(fitted_dependence(design, fit, priors), found.summary(noise.family), found)
+    if family != "auto":
+        own = each[NOISE_OPTIONS.index(family)]
+    priors = jnp.concatenate([own[None], each]) if sensitivity else own[None]
+    fit = fit._replace(variances=fit.variances * inflation)
+    found = findings(design.line, fit)
+    return _Fitted(fitted_dependence(design, fit, priors), found.summary(family), found)
 
 
 def _assembled(
@@ -227,13 +288,15 @@ def _burst_factor(sample: Sample, test: SlopeTest, known: bool) -> Array:
     return jnp.maximum(local - _BURST_MARGIN * jnp.sqrt(2 / jnp.asarray(test.freedom)), 1)
 
 
-def _covariate_variance(design: SeriesDesign, noise: SeriesNoise, unit: Array) -> Array | int:
+def _covariate_variance(
+    design: SeriesDesign, rows: Sample, noise: SeriesNoise, unit: Array
+) -> Array | int:
     """Return what the covariates' errors add to each derivative's variance, in squared `unit`s."""
     if not len(noise.shapes):
         return 0
 
     def derivative(shape: Array) -> Array:
-        sample, order = design.lattice.rows.with_y(shape), design.order
+        sample, order = rows.with_y(shape), design.order
         pixels = design.grid, design.bandwidths
         return smooth(sample, *pixels, order, bins=design.bins, derivative_order=order).derivative
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import jax
@@ -14,12 +16,13 @@ from jaxsizer.kernels._core._sample import (
     Hints,
     gather_hints,
 )
-from jaxsizer.kernels._inference._calibration import calibrate
+from jaxsizer.kernels._inference._calibration import calibrations
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._maps._series_noise import TimeSeriesField
 from jaxsizer.kernels._noise._effects import EffectErrors
+from jaxsizer.kernels._noise._families import FAMILY_SIZES
 from jaxsizer.kernels._noise._findings import NoiseSummary
 from jaxsizer.kernels._noise._lattice import CELLS
 
@@ -38,24 +41,49 @@ class TimeSeriesArrays(NamedTuple):
     noise: NoiseSummary | None
 
 
+class OtherVerdicts(NamedTuple):
+    """What the map would say under other noise. Without a field's families, theirs are None."""
+
+    coloured_if_independent: Array
+    p_values: Array | None  # of the whole map, with axes [quantile,] family
+    thresholds: Array | None  # axes family, [quantile,] bandwidth
+
+
 def coloured_if_independent(
     field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
 ) -> Array:
-    arrays = calibrate_and_colour(field.independent, alpha, "calibrated", None, allocation)
-    return jnp.any(jnp.abs(arrays.state) == 1, axis=(-2, -1))
+    found = calibrations(field.independent, alpha, "scale-space", allocation, peaks=True)["map"]
+    return jnp.asarray(found.p_value) <= jnp.asarray(alpha, field.grid.dtype)
 
 
 def other_verdicts(
-    field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
-) -> tuple[Array, Array | None]:
-    """Return `coloured_if_independent`, and the map's p-value under each family that is kept."""
+    field: TimeSeriesField, alpha: ArrayLike, scope: Scope, allocation: Allocation
+) -> OtherVerdicts:
+    if_independent = coloured_if_independent(field, alpha, allocation)
+    if field.families is None:
+        return OtherVerdicts(if_independent, None, None)
 
-    def p_value(family: Field) -> Array:
-        least = calibrate(family, alpha, allocation=allocation).p_value
-        return jnp.where(jnp.any(family.tested, axis=(-2, -1)), least, jnp.nan)
+    def verdict(entry: tuple[Field, Array]) -> tuple[Array, ArrayLike]:
+        family = _on_own_models(*entry)
+        found = calibrations(family, alpha, "scale-space", allocation, peaks=True)
+        least = jnp.asarray(found["map"].p_value)
+        return jnp.where(jnp.any(family.tested, (-2, -1)), least, jnp.nan), found[scope].threshold
 
-    p_values = None if field.families is None else lax.map(p_value, field.families).T
-    return coloured_if_independent(field, alpha, allocation), p_values
+    firsts = jnp.asarray([0, *accumulate(FAMILY_SIZES[:-1])], jnp.int32)
+    p_values, thresholds = lax.map(verdict, (field.families, firsts))
+    return OtherVerdicts(if_independent, p_values.T, thresholds)
+
+
+def _on_own_models(family: Field, first: Array) -> Field:
+    """Drop most of the other families' models, which have no probability."""
+
+    def own(by_model: Array) -> Array:
+        return lax.dynamic_slice_in_dim(by_model, first, max(FAMILY_SIZES), axis=by_model.ndim - 2)
+
+    every = family.variance_uncertainty
+    assert every is not None
+    kept = every._replace(probabilities=own(every.probabilities), ratios=own(every.ratios))
+    return replace(family, variance_uncertainty=kept)
 
 
 def colour_series(

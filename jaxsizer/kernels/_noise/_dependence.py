@@ -1,6 +1,7 @@
 """What dependent noise, known or fitted, does to the statistic of each pixel."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,11 +16,11 @@ from jaxsizer.kernels._noise._dependent_variance import (
     slope_variance,
 )
 from jaxsizer.kernels._noise._families import slow_models
-from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import SINUSOID
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import window_at
+from jaxsizer.kernels._smoothing._windows import over_pixels, window_at
 
 # A row sets aside only the trend that it can see: a polynomial of this many degrees for each
 # bandwidth in the series. With more, slow noise can never be ruled out, and wide rows stay blank.
@@ -49,7 +50,7 @@ class Dependence(NamedTuple):
 class SeriesDesign:
     """The times of a series and the pixels of its map."""
 
-    lattice: Lattice
+    line: Timeline
     grid: Array
     bandwidths: Array
     order: int = 1  # of the derivative
@@ -61,13 +62,13 @@ class SeriesDesign:
     @property
     def widths(self) -> Array:
         """Return the bandwidths in cells."""
-        return self.bandwidths / self.lattice.spacing
+        return self.bandwidths / self.line.spacing
 
     def variance(self, gamma: Array, white: Array, near: Array | None = None) -> Array:
         """Return Var(Σ uᵢyᵢ) at every pixel. The arguments are those of `slope_variance`."""
         if self.lag_weights is None:
-            pixels = self.lattice.position(self.grid), self.widths
-            return slope_variance(self.lattice, gamma, white, near, *pixels, self.order, self.bins)
+            pixels = self.line.position(self.grid), self.widths
+            return slope_variance(self.line, gamma, white, near, *pixels, self.order, self.bins)
         if len(gamma) == 1:
             sums = row_times(gamma[0], self.lag_weights).reshape(len(self.bandwidths), -1)
         else:
@@ -87,15 +88,15 @@ def known_dependence(design: SeriesDesign, gamma: Array) -> Dependence:
 
 def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) -> Dependence:
     """Average over the models under each row of `log_priors`, which gives the first axis."""
-    lattice, cells, order = design.lattice, fit.cells, design.order
-    lags = jnp.arange(len(lattice.totals), dtype=lattice.totals.dtype)
+    line, cells, order = design.line, fit.cells, design.order
+    lags = jnp.arange(len(line.totals), dtype=line.totals.dtype)
     covariances = fit.models.covariance(lags / cells.mean_gap)
-    whites = fit.models.white / lattice.white_variance
+    whites = fit.models.white / line.white_variance
     typical, white_part = _typical_products(design, fit)
     unit_variances = jnp.maximum(dot(typical, covariances) + white_part[:, None] * whites[None], 0)
     seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / design.widths)
     degrees = jnp.clip(seen + order - 1, order, highest_degree(cells, order)).astype(jnp.int32)
-    resolved = (design.widths >= 1) | (design.steps is not None and design.block == 1)
+    resolved = (design.widths >= 1) | (line.regular & (line.spacing == 1))
 
     periods = fit.components.place[None] / design.widths[:, None]
     shows = (fit.components.kind[None] == SINUSOID) & (periods > _SHOWN[0]) & (periods < _SHOWN[1])
@@ -118,9 +119,10 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
         by_model = variances * unit_variances
         mean = jnp.sum(chances * by_model, axis=1, keepdims=True)
         # Gaps add to the white part of what a window sees.
-        density = jnp.sum(lattice.totals) / (cells.span + 1)
-        at_zero = white * jnp.sum(lattice.squares) + gamma[:, 0] * jnp.sum(lattice.totals**2)
-        seen_gamma = gamma.at[:, 0].set(at_zero / (density * jnp.sum(lattice.totals)))
+        density = jnp.sum(line.totals) / (cells.span + 1)
+        at_zero = white * jnp.sum(line.squares) + gamma[:, 0] * jnp.sum(line.totals**2)
+        seen_gamma = gamma.at[:, 0].set(at_zero / (density * jnp.sum(line.totals)))
+        seen_gamma *= (lags <= cells.places[-1].astype(lags.dtype))[None]  # whatever the padding
         roughness = jax.vmap(lambda g, h: dependent_roughness(g, h, order))(
             seen_gamma, design.widths
         )
@@ -139,21 +141,35 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
     return jax.vmap(under)(log_priors)
 
 
+def lag_weights(design: SeriesDesign) -> Array:
+    """Return the design's `lag_weights`. Many series at the same times repay their cost."""
+    line = design.line
+
+    def pixel(location: Array, width: Array) -> Array:
+        return _lag_products(design, location, width)[0]
+
+    products = over_pixels(pixel, len(line.totals), line.position(design.grid), design.widths)
+    return products.reshape(-1, len(line.totals)).T
+
+
 def _typical_products(design: SeriesDesign, fit: NoiseFit) -> tuple[Array, Array]:
-    """Return each row's Σᵢ uᵢuᵢ₊ₖ over the cells, both ways, and its Σ uᵢ² over the rows."""
-    lattice, cells = design.lattice, fit.cells
-    places = jnp.arange(len(lattice.totals), dtype=cells.times.dtype)
-    shares = (jnp.arange(_TYPICAL_PIXELS, dtype=places.dtype) + 0.5) / _TYPICAL_PIXELS
+    """Return each row's sums of `_lag_products` over a few of its pixels."""
+    cells = fit.cells
+    shares = (jnp.arange(_TYPICAL_PIXELS, dtype=cells.times.dtype) + 0.5) / _TYPICAL_PIXELS
     locations = cells.times[(shares * cells.total).astype(jnp.int32)]
-
-    def pixel(location: Array, width: Array) -> tuple[Array, Array]:
-        window = window_at(location, width, places, {"weight": lattice.totals})
-        basis = orthogonal_basis(window, design.order)
-        shape = window.kernel * basis.values[design.order]
-        length = jnp.sum(lattice.squares * shape**2)
-        usable = basis.defined & (length > 0)
-        unit = divide(shape * lattice.totals, root(length), usable)
-        return lagged_products(unit).at[1:].multiply(2), usable.astype(unit.dtype)
-
-    sums, counts = jax.vmap(jax.vmap(pixel, (0, None)), (None, 0))(locations, design.widths)
+    by_row = jax.vmap(jax.vmap(partial(_lag_products, design), (0, None)), (None, 0))
+    sums, counts = by_row(locations, design.widths)
     return jnp.sum(sums, axis=1), jnp.sum(counts, axis=1)
+
+
+def _lag_products(design: SeriesDesign, location: Array, width: Array) -> tuple[Array, Array]:
+    """Return a pixel's Σᵢ uᵢuᵢ₊ₖ over the cells, both ways, and its Σ uᵢ² over the rows."""
+    line = design.line
+    places = jnp.arange(len(line.totals), dtype=line.totals.dtype)
+    window = window_at(location, width, places, {"weight": line.totals})
+    basis = orthogonal_basis(window, design.order)
+    shape = window.kernel * basis.values[design.order]
+    length = jnp.sum(line.squares * shape**2)
+    usable = basis.defined & (length > 0)
+    unit = divide(shape * line.totals, root(length), usable)
+    return lagged_products(unit).at[1:].multiply(2), usable.astype(unit.dtype)

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import CHUNK, blocks
-from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import Window, over_windows
 
@@ -44,7 +44,7 @@ def block_covariances(weights: Array, gamma: Array, block: int) -> tuple[Array, 
 
 
 def slope_variance(
-    lattice: Lattice,
+    line: Timeline,
     gamma: Array,
     white: Array,
     near: Array | None,
@@ -59,12 +59,12 @@ def slope_variance(
     beside it. The first axis of both has an entry for each row, or one for all. `near`, shape
     (2, cells), may give the exact covariance of each cell's weighted sum with itself and the next.
     """
-    totals = _sums_over_lags(lattice.totals, gamma, near, bandwidths, order)
+    totals = _sums_over_lags(line.totals, gamma, near, bandwidths, order)
 
     def interleaved(values: Array) -> Array:
         return jnp.stack([values, jnp.zeros_like(values)], axis=1).ravel()
 
-    weights, squares = interleaved(lattice.totals), interleaved(lattice.squares)
+    weights, squares = interleaved(line.totals), interleaved(line.squares)
     places = jnp.arange(len(weights), dtype=gamma.dtype) / 2
     last = jnp.max(jnp.where(weights > 0, places, 0))
     used = (places <= last).astype(gamma.dtype)

@@ -161,6 +161,7 @@ FAMILIES = (
     Family("random-walk", "random walk", 0.0, {_random_walk: 7}),
 )
 NOISE_OPTIONS = tuple(family.option for family in FAMILIES)
+FAMILY_SIZES = tuple(sum(family.makers.values()) for family in FAMILIES)  # in models
 # The names that `NoiseSummary.family` counts. Their order is fixed, though no model is now named
 # MA(1) or ARMA(1,1): the AR(2) family holds such noise.
 NOISE_FAMILIES = (
@@ -175,10 +176,10 @@ _WALK_IN_SEARCH = 0.05  # a walk's prior in the search for jumps, which it would
 
 def family_priors(like: Array) -> Array:
     """Return the models' log prior under each family alone, with axes family, model."""
-    sizes = [sum(family.makers.values()) for family in FAMILIES]
-    owners = [number for number, size in enumerate(sizes) for _ in range(size)]
+    owners = [number for number, size in enumerate(FAMILY_SIZES) for _ in range(size)]
     rows = [
-        [-math.log(size) if k == i else -math.inf for k in owners] for i, size in enumerate(sizes)
+        [-math.log(size) if k == i else -math.inf for k in owners]
+        for i, size in enumerate(FAMILY_SIZES)
     ]
     return jnp.asarray(rows, like.dtype)
 

@@ -13,7 +13,7 @@ from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, root
 from jaxsizer.kernels._noise._families import FAMILIES, NOISE_FAMILIES, family_priors
-from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import JUMP, SINUSOID
 
@@ -65,22 +65,22 @@ class NoiseFindings:
         return NoiseSummary(names[best], self.coefficients[best], found)
 
 
-def findings(lattice: Lattice, fit: NoiseFit, regular: bool) -> NoiseFindings:
+def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:
     cells, (kind, place) = fit.cells, fit.components
     ends = fit.log_likelihoods[jnp.stack([0, highest_degree(cells, 1).astype(jnp.int32) - 1])]
     by_family = ends[:, None] + family_priors(place)[None]
     evidence, within = logsumexp(by_family, axis=-1), jax.nn.softmax(by_family[1])
     odds = evidence[:, -1] - jnp.max(evidence[:, :-1], axis=-1)
-    lag = jnp.ones_like(cells.step) if regular else cells.mean_gap
+    lag = jnp.where(line.regular, 1, cells.mean_gap)
     options = [one.option for one in FAMILIES]
     return NoiseFindings(
         probabilities=jax.nn.softmax(evidence[1]),
         coefficients=_coefficients(fit, within, lag / cells.mean_gap),
         hurst=dot(within[options.index("long-memory")], fit.models.hurst),
-        lag=lag * lattice.spacing,
+        lag=lag * line.spacing,
         count=cells.total,
-        periods=jnp.where(kind == SINUSOID, place * lattice.spacing, jnp.nan),
-        jumps=jnp.where(kind == JUMP, lattice.time(place), jnp.nan),
+        periods=jnp.where(kind == SINUSOID, place * line.spacing, jnp.nan),
+        jumps=jnp.where(kind == JUMP, line.time(place), jnp.nan),
         wanders=(odds[0] > 0) & (odds[1] > math.log(_WALK_ODDS)),
     )
 

@@ -47,31 +47,30 @@ class Cells(NamedTuple):
         """Return the shortest gap, or one cell if that is longer."""
         return jnp.maximum(jnp.min(jnp.where(self.present[1:] > 0, self.gaps[1:], self.span)), 1)
 
+    def padded(self, size: int) -> Cells:
+        repeated = Cells(*(_padded(values, size, "edge") for values in self))
+        return repeated._replace(present=_padded(self.present, size))
 
-class Lattice(NamedTuple):
+
+class CellSeries(NamedTuple):
+    """What the noise is fitted to. The rows of both tables hold a mean for each of the cells."""
+
+    cells: Cells
+    wave: Array  # two rows that were fitted to the values before
+    means: Array  # of any covariates, and then of the values
+
+    def padded(self, size: int) -> CellSeries:
+        return CellSeries(self.cells.padded(size), *(_padded(rows, size) for rows in self[1:]))
+
+
+class Timeline(NamedTuple):
+    """All of the cells, with nothing whose shape depends on the number of rows."""
+
     origin: Array  # the middle of the first cell
     spacing: Array
+    regular: Array  # whether a cell is a whole number of steps
     totals: Array  # of each cell's weights
     squares: Array
-    rows: Sample
-    cell_of: Array  # each row
-
-    @classmethod
-    def of_steps(cls, sample: Sample, block: int) -> Lattice:
-        """Cut a series whose x counts its steps into blocks."""
-        origin, spacing = (jnp.asarray(v, sample.x.dtype) for v in ((block - 1) / 2, block))
-        return cls._of(sample, origin, spacing, -(-len(sample.x) // block))
-
-    @classmethod
-    def of_times(cls, sample: Sample, count: int) -> Lattice:
-        x = sample.x
-        return cls._of(sample, x[0], jnp.where(x[-1] > x[0], x[-1] - x[0], 1) / (count - 1), count)
-
-    @classmethod
-    def _of(cls, sample: Sample, origin: Array, spacing: Array, count: int) -> Lattice:
-        index = jnp.clip(jnp.rint((sample.x - origin) / spacing), 0, count - 1).astype(jnp.int32)
-        totals, squares = (_sums(sample.weights**power, index, count) for power in (1, 2))
-        return cls(origin, spacing, totals, squares, sample, index)
 
     def position(self, x: Array) -> Array:
         """Return times in cells."""
@@ -85,24 +84,69 @@ class Lattice(NamedTuple):
         """Return the average variance of a cell's mean, for rows of unit white noise."""
         return jnp.sum(divide(self.squares, self.totals**2)) / jnp.sum(self.totals > 0)
 
+    def padded(self, size: int) -> Timeline:
+        """Add empty cells, which change no result."""
+        return self._replace(totals=_padded(self.totals, size), squares=_padded(self.squares, size))
+
+
+class Lattice(NamedTuple):
+    """The rows of a series, in their cells."""
+
+    line: Timeline
+    rows: Sample
+    cell_of: Array  # each row
+
+    @classmethod
+    def of_steps(cls, sample: Sample, block: int) -> Lattice:
+        """Cut a series whose x counts its steps into blocks."""
+        origin, spacing = (jnp.asarray(v, sample.x.dtype) for v in ((block - 1) / 2, block))
+        return cls._of(sample, origin, spacing, -(-len(sample.x) // block), regular=True)
+
+    @classmethod
+    def of_times(cls, sample: Sample, count: int) -> Lattice:
+        spacing = jnp.where(sample.extent > 0, sample.extent, 1) / (count - 1)
+        return cls._of(sample, sample.x[0], spacing, count, regular=False)
+
+    @classmethod
+    def _of(
+        cls, sample: Sample, origin: Array, spacing: Array, count: int, regular: bool
+    ) -> Lattice:
+        index = jnp.clip(jnp.rint((sample.x - origin) / spacing), 0, count - 1).astype(jnp.int32)
+        totals, squares = (_sums(sample.weights**power, index, count) for power in (1, 2))
+        return cls(Timeline(origin, spacing, jnp.asarray(regular), totals, squares), sample, index)
+
     def cells(self) -> Cells:
-        size = min(len(self.totals), len(self.cell_of))
-        (places,) = jnp.nonzero(self.totals > 0, size=size, fill_value=self.cell_of[-1])
-        present = jnp.arange(size) < jnp.sum(self.totals > 0)
-        within = self.means(self.position(self.rows.x) - self.cell_of.astype(self.totals.dtype))
-        white = divide(self.squares, self.totals**2) / self.white_variance
+        line, totals = self.line, self.line.totals
+        size = min(len(totals), len(self.cell_of))
+        (places,) = jnp.nonzero(totals > 0, size=size, fill_value=self.cell_of[-1])
+        present = jnp.arange(size) < jnp.sum(totals > 0)
+        within = self.means(line.position(self.rows.x) - self.cell_of.astype(totals.dtype))
+        white = divide(line.squares, totals**2) / line.white_variance
         times = places.astype(within.dtype) + within[places]
         return Cells(places, times, white[places], present.astype(within.dtype))
 
+    def series(
+        self, values: Array, wave: Array | None = None, covariates: Array | None = None
+    ) -> CellSeries:
+        """Take the cells' means of `values`, and of each row of the two tables."""
+        cells = self.cells()
+        rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
+        rows = jnp.concatenate([jnp.stack([0 * values] * 2) if wave is None else wave, rows])
+        means = jax.vmap(self.means)(rows)[:, cells.places] * cells.present[None]
+        return CellSeries(cells, means[:2], means[2:])
+
     def means(self, values: Array) -> Array:
         """Return each cell's weighted mean of the rows' values."""
-        return divide(
-            _sums(self.rows.weights * values, self.cell_of, len(self.totals)), self.totals
-        )
+        totals = self.line.totals
+        return divide(_sums(self.rows.weights * values, self.cell_of, len(totals)), totals)
 
     def by_row(self, values: Array) -> Array:
         """Give each row the value of its cell, from those of `cells`."""
-        return values[jnp.cumsum(self.totals > 0, dtype=jnp.int32)[self.cell_of] - 1]
+        return values[jnp.cumsum(self.line.totals > 0, dtype=jnp.int32)[self.cell_of] - 1]
+
+
+def _padded(values: Array, size: int, mode: str = "constant") -> Array:
+    return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])], mode)
 
 
 def _sums(values: Array, index: Array, count: int) -> Array:

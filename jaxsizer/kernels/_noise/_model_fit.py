@@ -19,9 +19,10 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root
+from jaxsizer.kernels._core._xla import one_by_one
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
 from jaxsizer.kernels._noise._kalman import Elimination, eliminate, inverses, products, submatrix
-from jaxsizer.kernels._noise._lattice import Cells, Lattice
+from jaxsizer.kernels._noise._lattice import Cells, CellSeries, Lattice
 from jaxsizer.kernels._noise._signal import (
     COMPONENTS,
     HIGHEST_DEGREE,
@@ -89,23 +90,28 @@ def fit_noise(
     The two rows of a `wave` were fitted to the values before, and are set aside too. The rows of
     `covariates` are not. They only join the fit's `gram`.
     """
-    cells = lattice.cells()
+    series = lattice.series(values, wave, covariates)
+    return fit_cells(series, len(lattice.line.totals), components)
+
+
+def fit_cells(series: CellSeries, size: int, components: Components | None = None) -> NoiseFit:
+    """Do the work of `fit_noise`, on cells that lie on a timeline of this `size`."""
+    cells, wave, means = series
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
-    rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
-    rows = jnp.concatenate([jnp.stack([0 * values] * 2) if wave is None else wave, rows])
-    wave, means = jnp.split(
-        jax.vmap(lattice.means)(rows)[:, cells.places] * cells.present[None], [2]
-    )
     if components is not None:
         return _weigh(cells, models, wave, means, components, None).fit
-    fit: NoiseFit = _search(len(lattice.totals), cells, models, wave, means)
+    fit: NoiseFit = _search(size, cells, models, wave, means)
     return fit
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _search(size: int, cells: Cells, models: Models, wave: Array, means: Array) -> NoiseFit:
     """Add components for as long as they pay."""
+    fit = one_by_one(functools.partial(_grow, size), cells, models, wave, means)
+    return fit._replace(cells=cells, models=models)  # which series at the same times then share
 
+
+def _grow(size: int, cells: Cells, models: Models, wave: Array, means: Array) -> NoiseFit:
     def weigh(components: Components) -> _Round:
         return _weigh(cells, models, wave, means, components, size)
 

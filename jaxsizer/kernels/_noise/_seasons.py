@@ -65,11 +65,11 @@ def fit_seasons(
 
     `resolved` has axes season, harmonic, and marks those that are fitted.
     """
-    sample, last = lattice.rows, len(lattice.totals) - 1
+    sample, last = lattice.rows, len(lattice.line.totals) - 1
     # A polynomial of a higher degree than there are periods could pass for the season.
     degree = jnp.minimum(jnp.sum(sample.used) // VALUES_PER_TERM, jnp.rint(periods))
     height = root(dot(season**2, sample.weights) / jnp.sum(sample.weights))
-    table = [lattice.position(sample.x), divide(season, height), cycles.T % 1]
+    table = [lattice.line.position(sample.x), divide(season, height), cycles.T % 1]
     rows = [blocks(one, min(_ROWS, len(season)), 0) for one in (*table, sample.weights, targets.T)]
 
     def design(places: Array, season: Array, phases: Array) -> Array:
@@ -106,7 +106,7 @@ def fit_seasons(
     mixes = jnp.concatenate([coefficients, coefficients * seasonal[None], probe[None]])
     fits = lax.map(lambda part: dot(mixes, design(*part)), rows[:3])
     fits = fits.swapaxes(0, 1).reshape(len(mixes), -1)[:, : len(season)]
-    between = dot(lattice.totals, lattice.means(fits[-1]) ** 2)
+    between = dot(lattice.line.totals, lattice.means(fits[-1]) ** 2)
     rank = dot(seasonal, 1 - ridge * variances)
     return SeasonFit(
         seasons=centred(sample, fits[len(targets) : -1]),

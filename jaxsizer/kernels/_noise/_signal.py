@@ -15,7 +15,8 @@ COMPONENTS = 3
 HIGHEST_DEGREE = 12
 VALUES_PER_TERM = 8  # so that a short series keeps most of its values for the noise
 
-_OVERSAMPLING = 32  # frequencies tried for each cycle over the series
+_OVERSAMPLING = 32  # frequencies tried for each cycle over the series, at the least
+_SHORTEST_SEARCH = 128  # cells; a shorter series can afford the frequencies of this one
 _FEWEST_CYCLES = 1.5  # over the series; slower sinusoids are left to the polynomials
 _FEWEST_BESIDE = 3  # values on each side of a jump; fewer are outliers
 _CORRELATIONS = 0.3, 0.95  # between which the second search's AR(1) lies
@@ -106,6 +107,7 @@ def _best(cells: Cells, size: int, basis: Array, rest: Array, ar: Array) -> tupl
     scores = transposed(rest_of(white, whitened(rest)))
 
     # A sinusoid's score is a Fourier transform, and so is its own whitened sum of squares.
+    size = max(1 << (size - 1).bit_length(), _SHORTEST_SEARCH)
     gaps, empty = jnp.diff(cells.places, prepend=cells.places[:1]), jnp.zeros(size, rest.dtype)
     own = empty.at[gaps].add(-2 * ar * scale**2).at[0].add(jnp.sum(scale**2 * (1 + ar**2)))
     spectra = jnp.fft.rfft(
@@ -113,8 +115,12 @@ def _best(cells: Cells, size: int, basis: Array, rest: Array, ar: Array) -> tupl
     )
     cycles = jnp.linspace(0, 0.5, spectra.shape[1], dtype=rest.dtype)
     allowed = (cycles * cells.span >= _FEWEST_CYCLES) & (cycles * cells.mean_gap <= 0.5)
+    # Padding must not change the frequencies that are tried.
+    last = jnp.maximum(cells.places[-1], _SHORTEST_SEARCH - 1).astype(jnp.int32)
+    stride = size >> (32 - lax.clz(last))
+    allowed &= jnp.arange(len(cycles), dtype=stride.dtype) & (stride - 1) == 0
     power = divide(jnp.abs(spectra[0]) ** 2, spectra[1].real, allowed)
-    period = 1 / jnp.maximum(cycles[jnp.argmax(power)], cycles[1])
+    period = 1 / jnp.maximum(cycles[jnp.argmax(power)], cycles[stride])
 
     later = lax.cumsum(
         jnp.concatenate(

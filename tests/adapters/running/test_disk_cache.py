@@ -89,6 +89,7 @@ def test_a_program_that_loads_but_cannot_run_is_replaced(folder, compiles, monke
     def broken(*_):
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function fusion not found")
 
+    broken.out_info = jax.ShapeDtypeStruct((128,), np.float64)
     monkeypatch.setattr(_programs, "read_program", lambda *_: broken)
     assert compiles()
     assert len(list(folder.iterdir())) == 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxsizer as js
+from jaxsizer.adapters._running import _programs
 from tests.reference.mixed_calls import data
 
 SMALL = {"n_grid": 5, "n_bandwidths": 2}
@@ -16,7 +17,7 @@ CALLS = {
         lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
     ),
     "time_series_sizer": (
-        4,
+        5,
         lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
     ),
     "compare_sizer": (
@@ -65,6 +66,16 @@ def test_twenty_sizes_share_three_fields_one_colouring_and_one_check(counts, rng
     for n in range(300, 601, 15):
         js.sizer(rng.random(n), rng.random(n), alpha=10 / n, **SMALL)
     assert counts["programs"] == 3 + 1 + 1
+
+
+def test_a_time_series_of_a_new_length_compiles_only_the_stage_that_reads_its_rows(counts, rng):
+    js.time_series_sizer(rng.normal(size=100), **SMALL)
+    for x in (np.arange(300), np.arange(700), rng.random(200)):
+        counts.clear()
+        js.time_series_sizer(x, x + rng.normal(size=len(x)), **SMALL)
+        assert counts["programs"] == 1
+    kernels = [call.kernel.__name__ for call in _programs._kept]
+    assert (kernels.count("series_evidence"), kernels.count("fitted_mean_field")) == (4, 1)
 
 
 def test_many_series_and_levels_share_their_programs(counts):

@@ -8,6 +8,9 @@ import pytest
 from scipy import stats
 
 from jaxsizer import kernels as k
+from jaxsizer.kernels._core._xla import quick_log
+from jaxsizer.kernels._inference._excursions import tabulated_levels
+from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 from tests.reference import maps as reference
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -96,3 +99,21 @@ def test_an_untested_map_has_no_evidence(field):
     found = k.calibrate(replace(field, tested=~field.tested))
     assert (found.p_values == 1).all()
     assert (found.threshold >= 1.959).all()
+
+
+@pytest.mark.parametrize("freedom", [3, 12, 200])
+def test_the_table_of_uncertain_levels_matches_the_sum_over_models(x64, rng, freedom):
+    """The models' variances span a factor of a thousand, and the largest are the least likely."""
+    ratios = np.exp(np.sort(rng.uniform(-3, 4, (60, 1)), axis=0)) * np.ones(40)
+    chances = rng.dirichlet(np.ones(60))[:, None] * np.minimum(ratios**-2, 1)
+    chances /= chances.sum(axis=0)
+    c = np.linspace(1.5, 9, 40)
+    uncertainty = VarianceUncertainty(chances, ratios, np.full(40, float(freedom)))
+    found = jax.jit(lambda c, given: tabulated_levels(given)(c))(c, uncertainty)
+    exact = (chances * (1 + c**2 / ratios / freedom) ** ((1 - freedom) / 2)).sum(axis=0) / np.pi
+    np.testing.assert_allclose(found.crossings, exact, rtol=0.003)
+
+
+def test_the_quick_logarithm_is_numpys_to_rounding(x64, rng):
+    values = np.r_[1, np.nan, 1 + rng.random(999) ** 8, np.exp(700 * rng.random(999))]
+    np.testing.assert_allclose(jax.jit(quick_log)(values), np.log(values), rtol=1e-15)

@@ -103,3 +103,21 @@ def test_each_family_is_the_field_that_its_name_gives(x64, rng):
     assert kernels.NOISE_FAMILIES[alone.noise.family] == "long memory"
     with pytest.raises(ValueError, match="sensitivity=True"):
         alone.under("white")
+
+
+def test_padding_changes_neither_the_period_that_is_found_nor_the_roughness(x64, rng):
+    y = (
+        2 * np.sin(np.arange(150) / 3.3)
+        + np.convolve(rng.normal(size=169), np.ones(20), "valid") / 5
+    )
+    y += rng.normal(size=150)
+    bare, padded = (
+        kernels.time_series_field(
+            np.pad(y, (0, more)), [70.0], [4.0, 150.0], weights=np.pad(np.ones(150), (0, more))
+        )
+        for more in (0, 234)
+    )
+    assert bare.findings.periods[0] == pytest.approx(2 * np.pi * 3.3, rel=0.03)
+    for name in ("roughness", "statistic"):
+        np.testing.assert_allclose(getattr(padded, name), getattr(bare, name), rtol=1e-8)
+    np.testing.assert_allclose(padded.findings.periods, bare.findings.periods, rtol=1e-12)

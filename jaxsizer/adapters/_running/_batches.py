@@ -1,0 +1,129 @@
+"""Take many series through the kernels: in batches if they share their x, and several at a time.
+
+A batch is one vmapped call, which is shared among the devices. One small program keeps little more
+than one core of a CPU busy, so threads run several side by side.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxsizer.adapters._running._compiler import count_cores
+from jaxsizer.adapters._running._deferred import batch_of, fetch
+from jaxsizer.adapters._running._programs import batch_devices
+from jaxsizer.adapters._running._series import Series
+
+# A batch has programs of its own. Fewer series than this would save at most a second or two.
+FEWEST_SERIES = 32
+MOST_ROWS = 4096  # of a series; a longer one keeps a device busy by itself
+# Series on each device. More are no faster on a CPU. On a GPU so many keep the largest working
+# arrays near a gigabyte; this has not been tuned on one.
+_ON_CPU, _ELSEWHERE = 16, 32
+_MOST_THREADS = 8  # beyond which NumPy's share of the work, on one core, sets the pace
+# A matrix product spreads the rounding error of a wild value over the whole map. So a batch takes
+# only series whose scaled values stay below the rounding error to this power.
+_TAME_POWER = -0.25
+
+
+class Member(NamedTuple):
+    number: int  # among the user's series
+    series: Series
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One series alone, or several that are alike but for their y."""
+
+    members: list[Member]
+    size: int | None = None  # with repeats of the last; None for one alone
+    _kept: list[Any] = field(default_factory=list)  # for the other batches of this x
+
+    @property
+    def first(self) -> Series:
+        return self.members[0].series
+
+    def each(self, arguments: Callable[[int, Series], Any]) -> Any:
+        """Return a kernel's arguments that differ among the series, given those of each one."""
+        own = [arguments(*member) for member in self.members]
+        if self.size is None:
+            return own[0]
+        return jax.tree.map(batch_of, *own, *own[-1:] * (self.size - len(own)))
+
+    def shared(self, start: Callable[[], Any]) -> Any:
+        """Return the result of a kernel that reads x alone, which runs once for all its batches."""
+        if not self._kept:
+            self._kept.append(start())
+        return self._kept[0]
+
+    def split(self, results: Any) -> dict[int, Any]:
+        """Wait for the kernels' results, and return each series' own."""
+        if self.size is None:
+            return {self.members[0].number: fetch(results)}
+        leaves, structure = jax.tree.flatten(fetch(results))
+        return {
+            member.number: jax.tree.unflatten(structure, [leaf[place] for leaf in leaves])
+            for place, member in enumerate(self.members)
+        }
+
+
+def batch_size(by_matrices: bool) -> int:
+    """Return the series in a batch. A CPU gains from vmap only where that gives matrix products."""
+    if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return 1
+    devices, on_cpu = batch_devices(), _ON_CPU if by_matrices else 1
+    return len(devices) * (on_cpu if devices[0].platform == "cpu" else _ELSEWHERE)
+
+
+def in_batches(
+    numbers: list[int], series_of: Callable[[int], Series], size: int
+) -> Iterator[Batch]:
+    """Put the series into batches, or leave them alone if too few are alike or `size` is 1."""
+    members = (Member(number, series_of(number)) for number in numbers)
+    if size == 1 or len(numbers) < FEWEST_SERIES:
+        yield from (Batch([member]) for member in members)
+        return
+    groups: dict[bytes | int, list[Member]] = {}
+    for member in members:
+        x, y, weights = member.series.x, member.series.y, member.series.weights
+        tame = np.abs(y).max() < np.finfo(y.dtype).eps ** _TAME_POWER
+        groups.setdefault(x.tobytes() + weights.tobytes() if tame else member.number, []).append(
+            member
+        )
+    for group in groups.values():
+        if len(group) < FEWEST_SERIES:
+            yield from (Batch([member]) for member in group)
+            continue
+        kept: list[Any] = []
+        yield from (Batch(group[i : i + size], size, kept) for i in range(0, len(group), size))
+
+
+def run_batches(
+    batches: Iterator[Batch], start: Callable[[Batch], Any], side_by_side: bool
+) -> Iterator[tuple[Member, Any]]:
+    """Yield each series with its kernels' results, or with the ValueError that `start` raised."""
+    threads = min(count_cores(), _MOST_THREADS) if side_by_side else 0
+    running: list[tuple[Batch, Future[dict[int, Any]]]] = []
+
+    def paired(batch: Batch, results: dict[int, Any]) -> list[tuple[Member, Any]]:
+        return [(member, results[member.number]) for member in batch.members]
+
+    with ThreadPoolExecutor(max(threads, 1), "jaxsizer-series") as pool:
+        for place, batch in enumerate(batches):
+            try:
+                results = start(batch)
+            except ValueError as error:
+                yield from [(member, error) for member in batch.members]
+                continue
+            if place == 0 or not threads:  # the first waits for the compiler, and says so once
+                yield from paired(batch, batch.split(results))
+                continue
+            running.append((batch, pool.submit(batch.split, results)))
+            if len(running) > threads:
+                oldest, future = running.pop(0)
+                yield from paired(oldest, future.result())
+        for batch, future in running:
+            yield from paired(batch, future.result())
