@@ -46,7 +46,7 @@ from jaxsizer.kernels._maps._density import density_scope
 from jaxsizer.kernels._maps._design import prepare_fields
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
-from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE
+from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, map_curves, with_level_curves
 from jaxsizer.kernels._maps._series_field import (
     SeriesLayout,
     check_method,
@@ -122,6 +122,7 @@ __all__ = [
     "gap_field",
     "gap_values",
     "infer",
+    "map_curves",
     "other_verdicts",
     "plan_search",
     "prepare_fields",
@@ -131,4 +132,5 @@ __all__ = [
     "score_fit",
     "series_evidence",
     "with_curves",
+    "with_level_curves",
 ]

@@ -39,7 +39,8 @@ class LocalFitter:
         def choose(level: float | None) -> Any:
             return self._call(kernels.select_bandwidth, series, level)
 
-        choices = self.runner.each("bandwidths", choose, [None] if levels is None else levels)
+        each = [None] if levels is None else levels
+        choices = self.runner.side_by_side("bandwidths", choose, each)
         return jax.tree.map(lambda values: values.astype(np.float64), choices)
 
     def fit(

@@ -144,7 +144,7 @@ class MapBuilder:
         """
         inputs, ranks = self.inputs, self.settings.n_levels > 0
         rows = padded_size(max(rows, len(inputs.x)))
-        short = rows <= MOST_ROWS and not self._long(rows)
+        short = self.is_short(rows)
         size = batch_size(by_matrices) if short and inputs.clusters is None else 1
         batches = in_batches(
             inputs.usable, partial(self.runner.series, inputs, settle_ties=ranks), size
@@ -188,8 +188,10 @@ class MapBuilder:
         direct = self.pixels.bins(n) is None or self.inputs.clusters is not None
         return direct and n * self.pixels.size > _LONG_DIRECT
 
-    def _long(self, n: int) -> bool:
-        return self._long_and_direct(n) or n * self.settings.n_levels > _LONG_FITS
+    def is_short(self, n: int) -> bool:
+        """Tell whether a map of n rows takes so little that several may run at a time."""
+        long = self._long_and_direct(n) or n * self.settings.n_levels > _LONG_FITS
+        return n <= MOST_ROWS and not long
 
     def field(
         self, kernel: Callable[..., kernels.Field], batch: Batch, **options: Any
@@ -198,8 +200,8 @@ class MapBuilder:
         series, pixels = batch.first, self.pixels
         n, y = len(series.x), batch.each(lambda _, own: own.y)
         work = n * self.settings.n_levels
-        # The curves of a few points take a second or less, and many seconds to compile.
-        runner = self.runner.in_haste(bool(options.get("curves")) and n <= MOST_ROWS)
+        # A short quantile map takes a second or less, and many seconds to compile.
+        runner = self.runner.in_haste(work > 0 and self.is_short(n))
 
         def rows(bandwidths: Floats) -> Any:
             return runner.start(

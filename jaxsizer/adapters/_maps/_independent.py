@@ -5,13 +5,14 @@ from typing import Any
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._running._batches import Batch
-from jaxsizer.adapters._running._deferred import fetch
+from jaxsizer.adapters._running._deferred import fetch, together
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
@@ -21,7 +22,9 @@ from jaxsizer.kernels._internal import (
     MapMethod,
     Scope,
     check_option,
+    map_curves,
     prepare_fields,
+    with_level_curves,
 )
 from jaxsizer.results import SizerMap
 
@@ -178,19 +181,33 @@ def quantile_sizer(
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     def field_of(batch: Batch) -> kernels.Field:
-        stand_ins = method == "calibrated" and stand_ins_pay(batch.first, binned)
         hints = batch.each(lambda _, series: map_hints(series, ranks=True))
-        field = builder.field(
-            kernels.quantile_field,
-            batch,
-            quantiles=levels,
-            curves=not stand_ins,
-            max_iterations=traced(limit),
-            hints=hints,
-        )
-        if not stand_ins:
-            return field
-        field = fetch(field)
-        return with_long_curves(runner, field, batch.first, levels, hints, limit)
+        options = {"quantiles": levels, "max_iterations": traced(limit), "hints": hints}
+        stand_ins = method == "calibrated" and stand_ins_pay(batch.first, binned)
+        apart = stand_ins or (method == "calibrated" and builder.is_short(len(batch.first.x)))
+        field = builder.field(kernels.quantile_field, batch, curves=not apart, **options)
+        if stand_ins:
+            colours: kernels.Field = fetch(field)
+            return with_long_curves(runner, colours, batch.first, levels, hints, limit)
+        return _with_curves(builder, batch, field, levels, hints, limit) if apart else field
 
     return builder.run(field_of)
+
+
+def _with_curves(
+    builder: MapBuilder, batch: Batch, field: kernels.Field, levels: Floats, hints: Any, limit: int
+) -> kernels.Field:
+    """Fit each level's curves by a program of their own, which runs beside the others."""
+    runner, pixels = builder.runner.in_haste(), builder.pixels
+    rows, weights = (batch.first.x, batch.each(lambda _, series: series.y)), batch.first.weights
+    fits = [
+        runner.start(
+            map_curves, *rows, pixels.grid, pixels.bandwidths, level, weights, traced(limit)
+        )
+        for level in levels.ravel()
+    ]
+    field, *fits = together(field, *fits)
+    whole: kernels.Field = runner.start(
+        with_level_curves, field, fits, *rows, levels, weights=weights, hints=hints
+    )
+    return whole

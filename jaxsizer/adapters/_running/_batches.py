@@ -1,9 +1,10 @@
 """Take many series through the kernels: in batches if they share their x, and several at a time.
 
 A batch is one vmapped call, which is shared among the devices. One small program keeps little more
-than one core of a CPU busy, so threads run several side by side.
+than one core of a CPU busy, and one thread's programs run in turn, so several threads are used.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -12,8 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsizer.adapters._running._compiler import count_cores
-from jaxsizer.adapters._running._deferred import batch_of, fetch
+from jaxsizer.adapters._running._deferred import batch_of, count_cores, fetch
 from jaxsizer.adapters._running._programs import batch_devices
 from jaxsizer.adapters._running._series import Series
 
@@ -59,15 +59,13 @@ class Batch:
             self._kept.append(start())
         return self._kept[0]
 
-    def split(self, results: Any) -> dict[int, Any]:
+    def split(self, results: Any) -> list[Any]:
         """Wait for the kernels' results, and return each series' own."""
         if self.size is None:
-            return {self.members[0].number: fetch(results)}
+            return [fetch(results)]
         leaves, structure = jax.tree.flatten(fetch(results))
-        return {
-            member.number: jax.tree.unflatten(structure, [leaf[place] for leaf in leaves])
-            for place, member in enumerate(self.members)
-        }
+        places = range(len(self.members))
+        return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in places]
 
 
 def batch_size(by_matrices: bool) -> int:
@@ -106,12 +104,12 @@ def run_batches(
 ) -> Iterator[tuple[Member, Any]]:
     """Yield each series with its kernels' results, or with the ValueError that `start` raised."""
     threads = min(count_cores(), _MOST_THREADS) if side_by_side else 0
-    running: list[tuple[Batch, Future[dict[int, Any]]]] = []
+    running: deque[Future[list[tuple[Member, Any]]]] = deque()
 
-    def paired(batch: Batch, results: dict[int, Any]) -> list[tuple[Member, Any]]:
-        return [(member, results[member.number]) for member in batch.members]
+    def finish(batch: Batch, results: Any) -> list[tuple[Member, Any]]:
+        return list(zip(batch.members, batch.split(results), strict=True))
 
-    with ThreadPoolExecutor(max(threads, 1), "jaxsizer-series") as pool:
+    with ThreadPoolExecutor(max(threads, 1), "jaxsizer") as pool:
         for place, batch in enumerate(batches):
             try:
                 results = start(batch)
@@ -119,11 +117,10 @@ def run_batches(
                 yield from [(member, error) for member in batch.members]
                 continue
             if place == 0 or not threads:  # the first waits for the compiler, and says so once
-                yield from paired(batch, batch.split(results))
+                yield from finish(batch, results)
                 continue
-            running.append((batch, pool.submit(batch.split, results)))
+            running.append(pool.submit(finish, batch, results))
             if len(running) > threads:
-                oldest, future = running.pop(0)
-                yield from paired(oldest, future.result())
-        for batch, future in running:
-            yield from paired(batch, future.result())
+                yield from running.popleft().result()
+        for future in running:
+            yield from future.result()

@@ -1,15 +1,18 @@
 """Trace a kernel for its devices, and compile it while the caller goes on to trace the next."""
 
+import contextlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsizer.adapters._running._deferred import Shape
+from jaxsizer.adapters._running._deferred import Shape, count_cores
+
+Out = TypeVar("Out")
 
 _AXIS = "series"
 _MOST_PARTS = 32  # XLA's default
@@ -28,6 +31,11 @@ class Call(NamedTuple):
     @property
     def arrays(self) -> list[Shape]:
         return [leaf for leaf in self.layout if isinstance(leaf, Shape)]
+
+    @contextlib.contextmanager
+    def context(self) -> Iterator[None]:
+        with jax.enable_x64(self.double), jax.default_device(self.devices[0]):
+            yield
 
     def shardings(self) -> list[NamedSharding]:
         mesh = Mesh(np.array(self.devices), (_AXIS,))
@@ -58,7 +66,7 @@ def lower(call: Call) -> jax.stages.Lowered:
         jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding)
         for array, sharding in zip(call.arrays, shardings, strict=True)
     ]
-    with jax.enable_x64(call.double), jax.default_device(call.devices[0]):
+    with call.context():
         return jax.jit(function).lower(*shapes)
 
 
@@ -73,29 +81,20 @@ def _over_series(one: Callable[..., Any], batched: list[bool]) -> Callable[..., 
     return each
 
 
-def compile_aside(
-    call: Call, lowered: jax.stages.Lowered, then: Callable[[jax.stages.Compiled], None]
-) -> Future[jax.stages.Compiled]:
-    """Compile in a thread of its own, which `then` runs in too."""
+def aside(call: Call, work: Callable[[], Out]) -> Future[Out]:
+    """Compile or load a call's program in a thread of its own."""
 
-    def work() -> jax.stages.Compiled:
-        with jax.enable_x64(call.double), jax.default_device(call.devices[0]):
-            compiled = _compile(lowered, call.hasty)
-        then(compiled)
-        return compiled
+    def in_context() -> Out:
+        with call.context():
+            return work()
 
     thread = ThreadPoolExecutor(1, "jaxsizer-compiler")
-    future = thread.submit(work)
+    future = thread.submit(in_context)
     thread.shutdown(wait=False)
     return future
 
 
-def count_cores() -> int:
-    """Return the cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _compile(lowered: jax.stages.Lowered, hasty: bool) -> jax.stages.Compiled:
+def compile_program(lowered: jax.stages.Lowered, hasty: bool) -> jax.stages.Compiled:
     """The options are a CPU's. Each part of its program costs time and memory maps."""
     options: dict[str, Any] = {
         "xla_cpu_parallel_codegen_split_count": min(2 * count_cores(), _MOST_PARTS),

@@ -1,6 +1,9 @@
 """Arrays that a program has yet to give. Their shapes are known, so the next can be compiled."""
 
+import functools
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -36,3 +39,25 @@ def launch(tree: Any) -> Any:
 def fetch(tree: Any) -> Any:
     """Wait for the arrays, and return them in NumPy."""
     return jax.tree.map(np.asarray, launch(tree))
+
+
+def together(*trees: Any) -> Any:
+    """Return the same results, whose programs will run in a thread each once any is needed."""
+
+    @functools.cache
+    def run() -> list[Any]:
+        with ThreadPoolExecutor(min(len(trees), count_cores()), "jaxsizer") as pool:
+            return jax.tree.leaves(
+                list(pool.map(lambda t: jax.block_until_ready(launch(t)), trees))
+            )
+
+    def later(place: int, leaf: Any) -> Any:
+        return Deferred(leaf.form, lambda: run()[place]) if isinstance(leaf, Deferred) else leaf
+
+    leaves, structure = jax.tree.flatten(trees)
+    return jax.tree.unflatten(structure, [later(*entry) for entry in enumerate(leaves)])
+
+
+def count_cores() -> int:
+    """Return the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,10 +11,10 @@ import pickle
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -54,7 +54,12 @@ def entry_path(name: str | None) -> Path | None:
         return None
 
 
-def read_program(path: Path, devices: Sequence[Any]) -> jax.stages.Compiled | None:
+class StoredProgram(NamedTuple):
+    outputs: Any  # their shapes, by which the next program can be found before this one is loaded
+    load: Callable[[], jax.stages.Compiled | None]
+
+
+def read_program(path: Path, devices: Sequence[Any]) -> StoredProgram | None:
     """Return the program, or None if it is missing, damaged or someone else's."""
     try:
         with path.open("rb") as file:
@@ -65,21 +70,29 @@ def read_program(path: Path, devices: Sequence[Any]) -> jax.stages.Compiled | No
             return None
         if b"lapack_" in payload:
             _load_lapack()
-        code, inputs, outputs = pickle.loads(payload)
-        program: jax.stages.Compiled = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=devices[0].client, execution_devices=list(devices)
-        )
+        parts, shapes = pickle.loads(payload)
+        outputs = jax.tree.unflatten(parts[-1], [jax.ShapeDtypeStruct(*one) for one in shapes])
     except Exception:  # JAX does not say what it may raise
         return None
     with contextlib.suppress(OSError):
         os.utime(path)  # marks it as used
-    return program
+
+    def load() -> jax.stages.Compiled | None:
+        with contextlib.suppress(Exception):
+            program: jax.stages.Compiled = serialize_executable.deserialize_and_load(
+                *parts, backend=devices[0].client, execution_devices=list(devices)
+            )
+            return program
+        return None
+
+    return StoredProgram(outputs, load)
 
 
 def write_program(path: Path, program: jax.stages.Compiled) -> None:
     """Write the file whole or not at all, and delete those unused for longest if it is due."""
     with contextlib.suppress(Exception):  # a full disk, or a device that cannot save programs
-        payload = pickle.dumps(serialize_executable.serialize(program))
+        shapes = [(one.shape, one.dtype) for one in jax.tree.leaves(program.out_info)]
+        payload = pickle.dumps((serialize_executable.serialize(program), shapes))
         handle, partial = tempfile.mkstemp(_PARTIAL, dir=path.parent)
         try:
             with os.fdopen(handle, "wb") as file:

@@ -17,7 +17,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsizer.adapters._running._compiler import Call, compile_aside, lower
+from jaxsizer.adapters._running._compiler import Call, aside, compile_program, lower
 from jaxsizer.adapters._running._deferred import Deferred, Shape, launch
 from jaxsizer.adapters._running._disk_cache import entry_path, read_program, write_program
 from jaxsizer.adapters._running._identity import program_name
@@ -32,66 +32,62 @@ _ASSUMED_MAPS = 500  # where the system does not list them, and only memory is a
 class _Program:
     """A program from the disk or, if none is there or it fails, one that is compiled."""
 
-    _compiled: Future[jax.stages.Compiled]
     _counted = 0  # the process's memory maps, when any program last took stock of them
 
     def __init__(self, call: Call) -> None:
-        described = (
-            call.structure,
-            call.layout,
-            call.double,
-            call.hasty,
-            [one.id for one in call.devices],
-        )
+        described = call.structure, call.layout, call.double, call.hasty, call.devices
         self._call, self.maps = call, _LEAST_MAPS
         self._path = entry_path(program_name(call.kernel, described, call.devices[0]))
         _Program._counted = _make_room()
-        with jax.enable_x64(call.double):
-            self._untried = read_program(self._path, call.devices) if self._path else None
-        if self._untried is None:
+        stored = read_program(self._path, call.devices) if self._path else None
+        self._untried, self._trying = stored is not None, threading.Lock()
+        if stored is None:
             self._compile()
         else:
-            self.outputs = self._untried.out_info
-            self._count_maps()
+            self.outputs, self._compiled = stored.outputs, self._aside(stored.load)
 
     def _compile(self) -> None:
-        def keep(compiled: jax.stages.Compiled) -> None:
-            self._count_maps()
+        def work() -> jax.stages.Compiled:
+            compiled = compile_program(lowered, self._call.hasty)
             if self._path:
                 write_program(self._path, compiled)
+            return compiled
 
         with compiling(self._call.kernel.__name__):
             lowered = lower(self._call)
-        self.outputs, self._compiled = lowered.out_info, compile_aside(self._call, lowered, keep)
+        self.outputs, self._compiled = lowered.out_info, self._aside(work)
 
-    def _count_maps(self) -> None:
-        before, _Program._counted = _Program._counted, count_maps()
-        self.maps = max(_Program._counted - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
+    def _aside(self, work: Callable[[], Any]) -> Future[Any]:
+        def counted() -> Any:
+            program = work()
+            before, _Program._counted = _Program._counted, count_maps()
+            self.maps = max(_Program._counted - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
+            return program
+
+        return aside(self._call, counted)
 
     def __call__(self, arrays: list[Any]) -> Any:
-        call = self._call
-        with jax.enable_x64(call.double), jax.default_device(call.devices[0]):
-            if len(call.devices) > 1:
-                arrays = jax.device_put(arrays, call.shardings())
-            if self._untried is not None and (result := self._try_stored(arrays)) is not None:
+        with self._call.context():
+            if len(self._call.devices) > 1:
+                arrays = jax.device_put(arrays, self._call.shardings())
+            if self._untried and (result := self._try_stored(arrays)) is not None:
                 return result
             return self._ready()(*arrays)
 
     def _try_stored(self, arrays: list[Any]) -> Any:
-        with _lock:
-            if (stored := self._untried) is None:  # another thread has tried it
-                return None
-            with contextlib.suppress(jax.errors.JaxRuntimeError):
-                result = jax.block_until_ready(stored(*arrays))
-                self._compiled = Future()
-                self._compiled.set_result(stored)
-                self._untried = None
-                return result
-            self._compile()
-            self._untried = None
-            return None
+        """Return the stored program's first result. If it has none, compile another."""
+        with self._trying:
+            result = None
+            if self._untried:  # unless another thread came first
+                with contextlib.suppress(jax.errors.JaxRuntimeError):
+                    stored = self._compiled.result()
+                    result = stored and jax.block_until_ready(stored(*arrays))
+                if result is None:
+                    self._compile()
+                self._untried = False
+            return result
 
-    def _ready(self) -> jax.stages.Compiled:
+    def _ready(self) -> Any:
         if not self._compiled.done():
             with compiling(self._call.kernel.__name__):
                 self._compiled.exception()

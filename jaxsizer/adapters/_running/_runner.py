@@ -2,6 +2,8 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._options import check_dtype
-from jaxsizer.adapters._running._deferred import fetch
+from jaxsizer.adapters._running._deferred import count_cores, fetch
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._programs import run_compiled
 from jaxsizer.adapters._running._progress import progress, progress_bar
@@ -20,6 +22,8 @@ from jaxsizer.adapters._running._series import Series, scaled_series
 from jaxsizer.kernels._internal import PRESORTED
 
 Out = TypeVar("Out")
+
+_MOST_THREADS = 4  # each holds working arrays as long as the data
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,28 @@ class Runner:
         """Do what `jax.vmap(function)` does, one entry at a time, so that progress can be shown."""
         entries = progress(list(zip(*columns, strict=True)), description)
         return stack([function(*entry) for entry in entries])
+
+    def side_by_side(
+        self, description: str, function: Callable[..., Any], *columns: Iterable[Any]
+    ) -> Any:
+        """Do the same with an entry on each core. The kernels must not call LAPACK.
+
+        Two of its batched solves at once can each wait for the other's threads for ever.
+        """
+        entries, device = list(zip(*columns, strict=True)), jax.default_device.value
+        if len(entries) == 1 or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            return self.each(description, function, *zip(*entries, strict=True))
+
+        def work(entry: tuple[Any, ...]) -> Any:
+            with jax.default_device(device):
+                return function(*entry)
+
+        pool = ThreadPoolExecutor(min(count_cores(), _MOST_THREADS), "jaxsizer")
+        try:
+            futures = [pool.submit(copy_context().run, work, entry) for entry in entries]
+            return stack([future.result() for future in progress(futures, description)])
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def announcing(self, description: str, long: bool) -> Any:
         """Return a context that names one step of work, if it will be long."""

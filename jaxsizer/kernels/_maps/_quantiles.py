@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -76,18 +78,8 @@ def quantile_field(
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     levels = sample.vector("quantiles", quantiles)
     if curves or method == "published":
-        fits = local_quantile(
-            sample.x,
-            sample.y,
-            grid,
-            bandwidths,
-            levels,
-            weights=sample.weights,
-            interpolate=True,
-            tolerance=CURVE_TOLERANCE,
-            max_iterations=max_iterations,
-            hints=PRESORTED,
-        )
+        rows = sample.x, sample.y
+        fits = map_curves(*rows, grid, bandwidths, levels, sample.weights, max_iterations)
     if method == "published":
         test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
     else:
@@ -119,6 +111,37 @@ def quantile_field(
     return with_curves(
         field, lines, sample.x, sample.y, quantiles, weights=sample.weights, hints=hints
     )
+
+
+def map_curves(
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike,
+    weights: ArrayLike,
+    max_iterations: ArrayLike,
+) -> QuantileFit:
+    """Fit a map's curves to rows that are sorted by x."""
+    fits: QuantileFit = local_quantile(
+        x,
+        y,
+        grid,
+        bandwidths,
+        quantiles,
+        weights=weights,
+        interpolate=True,
+        tolerance=CURVE_TOLERANCE,
+        max_iterations=max_iterations,
+        hints=PRESORTED,
+    )
+    return fits
+
+
+def with_level_curves(field: Field, fits: list[QuantileFit], *rows: Any, **options: Any) -> Field:
+    """Do what `with_curves` does, given the fits of each level apart."""
+    stacked = jax.tree.map(lambda *levels: jnp.stack(levels).reshape(field.tested.shape), *fits)
+    return with_curves(field, stacked, *rows, **options)
 
 
 def _wald_test(

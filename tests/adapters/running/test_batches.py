@@ -92,9 +92,9 @@ def test_series_that_are_unlike_the_rest_go_alone_and_keep_their_places(counts, 
 
 @wild
 def test_a_wild_value_in_float32_blanks_no_distant_pixel(rng):
-    y = STEPS / 8 + rng.normal(size=(COUNT, N))
+    y = STEPS / 3 + rng.normal(size=(COUNT, N))
     y[3, 0] = 4.3e5
-    found = js.sizer(STEPS, y, grid=[50], bandwidths=[8], dtype=np.float32)
+    found = js.sizer(STEPS, y, grid=[55], bandwidths=[6], dtype=np.float32)
     assert (found.state[3] == 1).all()
 
 

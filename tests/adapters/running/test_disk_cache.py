@@ -85,13 +85,15 @@ def test_a_program_under_anothers_name_is_not_run(folder, compiles):
     assert compiles()
 
 
-def test_a_program_that_loads_but_cannot_run_is_replaced(folder, compiles, monkeypatch):
+def test_a_program_that_cannot_load_or_run_is_replaced(folder, compiles, monkeypatch):
     def broken(*_):
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function fusion not found")
 
-    broken.out_info = jax.ShapeDtypeStruct((128,), np.float64)
-    monkeypatch.setattr(_programs, "read_program", lambda *_: broken)
-    assert compiles()
+    for loaded in (broken, None):
+        outputs = jax.ShapeDtypeStruct((128,), np.float64)
+        stored = _disk_cache.StoredProgram(outputs, lambda loaded=loaded: loaded)
+        monkeypatch.setattr(_programs, "read_program", lambda *_, stored=stored: stored)
+        assert compiles()
     assert len(list(folder.iterdir())) == 1
 
 

@@ -13,7 +13,7 @@ SMALL = {"n_grid": 5, "n_bandwidths": 2}
 CALLS = {
     "sizer": (3, lambda x, y, v: js.sizer(x, y, alpha=v, **SMALL)),
     "quantile_sizer": (
-        3,
+        5,
         lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
     ),
     "time_series_sizer": (
