@@ -145,7 +145,8 @@ class MapBuilder:
         inputs, ranks = self.inputs, self.settings.n_levels > 0
         rows = padded_size(max(rows, len(inputs.x)))
         short = self.is_short(rows)
-        size = batch_size(by_matrices) if short and inputs.clusters is None else 1
+        alike = short and inputs.clusters is None and not self.runner.serial
+        size = batch_size(by_matrices) if alike else 1
         batches = in_batches(
             inputs.usable, partial(self.runner.series, inputs, settle_ties=ranks), size
         )
