@@ -34,11 +34,11 @@ def check_out(commit: str, folder: str) -> None:
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
 
 
-def start(checkout: Path, *arguments: str) -> subprocess.Popen:
+def start(checkout: Path, *arguments: str, script: Path = CASES) -> subprocess.Popen:
     """Run the cases on the jaxsizer in `checkout`."""
     environment = os.environ | {"PYTHONPATH": str(checkout), "TQDM_DISABLE": "1"}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-P", CASES, *arguments], env=environment, **pipes)
+    return subprocess.Popen([sys.executable, "-P", script, *arguments], env=environment, **pipes)
 
 
 def difference(name: str, old: np.ndarray, new: np.ndarray | None) -> float:

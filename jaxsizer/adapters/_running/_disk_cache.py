@@ -70,8 +70,8 @@ def read_program(path: Path, devices: Sequence[Any]) -> StoredProgram | None:
             return None
         if b"lapack_" in payload:
             _load_lapack()
-        parts, shapes = pickle.loads(payload)
-        outputs = jax.tree.unflatten(parts[-1], [jax.ShapeDtypeStruct(*one) for one in shapes])
+        (code, inputs, structure), shapes = pickle.loads(payload)
+        outputs = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*one) for one in shapes])
     except Exception:  # JAX does not say what it may raise
         return None
     with contextlib.suppress(OSError):
@@ -80,7 +80,7 @@ def read_program(path: Path, devices: Sequence[Any]) -> StoredProgram | None:
     def load() -> jax.stages.Compiled | None:
         with contextlib.suppress(Exception):
             program: jax.stages.Compiled = serialize_executable.deserialize_and_load(
-                *parts, backend=devices[0].client, execution_devices=list(devices)
+                code, inputs, structure, backend=devices[0].client, execution_devices=list(devices)
             )
             return program
         return None
