@@ -54,7 +54,7 @@ from jaxsizer.kernels._maps._series_field import (
     prepare_times,
     series_evidence,
 )
-from jaxsizer.kernels._maps._series_noise import fitted_mean_field
+from jaxsizer.kernels._maps._series_mean import fitted_mean_field
 from jaxsizer.kernels._maps._spread import Gaps, as_gap_field, gap_field, gap_values
 from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places

@@ -15,8 +15,8 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
-from jaxsizer.adapters._inputs._options import check_alpha
 from jaxsizer.adapters._maps._pixels import MapPixels
+from jaxsizer.adapters._maps._settings import MapSettings
 from jaxsizer.adapters._running._batches import (
     MOST_ROWS,
     Batch,
@@ -30,16 +30,9 @@ from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
-    RULES,
     TOO_LITTLE_DATA,
-    Allocation,
-    DensityScope,
     Inference,
-    Scope,
-    SeriesMethod,
-    check_option,
     infer,
-    scope_of,
 )
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
@@ -50,42 +43,6 @@ Out = TypeVar("Out")
 # curves and for the ranks.
 _LONG_DIRECT, _LONG_FITS, _LONG_RANKS = 2**29, 2**17, 2**21
 _MOST_ENTRIES = 9_000_000  # in each matrix of a batch's design: 1,024 rows of a default map
-
-
-@dataclass(frozen=True, kw_only=True)
-class MapSettings:
-    """What is mapped, and how it is tested."""
-
-    method: SeriesMethod
-    alpha: float
-    scope: DensityScope
-    allocation: Allocation
-    quantiles: Floats | None
-    derivative_order: int
-
-    @property
-    def n_levels(self) -> int:
-        return 0 if self.quantiles is None else self.quantiles.size
-
-
-def check_settings(
-    method: SeriesMethod,
-    alpha: Any,
-    simultaneous: Scope | None,
-    allocation: Allocation,
-    quantiles: Floats | None = None,
-    derivative_order: int = 1,
-) -> MapSettings:
-    """Check `alpha` and its scope, for a `method` that was checked already."""
-    check_option("allocation", allocation, Allocation)
-    return MapSettings(
-        method=method,
-        alpha=check_alpha(alpha),
-        scope=scope_of(RULES[method], simultaneous),
-        allocation=allocation,
-        quantiles=quantiles,
-        derivative_order=derivative_order,
-    )
 
 
 class SeriesMap(NamedTuple):
@@ -218,7 +175,8 @@ class MapBuilder:
                 **options,
             )
 
-        if self._long_and_direct(n) or (options.get("curves") and work > _LONG_FITS):
+        long = self._long_and_direct(n) or (options.get("curves") and work > _LONG_FITS)
+        if long and batch.size is None:
             by_row = pixels.bandwidths[:, None]
             return _joined(self.runner.each("bandwidths", lambda h: fetch(rows(h)), by_row))
         field: kernels.Field = rows(pixels.bandwidths)

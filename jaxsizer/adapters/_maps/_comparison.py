@@ -14,8 +14,9 @@ from jaxsizer.adapters._inputs._labels import read_clusters, read_labels
 from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
-from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import COMPARED_ORDERS, Scope, check_option
 from jaxsizer.results import Comparison, SizerMap

@@ -13,8 +13,9 @@ from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs, labe
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
-from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.kernels._internal import DERIVATIVE_ORDERS, DensityScope, check_option, density_scope

@@ -13,8 +13,9 @@ from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
 from jaxsizer.adapters._inputs._labels import by_row, without_rows
 from jaxsizer.adapters._inputs._suspects import without_copies
-from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS, PRESORTED, Scope
 from jaxsizer.results import SizerMap

@@ -9,8 +9,9 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
-from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._deferred import fetch, together
 from jaxsizer.adapters._running._runner import Runner, traced

@@ -10,9 +10,10 @@ from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._suspects import without_fill_values
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
-from jaxsizer.adapters._maps._builder import MapBuilder, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._maps._series_fields import Assumed
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import regular_series

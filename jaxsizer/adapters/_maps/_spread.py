@@ -16,10 +16,11 @@ from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
-from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._effects import remove_effects
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._maps._series_fields import Assumed
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._maps._time_series import map_series
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner

@@ -14,7 +14,7 @@ from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._suspects import without_fill_values
-from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap, check_settings
+from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._effects import covariate_effects, remove_effects
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_verdicts
@@ -25,6 +25,7 @@ from jaxsizer.adapters._maps._series_fields import (
     timing_of,
     with_any_long_curves,
 )
+from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import Series

@@ -17,8 +17,9 @@ from jaxsizer.adapters._running._deferred import batch_of, count_cores, fetch
 from jaxsizer.adapters._running._programs import batch_devices
 from jaxsizer.adapters._running._series import Series
 
-# A batch has programs of its own. Fewer series than this would save at most a second or two.
-FEWEST_SERIES = 32
+# A batch has programs of its own. Fewer series than this would save far less than those take to
+# compile.
+FEWEST_SERIES = 256
 MOST_ROWS = 4096  # of a series; a longer one keeps a device busy by itself
 # Series on each device. More are no faster on a CPU. On a GPU so many keep the largest working
 # arrays near a gigabyte; this has not been tuned on one.
@@ -88,9 +89,8 @@ def in_batches(
     for member in members:
         x, y, weights = member.series.x, member.series.y, member.series.weights
         tame = np.abs(y).max() < np.finfo(y.dtype).eps ** _TAME_POWER
-        groups.setdefault(x.tobytes() + weights.tobytes() if tame else member.number, []).append(
-            member
-        )
+        key = x.tobytes() + weights.tobytes() if tame else member.number
+        groups.setdefault(key, []).append(member)
     for group in groups.values():
         if len(group) < FEWEST_SERIES:
             yield from (Batch([member]) for member in group)

@@ -20,7 +20,8 @@ from jaxsizer.kernels._maps._series_field import (
     given_autocovariance,
     season_inflation,
 )
-from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField, dependent_mean_field
+from jaxsizer.kernels._maps._series_mean import dependent_mean_field
+from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series
 from jaxsizer.kernels._noise._dependence import SeriesDesign
 from jaxsizer.kernels._noise._lattice import Lattice

@@ -26,14 +26,9 @@ from jaxsizer.kernels._core._sample import (
 from jaxsizer.kernels._inference._slope_tests import calibrated_test
 from jaxsizer.kernels._maps._design import Design, prepare_fields
 from jaxsizer.kernels._maps._quantiles import quantile_field
-from jaxsizer.kernels._maps._series_noise import (
-    MeanEvidence,
-    SeriesNoise,
-    TimeSeriesField,
-    dependent_mean_field,
-    dependent_quantile_field,
-    mean_evidence,
-)
+from jaxsizer.kernels._maps._series_mean import MeanEvidence, dependent_mean_field, mean_evidence
+from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField
+from jaxsizer.kernels._maps._series_quantiles import dependent_quantile_field
 from jaxsizer.kernels._noise._dependence import SeriesDesign, lag_weights
 from jaxsizer.kernels._noise._effects import EffectErrors
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice

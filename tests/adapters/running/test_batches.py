@@ -10,7 +10,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.adapters._running import _batches, _programs
 
-N, COUNT = 72, _batches.FEWEST_SERIES + 5
+N, COUNT = 72, 37
 SMALL = {"n_grid": 9, "n_bandwidths": 3}
 STEPS = np.arange(N)
 UNEVEN = np.sort(np.random.default_rng(1).random(N))
@@ -27,6 +27,11 @@ NUMBERS = [
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")
 wild = pytest.mark.filterwarnings("ignore:y holds .* so far from all its other values")
+
+
+@pytest.fixture(autouse=True)
+def small_groups(monkeypatch):
+    monkeypatch.setattr(_batches, "FEWEST_SERIES", 32)
 
 
 def many(rng, count=COUNT):
@@ -112,7 +117,8 @@ def test_an_error_in_starting_a_batch_is_that_of_each_of_its_series():
 
 ON_THREE_DEVICES = """
 import warnings, numpy as np, jaxsizer as js
-from jaxsizer.adapters._running import _programs
+from jaxsizer.adapters._running import _batches, _programs
+_batches.FEWEST_SERIES = 32
 from tests.adapters.running.test_batches import *
 warnings.simplefilter("ignore", js.DependenceWarning)
 y = many(np.random.default_rng(0))
