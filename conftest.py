@@ -6,6 +6,7 @@ tests that way too, set XLA_FLAGS, even to nothing.
 """
 
 import os
+import re
 
 import jax
 import matplotlib
@@ -15,6 +16,24 @@ import pytest
 from jaxsizer.adapters._running._programs import count_maps
 
 matplotlib.use("Agg")
+
+# The files and folders that compile the most, or simulate. The README's command leaves them out.
+SLOW = (
+    "jaxsizer/kernels/",
+    "tests/adapters/curves/test_{bands,hard_data,local_curves,prediction,trend_filter}",
+    "tests/adapters/inputs/test_{groups,suspects,xarray}",
+    "tests/adapters/maps/",
+    "tests/adapters/running/test_{batches,programs,traces}",
+    "tests/adapters/test_same_as_kernels",
+    "tests/cli/test_questions",
+    "tests/kernels/{core,curves,maps}/",
+    "tests/kernels/inference/test_{error_rates,question_rates}",
+    "tests/kernels/noise/test_{effects,model_fit}",
+    "tests/kernels/smoothing/test_binning",
+    "tests/kernels/test_",
+    "tests/results/test_tables",
+    "tests/test_manual.py::test_examples_run",
+)
 
 
 def pytest_configure(config):
@@ -28,6 +47,14 @@ def pytest_configure(config):
             "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
         )
         jax.config.update("jax_disable_most_optimizations", True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    slow = re.compile("|".join(SLOW).translate(str.maketrans("{,}", "(|)")))
+    for item in items:
+        if slow.match(item.nodeid) and not item.get_closest_marker("compiler"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True, scope="session")
