@@ -41,6 +41,12 @@ def start(checkout: Path, *arguments: str, script: Path = CASES) -> subprocess.P
     return subprocess.Popen([sys.executable, "-P", script, *arguments], env=environment, **pipes)
 
 
+def ask(server: subprocess.Popen, name: str) -> float:
+    """Return the seconds that a running script takes for one piece of work."""
+    print(name, file=server.stdin, flush=True)
+    return float(server.stdout.readline())
+
+
 def difference(name: str, old: np.ndarray, new: np.ndarray | None) -> float:
     """Return two arrays' largest difference, against their size. All but floats must match."""
     if new is None or old.shape != new.shape or old.dtype != new.dtype:
@@ -88,10 +94,6 @@ def results(released: Path) -> list[str]:
 def turns(released: Path) -> Iterator[tuple[str, float, float]]:
     """Time each piece of work in two processes that take turns, so that both meet the same load."""
     servers = start(released), start(ROOT)
-
-    def ask(server: subprocess.Popen, name: str) -> float:
-        print(name, file=server.stdin, flush=True)
-        return float(server.stdout.readline())
 
     names, _ = (json.loads(server.stdout.readline()) for server in servers)
     for name in names:

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from benchmarks import report
 from benchmarks.measure import best_time, seconds
-from benchmarks.release import ROOT, check_out, start
+from benchmarks.release import ROOT, ask, check_out, start
 from benchmarks.series_rivals import RELEASE
 from benchmarks.throughput_cases import GRID, WIDTHS, N
 from jaxsizer import kernels
@@ -28,10 +28,6 @@ PER_BANDWIDTH, FEWEST = 4, 16  # locations in a thinned row
 
 def beside_the_release(released: Path) -> str:
     servers = [start(checkout, script=CASES) for checkout in (released, ROOT)]
-
-    def ask(server, name: str) -> float:
-        print(name, file=server.stdin, flush=True)
-        return float(server.stdout.readline())
 
     rows = []
     for name, (work, target) in WORK.items():

@@ -157,7 +157,7 @@ class MapBuilder:
         """Start a field's kernel. Long work goes a row at a time, so that its progress shows."""
         series, pixels = batch.first, self.pixels
         n, y = len(series.x), batch.each(lambda _, own: own.y)
-        work = n * self.settings.n_levels
+        clusters, bins, work = self.clusters(series), pixels.bins(n), n * self.settings.n_levels
         # A short quantile map takes a second or less, and many seconds to compile.
         runner = self.runner.in_haste(work > 0 and self.is_short(n))
 
@@ -169,9 +169,9 @@ class MapBuilder:
                 pixels.grid,
                 bandwidths,
                 weights=series.weights,
-                clusters=self.clusters(series),
+                clusters=clusters,
                 method=self.settings.method,
-                bins=pixels.bins(n),
+                bins=bins,
                 **options,
             )
 

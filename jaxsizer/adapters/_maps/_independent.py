@@ -13,7 +13,7 @@ from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._pixels import lay_out_map
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._batches import Batch
-from jaxsizer.adapters._running._deferred import fetch, together
+from jaxsizer.adapters._running._deferred import together
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
@@ -188,8 +188,7 @@ def quantile_sizer(
         apart = stand_ins or (method == "calibrated" and builder.is_short(len(batch.first.x)))
         field = builder.field(kernels.quantile_field, batch, curves=not apart, **options)
         if stand_ins:
-            colours: kernels.Field = fetch(field)
-            return with_long_curves(runner, colours, batch.first, levels, hints, limit)
+            return with_long_curves(runner, field, batch.first, levels, hints, limit)
         return _with_curves(builder, batch, field, levels, hints, limit) if apart else field
 
     return builder.run(field_of)

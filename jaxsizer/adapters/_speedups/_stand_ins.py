@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import Series
@@ -46,6 +47,7 @@ def with_long_curves(
     max_iterations: int | None = None,
 ) -> AnyField:
     """Add the curves and their standard errors to a field that was made without them."""
+    field = fetch(field)
     pixels = np.asarray(field.grid), np.asarray(field.bandwidths)
     curves = long_curves(runner, series, *pixels, levels, max_iterations)
     whole: AnyField = runner.call(
