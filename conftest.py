@@ -5,6 +5,7 @@ The tests spend most of their time compiling small problems, so they turn XLA's 
 tests that way too, set XLA_FLAGS, even to nothing.
 """
 
+import gc
 import os
 import re
 
@@ -37,7 +38,14 @@ SLOW = (
 
 
 def pytest_configure(config):
-    os.environ["JAXSIZER_CACHE"] = "off"  # or the tests' own processes would fill the user's
+    # The workers and later runs share the public functions' programs, apart from the user's own.
+    cache = getattr(config, "cache", None)
+    os.environ["JAXSIZER_CACHE"] = str(cache.mkdir("programs")) if cache else "off"
+    # Tracing makes millions of objects. Looking through them for cycles took a tenth of the time.
+    gc.set_threshold(100_000)
+    gc.freeze()
+    # A quarter of the lowering goes to recording where each operation came from.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     if config.option.markexpr == "compiler" or "XLA_FLAGS" in os.environ:
         return
     # Newer versions of JAX have dropped these settings. Workers inherit them from the environment.
@@ -57,19 +65,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker("slow")
 
 
-@pytest.fixture(autouse=True, scope="session")
-def keep_compiled_programs_on_disk(tmp_path_factory):
-    """Give each worker its own cache, since JAX does not write its entries atomically."""
-    jax.config.update("jax_compilation_cache_dir", str(tmp_path_factory.mktemp("compiled")))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-
-
 @pytest.fixture(autouse=True, scope="module")
 def release_crowded_memory():
     """JAX keeps the programs of kernels that are called directly, with all their memory maps."""
     yield
     if count_maps() > 30_000:
         jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

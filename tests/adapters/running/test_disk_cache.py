@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 import jaxsizer as js
 from jaxsizer.adapters._running import _disk_cache, _identity, _programs
@@ -18,16 +19,9 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs owners and mod
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    from jax.experimental.compilation_cache import compilation_cache
-
-    theirs = jax.config.jax_compilation_cache_dir
-    jax.config.update("jax_compilation_cache_dir", None)
-    compilation_cache.reset_cache()
+def folder(counts, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSIZER_CACHE", str(tmp_path / "cache"))
-    yield tmp_path / "cache"
-    jax.config.update("jax_compilation_cache_dir", theirs)
-    compilation_cache.reset_cache()
+    return tmp_path / "cache"
 
 
 @pytest.fixture
@@ -170,6 +164,7 @@ def test_each_way_to_go_without(folder, compiles, monkeypatch, tmp_path):
     jax.config.update("jax_compilation_cache_dir", str(tmp_path / "theirs"))
     compiles()
     jax.config.update("jax_compilation_cache_dir", None)
+    compilation_cache.reset_cache()
     monkeypatch.setenv("JAXSIZER_CACHE", "off")
     compiles()
     assert not folder.exists()
