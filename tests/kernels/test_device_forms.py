@@ -1,9 +1,11 @@
 """The forms of the kernels that a GPU gets give the CPU's answers, in far fewer steps."""
 
+import contextlib
+
 import jax
 import numpy as np
 import pytest
-from jax.extend.core import jaxprs_in_params
+from jax.extend.core import jaxpr_as_fun, jaxprs_in_params
 
 import jaxsizer as js
 from jaxsizer import kernels as k
@@ -30,32 +32,40 @@ CALLS = {
 }
 
 
-def steps(jaxpr):
-    """Count the steps that follow each other on a GPU, with 20 for a loop of unknown length."""
+def steps(jaxpr, unknown=20):
+    """Count the steps that follow each other on a GPU, with so many for a loop of open length."""
     total = 0
     for equation in jaxpr.eqns:
         parts = list(jaxprs_in_params(equation.params))
         if equation.params.get("branches_platforms"):
             parts = parts[-1:]
-        inner = sum(map(steps, parts))
-        count = {"scan": equation.params.get("length"), "while": 20}.get(equation.primitive.name)
-        total += inner if count is None else count * (1 + inner)
+        inner = sum(steps(part, unknown) for part in parts)
+        count = {"scan": equation.params.get("length"), "while": unknown}
+        total += count[name] * (1 + inner) if (name := equation.primitive.name) in count else inner
     return total
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_both_forms_agree(name, x64, rng, monkeypatch):
-    x = np.sort(rng.random(5000))
-    y, taken = np.sin(6 * x) + rng.normal(size=len(x)), []
-    expected = np.asarray(jax.jit(CALLS[name])(x, y))
+@contextlib.contextmanager
+def gpu_forms(monkeypatch):
+    """Trace what a GPU would get, and list the places where that differs."""
+    taken = []
     monkeypatch.setattr(
         jax.lax, "platform_dependent", lambda cpu, default: taken.append(cpu) or default()
     )
     jax.clear_caches()
     try:
-        found = jax.jit(CALLS[name])(x, y)
+        yield taken
     finally:
         jax.clear_caches()
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_both_forms_agree(name, x64, rng, monkeypatch):
+    x = np.sort(rng.random(5000))
+    y = np.sin(6 * x) + rng.normal(size=len(x))
+    expected = np.asarray(jax.jit(CALLS[name])(x, y))
+    with gpu_forms(monkeypatch) as taken:
+        found = jax.jit(CALLS[name])(x, y)
     assert taken
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * np.abs(expected).max())
@@ -65,6 +75,33 @@ def test_both_forms_agree(name, x64, rng, monkeypatch):
 def test_long_data_take_few_steps_on_a_gpu(call):
     long = jax.ShapeDtypeStruct((10**5,), np.float32)
     assert 0 < steps(jax.make_jaxpr(call)(long, long).jaxpr) < 2000
+
+
+@pytest.mark.slow
+def test_a_long_median_map_with_curves_takes_few_steps_on_a_gpu(optimised, rng, monkeypatch):
+    """Its open loops lie three deep, so their steps are counted as they run."""
+    x = np.sort(rng.random(10**5)).astype(np.float32)
+    y, counted, loop = np.sin(6 * x) + rng.normal(size=len(x)), [], jax.lax.while_loop
+
+    def counting(condition, body, start):
+        traced, shapes = jax.make_jaxpr(body, return_shape=True)(start)
+
+        def step(state):
+            jax.debug.callback(lambda: counted.append(1 + steps(traced.jaxpr, 0)))
+            leaves = jaxpr_as_fun(traced)(*jax.tree.leaves(state))
+            return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+        return loop(condition, step, start)
+
+    monkeypatch.setattr(jax.lax, "while_loop", counting)
+    with gpu_forms(monkeypatch):
+        traced = jax.jit(lambda *data: k.quantile_map(*data, GRID, WIDTHS, 0.5, bins=128)).trace(
+            x, y
+        )
+        assert traced.lower().compile()(x, y).converged.all()
+    jax.effects_barrier()
+    assert counted
+    assert sum(counted) + steps(traced.jaxpr.jaxpr, 0) < 2000
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Local polynomial curves of the mean and of quantiles."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from jaxsizer.adapters._inputs._options import (
     check_positive,
     check_quantiles,
 )
-from jaxsizer.adapters._running._runner import Runner, stack
+from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import DEGREES, KernelShape, Solver, check_option
 from jaxsizer.results import Curves
 from jaxsizer.results._curves import Setting
@@ -216,10 +217,8 @@ def _local_curves(
         )
 
         def evaluate(places: Floats) -> AtLocations:
-            pairs = zip(levels.tolist(), widths, strict=True)
-            curves: AtLocations = stack(
-                [fitter.fit(series, places, *one, span, widen) for one in pairs]
-            )
+            fit = partial(fitter.fit, series, places, span=span, widen=widen)
+            curves: AtLocations = fitter.runner.side_by_side("levels", fit, levels.tolist(), widths)
             return curves
 
         by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))

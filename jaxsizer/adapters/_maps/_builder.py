@@ -40,8 +40,8 @@ from jaxsizer.results._warnings import warn
 Out = TypeVar("Out")
 
 # Work that takes a few seconds: points × pixels on the direct path, and points × levels for the
-# curves and for the ranks.
-_LONG_DIRECT, _LONG_FITS, _LONG_RANKS = 2**29, 2**17, 2**21
+# curves.
+_LONG_DIRECT, _LONG_FITS = 2**29, 2**17
 _MOST_ENTRIES = 9_000_000  # in each matrix of a batch's design: 1,024 rows of a default map
 
 
@@ -180,9 +180,6 @@ class MapBuilder:
             by_row = pixels.bandwidths[:, None]
             return _joined(self.runner.each("bandwidths", lambda h: fetch(rows(h)), by_row))
         field: kernels.Field = rows(pixels.bandwidths)
-        if work > _LONG_RANKS:
-            with self.runner.announcing("colours", True):
-                field = fetch(field)
         return field
 
     def infer(self, field: kernels.Field) -> Inference:

@@ -188,7 +188,8 @@ def quantile_sizer(
         apart = stand_ins or (method == "calibrated" and builder.is_short(len(batch.first.x)))
         field = builder.field(kernels.quantile_field, batch, curves=not apart, **options)
         if stand_ins:
-            return with_long_curves(runner, field, batch.first, levels, hints, limit)
+            where = pixels.grid, pixels.bandwidths
+            return with_long_curves(runner, field, batch.first, *where, levels, hints, limit)
         return _with_curves(builder, batch, field, levels, hints, limit) if apart else field
 
     return builder.run(field_of)

@@ -13,6 +13,7 @@ from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._effects import Removed
 from jaxsizer.adapters._maps._timing import FITTED, KNOWN, Timing, lay_out_series
 from jaxsizer.adapters._running._batches import Batch
+from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._series import Series, regular_series
 from jaxsizer.adapters._speedups._sorts import map_hints
@@ -124,4 +125,6 @@ def with_any_long_curves(
         return field
     times = timing_of(builder, clock, assumed, series).times
     in_time = series._replace(x=np.resize(times.astype(np.float64), len(series.x)))
-    return with_long_curves(builder.runner, field, in_time, levels, map_hints(series, True))
+    field, hints = fetch(field), map_hints(series, True)
+    where = field.grid, field.bandwidths
+    return with_long_curves(builder.runner, field, in_time, *where, levels, hints)

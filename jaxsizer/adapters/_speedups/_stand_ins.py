@@ -8,6 +8,7 @@ times √m strata, which keeps that error well below its sampling error. NumPy d
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
@@ -42,14 +43,17 @@ def with_long_curves(
     runner: Runner,
     field: AnyField,
     series: Series,
+    grid: Floats,
+    bandwidths: Floats,
     levels: Floats,
     hints: kernels.Hints,
     max_iterations: int | None = None,
 ) -> AnyField:
-    """Add the curves and their standard errors to a field that was made without them."""
-    field = fetch(field)
-    pixels = np.asarray(field.grid), np.asarray(field.bandwidths)
-    curves = long_curves(runner, series, *pixels, levels, max_iterations)
+    """Add the curves and their standard errors to a field, which may still be running."""
+    with ThreadPoolExecutor(1, "jaxsizer") as aside:
+        colours = aside.submit(fetch, field)
+        curves = long_curves(runner, series, grid, bandwidths, levels, max_iterations)
+        field = colours.result()
     whole: AnyField = runner.call(
         with_curves, field, curves, series.x, series.y, levels, weights=series.weights, hints=hints
     )
@@ -133,7 +137,7 @@ def _centroids(points: Floats, edges: NDArray[np.intp], slopes: Floats) -> Float
         turns = (np.arange(strata[cell] - 1) + cell * _GOLDEN % 1) / (strata[cell] - 1)
         below = np.cumsum(weights)
         cuts = np.searchsorted(below, below[-1] * np.sin(turns * math.pi / 2) ** 2)
-        cuts = np.unique(np.append(0, cuts))
+        cuts = np.append(0, cuts[cuts > np.append(0, cuts[:-1])])  # those that differ
         totals = np.add.reduceat(weights, cuts)
         # Measured from the cell's first point, tied values stay exactly tied.
         means = [v[0] + np.add.reduceat(weights * (v[order] - v[0]), cuts) / totals for v in (x, y)]

@@ -13,14 +13,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import blocks, by_platform, materialise_together, sum_of
+from jaxsizer.kernels._core._xla import (
+    DEVICE_CHUNK,
+    blocks,
+    by_platform,
+    materialise_together,
+    sum_of,
+)
 
 Data = TypeVar("Data")
 Parameters = TypeVar("Parameters")
 Sums = TypeVar("Sums")
 
 _BLOCK = 2**12  # points in one block of work items, so that a dozen terms stay in a CPU's cache
-_DEVICE_BLOCK = 2**18  # which gives each core of a GPU several; not tuned on one
+# On a GPU a block gives each core several points. It grows with the data, up to a chunk, since a
+# row of a map reads them about this many times. Neither has been tuned on one.
+_LEAST_DEVICE_BLOCK, _DEVICE_READS = 2**18, 32
 # A tile has about √n points, which balances its wasted ends against the number of items.
 _SMALLEST_TILE, _LARGEST_TILE = 16, 512
 
@@ -72,7 +80,7 @@ def ragged_sums(
     shifts = windows.first + windows.length - ends
     by_window, layout = jax.tree.flatten(parameters)
     table = jnp.stack(by_window, axis=1)
-    tile_length = jax.tree.leaves(data)[0].shape[1]
+    n_tiles, tile_length = jax.tree.leaves(data)[0].shape
 
     def block_terms(tile: Array, owner: Array) -> Sums:
         own = table.at[owner].get(mode="clip")
@@ -99,6 +107,7 @@ def ragged_sums(
         step = partial(add_block, block // tile_length)
         return lax.while_loop(lambda done: done.item < ends[-1], step, start)
 
-    end = by_platform(lambda: add_all(_BLOCK), lambda: add_all(_DEVICE_BLOCK))
+    on_device = min(max(_DEVICE_READS * n_tiles * tile_length, _LEAST_DEVICE_BLOCK), DEVICE_CHUNK)
+    end = by_platform(lambda: add_all(_BLOCK), lambda: add_all(on_device))
     sums: Sums = jax.tree.unflatten(kinds, list(end.totals.T))
     return sums

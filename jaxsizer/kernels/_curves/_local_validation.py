@@ -16,7 +16,9 @@ from jaxsizer.kernels._smoothing._ragged_mean import ragged_mean
 from jaxsizer.kernels._smoothing._rounded_fit import rounded_fit
 from jaxsizer.kernels._smoothing._thinning import SEARCH_THINNING, anchors, neighbours
 
-_TOLERANCE = 0.01  # of a fit, against its rounded corner
+# A search only compares losses. With a corner five times as round as a final fit's, and a step
+# within this share of it, a fit takes a third fewer steps and moves by a tenth of a standard error.
+_ROUNDER, _TOLERANCE = 5, 0.1
 _PERFECT_ERRORS = 1e3  # a miss within so many rounding errors is none
 _FAR = 0.25  # of the range of the bulk of x: the bandwidth that a far point needs to reach others
 _SPARE = 3  # times √n more rows than its share, which a fold of tied rows may get by chance
@@ -73,8 +75,8 @@ def _curves(
     if quantile is None:
         found = ragged_mean(sample, places, sizes, model.degree, model.kernel)
     else:
-        one = jnp.ones_like(quantile)
-        problem = LocalProblem(sample, robust_scale(sample), places, sizes[None], quantile, one)
+        one, scales = jnp.ones_like(quantile), _ROUNDER * robust_scale(sample)
+        problem = LocalProblem(sample, scales, places, sizes[None], quantile, one)
         stopping = Stopping(_TOLERANCE * one, jnp.int32(MOST_ITERATIONS["pseudo-data"]))
         found = rounded_fit(model, problem, stopping, thin=False).fit[0]
     known = jnp.zeros_like(wanted).at[row, column].set(~jnp.isnan(found), mode="drop")

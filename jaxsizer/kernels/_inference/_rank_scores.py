@@ -18,18 +18,18 @@ from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sum_of, sums_before
 from jaxsizer.kernels._inference._field import Tails, largest_size
-from jaxsizer.kernels._smoothing._binning import condense_in_order
+from jaxsizer.kernels._smoothing._binning import condense_in_order, lay_out_sorted
 from jaxsizer.kernels._smoothing._coverage import coverage, coverage_columns
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import (
     NODES,
     WINDOW_BINS,
     Window,
+    bin_width,
     binned_window,
     first_bin,
     nearby,
     over_pixels,
-    row_bins,
     side_by_side,
     window_at,
 )
@@ -178,7 +178,8 @@ def _binned(
     columns, places = ranked.table, ranked.places
 
     def row(bandwidth: Array) -> QuantileTest:
-        layout, enough = row_bins(sample, sample.x, sample.used, bandwidth, bins)
+        width, enough = bin_width(sample, bandwidth, bins)
+        layout = lay_out_sorted(sample.x, width, bins)
         kept = places["weight"], places["weight2"]
         totals, tables = condense_in_order(layout, ranked.x, columns, NODES, kept)
         totals, nodes = jnp.where(enough, totals, 0), layout.nodes(NODES)

@@ -137,11 +137,11 @@ def _density(
         """Return how far the box goes to one side, to leave only that much weight beyond it."""
 
         def narrow(i: Array, width: Array) -> Array:
-            trial = width * jnp.exp2(-_OCTAVES * jnp.exp2(-1 - i.astype(width.dtype)))
+            trial = width * jnp.exp2(-_OCTAVES * jnp.exp2(-1 - jnp.asarray(i, width.dtype)))
             return jnp.where(sum_of(jnp.where(distance > trial, w, 0)) <= beyond, trial, width)
 
         widest = largest(jnp.where(w > 0, jnp.abs(distance), 0)) + epsilon(y) * jnp.abs(fit)
-        width = lax.fori_loop(jnp.int32(0), jnp.int32(_BISECTIONS), narrow, widest)
+        width = lax.fori_loop(0, _BISECTIONS, narrow, widest)
         return jnp.maximum(width, step / 2)  # a rounded value stands for all within half a step
 
     below, above = jax.vmap(reach)(

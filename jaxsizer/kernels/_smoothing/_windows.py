@@ -110,7 +110,8 @@ def over_windows(
         x, used, table = _fine_nodes(sample, table, bins * _FINE_BINS)
 
     def row(bandwidth: Array) -> Out:
-        layout, enough = row_bins(sample, x, used, bandwidth, bins)
+        width, enough = bin_width(sample, bandwidth, bins)
+        layout = lay_out(x, used, sample.x[0], width, bins)
         totals = jnp.where(enough, condense(layout, x, table, count), 0)
         nodes = layout.nodes(count)
 
@@ -131,16 +132,14 @@ def side_by_side(columns: Mapping[str, Array]) -> tuple[Array, dict[str, int]]:
     return jnp.stack(list(distinct.values()), axis=-1), places
 
 
-def row_bins(
-    sample: Sample, x: Array, used: Array, bandwidth: Array, bins: int
-) -> tuple[Bins, Array]:
-    """Return one bandwidth's bins of `x`, and whether so many bins cover the sample."""
+def bin_width(sample: Sample, bandwidth: Array, bins: int) -> tuple[Array, Array]:
+    """Return the width of one bandwidth's bins, and whether so many bins cover the sample."""
     if bins < WINDOW_BINS:
         raise ValueError(f"bins must be at least {WINDOW_BINS}, or None; got {bins}")
     extent = sample.extent
     # Wide rows gain accuracy from narrower bins, as long as one window still spans them all.
     width = jnp.minimum(BIN_WIDTH * bandwidth, jnp.where(extent > 0, extent, 1) / _SPANNING)
-    return lay_out(x, used, sample.x[0], width, bins), extent <= bins * BIN_WIDTH * bandwidth
+    return width, extent <= bins * BIN_WIDTH * bandwidth
 
 
 def first_bin(layout: Bins, location: Array) -> Array:
