@@ -11,8 +11,8 @@ MAP = (
     'import jaxsizer as js; js.quantile_sizer("horsepower", "mpg", data=js.datasets.cars()).plot()'
 )
 COMMAND = (
-    "from jaxsizer.cli import main; assert not main('map jaxsizer/datasets/cars.csv --x horsepower "
-    "--y mpg --quantiles 0.1 0.5 0.9 -o'.split() + [{figure!r}])"
+    "import sys; sys.argv[1:] = 'map jaxsizer/datasets/cars.csv --x horsepower --y mpg --quantiles "
+    "0.1 0.5 0.9 -o'.split() + [{figure!r}]; from jaxsizer.cli import main; assert not main()"
 )
 LENGTHS = """
 import time, numpy as np, jaxsizer as js
@@ -21,7 +21,7 @@ for n in (100, 300):
     call(np.random.default_rng(0).normal(size=n))
     print(time.perf_counter() - start)
 """
-REPEATS = 3  # of the short ones, which take turns
+REPEATS = 5  # of the short ones, which take turns
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """The `jaxsizer` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -10,6 +12,9 @@ from typing import Any
 from jaxsizer.cli._messages import say
 from jaxsizer.cli._parser import build_parser
 
+# New objects between looks for cycles. Importing makes about so many, and all of them stay.
+_COLLECT_AFTER = 500_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. A user's mistake gives one line on standard error and status 2.
@@ -17,12 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     With no `arguments` it is the program, and sets up the process for figures without a window.
     """
     options = build_parser().parse_args(arguments)
+    if arguments is None:
+        _set_up_process()
     from jaxsizer.cli._commands import run  # only now, so that help does not wait for NumPy
 
-    if arguments is None:
-        os.environ["MPLBACKEND"] = "agg"
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -41,6 +44,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _set_up_process() -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(_COLLECT_AFTER)
+    atexit.register(gc.freeze)  # or Python looks through every object several times as it ends
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

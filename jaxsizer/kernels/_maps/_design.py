@@ -66,7 +66,7 @@ class Design(NamedTuple):
     pixels: PixelConstants
     threshold: Array
     t_threshold: Array  # the threshold on each pixel's own scale of t
-    lags: Array | None = None  # of a series: axes lag, pixel
+    lags: Array | None = None  # of a series: axes bandwidth, lag, location
 
     def checked(self, y: ArrayLike) -> Array:
         y = jnp.asarray(y, self.x.dtype)
@@ -205,5 +205,5 @@ def prepare_series(
     steps = jnp.arange(n, dtype=jnp.result_type(jnp.asarray(grid), float))
     design: Design = prepare_design(steps, grid, bandwidths, weights=weights)
     in_time = design.matrices.score[jnp.argsort(design.order)]
-    products = jax.vmap(lagged_products, 1, 1)(in_time)
-    return design._replace(lags=products.at[1:].multiply(2))
+    products = jax.vmap(lagged_products, 1, 1)(in_time).at[1:].multiply(2)
+    return design._replace(lags=products.reshape(n, -1, len(design.grid)).swapaxes(0, 1))

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products, root
-from jaxsizer.kernels._core._xla import row_times
 from jaxsizer.kernels._noise._dependent_variance import (
     block_covariances,
     dependent_roughness,
@@ -57,7 +56,8 @@ class SeriesDesign:
     steps: Array | None = None  # the weight of each step, if the times are regular
     block: int = 1
     bins: int | None = None
-    lag_weights: Array | None = None  # if prepared: Σᵢ uᵢuᵢ₊ₖ, both ways, with axes lag, pixel
+    # If prepared: Σᵢ uᵢuᵢ₊ₖ, both ways. Axes bandwidth, lag, location need no copy for a product.
+    lag_weights: Array | None = None
 
     @property
     def widths(self) -> Array:
@@ -69,12 +69,8 @@ class SeriesDesign:
         if self.lag_weights is None:
             pixels = self.line.position(self.grid), self.widths
             return slope_variance(self.line, gamma, white, near, *pixels, self.order, self.bins)
-        if len(gamma) == 1:
-            sums = row_times(gamma[0], self.lag_weights).reshape(len(self.bandwidths), -1)
-        else:
-            by_row = self.lag_weights.reshape(-1, len(self.bandwidths), len(self.grid))
-            sums = jax.vmap(dot, (0, 1))(gamma, by_row)
-        return sums + white[:, None]
+        by_row = jnp.broadcast_to(gamma, self.lag_weights.shape[:2])
+        return jax.vmap(dot)(by_row, self.lag_weights) + white[:, None]
 
 
 def known_dependence(design: SeriesDesign, gamma: Array) -> Dependence:
@@ -149,7 +145,7 @@ def lag_weights(design: SeriesDesign) -> Array:
         return _lag_products(design, location, width)[0]
 
     products = over_pixels(pixel, len(line.totals), line.position(design.grid), design.widths)
-    return products.reshape(-1, len(line.totals)).T
+    return products.swapaxes(1, 2)
 
 
 def _typical_products(design: SeriesDesign, fit: NoiseFit) -> tuple[Array, Array]:

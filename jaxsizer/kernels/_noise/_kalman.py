@@ -88,8 +88,9 @@ def products(models: Models, cells: Cells, columns: Array) -> Products:
         state, (innovations, precisions) = lax.scan(step, state, (moves, white, values))
         precisions = jnp.where(present[:, None] > 0, precisions, 1)
         scaled = innovations * materialise(present[:, None] * jnp.sqrt(precisions))[:, None]
+        by_model = materialise(scaled.T)  # or XLA turns it round twice
         return state, Products(
-            gram=sums.gram + jnp.einsum("tpm,tqm->mpq", scaled, scaled, precision="highest"),
+            gram=sums.gram + jnp.einsum("mpt,mqt->mpq", by_model, by_model, precision="highest"),
             log_determinant=sums.log_determinant - jnp.sum(jnp.log(precisions), axis=0),
         )
 
