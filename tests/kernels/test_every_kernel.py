@@ -13,6 +13,8 @@ from tests.reference.kernel_calls import CALLS, GRID, X, Y, converged, finite, s
 
 KERNELS = {n: f for n in k.__all__ if callable(f := getattr(k, n)) and not inspect.isclass(f)}
 UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+if jax.__version_info__ < (0, 11):  # which has a second, quicker code generator
+    UNOPTIMISED |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 def run(name, dtype, compiler_options=None):
@@ -47,14 +49,9 @@ def test_lowers_for_cuda_with_no_host_callback(x64, name):
     assert [t for t in re.findall(r"custom_call @(\w+)", text) if not t.startswith("cu")] == []
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_float32_is_accurate(x64, name):
-    assert_near(run(name, np.float32), run(name, np.float64), 0.01)
-
-
 @pytest.mark.compiler
 @pytest.mark.parametrize("name", CALLS)
-def test_the_compiler_that_users_have_changes_no_answer(x64, name):
+def test_neither_optimising_nor_float32_changes_an_answer(x64, name):
     assert not jax.config.values.get("jax_disable_most_optimizations")
     plain = run(name, np.float64, UNOPTIMISED)
     assert_near(run(name, np.float64), plain, 1e-6)
