@@ -1,6 +1,7 @@
 """The results and the speed of this checkout, beside those of an earlier commit."""
 
 import argparse
+import hashlib
 import json
 import os
 import subprocess
@@ -13,6 +14,7 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.measure import in_new_process, seconds
+from benchmarks.trials import CHECKPOINTS
 
 ROOT = Path(__file__).parents[1]
 CASES = Path(__file__).with_name("release_cases.py")
@@ -72,12 +74,20 @@ def compare(old_path: Path, new_path: Path) -> dict[str, tuple[float, str]]:
     return worst
 
 
+def checkpoint(checkout: Path) -> Path:
+    """Return where the results of this source are kept."""
+    sources = [CASES, *sorted((checkout / "jaxsizer").rglob("*.py"))]
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources)))
+    CHECKPOINTS.mkdir(exist_ok=True)
+    return CHECKPOINTS / f"release_{digest.hexdigest()[:12]}.npz"
+
+
 def results(released: Path) -> list[str]:
-    paths = released / "old.npz", released / "new.npz"
-    runs = [start(one, str(path)) for one, path in zip((released, ROOT), paths, strict=True)]
+    paths = {one: checkpoint(one) for one in (released, ROOT)}
+    runs = [start(one, str(path)) for one, path in paths.items() if not path.exists()]
     if any([run.wait() for run in runs]):  # noqa: C419  (wait for both)
         sys.exit("a case failed")
-    worst = compare(*paths)
+    worst = compare(*paths.values())
     over = [[call, field, f"{gap:.1g}"] for call, (gap, field) in worst.items() if gap > TOLERANCE]
     within = [gap for gap, _ in worst.values() if gap <= TOLERANCE]
     text = (
