@@ -46,7 +46,7 @@ from jaxsizer.kernels._maps._density import density_scope
 from jaxsizer.kernels._maps._design import prepare_fields
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
-from jaxsizer.kernels._maps._quantiles import CURVE_TOLERANCE, map_curves, with_level_curves
+from jaxsizer.kernels._maps._quantiles import map_curves, with_level_curves
 from jaxsizer.kernels._maps._series_field import (
     SeriesLayout,
     check_method,
@@ -67,7 +67,6 @@ __all__ = [
     "CELLS",
     "CELLS_PER_BANDWIDTH",
     "COMPARED_ORDERS",
-    "CURVE_TOLERANCE",
     "DEGREES",
     "DERIVATIVE_ORDERS",
     "EXPOSURE_CELLS",

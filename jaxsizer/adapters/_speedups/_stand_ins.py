@@ -21,7 +21,7 @@ from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.kernels._internal import CURVE_TOLERANCE, PRESORTED, with_curves
+from jaxsizer.kernels._internal import map_curves, with_curves
 
 AnyField = TypeVar("AnyField", bound=kernels.Field)
 
@@ -77,19 +77,9 @@ def long_curves(
 
     def fit(rows: Floats, bandwidth: float, level: float, count: int) -> kernels.QuantileFit:
         x, y, weights = pad_zeros(rows, size)
+        most, each = traced(max_iterations), count / rows.shape[1]
         lines: kernels.QuantileFit = runner.call(
-            kernels.local_quantile,
-            x,
-            y,
-            grid,
-            bandwidth,
-            level,
-            weights=weights,
-            interpolate=True,
-            points_per_row=count / rows.shape[1],
-            tolerance=CURVE_TOLERANCE,
-            max_iterations=traced(max_iterations),
-            hints=PRESORTED,
+            map_curves, x, y, grid, bandwidth, level, weights, most, points_per_row=each
         )
         return lines
 

@@ -31,7 +31,7 @@ from jaxsizer.kernels._smoothing._problem import QuantileFit
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
 from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
 
-CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
+_CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
 # Where y has no noise, the solver's own small errors must not pass for slopes. They are of the size
 # of its corner, a hundredth of the noise scale, so the noise is taken as at least ten times that.
 _LEAST_NOISE = 0.1
@@ -120,7 +120,8 @@ def map_curves(
     bandwidths: ArrayLike,
     quantiles: ArrayLike,
     weights: ArrayLike,
-    max_iterations: ArrayLike,
+    max_iterations: ArrayLike | None,
+    points_per_row: ArrayLike = 1,
 ) -> QuantileFit:
     """Fit a map's curves to rows that are sorted by x."""
     fits: QuantileFit = local_quantile(
@@ -131,7 +132,8 @@ def map_curves(
         quantiles,
         weights=weights,
         interpolate=True,
-        tolerance=CURVE_TOLERANCE,
+        points_per_row=points_per_row,
+        tolerance=_CURVE_TOLERANCE,
         max_iterations=max_iterations,
         hints=PRESORTED,
     )
