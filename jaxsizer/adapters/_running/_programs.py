@@ -153,7 +153,9 @@ def _make_room() -> int:
         return held
     while excess > 0 and _kept:
         excess -= _kept.pop(next(iter(_kept))).maps
-    gc.collect()  # JAX's objects refer to each other
+    # A program usually goes at once. A look for cycles takes seconds once much has been traced.
+    if count_maps() >= min(held, MOST_PROCESS_MAPS):
+        gc.collect()
     return count_maps()
 
 
