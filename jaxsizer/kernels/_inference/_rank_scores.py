@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sum_of, sums_before
+from jaxsizer.kernels._core._xla import blocks, chunked_vmap, sums_before
 from jaxsizer.kernels._inference._field import Tails, largest_size
 from jaxsizer.kernels._smoothing._binning import condense_in_order, lay_out_sorted
 from jaxsizer.kernels._smoothing._coverage import coverage, coverage_columns
@@ -190,7 +190,7 @@ def _binned(
             def running(kernel: Array, shape: Array) -> Callable[[Array], _Sums]:
                 def before(block: Array) -> _Sums:
                     w, w2 = (nearby(table, block * bins + first) for table in tables)
-                    return _Sums(sum_of(w * kernel), sum_of(w * shape), sum_of(w2 * shape**2))
+                    return _Sums(jnp.sum(w * kernel), jnp.sum(w * shape), jnp.sum(w2 * shape**2))
 
                 return before
 
