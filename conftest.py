@@ -44,7 +44,7 @@ def pytest_configure(config):
     # Tracing makes millions of objects. Looking through them for cycles took a tenth of the time.
     gc.set_threshold(100_000)
     gc.freeze()
-    # A quarter of the lowering goes to recording where each operation came from.
+    # Lowering need not record where each operation came from.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     if config.option.markexpr == "compiler" or "XLA_FLAGS" in os.environ:
         return

@@ -12,7 +12,7 @@ from typing import Any
 from jaxsizer.cli._messages import say
 from jaxsizer.cli._parser import build_parser
 
-# New objects between looks for cycles. Importing makes about so many, and all of them stay.
+# New objects between looks for cycles. Importing makes very many, and nearly all of them stay.
 _COLLECT_AFTER = 500_000
 
 
