@@ -10,10 +10,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from benchmarks import report
 from benchmarks.measure import in_new_process, seconds
+from benchmarks.release_changes import CHANGES
 from benchmarks.trials import CHECKPOINTS
 
 ROOT = Path(__file__).parents[1]
@@ -63,23 +65,20 @@ def difference(name: str, old: np.ndarray, new: np.ndarray | None) -> float:
     return float(np.nan_to_num(gap, nan=np.inf))
 
 
-def compare(old_path: Path, new_path: Path) -> dict[str, tuple[float, str]]:
-    """Return each call's largest difference, and the field that has it."""
-    worst: dict[str, tuple[float, str]] = {}
+def compare(old_path: Path, new_path: Path) -> dict[tuple[str, str], float]:
+    """Return the difference in each field of each call."""
     with np.load(old_path) as old, np.load(new_path) as new:
-        for name in old:
-            call, _, field = name.partition(":")
-            found = difference(name, old[name], new.get(name)), field
-            worst[call] = max(worst.get(call, found), found)
-    return worst
+        return {
+            name.partition(":")[::2]: difference(name, old[name], new.get(name)) for name in old
+        }
 
 
 def checkpoint(checkout: Path) -> Path:
-    """Return where the results of this source are kept."""
+    """Return where the results of this source are kept, for this version of JAX."""
     sources = [CASES, *sorted((checkout / "jaxsizer").rglob("*.py"))]
     digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources)))
     CHECKPOINTS.mkdir(exist_ok=True)
-    return CHECKPOINTS / f"release_{digest.hexdigest()[:12]}.npz"
+    return CHECKPOINTS / f"release_{jax.__version__}_{digest.hexdigest()[:12]}.npz"
 
 
 def results(released: Path) -> list[str]:
@@ -87,18 +86,29 @@ def results(released: Path) -> list[str]:
     runs = [start(one, str(path)) for one, path in paths.items() if not path.exists()]
     if any([run.wait() for run in runs]):  # noqa: C419  (wait for both)
         sys.exit("a case failed")
-    worst = compare(*paths.values())
-    over = [[call, field, f"{gap:.1g}"] for call, (gap, field) in worst.items() if gap > TOLERANCE]
-    within = [gap for gap, _ in worst.values() if gap <= TOLERANCE]
-    text = (
-        f"`benchmarks/release_cases.py` has {len(worst)} seeded calls, of every public function "
+    return describe(compare(*paths.values()))
+
+
+def describe(gaps: dict[tuple[str, str], float]) -> list[str]:
+    over = [(call, field, gap) for (call, field), gap in gaps.items() if gap > TOLERANCE]
+    calls, changed = {call for call, _ in gaps}, {call for call, *_ in over}
+    largest = max(gap for (call, _), gap in gaps.items() if call not in changed)
+    parts = [
+        "## Results",
+        f"`benchmarks/release_cases.py` has {len(calls)} seeded calls, of every released function "
         'and kernel, in float64, with `allocation="uniform"`. Colours, flags, counts, labels and '
-        "the kinds of warning must be equal, and "
-        f"numbers within {TOLERANCE:g} of their array's largest. That holds for {len(within)} of "
-        f"the calls, whose largest difference is {max(within):.1g}."
-    )
-    others = [f"These differ {report.DISAGREE}:", report.table(["call", "field", "by"], over)]
-    return ["## Results", text, *(others if over else [])]
+        f"the kinds of warning must be equal, and numbers within {TOLERANCE:g} of their array's "
+        f"largest. That holds for {len(calls - changed)} of the calls, whose largest difference "
+        f"is {largest:.1g}. The changes below are intended, and `benchmarks/release_changes.py` "
+        "lists the fields that each may move.",
+    ]
+    moved = {one: dict.fromkeys(gap[0] for gap in over if one.allows(*gap)) for one in CHANGES}
+    rows = [[one.reason, "; ".join(f"`{call}`" for call in own)] for one, own in moved.items()]
+    parts.append(report.table(["change", "calls"], rows))
+    if faults := [gap for gap in over if not any(one.allows(*gap) for one in CHANGES)]:
+        rows = [[call, field, f"{gap:.1g}"] for call, field, gap in faults]
+        parts += [f"These differ {report.DISAGREE}:", report.table(["call", "field", "by"], rows)]
+    return parts
 
 
 def turns(released: Path) -> Iterator[tuple[str, float, float]]:
@@ -138,7 +148,8 @@ def main() -> None:
         check_out(commit, folder)
         sections = [*results(Path(folder)), *speed(Path(folder))]
     report.write("release", f"Beside the release, commit {commit}", *sections)
-    sys.exit("some results differ" if any(report.DISAGREE in part for part in sections) else 0)
+    faulty = any(report.DISAGREE in part for part in sections)
+    sys.exit("some results differ for no listed reason" if faulty else 0)
 
 
 if __name__ == "__main__":
