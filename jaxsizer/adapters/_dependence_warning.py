@@ -11,7 +11,7 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import DOUBLE
-from jaxsizer.adapters._speedups._pieces import checked_places
+from jaxsizer.adapters._speedups._pieces import checked_places, places_read
 from jaxsizer.kernels._internal import Places, check_places
 from jaxsizer.results import DependenceWarning
 from jaxsizer.results._warnings import warn
@@ -31,6 +31,8 @@ def start_checks(inputs: Inputs, batch: Batch) -> Any:
 
 def _places(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> Places:
     """Return the user's own values, in which rounding can still be told from noise."""
+    if not inputs.has_ties:
+        rows = rows[places_read(len(rows))]
     return checked_places(inputs.x[rows], inputs.y[index][rows])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,12 @@ class Inputs:
     def usable(self) -> list[int]:
         return [index for index in range(len(self.y)) if index not in self.failures]
 
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether any two rows share their x, used or not."""
+        x = self.x[self.order]
+        return bool((x[1:] == x[:-1]).any())
+
     def give_up(self, index: int, cause: str) -> None:
         """Let the other series go on without this one. If none is left, raise a ValueError."""
         self.failures.setdefault(index, cause)
@@ -114,7 +121,7 @@ class Inputs:
         """Return one series' used rows in the order of x, and if asked, of y within ties."""
         used = self.used[index]
         rows = self.order if used.all() else self.order[used[self.order]]
-        if settle_ties and not np.diff(x := self.x[rows]).all():
+        if settle_ties and self.has_ties and not np.diff(x := self.x[rows]).all():
             weights = () if self.weights is None else (self.weights[index, rows],)
             labels = [one.codes[rows] for one in (self.clusters, self.groups) if one is not None]
             return rows[np.lexsort((*labels, *weights, self.y[index, rows], x))]

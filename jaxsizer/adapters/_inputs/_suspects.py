@@ -79,7 +79,7 @@ def without_copies(inputs: Inputs, whole_only: bool = False) -> Inputs:
 
     With `whole_only`, only a table that was given several times counts as copied.
     """
-    if inputs.clusters is not None or (np.diff(inputs.x[inputs.order]) != 0).all():
+    if inputs.clusters is not None or not inputs.has_ties:
         return inputs  # within a cluster, a copy adds no evidence in any case
     copies, groups = np.zeros_like(inputs.used), inputs.groups
     for index in inputs.usable:

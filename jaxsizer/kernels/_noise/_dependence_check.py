@@ -95,7 +95,7 @@ class _Pieces(NamedTuple):
 
     def residuals(self, degree: Array) -> Array:
         kept = jnp.where(self.up_to(degree), self.terms(), 0)
-        return self.y - jnp.sum(self.basis * kept[:, None], axis=0)
+        return self.y - _combination(self.basis, kept)
 
 
 class _Verdict(NamedTuple):
@@ -225,6 +225,13 @@ def _shared(pieces: _Pieces, size: Array, within: Array) -> _Verdict:
     return _Verdict(score, (score > 0) & (2 * jnp.sum(voters & (ratio > needed)) >= count))
 
 
+def _combination(basis: Array, terms: Array) -> Array:
+    """Add up the polynomials one by one, which a CPU does several times faster than `jnp.sum`."""
+    parts = [one * term[None] for one, term in zip(basis, terms, strict=True)]
+    total: Array = sum(parts[1:], parts[0])
+    return total
+
+
 def _is_noise(squares: Array) -> Array:
     return squares > (_NOISELESS * epsilon(squares)) ** 2
 
@@ -242,7 +249,7 @@ def _orthonormal_polynomials(x: Array, size: Array) -> Array:
 
     def add(degree: Array, basis: Array) -> Array:
         new = unit * basis[degree - 1]
-        new -= jnp.sum(basis * jnp.sum(basis * new[None], axis=1, keepdims=True), axis=0)
+        new -= _combination(basis, jnp.sum(basis * new[None], axis=1))
         return basis.at[degree].set(normalised(new))
 
     start = jnp.zeros((_HIGHEST_DEGREE + 1, *x.shape), x.dtype).at[0].set(normalised(root(size)))

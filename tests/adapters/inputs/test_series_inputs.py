@@ -5,12 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxsizer as js
+from jaxsizer.adapters._dependence_warning import check_dependence
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
-from jaxsizer.adapters._running._runner import DOUBLE
-from jaxsizer.adapters._speedups._pieces import checked_places
-from jaxsizer.kernels._internal import check_places
 from tests.reference.series import TRENDS, draw_noise, warns
 
 TIMES = {
@@ -124,9 +122,11 @@ def test_among_many_series_chance_marks_none_and_dependence_most(rng):
 
 @pytest.mark.parametrize("ties", [1, 3])
 def test_long_data_are_checked_as_the_kernel_checks_them(rng, x64, ties):
-    x, y = np.arange(40_000) // ties / 1.0, rng.normal(size=40_000)
-    found = DOUBLE.call(check_places, checked_places(x, y))
-    expected = js.kernels.dependence_check(x, y)
+    x, y = rng.permutation(40_000) // ties / 1.0, rng.normal(size=40_000)
+    weights = rng.random(40_000) > 0.1
+    inputs = check_inputs(x, y, None, weights / 1.0)
+    found = check_dependence(inputs, 0, inputs.rows(0))
+    expected = js.kernels.dependence_check(x[weights], y[weights])
     np.testing.assert_allclose(
         [found.score, found.shared_score], [expected.score, expected.shared_score], rtol=1e-6
     )
