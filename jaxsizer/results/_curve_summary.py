@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._data import Panel
-from jaxsizer.results._units import as_numbers, is_timed, write_length
+from jaxsizer.results._units import as_numbers, counted, is_timed, write_length
 
 if TYPE_CHECKING:
     from jaxsizer.results._curves import Curves
@@ -20,7 +20,7 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
         lines.append(f"  ... and {len(panels) - len(lines)} more; see .summary()")
     analysed = (panel for panel in panels if not data.why_skipped(panel))
     if failed := sum(np.count_nonzero(~result.converged[panel.at]) for panel in analysed):
-        lines.append(f"  The fit did not converge at {failed:,} locations.")
+        lines.append(f"  The fit did not converge at {counted(int(failed), 'location')}.")
     return "\n".join([head, *lines])
 
 
@@ -38,14 +38,14 @@ def _line(result: "Curves", panel: Panel) -> str:
         if (values := getattr(result, name)) is None:
             continue
         value = np.asarray(values)[panel.at]
-        counted = name == "width" and not is_timed(value)
-        parts.append(f"width {value:,} points" if counted else f"{name} {write_length(value)}")
+        in_points = name == "width" and not is_timed(value)
+        parts.append(f"{name} {counted(value, 'point') if in_points else write_length(value)}")
         if result.selection is not None:
             tried = as_numbers(result.selection.candidates[panel.at])
             least = ", the least tried" if as_numbers(value) <= tried[0] < tried[-1] else ""
             parts[-1] += f" (by {result.selection.rule}{least})"
     if result.knots is not None and result.at_data:
-        parts.append(f"{np.count_nonzero(result.knots[panel.at]):,} knots")
+        parts.append(counted(int(np.count_nonzero(result.knots[panel.at])), "knot"))
     if result.lower is not None and result.upper is not None and fit.size:
         margin = np.nanmedian(result.upper[panel.at] - result.lower[panel.at]) / 2
         parts.append(f"{band_name(result)}, typically ± {margin:.3g}")

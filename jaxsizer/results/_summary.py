@@ -177,5 +177,5 @@ def _remarks(result: "SizerMap") -> list[str]:
             f"If you know the noise, name its family as noise={known}.",
         ]
     if failed := np.count_nonzero(~result.converged):
-        remarks.append(f"The fit did not converge at {failed} pixels.")
+        remarks.append(f"The fit did not converge at {counted(int(failed), 'pixel')}.")
     return remarks

@@ -182,3 +182,10 @@ def test_an_extreme_level_does_not_blur_the_median(rng):
     alone = js.window_quantile(y).fit
     beside = js.window_quantile(y, quantiles=[0.01, 0.5, 0.99]).fit[:, 1]
     assert np.mean((beside - truth) ** 2) < 2 * np.mean((alone - truth) ** 2)
+
+
+def test_the_words_count_one_in_the_singular(rng):
+    y = rng.normal(size=100)
+    assert repr(js.window_quantile(y, None, 0.5, 1)).endswith("width 1 point")
+    assert repr(js.window_quantile(y, None, 0.5, 7)).endswith("width 7 points")
+    assert repr(js.trend_filter(np.abs(STEPS - 50.0), None, 0.5, 2, penalty=1)).endswith("; 1 knot")
