@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from jaxsizer import results
 from jaxsizer.files._archive import read_archive, write_archive
+from jaxsizer.files._migrations import upgraded_fields
 from jaxsizer.results._data import Result
 
 Arrays = dict[str, NDArray[Any]]
 
 _KIND = "result"
-# Stored files hold these names and those of the classes' fields, so neither may change. A new
-# field needs a default.
+# Stored files hold these names and those of the classes' fields, so a change of either needs a
+# migration.
 _CLASSES: dict[str, type] = {
     "Autocovariance": results.Autocovariance,
     "Comparison": results.Comparison,
@@ -138,4 +139,4 @@ def _unpack(node: Any, arrays: Arrays) -> Any:
             return pd.DatetimeIndex(arrays[node["member"]], tz="UTC").tz_convert(zone)
         case kind:
             parts = {key: _unpack(part, arrays) for key, part in node["fields"].items()}
-            return parts if kind == "dict" else _CLASSES[kind](**parts)
+            return parts if kind == "dict" else _CLASSES[kind](**upgraded_fields(kind, parts))

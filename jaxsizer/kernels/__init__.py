@@ -47,8 +47,8 @@ from jaxsizer.kernels._maps._spread import spread_field, spread_map
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_map
 from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
 from jaxsizer.kernels._noise._effects import EffectErrors, Effects, fit_effects
-from jaxsizer.kernels._noise._families import NOISE_FAMILIES, NOISE_OPTIONS
-from jaxsizer.kernels._noise._findings import NoiseFindings, NoiseSummary
+from jaxsizer.kernels._noise._families import NOISE_OPTIONS
+from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance
 from jaxsizer.kernels._noise._residuals import ResidualAutocovariance, residual_autocovariance
 from jaxsizer.kernels._noise._ridge import AutocovarianceFit, autocovariance
@@ -70,7 +70,6 @@ density_sizer = density_map
 hazard_sizer = hazard_map
 
 __all__ = [
-    "NOISE_FAMILIES",
     "NOISE_OPTIONS",
     "AutocovarianceFit",
     "Calibration",
@@ -87,7 +86,6 @@ __all__ = [
     "LocationScaleFit",
     "MapArrays",
     "NoiseFindings",
-    "NoiseSummary",
     "PilotArrays",
     "QuantileFit",
     "ResidualAutocovariance",

@@ -39,7 +39,7 @@ from jaxsizer.kernels._curves._penalty_choice import (
 from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
-from jaxsizer.kernels._inference._intervals import Inference, infer
+from jaxsizer.kernels._inference._intervals import MapValues, infer
 from jaxsizer.kernels._inference._sandwich import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._density import density_scope
@@ -86,9 +86,9 @@ __all__ = [
     "Allocation",
     "DensityScope",
     "Gaps",
-    "Inference",
     "KernelShape",
     "MapMethod",
+    "MapValues",
     "Nodes",
     "NoiseOption",
     "Norm",

@@ -137,6 +137,10 @@ class Curves(Result):
             >>> curves.predict([100]).round(1).tolist()
             [22.2]
         """
+        if self.recipe is None:
+            from jaxsizer.files._migrations._curves import predict_without_recipe
+
+            return predict_without_recipe(self, x)
         from jaxsizer.adapters._curves._prediction import predict
 
         return predict(self, x)

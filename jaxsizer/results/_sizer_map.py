@@ -79,6 +79,7 @@ class SizerMap(Result):
         bounds: A density's known bounds, either of which may be None.
     """
 
+    target: str
     grid: Any
     bandwidths: NDArray[Any]
     quantiles: Any
@@ -106,16 +107,10 @@ class SizerMap(Result):
     looks_dependent: Any = None
     noise_families: Sensitivity | None = None
     covariates: CovariateEffects | None = None
-    target: str = ""
     n_clusters: Any = None
     comparison: Comparison | None = None
     spread_levels: tuple[float, float] | None = None
     bounds: tuple[Any, Any] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self.target:
-            object.__setattr__(self, "target", "mean" if self.quantiles is None else "quantile")
 
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.
@@ -222,8 +217,6 @@ class SizerMap(Result):
         """Return a long table, with one row for each pixel."""
         axes = {"bandwidth": self.bandwidths, "x": self.grid}
         arrays = {name: getattr(self, name) for name in _PIXEL_FIELDS} | {"p_value": self.p_values}
-        if self.quantiles is not None and self.method == "calibrated":  # a new column goes last
-            arrays["standard_error"] = arrays.pop("standard_error")
         return self.data.long_table(self.quantiles, axes, arrays)
 
     def to_xarray(self, *, per: Any = None, adjust: str | None = "fdr") -> "xr.Dataset":

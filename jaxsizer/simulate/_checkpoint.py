@@ -10,6 +10,7 @@ from jax.experimental import multihost_utils
 
 from jaxsizer.adapters._running._identity import LIBRARIES
 from jaxsizer.files._archive import read_archive, write_archive
+from jaxsizer.files._migrations import upgraded_checkpoint
 from jaxsizer.simulate._program import Fingerprint
 from jaxsizer.simulate._sketch import alike
 from jaxsizer.simulate._tally import Moments, Replay, Stack
@@ -52,18 +53,19 @@ class Checkpoint:
     def _resume(self, replay: Replay) -> bool:
         """Restore the tally. Return whether the file can now be renewed with nothing lost."""
         header, arrays = read_archive(self._path, _KIND)
+        header = upgraded_checkpoint(header)
         done, state = header["done"], [arrays[f"leaf_{i}"] for i in range(len(arrays))]
         for name, value in asdict(self._study).items():
             if header.get(name) != value:
                 raise self._refusal(f"{name}={header.get(name)!r}, not {value!r}")
         changed = header.get("trial") != self._fingerprint.trial
-        same_program = header.get("program") == self._fingerprint.program
+        same_program = header["program"] == self._fingerprint.program
         if changed and not (
             same_program and alike(header["constants"], self._fingerprint.constants)
         ):
             # An upgrade may write the same computation as another program, so there the numbers
             # decide. With the same libraries it is the trial itself that has changed.
-            upgraded = header.get("libraries") != LIBRARIES
+            upgraded = header["libraries"] != LIBRARIES
             if not (upgraded and self._tally.reproduces(done, state, replay)):
                 raise self._refusal(
                     "another trial, or another version of its code, data or libraries"

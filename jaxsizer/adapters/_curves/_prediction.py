@@ -1,5 +1,6 @@
 """Evaluate finished curves at new x, and place new points among them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, check_inpu
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.kernels._internal import PRESORTED
-from jaxsizer.results import ConvergenceWarning, Curves, MissingDataWarning
+from jaxsizer.results import ConvergenceWarning, Curves
 from jaxsizer.results._curves import SPREAD
 from jaxsizer.results._warnings import holding_warnings, warn
 
@@ -28,13 +29,13 @@ _FUNCTIONS: dict[str, Any] = {
     "trend_filter": trend_filter,
     "window_quantile": window_quantile,
 }
-# A result without a recipe is fitted again at so many of its own places, and must agree with itself
-# to this share of the range of its curves. Interpolated fits differ by less.
-_CHECKED_PLACES, _AGREEMENT = 64, 2e-3
+# Gives one series' curves at some places, with axes level, place.
+Evaluate = Callable[[Curves, Inputs, int, Any], Floats]
 
 
-def predict(curves: Curves, x: Any) -> Floats:
+def predict(curves: Curves, x: Any, evaluate: Evaluate | None = None) -> Floats:
     """See `Curves.predict`."""
+    evaluate = evaluate or _evaluate
     if curves.measure == SPREAD:
         raise ValueError("an interquartile range cannot predict; predict with its two quartiles")
     with holding_warnings():  # of the rows that the fit itself left out
@@ -49,7 +50,7 @@ def predict(curves: Curves, x: Any) -> Floats:
         given = column._replace(values=np.atleast_1d(column.values)[known], missing=~known[known])
         places = inputs.axis.checked_places("x", given)
         for index in inputs.usable:
-            fits[index][:, known] = _in_order(curves, _evaluate(curves, inputs, index, places))
+            fits[index][:, known] = _in_order(curves, evaluate(curves, inputs, index, places))
         warn_if_outside(inputs, inputs.axis.scaled(places))
         warn_if_empty(fits[inputs.usable][..., known])
     return fits.reshape(*curves.fit.shape[:-1], len(known))
@@ -66,7 +67,7 @@ def centile(curves: Curves, x: Any, y: Any) -> Floats:
             "quantiles=[0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97]"
         )
     check_indexes({"x": x, "y": y})
-    values, fits = as_column("y", y).floats("y"), predict(curves, x)[..., inner, :]
+    values, fits = as_column("y", y).floats("y"), curves.predict(x)[..., inner, :]
     own = (*fits.shape[:-2], fits.shape[-1])
     try:
         shape = np.broadcast_shapes(values.shape, own)
@@ -91,40 +92,35 @@ def _in_order(curves: Curves, fits: Floats) -> Floats:
     return ordered[:, : fits.shape[1]]
 
 
-def _of_series(curves: Curves, values: Any, index: int) -> Any:
+def of_series(curves: Curves, values: Any, index: int) -> Any:
     """Return one series' part of a field, with a first axis for the levels."""
     values = np.asarray(values)
     own = values.shape[curves.fit.ndim - 1 :]
     return values.reshape(-1, np.size(curves.quantiles), *own)[index]
 
 
+def is_piecewise(curves: Curves) -> bool:
+    """Tell whether the fits at the rows fix the curve between them, so that none is made again."""
+    return curves.at_data and curves.method in ("trend_filter", "quantile_spline")
+
+
 def _evaluate(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats:
-    """Return one series' curves at `places`, with axes level, place."""
-    exact = curves.method in ("trend_filter", "quantile_spline")
-    if exact and curves.at_data:
-        return _between_rows(curves, inputs, index, places)
-    if curves.recipe is not None or _comes_back(curves, inputs, index):
-        return _fitted_again(curves, inputs, index, inputs.axis.shown(places))
-    lack = (
-        "these curves were saved by a release that did not keep their weights or the bandwidth of "
-        "their scale, and cannot be fitted again without"
-    )
-    if not curves.at_data:
-        raise ValueError(f"{lack}; make them anew from `data.x` and `data.y`")
-    warn(f"{lack}, so the prediction joins their fitted values by lines", MissingDataWarning)
-    return _between_rows(curves, inputs, index, places)
+    if is_piecewise(curves):
+        return between_rows(curves, inputs, index, places)
+    return fitted_again(curves, inputs, index, inputs.axis.shown(places))
 
 
-def _fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
+def fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
     function, recipe = _FUNCTIONS[curves.method], curves.recipe
-    options: dict[str, Any] = dict(curves.settings) | ({} if recipe is None else recipe.options)
+    assert recipe is not None
+    options: dict[str, Any] = curves.settings | recipe.options
     if curves.quantiles is not None:
         options["quantiles"] = np.atleast_1d(curves.quantiles)
     for name in ("bandwidth", "scale_bandwidth", "width", "penalty"):
         if name not in options and (values := getattr(curves, name)) is not None:
-            values = _of_series(curves, values, index)
+            values = of_series(curves, values, index)
             options[name] = values[0] if (values == values[0]).all() else values
-    if recipe is not None and recipe.weights is not None:
+    if recipe.weights is not None:
         options["weights"] = recipe.weights[index]
     with holding_warnings() as held:
         again = function(curves.data.x, inputs.y[index], at=at, **options)
@@ -134,23 +130,13 @@ def _fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats
     return np.atleast_2d(again.fit)
 
 
-def _comes_back(curves: Curves, inputs: Inputs, index: int) -> bool:
-    stored = _of_series(curves, curves.fit, index)
-    fitted = np.flatnonzero(~np.isnan(stored).any(axis=0))
-    if not len(some := fitted[:: -(-max(len(fitted), 1) // _CHECKED_PLACES)]):
-        return False
-    again = _fitted_again(curves, inputs, index, curves.x[some])
-    size = np.ptp(np.nanquantile(inputs.y[index], [0.05, 0.95]))
-    return np.allclose(np.sort(again, 0), np.sort(stored[:, some], 0), 1e-9, _AGREEMENT * size)
-
-
-def _between_rows(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats:
+def between_rows(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats:
     nodes, position = distinct(inputs.x, inputs.order)
     placed, at = np.flatnonzero(~np.isnan(inputs.x)), inputs.axis.scaled(places)
     rows = placed[np.unique(position[placed], return_index=True)[1]]
-    known = [nodes, _of_series(curves, curves.fit, index)[:, rows]]
+    known = [nodes, of_series(curves, curves.fit, index)[:, rows]]
     if curves.method == "quantile_spline":
-        known.append(inputs.axis.extent * _of_series(curves, curves.derivative, index)[:, rows])
+        known.append(inputs.axis.extent * of_series(curves, curves.derivative, index)[:, rows])
         arguments = map(DOUBLE.padded, (*known, at))
         found = DOUBLE.call(kernels.evaluate_spline, *arguments, hints=PRESORTED).fit
     elif curves.method == "trend_filter":

@@ -13,11 +13,11 @@ from jaxsizer.kernels._internal import check_option
 from jaxsizer.results._units import listed
 
 
-def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inputs, int]:
-    """Return the adjusted series, and the number of seasonal means that were removed."""
+def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> Inputs:
+    """Return the series without the means of its season, and with `detrend` without its line."""
     check_option("detrend", detrend, (False, True))
     if period is None and not detrend:
-        return inputs, 1
+        return inputs
     seasons = read_periods(period, inputs, clock)
     if seasons[1:]:
         raise ValueError("several periods need the calibrated method of time_series_sizer")
@@ -38,7 +38,7 @@ def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> tuple[Inp
         y, steps = inputs.y[index, used], clock.steps[used]
         table[index, used] = _without_season(y, weights, steps, phases[used], detrend)
     removed = [f"a season of {season.name}" for season in seasons] + ["a line"] * detrend
-    return with_adjusted(inputs, table, removed), size
+    return with_adjusted(inputs, table, removed)
 
 
 def with_adjusted(inputs: Inputs, y: Floats, removed: list[str]) -> Inputs:

@@ -72,7 +72,7 @@ def autocovariance(
     max_iterations = check_count("max_iterations", max_iterations)
     runner, inputs = Runner.of(dtype, serial=True), check_inputs(x, y, data, None)
     clock = read_clock(inputs)
-    inputs, _ = adjust(inputs, clock, period, False)
+    inputs = adjust(inputs, clock, period, False)
     if bandwidth is not None:
         width = inputs.axis.width("bandwidth", bandwidth) / inputs.axis.extent * clock.span
 

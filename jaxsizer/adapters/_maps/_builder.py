@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -31,35 +31,19 @@ from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     TOO_LITTLE_DATA,
-    Inference,
+    MapValues,
     infer,
 )
 from jaxsizer.results import ConvergenceWarning, SizerMap
 from jaxsizer.results._warnings import warn
 
 Out = TypeVar("Out")
+SeriesMap = MapValues[NDArray[Any]]
 
 # Work that takes a few seconds: points × pixels on the direct path, and points × levels for the
 # curves.
 _LONG_DIRECT, _LONG_FITS = 2**29, 2**17
 _MOST_ENTRIES = 9_000_000  # in each matrix of a batch's design: 1,024 rows of a default map
-
-
-class SeriesMap(NamedTuple):
-    """One series' share of a `SizerMap`, in the user's units."""
-
-    state: NDArray[np.int8]
-    fit: Floats
-    derivative: Floats
-    standard_error: Floats | None
-    degrees_of_freedom: Floats | None
-    statistic: Floats
-    threshold: Floats
-    effective_size: Floats
-    converged: NDArray[np.bool_]
-    p_values: Floats
-    p_value: Floats
-    critical_values: Floats
 
 
 @dataclass(frozen=True)
@@ -78,7 +62,7 @@ class MapBuilder:
         """Build a map for independent noise, given a function that starts a batch's fields."""
         inputs = self.inputs
 
-        def start(batch: Batch) -> tuple[Inference, Any]:
+        def start(batch: Batch) -> tuple[SeriesMap, Any]:
             inference = self.infer(field_of(batch))
             return inference, start_checks(inputs, batch) if inputs.clusters is None else None
 
@@ -182,20 +166,19 @@ class MapBuilder:
         field: kernels.Field = rows(pixels.bandwidths)
         return field
 
-    def infer(self, field: kernels.Field) -> Inference:
+    def infer(self, field: kernels.Field) -> SeriesMap:
         """Start to calibrate and colour a field, by a program that serves data of every length."""
         settings = self.settings
         stages = field, settings.alpha, settings.method, settings.scope, settings.allocation
-        inference: Inference = self.runner.in_haste().start(infer, *stages)
+        inference: SeriesMap = self.runner.in_haste().start(infer, *stages)
         return inference
 
     def finish(self, field: kernels.Field, series: Series) -> SeriesMap:
         return self.in_units(fetch(self.infer(field)), series)
 
-    def in_units(self, inference: Inference, series: Series, steps: int = 1) -> SeriesMap:
+    def in_units(self, found: SeriesMap, series: Series, steps: int = 1) -> SeriesMap:
         """Return the map of a field whose x counted so many `steps` over its range."""
         settings = self.settings
-        found: Any = inference.arrays
         untested, coloured = found.state == TOO_LITTLE_DATA, np.abs(found.state) == 1
         per_x = series.scale * (steps / self.inputs.axis.extent) ** settings.derivative_order
 
@@ -203,25 +186,28 @@ class MapBuilder:
             return None if values is None else np.where(untested, np.nan, np.float64(unit) * values)
 
         # In float32 the kernel compared its p-values with a rounded alpha.
-        p_values, alpha = np.asarray(inference.p_values, np.float64), settings.alpha
+        p_values, alpha = np.asarray(found.p_values, np.float64), settings.alpha
         p_values = np.where(coloured, np.minimum(p_values, alpha), p_values)
-        least = p_values.min(axis=(-2, -1)) if settings.scope == "map" else inference.p_value
-        return SeriesMap(
+        least = p_values.min(axis=(-2, -1)) if settings.scope == "map" else found.p_value
+        return MapValues(
             state=found.state,
             fit=series.centre + series.scale * found.fit.astype(np.float64),
             derivative=per_x * found.derivative.astype(np.float64),
             standard_error=where_tested(found.standard_error, per_x),
-            degrees_of_freedom=where_tested(inference.degrees_of_freedom),
+            degrees_of_freedom=where_tested(found.degrees_of_freedom),
             statistic=np.where(untested, np.nan, found.statistic),
             threshold=found.threshold,
             effective_size=found.effective_size,
-            converged=np.ones(untested.shape, bool) if found.converged is None else found.converged,
+            converged=found.converged,
             p_values=where_tested(p_values),
             p_value=np.where(untested.all(axis=(-2, -1)), np.nan, np.asarray(least, np.float64)),
-            critical_values=np.asarray(inference.critical_values, np.float64),
+            critical_values=np.asarray(found.critical_values, np.float64),
         )
 
-    def result(self, maps: Sequence[SeriesMap], **extra: Any) -> SizerMap:
+    def result(
+        self, maps: Sequence[SeriesMap], target: str | None = None, **extra: Any
+    ) -> SizerMap:
+        """`target` names what is mapped, if that is not the mean or the levels of y."""
         settings, levels, stacked = self.settings, self.settings.quantiles, stack(maps)
         skipped = list(self.inputs.failures)
         stacked.state[skipped], stacked.converged[skipped] = TOO_LITTLE_DATA, True
@@ -232,7 +218,7 @@ class MapBuilder:
         }
         if failed := np.count_nonzero(~arrays["converged"]):
             solver, cure = "quantile fit", "raise max_iterations"
-            if "target" in extra:
+            if target is not None:
                 solver, cure = "pilot quantile fit", "treat their colours with care"
             elif levels is None:
                 solver, cure = "ridge estimate", "compute in float64"
@@ -242,6 +228,7 @@ class MapBuilder:
                 ConvergenceWarning,
             )
         return SizerMap(
+            target=target or ("mean" if levels is None else "quantile"),
             data=self.inputs.recorded(),
             grid=self.pixels.shown_grid,
             bandwidths=self.pixels.shown_bandwidths,

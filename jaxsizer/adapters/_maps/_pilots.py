@@ -65,7 +65,7 @@ def pilot_sizer(
     if inputs.data.series is not None:
         raise ValueError(f"y must be one series; got {len(inputs.y)}")
     clock, axis = read_clock(inputs), inputs.axis
-    inputs, _ = adjust(inputs, clock, period, detrend)
+    inputs = adjust(inputs, clock, period, detrend)
     pixels = lay_out_map(axis, grid, bandwidths, n_grid, n_bandwidths, None)
     widths = np.geomspace(max(_NARROWEST, _NARROWEST_STEPS / clock.span), 1, _PILOTS)
     if pilot_bandwidths is not None:

@@ -94,7 +94,7 @@ def spread_sizer(
     inputs = without_copies(inputs) if noise is None else inputs
     pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
-    described = {"target": "spread", "spread_levels": tuple(levels.tolist())}
+    described: dict[str, Any] = {"target": "spread", "spread_levels": tuple(levels.tolist())}
     if noise is not None:
         return _in_time(builder, levels, noise, period, described)
     found = runner.each_series(inputs, lambda index: _independent(builder, index, levels))

@@ -31,7 +31,6 @@ from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     Allocation,
-    Inference,
     NoiseOption,
     OtherVerdicts,
     Scope,
@@ -133,7 +132,7 @@ def time_series_sizer(
         seasons = read_periods(period, inputs, clock)
         inputs, removed = remove_effects(inputs, seasons, others, detrend)
     else:
-        inputs, _ = adjust(inputs, read_clock(inputs), period, detrend)
+        inputs = adjust(inputs, read_clock(inputs), period, detrend)
     return map_series(
         MapBuilder(runner, inputs, pixels, settings),
         clock,
@@ -148,7 +147,7 @@ def map_series(
     runner, inputs, settings = builder.runner, builder.inputs, builder.settings
     fitted = assumed.fitted(builder)
 
-    def start(batch: Batch) -> tuple[kernels.TimeSeriesField, OtherVerdicts, Inference]:
+    def start(batch: Batch) -> tuple[kernels.TimeSeriesField, OtherVerdicts, SeriesMap]:
         field = assumed.amend(start_field(builder, clock, assumed, batch), batch)
         stages = settings.alpha, settings.scope, settings.allocation
         own = (

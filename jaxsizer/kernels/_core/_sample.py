@@ -22,7 +22,7 @@ _FEWEST_STEPS = 5  # in a series: third differences then still leave two values
 class Hints:
     """What the caller knows of the data, which spares a kernel work. Kernels do not check it.
 
-    A kernel reads the hints that it can use. The keywords of the same names add to them.
+    A kernel reads the hints that it can use.
 
     Attributes:
         presorted: x is ascending, with the rows of zero weight last.
@@ -48,24 +48,10 @@ class Hints:
 PRESORTED = Hints(presorted=True)
 
 
-def gather_hints(
-    hints: Hints | None,
-    presorted: bool = False,
-    plain: bool = False,
-    sorted_y: ArrayLike | None = None,
-    y_order: ArrayLike | None = None,
-) -> Hints:
-    """Return all that a kernel's `hints` and its single keywords say."""
-    if hints is None:
-        hints = Hints()
-    elif not isinstance(hints, Hints):
+def checked_hints(hints: Hints | None) -> Hints:
+    if hints is not None and not isinstance(hints, Hints):
         raise ValueError(f"hints must be a jaxsizer.kernels.Hints; got {type(hints).__name__}")
-    return Hints(
-        presorted=presorted or hints.presorted,
-        plain=plain or hints.plain,
-        sorted_y=hints.sorted_y if sorted_y is None else sorted_y,
-        y_order=hints.y_order if y_order is None else y_order,
-    )
+    return hints or Hints()
 
 
 @jax.tree_util.register_dataclass
@@ -127,7 +113,7 @@ def as_vector(name: str, values: ArrayLike, like: Array) -> Array:
 
 def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints | None) -> Sample:
     """Check shapes, settle the precision, and sort unless the caller has."""
-    (x, y), hints = as_pair(x, y), gather_hints(hints)
+    (x, y), hints = as_pair(x, y), checked_hints(hints)
     weights = jnp.ones_like(x) if weights is None else jnp.asarray(weights, x.dtype)
     if x.ndim != 1 or x.size < 2 or y.shape != x.shape or weights.shape != x.shape:
         raise ValueError(
@@ -135,7 +121,7 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hint
             f"{x.shape}, {y.shape} and {weights.shape}. For many series, use jax.vmap."
         )
     if hints.y_order is not None and not hints.presorted:
-        raise ValueError("y_order refers to rows sorted by x, so it needs presorted=True")
+        raise ValueError("y_order refers to rows sorted by x, so it needs Hints(presorted=True)")
     if not hints.presorted:
         order = jnp.argsort(jnp.where(weights > 0, x, jnp.inf))
         x, y, weights = x[order], y[order], weights[order]
@@ -155,17 +141,17 @@ def in_sample_order(
     labels, x = jnp.asarray(labels), as_floats(x)
     if labels.shape != x.shape:
         raise ValueError(f"{name} must have the shape of x, {x.shape}; got {labels.shape}")
-    if not gather_hints(hints).presorted:
+    if not checked_hints(hints).presorted:
         used = True if weights is None else jnp.asarray(weights) > 0
         labels = labels[jnp.argsort(jnp.where(used, x, jnp.inf))]
     return labels.astype(jnp.int32)
 
 
-def packed(x: Array, y: Array, weights: Array, keep: Array, hints: Hints | None = None) -> Sample:
+def packed(x: Array, y: Array, weights: Array, keep: Array) -> Sample:
     """Return the rows to `keep`, moved to the front. x must be ascending."""
     (rows,) = jnp.nonzero(keep, size=len(x), fill_value=len(x))
     x, y, weights = (column.at[rows].get(mode="fill", fill_value=0) for column in (x, y, weights))
-    return as_sample(x, y, weights, gather_hints(hints, presorted=True))
+    return as_sample(x, y, weights, PRESORTED)
 
 
 def as_steps(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:

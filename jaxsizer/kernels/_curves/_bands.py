@@ -12,7 +12,7 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._band_reference import BandParts, band_parts
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._inference._intervals import Interval
@@ -69,7 +69,7 @@ def confidence_band(
         >>> bool(jnp.all((band.lower < x**2) & (x**2 < band.upper)))
         True
     """
-    nodes = as_nodes(x, y, weights, gather_hints(hints))
+    nodes = as_nodes(x, y, weights, hints)
     fit = jnp.asarray(fit, nodes.y.dtype)
     shape = () if quantiles is None else jnp.asarray(quantiles).shape
     if fit.shape != (*shape, len(nodes.x)):

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import hashed
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
-from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, like_levels
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
 from jaxsizer.kernels._curves._selection import TRAINED, Choice, choose
@@ -41,7 +41,7 @@ class _View(NamedTuple):
     widest: Array
 
 
-@jax.jit(static_argnames=("degree", "kernel", "presorted"))
+@jax.jit(static_argnames=("degree", "kernel"))
 def select_bandwidth(
     x: ArrayLike,
     y: ArrayLike,
@@ -50,7 +50,6 @@ def select_bandwidth(
     weights: ArrayLike | None = None,
     degree: int = 1,
     kernel: KernelShape = "gaussian",
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> Choice:
     """Find the bandwidth with the least five-fold cross-validated loss, for each level.
@@ -63,7 +62,7 @@ def select_bandwidth(
     1996).
 
     Args:
-        x, y, weights, degree, kernel, presorted, hints: As for `local_mean`.
+        x, y, weights, degree, kernel, hints: As for `local_mean`.
         quantiles: Levels for the check loss, or None for the mean and the squared error.
 
     Returns:
@@ -81,7 +80,7 @@ def select_bandwidth(
     """
     check_option("degree", degree, DEGREES)
     check_option("kernel", kernel, KernelShape)
-    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
+    sample = as_sample(x, y, weights, hints)
     views, model = _views(sample), LocalModel(degree, kernel, None)
 
     def at_level(quantile: Array | None) -> Choice:

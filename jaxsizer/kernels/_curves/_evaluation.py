@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import TREND_ORDERS, check_option
-from jaxsizer.kernels._core._sample import Hints, as_pair, as_vector, gather_hints
+from jaxsizer.kernels._core._sample import Hints, as_pair, as_vector, checked_hints
 from jaxsizer.kernels._smoothing._interpolation import Breakpoints, breakpoints, for_each_curve
 from jaxsizer.kernels._smoothing._smoother import LocalFit
 
@@ -97,7 +97,7 @@ def evaluate_spline(
 
 
 def _nodes(x: Array, hints: Hints | None) -> Breakpoints:
-    if gather_hints(hints).presorted:
+    if checked_hints(hints).presorted:
         return breakpoints(x)
     order = jnp.argsort(x)
     nodes = breakpoints(x[order])

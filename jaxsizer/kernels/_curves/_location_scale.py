@@ -16,7 +16,6 @@ from jaxsizer.kernels._core._sample import (
     Hints,
     Sample,
     as_sample,
-    gather_hints,
     like_levels,
     packed,
 )
@@ -47,7 +46,7 @@ class LocationScaleFit(NamedTuple):
     choice: Choice | None
 
 
-@jax.jit(static_argnames=("presorted",))
+@jax.jit
 def location_scale_quantile(
     x: ArrayLike,
     y: ArrayLike,
@@ -57,7 +56,6 @@ def location_scale_quantile(
     *,
     scale_bandwidth: ArrayLike | None = None,
     weights: ArrayLike | None = None,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> LocationScaleFit:
     """Smooth yᵢ + z·b(xᵢ) by local lines, with z such that a share τ of the data lies below.
@@ -67,7 +65,7 @@ def location_scale_quantile(
     smooths, and each window is widened to `least_bandwidths`.
 
     Args:
-        x, y, weights, presorted, hints: As for `local_mean`.
+        x, y, weights, hints: As for `local_mean`.
         grid: Ascending locations that cover x, shape (G,). Residuals come from the curves
             interpolated on it, so pass x itself, or places well within a bandwidth of each other.
         bandwidth: Of the local lines, or None to cross-validate the smooth of y.
@@ -84,7 +82,7 @@ def location_scale_quantile(
         >>> round(float(jnp.mean(y < fit)), 1)
         0.9
     """
-    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
+    sample = as_sample(x, y, weights, hints)
     grid, levels = sample.vector("grid", grid), sample.vector("quantiles", quantiles)
 
     spikes = find_spikes(sample.x, sample.y, sample.used).found

@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import epsilon
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, as_vector
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, as_vector, checked_hints
 from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
 from jaxsizer.kernels._smoothing._windows import Window
 
@@ -58,11 +58,11 @@ class Nodes(NamedTuple):
         return Detrended(trend, spread, jnp.where(self.weights > 0, (self.y - trend) / spread, 0))
 
 
-def as_nodes(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints) -> Nodes:
+def as_nodes(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints | None) -> Nodes:
     checked = as_sample(x, y, weights, PRESORTED)
     x = jnp.asarray(x, checked.y.dtype)
     weights = checked.weights if weights is None else jnp.asarray(weights, x.dtype)
-    if hints.presorted:
+    if checked_hints(hints).presorted:
         return Nodes(x, checked.y, weights, order=None)
     order = jnp.argsort(x)
     return Nodes(x[order], checked.y[order], weights[order], order)

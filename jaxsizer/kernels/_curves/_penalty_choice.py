@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import check_loss, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels, packed
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
 from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
@@ -64,7 +64,7 @@ class CandidateScore(NamedTuple):
     converged: Array
 
 
-@jax.jit(static_argnames=("difference_order", "rule", "shared", "shared_penalty", "presorted"))
+@jax.jit(static_argnames=("difference_order", "rule", "shared", "shared_penalty"))
 @with_aliases(shared_penalty="shared")
 def select_penalty(
     x: ArrayLike,
@@ -77,7 +77,6 @@ def select_penalty(
     shared: bool = False,
     gap: ArrayLike | None = None,
     max_iterations: ArrayLike = 300,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> Choice:
     """Fit each level at 24 penalties, up to one that leaves no knot, and choose the best.
@@ -87,7 +86,7 @@ def select_penalty(
     2·log C(n − order, ν) (Chen and Chen, 2008). The manual's page on the curves has each in full.
 
     Args:
-        x, y, quantiles, weights, difference_order, max_iterations, presorted, hints: As for
+        x, y, quantiles, weights, difference_order, max_iterations, hints: As for
             `trend_filter`.
         rule: "ebic", "bic", "sic" or "validation"; see `jaxsizer.trend_filter`.
         shared: Choose one penalty for all the levels.
@@ -109,7 +108,7 @@ def select_penalty(
     """
     check_option("difference_order", difference_order, TREND_ORDERS)
     check_option("rule", rule, PenaltyRule)
-    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
+    nodes = as_nodes(x, y, weights, hints)
     search = plan_search(nodes, nodes.vector("quantiles", quantiles), gap, difference_order, rule)
     scores = score_candidates(nodes, search, difference_order, max_iterations)
     return like_levels(choose_penalty(nodes, search, scores, rule, shared), quantiles)

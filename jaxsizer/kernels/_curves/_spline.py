@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import with_aliases
-from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem
 from jaxsizer.kernels._solvers._interior_point import gap_tolerance, solve_penalised
@@ -53,7 +53,7 @@ def paired(at_points: Array, between: Array | None = None) -> Array:
     return jnp.stack([at_points, between], axis=1).ravel()
 
 
-@jax.jit(static_argnames=("presorted",))
+@jax.jit
 @with_aliases(penalty="penalties")
 def quantile_spline(
     x: ArrayLike,
@@ -63,7 +63,6 @@ def quantile_spline(
     *,
     weights: ArrayLike | None = None,
     max_iterations: ArrayLike = 300,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> SplineFit:
     """Minimise Σ w·ρ(y − g(x)) + λ ∫ g″(x)² dx, in O(n) time a step.
@@ -79,7 +78,7 @@ def quantile_spline(
         >>> round(float(kernels.quantile_spline(x, 3 * x, 1.0, 0.5).derivative[0]), 2)
         3.0
     """
-    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
+    nodes = as_nodes(x, y, weights, hints)
     levels, penalties = nodes.by_level(penalties, quantiles)
     spacings, variances = spline_states(nodes.x)
     data, extent = nodes.detrended(1), nodes.x[-1] - nodes.x[0]

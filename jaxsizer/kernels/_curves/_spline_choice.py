@@ -10,7 +10,7 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
 from jaxsizer.kernels._curves._spacing import spline_penalties
@@ -32,14 +32,13 @@ _TOUCH_POWER = 0.25
 _FEWEST_RESIDUALS = 3  # on each side of the level, for the slope of their quantile function
 
 
-@jax.jit(static_argnames=("presorted",))
+@jax.jit
 def select_spline_penalty(
     x: ArrayLike,
     y: ArrayLike,
     quantiles: ArrayLike,
     *,
     weights: ArrayLike | None = None,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> Choice:
     """Choose the penalty of `quantile_spline` for each level, assuming independent noise.
@@ -63,7 +62,7 @@ def select_spline_penalty(
         >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
         True
     """
-    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
+    nodes = as_nodes(x, y, weights, hints)
     nodes = nodes._replace(y=find_spikes(nodes.x, nodes.y, nodes.weights > 0).tamed)
     data, (spacings, variances) = nodes.detrended(1), spline_states(nodes.x)
     used, extent = nodes.weights > 0, nodes.x[-1] - nodes.x[0]

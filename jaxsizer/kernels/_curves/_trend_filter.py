@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, check_option, with_aliases
-from jaxsizer.kernels._core._sample import Hints, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem
 from jaxsizer.kernels._solvers._interior_point import (
@@ -68,7 +68,7 @@ def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
     return spacings, moves & (node + order <= last)
 
 
-@jax.jit(static_argnames=("difference_order", "non_crossing", "presorted"))
+@jax.jit(static_argnames=("difference_order", "non_crossing"))
 @with_aliases(penalty="penalties")
 def trend_filter(
     x: ArrayLike,
@@ -80,7 +80,6 @@ def trend_filter(
     difference_order: int = 3,
     non_crossing: bool = False,
     max_iterations: ArrayLike = 300,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> TrendFit:
     """Minimise Σ w·ρ(y − θ) + λ Σ|differences of θ|, in O(n) time a step.
@@ -97,8 +96,7 @@ def trend_filter(
         difference_order: 1 to 4, for pieces of degree 0 to 3.
         non_crossing: Fit the levels jointly, so that none rises above a higher one.
         max_iterations: Give up after this many steps, with `converged` false.
-        presorted: Promise that x is ascending, in the rows of zero weight too.
-        hints: The same promise, as one `Hints`.
+        hints: Here `presorted` promises that x is ascending, in the rows of zero weight too.
         penalty: Another name for `penalties`.
 
     Example:
@@ -110,7 +108,7 @@ def trend_filter(
         (2.0, [9])
     """
     check_option("difference_order", difference_order, TREND_ORDERS)
-    nodes = as_nodes(x, y, weights, gather_hints(hints, presorted))
+    nodes = as_nodes(x, y, weights, hints)
     levels, penalties = nodes.by_level(penalties, quantiles)
     spacings, starts = difference_steps(nodes.x, difference_order)
     data = nodes.detrended(difference_order - 1)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import check_loss, divide
 from jaxsizer.kernels._core._options import Align, WidthRule, WindowKind, check_option
 from jaxsizer.kernels._core._order_statistics import Range, Ranked, index_ranks, sample_quantiles
-from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose, mean_over_folds
 from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._curves._window_quantiles import linear_blocks
@@ -33,7 +33,7 @@ _SMALLEST_BLOCK, _SMALLEST_EXTREME_BLOCK, _EXTREME = 16, 32, 0.4001
 _BLOCK_PENALTIES = (0.01, 0.1, 10)  # first, last and count
 
 
-@jax.jit(static_argnames=("rule", "kind", "align", "presorted"))
+@jax.jit(static_argnames=("rule", "kind", "align"))
 def select_width(
     x: ArrayLike,
     y: ArrayLike,
@@ -44,8 +44,6 @@ def select_width(
     kind: WindowKind = "moving",
     align: Align = "center",
     gap: ArrayLike | None = None,
-    presorted: bool = False,
-    y_order: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> Choice:
     """Choose one width for all the levels, as a whole number of steps.
@@ -55,7 +53,7 @@ def select_width(
 
     Args:
         x: The step of each row: whole numbers, shape (n,).
-        y, quantiles, weights, kind, align, presorted, y_order, hints: As for `window_quantile`.
+        y, quantiles, weights, kind, align, hints: As for `window_quantile`.
             The weights weigh the loss.
         rule: "cv" for the least left-out check loss, or "blocks" for the rule of Draghicescu,
             Guillas and Wu (2009); see `jaxsizer.window_quantile`.
@@ -76,7 +74,6 @@ def select_width(
     """
     check_option("rule", rule, WidthRule)
     kind = check_window(kind, "uniform", align, "inverse").kind
-    hints = gather_hints(hints, presorted, y_order=y_order)
     sample = as_sample(x, y, weights, hints)
     sample = replace(sample, y=find_spikes(sample.x, sample.y, sample.used).tamed)
     levels, ranked = sample.vector("quantiles", quantiles), Ranked.of(sample)

@@ -24,7 +24,7 @@ from jaxsizer.kernels._core._order_statistics import (
     sample_quantiles,
     weighted_quantiles,
 )
-from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, checked_hints, like_levels
 from jaxsizer.kernels._core._xla import chunked_vmap
 from jaxsizer.kernels._curves._window_rows import (
     SMOOTHING,
@@ -59,7 +59,6 @@ class WindowFit(NamedTuple):
         "window_size",
         "max_blocks",
         "bins",
-        "presorted",
     )
 )
 def window_quantile(
@@ -81,8 +80,6 @@ def window_quantile(
     window_size: int | None = None,
     max_blocks: int | None = None,
     bins: int | None = None,
-    presorted: bool = False,
-    y_order: ArrayLike | None = None,
     rows: tuple[Array, Array] | None = None,
     hints: Hints | None = None,
 ) -> WindowFit:
@@ -103,7 +100,7 @@ def window_quantile(
             at any width, as they do without weights.
         window_size, bins: As for `local_mean`. They speed up weighted windows and the smoothing.
         max_blocks: A bound on the number of linear blocks. Later ones give NaN.
-        presorted, y_order, hints: See `Hints`.
+        hints: See `Hints`.
         rows: The first row of each window at `at`, and the row after its last, to save a search.
 
     Returns:
@@ -121,9 +118,8 @@ def window_quantile(
     equal = (weights is None or equal_weights) and not options.gaussian
     if quantile_rule == "linear" and not equal:
         raise ValueError("quantile_rule='linear' has no form for unequal weights")
-    hints = gather_hints(hints, presorted, y_order=y_order)
-    if rows is not None and not hints.presorted:
-        raise ValueError("rows refer to rows sorted by x, so they need presorted=True")
+    if rows is not None and not checked_hints(hints).presorted:
+        raise ValueError("rows refer to rows sorted by x, so they need Hints(presorted=True)")
     sample = as_sample(x, y, weights, hints)
     at, levels = sample.vector("at", at), sample.vector("quantiles", quantiles)
     span, places = jnp.asarray(width, at.dtype), sample.x if smooth else at

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import Generic, NamedTuple, TypeVar, get_args
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,12 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import Allocation, DensityScope, Scope, SeriesMethod
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrations
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._modes import calibrate_modes
 from jaxsizer.kernels._inference._student import normal_to_t
+
+Values = TypeVar("Values")  # JAX's arrays in the kernels' units, or NumPy's in the user's
 
 
 @jax.tree_util.register_dataclass
@@ -56,14 +58,21 @@ def slope_interval(field: Field, calibration: Calibration) -> Interval:
     )
 
 
-class Inference(NamedTuple):
-    """A map's colours, with what its p-values and intervals need."""
+class MapValues(NamedTuple, Generic[Values]):
+    """One series' share of a `jaxsizer.SizerMap`, which describes each of these."""
 
-    arrays: MapArrays
-    p_values: Array
-    p_value: Array
-    critical_values: Array  # the thresholds, with axes [quantile,] scope, bandwidth
-    degrees_of_freedom: Array | None
+    state: Values
+    fit: Values
+    derivative: Values
+    standard_error: Values | None
+    degrees_of_freedom: Values | None
+    statistic: Values
+    threshold: Values
+    effective_size: Values
+    converged: Values
+    p_values: Values
+    p_value: Values
+    critical_values: Values
 
 
 def infer(
@@ -72,12 +81,20 @@ def infer(
     method: SeriesMethod,
     scope: DensityScope,
     allocation: Allocation,
-) -> Inference:
+) -> MapValues[Array]:
     """Calibrate a field for every scope, and colour it for one."""
     by_scope = calibrations(field, alpha, RULES[method], allocation)
     chosen = calibrate_modes(field, alpha) if scope == "modes" else by_scope[scope]
-    return Inference(
-        arrays=colour(field, chosen),
+    arrays = colour(field, chosen)
+    return MapValues(
+        state=arrays.state,
+        fit=arrays.fit,
+        derivative=arrays.derivative,
+        standard_error=arrays.standard_error,
+        statistic=arrays.statistic,
+        threshold=arrays.threshold,
+        effective_size=arrays.effective_size,
+        converged=jnp.ones_like(field.tested) if field.converged is None else field.converged,
         p_values=jnp.asarray(chosen.p_values),
         p_value=jnp.asarray(chosen.p_value),
         critical_values=jnp.stack([by_scope[one].threshold for one in get_args(Scope)], axis=-2),

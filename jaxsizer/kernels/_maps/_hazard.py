@@ -18,7 +18,7 @@ from jaxsizer.kernels._core._sample import (
     Sample,
     as_pair,
     as_sample,
-    gather_hints,
+    checked_hints,
 )
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field
@@ -69,7 +69,7 @@ def hazard_field(
         >>> bool(kernels.hazard_field(time, time > 0, [0.5], [0.3]).statistic[0, 0] > 3)
         True
     """
-    (time, event), hints = as_pair(time, jnp.asarray(event) != 0), gather_hints(hints)
+    (time, event), hints = as_pair(time, jnp.asarray(event) != 0), checked_hints(hints)
     starts = jnp.asarray(entry, time.dtype)
     if starts.ndim and starts.shape != time.shape:
         raise ValueError(f"entry must be a number, or have shape {time.shape}; got {starts.shape}")

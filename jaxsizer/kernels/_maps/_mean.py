@@ -12,7 +12,7 @@ from jaxsizer.kernels._core._options import (
     Scope,
     check_option,
 )
-from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints, in_sample_order
+from jaxsizer.kernels._core._sample import Hints, as_sample, in_sample_order
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._sandwich import Terms, check_clusters, clustered_test
@@ -78,8 +78,6 @@ def mean_field(
         "allocation",
         "derivative_order",
         "bins",
-        "presorted",
-        "plain",
     )
 )
 def mean_map(
@@ -96,9 +94,6 @@ def mean_map(
     allocation: Allocation = "rows",
     derivative_order: int = 1,
     bins: int | None = None,
-    presorted: bool = False,
-    plain: bool = False,
-    sorted_y: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map the slope or the curvature of the mean: `mean_field`, `calibrate` and `colour`.
@@ -107,7 +102,6 @@ def mean_map(
         x, y, grid, bandwidths, weights, bins: As for `local_mean`.
         alpha, method, simultaneous, allocation, derivative_order: As for `jaxsizer.sizer`.
         clusters: As for `mean_field`.
-        presorted, plain, sorted_y, hints: See `Hints`.
 
     Returns:
         Arrays of shape (H, G). `converged` and `iterations` are None.
@@ -129,6 +123,6 @@ def mean_map(
         method=method,
         derivative_order=derivative_order,
         bins=bins,
-        hints=gather_hints(hints, presorted, plain, sorted_y=sorted_y),
+        hints=hints,
     )
     return calibrate_and_colour(field, alpha, method, simultaneous, allocation)

@@ -15,11 +15,7 @@ from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._design import Design
-from jaxsizer.kernels._maps._series_field import (
-    check_method,
-    given_autocovariance,
-    season_inflation,
-)
+from jaxsizer.kernels._maps._series_field import check_method, given_autocovariance
 from jaxsizer.kernels._maps._series_mean import dependent_mean_field
 from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series
@@ -75,7 +71,6 @@ def prepared_time_series_field(
     method: SeriesMethod = "calibrated",
     noise: NoiseOption = "auto",
     sensitivity: bool = False,
-    season_size: ArrayLike = 1,
 ) -> TimeSeriesField:
     """Return the `time_series_field` of the mean of y, shape (n,), on a design of `prepare_series`.
 
@@ -95,11 +90,14 @@ def prepared_time_series_field(
         steps=weights,
         lag_weights=design.lags,
     )
-    gamma, inflation = (
-        given_autocovariance(y, autocovariance),
-        season_inflation(weights, season_size),
+    said = SeriesNoise(
+        inflation=jnp.ones((), y.dtype),
+        shapes=y[None][:0],
+        method=method,
+        family=noise,
+        sensitivity=sensitivity,
+        autocovariance=given_autocovariance(y, autocovariance),
     )
-    said = SeriesNoise(method, noise, sensitivity, gamma, inflation, shapes=y[None][:0])
     return dependent_mean_field(steps, lattice, y, said, design.test(sample))
 
 
@@ -114,7 +112,6 @@ def prepared_time_series_map(
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
     noise: NoiseOption = "auto",
-    season_size: ArrayLike = 1,
 ) -> TimeSeriesArrays:
     """Return the `time_series_map` of the mean of y, from `prepared_time_series_field`.
 
@@ -127,11 +124,6 @@ def prepared_time_series_map(
         [[1]]
     """
     field = prepared_time_series_field(
-        design,
-        y,
-        autocovariance=autocovariance,
-        method=method,
-        noise=noise,
-        season_size=season_size,
+        design, y, autocovariance=autocovariance, method=method, noise=noise
     )
     return colour_series(field, alpha, method, simultaneous, allocation)

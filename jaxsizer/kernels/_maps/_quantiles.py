@@ -16,7 +16,6 @@ from jaxsizer.kernels._core._sample import (
     Hints,
     Sample,
     as_sample,
-    gather_hints,
     in_sample_order,
     like_levels,
 )
@@ -164,9 +163,7 @@ def _wald_test(
     return QuantileTest(statistic, size, tested), error
 
 
-@jax.jit(
-    static_argnames=("method", "simultaneous", "allocation", "curves", "bins", "presorted", "plain")
-)
+@jax.jit(static_argnames=("method", "simultaneous", "allocation", "curves", "bins"))
 def quantile_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -183,9 +180,6 @@ def quantile_map(
     curves: bool = True,
     max_iterations: ArrayLike = 200,
     bins: int | None = None,
-    presorted: bool = False,
-    plain: bool = False,
-    y_order: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map the slope of each quantile: `quantile_field`, `calibrate` and `colour`.
@@ -194,7 +188,6 @@ def quantile_map(
         x, y, grid, bandwidths, quantiles, weights, clusters, curves, max_iterations, bins: As for
             `quantile_field`.
         alpha, method, simultaneous, allocation: As for `jaxsizer.quantile_sizer`.
-        presorted, plain, y_order, hints: See `Hints`.
 
     Returns:
         Arrays of shape ([Q,] H, G).
@@ -219,6 +212,6 @@ def quantile_map(
         curves=curves,
         max_iterations=max_iterations,
         bins=bins,
-        hints=gather_hints(hints, presorted, plain, y_order=y_order),
+        hints=hints,
     )
     return calibrate_and_colour(field, alpha, method, simultaneous, allocation)

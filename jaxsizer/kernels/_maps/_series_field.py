@@ -21,7 +21,7 @@ from jaxsizer.kernels._core._sample import (
     as_sample,
     as_steps,
     as_vector,
-    gather_hints,
+    checked_hints,
 )
 from jaxsizer.kernels._inference._slope_tests import calibrated_test
 from jaxsizer.kernels._maps._design import Design, prepare_fields
@@ -68,12 +68,6 @@ def given_autocovariance(y: Array, autocovariance: ArrayLike | None) -> Array | 
     return jnp.pad(given, (0, len(y) - len(given)))
 
 
-def season_inflation(weights: Array, season_size: ArrayLike) -> Array:
-    """Return the factor by which removing so many seasonal means has shrunk the variance."""
-    observed = jnp.sum(weights > 0, dtype=weights.dtype)
-    return observed / (observed - (jnp.asarray(season_size, weights.dtype) - 1))
-
-
 @jax.jit(
     static_argnames=(
         "method",
@@ -100,7 +94,6 @@ def time_series_field(
     sensitivity: bool = False,
     derivative_order: int = 1,
     effect_errors: EffectErrors | None = None,
-    season_size: ArrayLike = 1,
     curves: bool = True,
     block: int = 1,
     cells: int = CELLS,
@@ -127,7 +120,6 @@ def time_series_field(
         sensitivity: Whether to keep the field under each family too, for `under`.
         derivative_order: 2 tests the curvature of the mean.
         effect_errors: From `fit_effects`, if y is its `adjusted` series.
-        season_size: The number of seasonal means that were removed from y in another way.
         block: Handle the noise in blocks of this many steps. 1 is exact, and time grows with
             (n / block)². Keep it below 0.4 of the narrowest bandwidth if the noise is fitted, and
             below an eighth otherwise.
@@ -149,7 +141,7 @@ def time_series_field(
         raise ValueError("times need the calibrated method, and no autocovariance")
     layout = SeriesLayout(order=derivative_order, block=block, cells=cells, bins=bins)
     y, design, lattice, said = _arrange(
-        y, grid, bandwidths, layout, times, weights, effect_errors, hints, season_size
+        y, grid, bandwidths, layout, times, weights, effect_errors, hints
     )
     said = said._replace(
         method=method,
@@ -208,18 +200,18 @@ def _arrange(
     weights: ArrayLike | None = None,
     effect_errors: EffectErrors | None = None,
     hints: Hints | None = None,
-    season_size: ArrayLike = 1,
 ) -> tuple[Array, SeriesDesign, Lattice, SeriesNoise]:
     """Return y, its design and its rows, with the default account of the noise."""
     y, weights = as_steps(y, weights)
     x = jnp.arange(len(y), dtype=y.dtype) if times is None else as_vector("times", times, y)
     if x.shape != y.shape:
         raise ValueError(f"times must have the shape of y, {y.shape}; got {x.shape}")
-    if times is None or gather_hints(hints).presorted:
+    hints = checked_hints(hints)
+    if times is None or hints.presorted:
         (rows,) = jnp.nonzero(weights > 0, size=len(y), fill_value=jnp.argmin(weights))
     else:
         rows = jnp.argsort(jnp.where(weights > 0, x, jnp.inf))
-    sample = as_sample(x[rows], y[rows], weights[rows], gather_hints(hints, presorted=True))
+    sample = as_sample(x[rows], y[rows], weights[rows], replace(hints, presorted=True))
     if times is None:
         lattice = Lattice.of_steps(sample, layout.block)
     else:
@@ -233,12 +225,11 @@ def _arrange(
         block=layout.block,
         bins=layout.bins,
     )
-    # A season's means take no variance from blocks that span it.
-    inflation = season_inflation(weights, season_size if layout.block == 1 else 1)
-    shapes, wave = jnp.zeros((0, len(y)), y.dtype), None
+    noise = SeriesNoise(inflation=jnp.ones((), y.dtype), shapes=jnp.zeros((0, len(y)), y.dtype))
     if effect_errors is not None:
-        inflation *= jnp.asarray(effect_errors.inflation, y.dtype)
-        tables = effect_errors.shapes, effect_errors.wave
-        shapes, wave = (jnp.asarray(table, y.dtype)[rows].T for table in tables)
-    said = SeriesNoise("calibrated", "auto", False, None, inflation, shapes, wave)
-    return y, design, lattice, said
+        noise = SeriesNoise(
+            inflation=jnp.asarray(effect_errors.inflation, y.dtype),
+            shapes=jnp.asarray(effect_errors.shapes, y.dtype)[rows].T,
+            wave=jnp.asarray(effect_errors.wave, y.dtype)[rows].T,
+        )
+    return y, design, lattice, noise

@@ -21,7 +21,7 @@ from jaxsizer.kernels._noise._dependence import (
     known_dependence,
 )
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS, family_priors, log_prior
-from jaxsizer.kernels._noise._findings import NoiseFindings, NoiseSummary, findings
+from jaxsizer.kernels._noise._findings import NoiseFindings, findings
 from jaxsizer.kernels._noise._model_fit import NoiseFit
 from jaxsizer.kernels._smoothing._smoother import smooth
 
@@ -33,18 +33,16 @@ class TimeSeriesField(Field):
 
     Attributes:
         independent: The default field of the same series, if its noise were independent.
-        noise: The fitted model, or None if an autocovariance was given or estimated by ridge.
-        findings: More of that fit.
+        findings: Of the fitted noise, or None if an autocovariance was given or estimated by ridge.
         families: With `sensitivity=True`, the fields that `under` picks from.
     """
 
     independent: Field
-    noise: NoiseSummary | None = None
     findings: NoiseFindings | None = None
     families: Field | None = None
 
     def under(self, noise: str) -> TimeSeriesField:
-        """Return the field under one family of `NOISE_OPTIONS`, whose `noise` stays as it is."""
+        """Return the field under one family of `NOISE_OPTIONS`. The `findings` stay the same."""
         check_option("noise", noise, NOISE_OPTIONS)
         if self.families is None:
             raise ValueError("the other families need a fitted field with sensitivity=True")
@@ -54,18 +52,17 @@ class TimeSeriesField(Field):
 class SeriesNoise(NamedTuple):
     """What the caller says of the noise."""
 
-    method: SeriesMethod
-    family: NoiseOption
-    sensitivity: bool
-    autocovariance: Array | None  # at every lag
     inflation: Array  # of a fitted variance, for what was removed from y
     shapes: Array  # of the covariates' errors, with axes covariate, row of the sample
     wave: Array | None = None  # of a season, with the same axes
+    method: SeriesMethod = "calibrated"
+    family: NoiseOption = "auto"
+    sensitivity: bool = False
+    autocovariance: Array | None = None  # at every lag
 
 
 class FittedNoise(NamedTuple):
     dependence: Dependence  # with a first axis: the family asked for, and then maybe each
-    summary: NoiseSummary | None = None
     findings: NoiseFindings | None = None
 
 
@@ -82,8 +79,7 @@ def fitted_noise(
         own = each[NOISE_OPTIONS.index(family)]
     priors = jnp.concatenate([own[None], each]) if sensitivity else own[None]
     fit = fit._replace(variances=fit.variances * inflation)
-    found = findings(design.line, fit)
-    return FittedNoise(fitted_dependence(design, fit, priors), found.summary(family), found)
+    return FittedNoise(fitted_dependence(design, fit, priors), findings(design.line, fit))
 
 
 def assembled(
@@ -93,7 +89,6 @@ def assembled(
     return TimeSeriesField(
         **vars(_entry(fields, 0)),
         independent=independent,
-        noise=fitted.summary,
         findings=fitted.findings,
         families=_entry(fields, slice(1, None)) if len(fields.tested) > 1 else None,
     )

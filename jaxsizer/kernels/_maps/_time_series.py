@@ -12,10 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import Allocation, NoiseOption, Scope, SeriesMethod
-from jaxsizer.kernels._core._sample import (
-    Hints,
-    gather_hints,
-)
+from jaxsizer.kernels._core._sample import Hints
 from jaxsizer.kernels._inference._calibration import calibrations
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field
@@ -23,7 +20,7 @@ from jaxsizer.kernels._maps._series_field import time_series_field
 from jaxsizer.kernels._maps._series_noise import TimeSeriesField
 from jaxsizer.kernels._noise._effects import EffectErrors
 from jaxsizer.kernels._noise._families import FAMILY_SIZES
-from jaxsizer.kernels._noise._findings import NoiseSummary
+from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._lattice import CELLS
 
 
@@ -33,12 +30,12 @@ class TimeSeriesArrays(NamedTuple):
     Attributes:
         map: The map itself.
         coloured_if_independent: Whether the default map for independent noise has any colour.
-        noise: The fitted model, or None if an autocovariance was given or estimated by ridge.
+        findings: Of the fitted noise, or None if an autocovariance was given or estimated by ridge.
     """
 
     map: MapArrays
     coloured_if_independent: Array
-    noise: NoiseSummary | None
+    findings: NoiseFindings | None
 
 
 class OtherVerdicts(NamedTuple):
@@ -97,7 +94,7 @@ def colour_series(
     return TimeSeriesArrays(
         map=calibrate_and_colour(field, alpha, method, simultaneous, allocation),
         coloured_if_independent=coloured_if_independent(field, alpha, allocation),
-        noise=field.noise,
+        findings=field.findings,
     )
 
 
@@ -112,7 +109,6 @@ def colour_series(
         "block",
         "cells",
         "bins",
-        "plain",
     )
 )
 def time_series_map(
@@ -131,14 +127,10 @@ def time_series_map(
     noise: NoiseOption = "auto",
     derivative_order: int = 1,
     effect_errors: EffectErrors | None = None,
-    season_size: ArrayLike = 1,
     curves: bool = True,
     block: int = 1,
     cells: int = CELLS,
     bins: int | None = None,
-    plain: bool = False,
-    sorted_y: ArrayLike | None = None,
-    y_order: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> TimeSeriesArrays:
     """Map a series under dependent noise: `time_series_field`, `calibrate` and `colour`.
@@ -147,7 +139,6 @@ def time_series_map(
 
     Args:
         alpha, method, simultaneous, allocation: As for `jaxsizer.time_series_sizer`.
-        plain, sorted_y, y_order, hints: See `Hints`. They are of the observed steps alone.
 
     Example:
         >>> import jax
@@ -169,11 +160,10 @@ def time_series_map(
         noise=noise,
         derivative_order=derivative_order,
         effect_errors=effect_errors,
-        season_size=season_size,
         curves=curves,
         block=block,
         cells=cells,
         bins=bins,
-        hints=gather_hints(hints, plain=plain, sorted_y=sorted_y, y_order=y_order),
+        hints=hints,
     )
     return colour_series(field, alpha, method, simultaneous, allocation)

@@ -21,7 +21,7 @@ from jaxsizer.kernels._core._sample import (
     Hints,
     as_pair,
     as_sample,
-    gather_hints,
+    checked_hints,
 )
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
 from jaxsizer.kernels._noise._model_fit import covariate_effects, fit_noise
@@ -117,7 +117,7 @@ def fit_effects(
         >>> round(float(jnp.diff(effects.adjusted).max()), 2)
         0.01
     """
-    (times, y), hints = as_pair(times, y), gather_hints(hints)
+    (times, y), hints = as_pair(times, y), checked_hints(hints)
     cycles, others = _table("seasons", seasons, y), _table("covariates", covariates, y)
     if harmonics < 1:
         raise ValueError(f"harmonics must be 1 or more; got {harmonics}")

@@ -144,7 +144,6 @@ def _random_walk(u: Array, v: Array, scales: Scales) -> Models:
 
 class Family(NamedTuple):
     option: str
-    name: str
     prior: float
     makers: dict[Callable[[Array, Array, Scales], Models], int]  # with their numbers of models
 
@@ -153,21 +152,15 @@ class Family(NamedTuple):
 # most easily mistaken for a trend. A random walk would explain any trend, so it is in no average.
 # `benchmarks.time_series` measures the outcome.
 FAMILIES = (
-    Family("white", "white noise", 0.1, {_white: 1}),
-    Family("ar1", "AR(1)", 0.2, {_ar1: 43}),
-    Family("arma", "AR(1) plus white noise", 0.7, {_ar1_plus_white: 68}),
-    Family("ar2", "AR(2)", 0.06, {_cycles: 42, _smoothed: 21}),
-    Family("long-memory", "long memory", 0.28, {_long_memory: 26}),
-    Family("random-walk", "random walk", 0.0, {_random_walk: 7}),
+    Family("white", 0.1, {_white: 1}),
+    Family("ar1", 0.2, {_ar1: 43}),
+    Family("arma", 0.7, {_ar1_plus_white: 68}),
+    Family("ar2", 0.06, {_cycles: 42, _smoothed: 21}),
+    Family("long-memory", 0.28, {_long_memory: 26}),
+    Family("random-walk", 0.0, {_random_walk: 7}),
 )
 NOISE_OPTIONS = tuple(family.option for family in FAMILIES)
 FAMILY_SIZES = tuple(sum(family.makers.values()) for family in FAMILIES)  # in models
-# The names that `NoiseSummary.family` counts. Their order is fixed, though no model is now named
-# MA(1) or ARMA(1,1): the AR(2) family holds such noise.
-NOISE_FAMILIES = (
-    *("white noise", "AR(1)", "MA(1)", "ARMA(1,1)", "AR(1) plus white noise", "AR(2)"),
-    *("long memory", "random walk"),
-)
 # A longer series can rule slow noise out by itself, so beyond this many values that family's prior
 # falls by this power of their number.
 _FULL_CAUTION, _LIGHTENING = 100, -0.6

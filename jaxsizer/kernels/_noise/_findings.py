@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, root
-from jaxsizer.kernels._noise._families import FAMILIES, NOISE_FAMILIES, family_priors
+from jaxsizer.kernels._noise._families import FAMILIES, family_priors
 from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import JUMP, SINUSOID
@@ -20,14 +19,6 @@ from jaxsizer.kernels._noise._signal import JUMP, SINUSOID
 # A series looks like a random walk if that fits better than every other family beside a line, and
 # at least this well beside a free curve. A smooth trend in white noise passes only the first test.
 _WALK_ODDS = 0.75
-
-
-class NoiseSummary(NamedTuple):
-    """The noise model that fits best, which is one of many that the map averages over."""
-
-    family: Array  # an index into `jaxsizer.kernels.NOISE_FAMILIES`
-    coefficients: Array  # the AR coefficients at lags 1 and 2, and the MA coefficient
-    components: Array  # sinusoids and jumps that were set aside as signal
 
 
 @jax.tree_util.register_dataclass
@@ -39,7 +30,8 @@ class NoiseFindings:
 
     Attributes:
         probabilities: Of the families, beside a free curve, if all were equally likely at first.
-        coefficients: Axes family, 3: as in `NoiseSummary`, between values that are `lag` apart.
+        coefficients: Axes family, 3: the AR coefficients at lags 1 and 2, and the MA coefficient,
+            between values that are `lag` apart.
         hurst: The mean Hurst exponent of the long-memory family.
         lag: A step, a block of steps, or the mean gap between uneven times.
         count: The values that the noise was fitted to. Rows that share a cell of time are one.
@@ -55,14 +47,6 @@ class NoiseFindings:
     periods: Array
     jumps: Array
     wanders: Array
-
-    def summary(self, option: str) -> NoiseSummary:
-        """Return the family that was asked for, or for "auto" the best of those in the average."""
-        allowed = [one.prior > 0 if option == "auto" else one.option == option for one in FAMILIES]
-        best = jnp.argmax(jnp.where(jnp.asarray(allowed), self.probabilities, -1))
-        names = jnp.asarray([NOISE_FAMILIES.index(one.name) for one in FAMILIES])
-        found = jnp.sum(~jnp.isnan(self.periods) | ~jnp.isnan(self.jumps), dtype=jnp.int32)
-        return NoiseSummary(names[best], self.coefficients[best], found)
 
 
 def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, Solver, check_option, with_aliases
-from jaxsizer.kernels._core._sample import Hints, as_sample, gather_hints, like_levels
+from jaxsizer.kernels._core._sample import Hints, as_sample, like_levels
 from jaxsizer.kernels._smoothing._global_fit import global_fit
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
@@ -21,7 +21,7 @@ MOST_ITERATIONS = {"pseudo-data": 200, "exact": 200, "global": 5000}
 _SMALL_GRID = 32  # is always fitted point by point: thinning would keep half of it anyway
 
 
-@jax.jit(static_argnames=("degree", "kernel", "solver", "interpolate", "window_size", "presorted"))
+@jax.jit(static_argnames=("degree", "kernel", "solver", "interpolate", "window_size"))
 @with_aliases(at="grid", bandwidth="bandwidths")
 def local_quantile(
     x: ArrayLike,
@@ -39,7 +39,6 @@ def local_quantile(
     tolerance: ArrayLike = 1e-4,
     max_iterations: ArrayLike | None = None,
     window_size: int | None = None,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> QuantileFit:
     """Fit a polynomial by the check loss in the window of every pixel.
@@ -48,7 +47,7 @@ def local_quantile(
     polynomials p, which is equation (3) of Park, Lee and Hannig (2010).
 
     Args:
-        x, y, grid, bandwidths, degree, kernel, presorted, hints: As for `local_mean`.
+        x, y, grid, bandwidths, degree, kernel, hints: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). The exact solver also takes 0 and 1.
         weights: Shape (n,). They multiply the loss; 0 marks a missing or padded row.
         solver: "pseudo-data" rounds the loss's corner over 1% of the local noise scale, so its fit
@@ -82,7 +81,7 @@ def local_quantile(
     check_option("solver", solver, Solver)
     if interpolate and (degree != 1 or solver != "pseudo-data" or jnp.asarray(bandwidths).ndim > 1):
         raise ValueError("interpolate needs degree 1, pseudo-data, and one bandwidth for each row")
-    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
+    sample = as_sample(x, y, weights, hints)
     grid = sample.vector("grid", grid)
     order = jnp.argsort(grid)
     grid, widths = grid[order], pixel_bandwidths(sample, bandwidths, len(grid))[:, order]

@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import KernelShape, check_option, with_aliases
 from jaxsizer.kernels._core._order_statistics import Range
-from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 
 Columns = TypeVar("Columns")
 
@@ -100,7 +100,7 @@ def pixel_bandwidths(sample: Sample, bandwidths: ArrayLike, n_locations: int) ->
     return jnp.broadcast_to(widths, (len(widths), n_locations))
 
 
-@jax.jit(static_argnames=("kernel", "presorted"))
+@jax.jit(static_argnames=("kernel"))
 @with_aliases(at="grid", span="spans")
 def span_bandwidths(
     x: ArrayLike,
@@ -109,7 +109,6 @@ def span_bandwidths(
     *,
     weights: ArrayLike | None = None,
     kernel: KernelShape = "gaussian",
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> Array:
     """Return the bandwidths whose windows hold a given share of the data, as Locfit's do.
@@ -118,7 +117,7 @@ def span_bandwidths(
     2.5 bandwidths away. A span above 1 stretches the window that holds everything.
 
     Args:
-        x, grid, weights, kernel, presorted, hints: As for `local_mean`.
+        x, grid, weights, kernel, hints: As for `local_mean`.
         spans: Shares of the data, shape (H,).
 
     Returns:
@@ -131,7 +130,7 @@ def span_bandwidths(
         [[2.0]]
     """
     check_option("kernel", kernel, KernelShape)
-    sample = as_sample(x, x, weights, gather_hints(hints, presorted))
+    sample = as_sample(x, x, weights, hints)
     places, grid = sample.x, sample.vector("grid", grid)
     count, rows = jnp.sum(sample.used, dtype=jnp.int32), jnp.arange(len(places), dtype=jnp.int32)
 

@@ -17,7 +17,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
     with_aliases,
 )
-from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, gather_hints
+from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 from jaxsizer.kernels._core._xla import sum_of
 from jaxsizer.kernels._smoothing._shapes import pixel_bandwidths
 from jaxsizer.kernels._smoothing._windows import Window, over_supports, over_windows
@@ -126,9 +126,7 @@ def smooth(
     return over_windows(pixel, sample, columns, grid, bandwidths, bins)
 
 
-@jax.jit(
-    static_argnames=("degree", "kernel", "derivative_order", "bins", "window_size", "presorted")
-)
+@jax.jit(static_argnames=("degree", "kernel", "derivative_order", "bins", "window_size"))
 @with_aliases(at="grid", bandwidth="bandwidths")
 def local_mean(
     x: ArrayLike,
@@ -142,7 +140,6 @@ def local_mean(
     derivative_order: int = 1,
     bins: int | None = None,
     window_size: int | None = None,
-    presorted: bool = False,
     hints: Hints | None = None,
 ) -> LocalFit:
     """Fit a polynomial by least squares in the window of every pixel.
@@ -163,8 +160,7 @@ def local_mean(
             that bandwidth's row is NaN; 128 serves the default map.
         window_size: Read only this many rows for each pixel, which saves time. A window that
             holds more gives NaN. A Gaussian one reaches 7.5 bandwidths each way.
-        presorted: Promise that x is ascending, with the rows of zero weight last.
-        hints: All that is known of the data, as one `Hints`.
+        hints: What is known of the data, which saves work. See `Hints`.
         at, bandwidth: Other names for `grid` and `bandwidths`.
 
     Returns:
@@ -180,7 +176,7 @@ def local_mean(
     check_option("degree", degree, DEGREES)
     check_option("kernel", kernel, KernelShape)
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS if degree > 1 else (1,))
-    sample = as_sample(x, y, weights, gather_hints(hints, presorted))
+    sample = as_sample(x, y, weights, hints)
     grid = sample.vector("grid", grid)
     widths = pixel_bandwidths(sample, bandwidths, len(grid))
     widths = widths if jnp.asarray(bandwidths).ndim == 2 else widths[:, 0]
