@@ -1,4 +1,4 @@
-"""`pytest notebooks` runs every notebook with the tests' settings, which compile quickly."""
+"""`pytest notebooks` runs every notebook, with the tests' cache of programs."""
 
 import subprocess
 import sys

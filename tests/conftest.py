@@ -35,3 +35,29 @@ def shared():
 @pytest.fixture
 def shared_table(shared):
     return lambda name: pd.read_csv(shared(name))
+
+
+class KernelCalled(Exception):
+    """Holds the arguments and the options that a kernel was about to get."""
+
+
+@pytest.fixture
+def no_kernels(monkeypatch):
+    """Stop a public function at its first kernel, so that nothing is compiled."""
+
+    def stop(kernel, arguments, options, hasty):
+        raise KernelCalled(arguments, options)
+
+    monkeypatch.setattr("jaxsizer.adapters._running._runner.run_compiled", stop)
+
+
+@pytest.fixture
+def handed(no_kernels):
+    """Return all that a call hands to its first kernel, as a flat list."""
+
+    def call(function, *arguments, **options):
+        with pytest.raises(KernelCalled) as stopped:
+            function(*arguments, **options)
+        return jax.tree.leaves(stopped.value.args)
+
+    return call

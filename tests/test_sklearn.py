@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 import jaxsizer as js
 from jaxsizer.sklearn import QuantileSmoother
 from tests.reference.curves import check_loss
+from tests.tiers import slow, slow_after_first
 
 _rng = np.random.default_rng(0)
 X, WEIGHTS = _rng.random((120, 1)), _rng.uniform(0.2, 2, 120)
@@ -24,14 +25,16 @@ Y = np.sin(9 * X[:, 0]) + 0.3 * _rng.standard_normal(120)
 
 @pytest.mark.parametrize(
     ("method", "function", "given"),
-    [
-        ("spline", js.quantile_spline, {"penalty": 0.001}),
-        ("local", js.local_quantile, {"bandwidth": 0.05}),
-        ("location-scale", js.location_scale_quantile, {"bandwidth": 0.05}),
-        ("window", js.window_quantile, {"width": 15}),
-        ("trend", js.trend_filter, {"penalty": 10}),
-        ("mean", js.local_mean, {"bandwidth": 0.05}),
-    ],
+    slow_after_first(
+        [
+            ("window", js.window_quantile, {"width": 15}),
+            ("spline", js.quantile_spline, {"penalty": 0.001}),
+            ("local", js.local_quantile, {"bandwidth": 0.05}),
+            ("location-scale", js.location_scale_quantile, {"bandwidth": 0.05}),
+            ("trend", js.trend_filter, {"penalty": 10}),
+            ("mean", js.local_mean, {"bandwidth": 0.05}),
+        ]
+    ),
 )
 def test_a_pickled_clone_gives_its_functions_curve_and_the_pinball_loss(method, function, given):
     model = clone(QuantileSmoother(0.8, method, **given)).fit(X, Y, WEIGHTS)
@@ -43,6 +46,7 @@ def test_a_pickled_clone_gives_its_functions_curve_and_the_pinball_loss(method, 
     assert model.score(X, Y, WEIGHTS) == pytest.approx(-loss)
 
 
+@slow
 def test_a_grid_search_over_a_pipeline_finds_the_smoothness():
     pipeline = make_pipeline(StandardScaler(), QuantileSmoother())
     search = GridSearchCV(pipeline, {"quantilesmoother__penalty": [1e-9, 1e-3, 100]})
@@ -67,6 +71,7 @@ def test_bad_models(model, features, message):
         model.fit(features, Y)
 
 
+@slow
 def test_without_scikit_learn_the_error_names_the_extra():
     script = "import sys; sys.modules['sklearn'] = None; import jaxsizer.sklearn"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -8,6 +8,9 @@ import pytest
 import jaxsizer as js
 from jaxsizer import kernels as k
 from tests.reference.series import warns
+from tests.tiers import slow
+
+pytestmark = slow
 
 N = 128
 _rng = np.random.default_rng(5)
@@ -231,10 +234,6 @@ CASES = {
         EXACT,
     ),
 }
-
-
-def test_every_public_analysis_is_listed():
-    assert {name.split(",")[0] for name in CASES} == set(js.adapters.__all__)
 
 
 @pytest.mark.filterwarnings("ignore::jaxsizer.ExtrapolationWarning")

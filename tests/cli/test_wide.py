@@ -1,7 +1,5 @@
 """The command on tables whose time runs across the columns."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,20 +22,23 @@ def command(tmp_path):
     return run
 
 
-def test_each_row_is_a_series(command, capsys):
-    assert command(LANDS, "--wide", "--json") == 0
-    out, err = capsys.readouterr()
-    found = [(one["group"], one["kind"]) for one in json.loads(out)]
-    assert found == [("land = Down", "fall"), ("land = Up", "rise")]
-    assert "Took each 'land' as a series" in err
+def test_each_row_is_a_series(command, stand_in, capsys):
+    given = stand_in("sizer", "origins")
+    assert command(LANDS, "--wide") == 0
+    down = np.asarray(given["by"] == "Down")
+    np.testing.assert_array_equal(given["x"][down], YEARS)
+    np.testing.assert_allclose(given["y"][down], LANDS[YEARS].iloc[1])
+    assert "Took each 'land' as a series" in capsys.readouterr().err
 
 
-def test_months_across_are_one_series(command, capsys):
+def test_months_across_are_one_series(command, stand_in, capsys):
+    given = stand_in("sizer")
     months = pd.DataFrame(NOISE.ravel()[:72].reshape(6, 12) + np.arange(72).reshape(6, 12) / 9)
     months.columns = pd.date_range("2000", periods=12, freq="MS").strftime("%b")
     months.insert(0, "Year", YEARS[:6])
     assert command(months, "--wide") == 0
-    assert "value against time: 72 points" in capsys.readouterr().out
+    assert list(given["x"]) == list(pd.date_range("1980", periods=72, freq="MS"))
+    np.testing.assert_allclose(given["y"], months.drop(columns="Year").to_numpy().ravel())
     for flags in ([], ["--x", "Year"], ["--x", "Year", "--y", "anomaly"]):
         assert command(months, *flags) == 2
         assert "pass wide=True (--wide)" in capsys.readouterr().err

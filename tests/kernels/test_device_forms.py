@@ -10,6 +10,7 @@ from jax.extend.core import jaxpr_as_fun, jaxprs_in_params
 import jaxsizer as js
 from jaxsizer import kernels as k
 from jaxsizer.adapters._running import _runner
+from tests.tiers import slow
 
 GRID, WIDTHS = np.linspace(0, 1, 401), np.geomspace(0.005, 1, 21)
 FEW = GRID[::2], WIDTHS[8::8]
@@ -59,6 +60,7 @@ def gpu_forms(monkeypatch):
         jax.clear_caches()
 
 
+@slow
 @pytest.mark.parametrize("name", CALLS)
 def test_both_forms_agree(name, x64, rng, monkeypatch):
     x = np.sort(rng.random(5000))
@@ -71,14 +73,15 @@ def test_both_forms_agree(name, x64, rng, monkeypatch):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * np.abs(expected).max())
 
 
+@slow
 @pytest.mark.parametrize("call", [median_colours, moving_median, CALLS["binned mean"]])
 def test_long_data_take_few_steps_on_a_gpu(call):
     long = jax.ShapeDtypeStruct((10**5,), np.float32)
     assert 0 < steps(jax.make_jaxpr(call)(long, long).jaxpr) < 2000
 
 
-@pytest.mark.slow
-def test_a_long_median_map_with_curves_takes_few_steps_on_a_gpu(optimised, rng, monkeypatch):
+@slow
+def test_a_long_median_map_with_curves_takes_few_steps_on_a_gpu(rng, monkeypatch):
     """Its open loops lie three deep, so their steps are counted as they run."""
     x = np.sort(rng.random(10**5)).astype(np.float32)
     y, counted, loop = np.sin(6 * x) + rng.normal(size=len(x)), [], jax.lax.while_loop

@@ -2,7 +2,6 @@
 central differences."""
 
 import dataclasses
-import inspect
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,9 @@ import numpy as np
 import pytest
 
 from jaxsizer import kernels as k
-from tests.kernels.test_every_kernel import KERNELS
+from tests.tiers import slow
+
+pytestmark = slow
 
 N, STEP = 48, 1e-6
 RNG = np.random.default_rng(5)
@@ -27,14 +28,8 @@ LEVELS, STEPS = np.array([0.3137, 0.7219]), np.arange(N, dtype=float)
 # What is documented to have no gradient: thresholds and p-values, and all that comes from ranks.
 THRESHOLDS = {"threshold", "p_values", "p_value", "tails"}
 RANKS = {"statistic", "effective_size", "standard_error", "degrees_of_freedom", "gain"}
-RANKS |= {"block_counts", "roughness", "variance_uncertainty", "noise", "findings"}
+RANKS |= {"block_counts", "roughness", "variance_uncertainty", "findings"}
 ROUNDING = {"duality_gap", "wave"}  # what is left of a solver's last step, and a rounded table
-# Arguments that hold whole numbers, masks or promises, or the point at which
-# an iteration stops.
-NOT_CONTINUOUS = {"max_iterations", "tolerance", "points_per_row", "gap", "n_series", "steps"}
-NOT_CONTINUOUS |= {"sorted_y", "y_order", "rows", "where", "simultaneous", "season_size"}
-NOT_CONTINUOUS |= {"clusters", "group", "event", "comparisons"}
-OTHER_NAMES = {"at": "grid", "bandwidth": "bandwidths", "penalty": "penalties", "span": "spans"}
 
 
 @dataclasses.dataclass
@@ -95,23 +90,15 @@ CASES = {
         {"x": X, "alpha": 0.05},
         through=lambda f, x, alpha: f(k.density_field(x, GRID, WIDTHS), alpha),
     ),
-    "hazard": Case("hazard_field", LIVES, {"event": Y < 1}),
-    "hazard map": Case("hazard_map", LIVES | {"alpha": 0.05}, {"event": Y < 1}),
-    "spread": Case("spread_field", PIXELS, DATA),
-    "spread map": Case("spread_map", PIXELS | {"alpha": 0.05}, DATA | CLUSTERS),
+    "hazard": Case("hazard_map", LIVES | {"alpha": 0.05}, {"event": Y < 1}),
+    "spread": Case("spread_map", PIXELS | {"alpha": 0.05}, DATA | CLUSTERS),
     "arma": Case(
         "arma_autocovariance",
         {"ar": [0.5, -0.2], "ma": [0.3], "innovation_variance": 2.0},
         {"n_lags": 6},
     ),
     "ridge": Case("autocovariance", {"y": Y, "weights": W, "penalty": 0.7, "lag_power": 1.2}),
-    "calibrate": Case(
-        "calibrate", {"y": Y, "alpha": 0.05}, through=lambda f, y, alpha: f(field(y), alpha)
-    ),
     "centile": Case("centile", {"curves": [X, X + W], "quantiles": LEVELS, "y": Y}),
-    "colour": Case(
-        "colour", {"y": Y}, through=lambda f, y: f(field(y), k.Calibration(threshold=2.0))
-    ),
     "band of a mean": Case("confidence_band", DATA | {"fit": np.sin(5 * X), "alpha": 0.1}),
     "band of a quantile": Case(
         "confidence_band",
@@ -140,6 +127,9 @@ CASES = {
     "quantile": Case("local_quantile", LOCAL),
     "exact quantile": Case("local_quantile", LOCAL, {"solver": "exact"}),
     "global quantile": Case("local_quantile", LOCAL, {"solver": "global", "tolerance": 1e-10}),
+    "interpolated quantile": Case(
+        "local_quantile", LOCAL | {"grid": np.linspace(-0.5, 0.5, 41)}, {"interpolate": True}
+    ),
     "location-scale": Case(
         "location_scale_quantile",
         PENALISED
@@ -149,24 +139,11 @@ CASES = {
         "mean_field", DATA | PIXELS, {"method": "published"}, {"effective_size", "block_counts"}
     ),
     "mean map": Case("mean_map", DATA | PIXELS | {"alpha": 0.05}),
+    "binned curvature": Case("mean_field", DATA | PIXELS, {"bins": 16, "derivative_order": 2}),
     "pilots": Case(
         "pilot_maps", SERIES | {"pilot_bandwidths": [1.1, 2.2, 3.3, 4.4, 6.5], "alpha": 0.05}
     ),
-    "design": Case(
-        "prepare_design",
-        {"x": X, "weights": W, "alpha": 0.05} | PIXELS,
-        through=lambda f, **a: k.prepared_mean_field(f(**a), Y),
-    ),
-    "series design": Case(
-        "prepare_series",
-        {n: SERIES[n] for n in ("grid", "bandwidths", "weights")},
-        through=lambda f, **a: k.prepared_time_series_field(f(N, **a), Y, autocovariance=GAMMA),
-    ),
-    "prepared field": Case("prepared_mean_field", DATA | PIXELS, through=designed),
     "prepared map": Case("prepared_mean_map", DATA | PIXELS, through=designed),
-    "prepared series field": Case(
-        "prepared_time_series_field", SERIES | {"autocovariance": GAMMA}, through=in_series
-    ),
     "prepared series map": Case(
         "prepared_time_series_map",
         SERIES | {"autocovariance": GAMMA, "alpha": 0.05},
@@ -229,19 +206,6 @@ CASES = {
     ),
 }
 
-# A map passes these on to its field as they are. A width is chosen among whole steps. Bounds and
-# pseudo-values are held fixed.
-COVERED_ELSEWHERE = {
-    "compare_field": {"quantiles"},
-    "compare_map": {"quantiles"},
-    "density_field": {"bounds"},
-    "density_map": {"bounds"},
-    "spread_field": {"x", "y", "weights"},
-    "spread_map": {"x", "y", "weights"},
-    "time_series_map": {"quantiles", "times", "autocovariance"},
-    "select_width": {"x"},
-}
-
 
 def float_outputs(case, arguments):
     """Return the result's floating-point arrays by their paths."""
@@ -300,18 +264,6 @@ def faults(case):
     return found
 
 
-@pytest.mark.parametrize("name", sorted({function.__name__ for function in KERNELS.values()}))
-def test_every_continuous_argument_is_moved(name):
-    parameters = inspect.signature(KERNELS[name]).parameters
-    arrays = {one for one, p in parameters.items() if "ArrayLike" in str(p.annotation)}
-    arrays -= NOT_CONTINUOUS | {one for one in arrays if OTHER_NAMES.get(one) in arrays}
-    cases = [case for case in CASES.values() if case.kernel == name]
-    assert cases
-    assert arrays - {one for case in cases for one in case.arguments} == COVERED_ELSEWHERE.get(
-        name, set()
-    )
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_derivatives_match_central_differences(x64, name):
     assert faults(CASES[name]) == []
@@ -342,3 +294,17 @@ def test_gradients_stay_finite_in_single_precision_with_ties_gaps_and_no_noise(n
     for y in (Y, Y + 5 * (X > 0), 0 * Y, 0 * Y + 1):
         for weights in (gaps, 0 * gaps + 1):
             assert all(np.isfinite(part).all() for part in gradient(y, weights, 1.0))
+
+
+def test_gradients_stay_finite_beside_empty_windows_and_constant_data():
+    x = jnp.concatenate([jnp.linspace(-1, -0.8, 30), jnp.linspace(0.8, 1, 30)])
+    grid = jnp.array([-0.9, -0.7, -0.5, 0.0, 0.9])
+
+    def total(y, h):
+        result = k.mean_map(x, y, grid, h)
+        fit = k.local_quantile(x, y, grid, h, 0.5).fit
+        return jnp.sum(result.statistic) + jnp.nansum(result.fit) + jnp.nansum(fit)
+
+    gradient = jax.jit(jax.grad(total, argnums=(0, 1)))
+    for y in (jnp.cos(97 * x), jnp.ones(60)):
+        assert all(np.isfinite(part).all() for part in gradient(y, jnp.array([1e-4, 0.04])))

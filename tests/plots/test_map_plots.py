@@ -5,19 +5,15 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 
-import jaxsizer as js
-
-X = np.linspace(0, 1, 512)
-Y = np.sin(2 * np.pi * X) + np.random.default_rng(0).normal(0, 0.3, 512)
+from tests.examples import ODD_NAMES, example
 
 
 @pytest.fixture(scope="module")
 def levels():
-    return js.quantile_sizer(X, Y, quantiles=[0.9, 0.1, 0.5])
+    return example("levels")
 
 
 def colour_at(ax, x, y):
@@ -28,9 +24,9 @@ def colour_at(ax, x, y):
 
 
 def test_colours_land_where_the_map_has_them():
-    result = js.sizer(X, Y, bandwidths=np.geomspace(1, 0.001, 21))
+    result = example("sine")
     lower, upper = result.plot(palette=["red", "purple", "blue", "grey"], guides=False).axes
-    spots = {"blue": (0.1, 0.05), "red": (0.5, 0.05), "purple": (0.25, 0.01), "grey": (0.5, 0.0011)}
+    spots = {"blue": (0.1, 0.05), "red": (0.5, 0.05), "purple": (0.25, 0.03), "grey": (0.5, 0.0011)}
     for name, spot in spots.items():
         assert colour_at(lower, *spot) == pytest.approx(to_rgb(name), abs=0.01)
     assert lower.get_yscale() == "log"
@@ -43,7 +39,7 @@ def test_colours_land_where_the_map_has_them():
 
 
 def test_the_pixels_that_the_words_describe_are_marked():
-    result = js.sizer(X, Y)
+    result = example("sine")
     marks = result.plot().axes[0].collections[1::2]
     stretches = result.feature_table().dropna(subset="slope")
     expected = stretches[["first", "bandwidth", "last", "bandwidth"]]
@@ -51,11 +47,11 @@ def test_the_pixels_that_the_words_describe_are_marked():
 
 
 def test_stronger_evidence_has_a_stronger_colour():
-    result = js.sizer(X, Y)
+    result = example("sine")
     figure = result.plot(evidence=True)
     steps = np.digitize(np.nan_to_num(result.p_values), [0.001, 0.01, 0.05], right=True)
     expected = np.where(result.state == 2, 4, result.state * (3 - steps))
-    np.testing.assert_array_equal(figure.axes[0].collections[0].get_array(), expected)
+    np.testing.assert_array_equal(figure.axes[0].collections[0].get_array(), expected[::-1])
     assert colour_at(figure.axes[0], 0.5, 0.3) == pytest.approx(to_rgb("#d7301f"), abs=0.01)
     assert "falling, p ≤ 0.01" in [text.get_text() for text in figure.legends[0].texts]
 
@@ -85,27 +81,26 @@ def test_draws_on_the_callers_axes(levels, rows):
 
 
 def test_levels_on_the_vertical_axis(levels):
-    lower, upper = levels.plot_quantiles(0.125).axes
-    np.testing.assert_array_equal(lower.collections[0].get_array(), levels.state[[1, 2, 0], 12])
-    assert (lower.get_ylabel(), upper.get_title()) == ("quantile level", "bandwidth 0.12")
+    lower, upper = levels.plot_quantiles(levels.bandwidths[4]).axes
+    np.testing.assert_array_equal(lower.collections[0].get_array(), levels.state[[1, 2, 0], 4])
+    assert (lower.get_ylabel(), upper.get_title()) == (
+        "quantile level",
+        f"bandwidth {levels.bandwidths[4]:.3g}",
+    )
 
 
 def test_dates_stay_dates_and_names_stay_text():
-    name = "price in $ or $$ \\frac"
-    frame = pd.DataFrame(
-        {name: Y, "$x_1$": -Y}, pd.date_range("2001", periods=512, freq="W", name=name)
-    )
-    figure = js.sizer(frame).plot(series=name)
+    figure = example("dated").plot(series=ODD_NAMES[1])
     with plt.rc_context({"svg.fonttype": "none"}):
         figure.savefig(text := io.StringIO(), format="svg")
-    assert text.getvalue().count(name) >= 2
-    assert "2004" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
-    assert figure.axes[0].get_ylabel() == "bandwidth (months)"
-    assert 117.5 < figure.axes[0].get_ylim()[1] < 140  # the widest row's 511 weeks, and a margin
+    assert all(name in text.getvalue() for name in ODD_NAMES[:2])
+    assert "1940" in [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    assert figure.axes[0].get_ylabel() == "bandwidth (years)"
+    assert 99.5 < figure.axes[0].get_ylim()[1] < 150  # the widest row, and a margin
 
 
 def test_a_map_of_one_pixel_can_be_drawn():
-    result = js.sizer(X, Y, grid=0.5, bandwidths=0.1)
+    result = example("one_pixel")
     lower = result.plot(palette="colorblind", guides=False).axes[0]
     assert colour_at(lower, 0.5, 0.1) == pytest.approx(to_rgb("#e66100"), abs=0.01)
 

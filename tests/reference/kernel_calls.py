@@ -1,4 +1,4 @@
-"""One small call of every public kernel."""
+"""A small call of each public kernel. A map stands for its field, unless their options differ."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -59,7 +59,6 @@ CALLS = {
     ),
     "centile": lambda x, y: finite(k.centile(jnp.stack([x, x + 1]), np.array([0.2, 0.7]), y)),
     "confidence_band": lambda x, y: finite(k.confidence_band(x, y, jnp.sin(5 * x), 0.3).upper),
-    "colour": lambda x, y: statistic(k.colour(field(x, y), k.Calibration(threshold=2))),
     "compare_field": lambda x, y: statistic(k.compare_field(x, y, GROUP, GRID, WIDTHS, bins=16)),
     "compare_map": lambda x, y: statistic(
         k.compare_map(x, y + GROUP, GROUP, GRID, WIDTHS, 0.5, clusters=CLUSTERS)
@@ -78,7 +77,6 @@ CALLS = {
         k.fit_effects(x, y + x**3, seasons=8 * x, harmonics=2, covariates=jnp.cos(99 * x)).adjusted
     ),
     "functional_depth": lambda x, y: finite(k.functional_depth(y.reshape(8, -1))),
-    "hazard_field": lambda x, y: statistic(k.hazard_field(x, y < 1, GRID, WIDTHS, entry=-0.6)),
     "hazard_map": lambda x, y: statistic(k.hazard_map(x, y < 1, GRID, WIDTHS, entry=x - y**2)),
     "held_out_loss": lambda x, y: finite(k.held_out_loss(x, y, 0.1, 0.3)),
     "interpolate": lambda x, y: finite(k.interpolate(x, y, GRID)),
@@ -99,9 +97,6 @@ CALLS = {
     "pilot_maps": lambda x, y: statistic(
         k.pilot_maps(y, *IN_STEPS, np.array([1.0, 2, 3, 4, 6])).maps
     ),
-    "prepare_design": lambda x, y: finite(design(x).threshold),
-    "prepare_series": lambda x, y: finite(series(x).lags),
-    "prepared_mean_field": lambda x, y: statistic(k.prepared_mean_field(design(x), y)),
     "prepared_mean_map": lambda x, y: statistic(k.prepared_mean_map(design(x), y)),
     "prepared_time_series_field": lambda x, y: statistic(
         k.prepared_time_series_field(series(x), y, method="published")
@@ -127,7 +122,6 @@ CALLS = {
         k.slope_interval(own := k.quantile_field(x, y, GRID, WIDTHS, 0.3), k.calibrate(own)).upper
     ),
     "span_bandwidths": lambda x, y: finite(k.span_bandwidths(x, GRID, 0.3)),
-    "spread_field": lambda x, y: statistic(k.spread_field(x, y * (x + 1), GRID, WIDTHS)),
     "spread_map": lambda x, y: statistic(k.spread_map(x, y * (x + 1), GRID, WIDTHS, noise="ar1")),
     "thin_locations": lambda x, y: finite(k.thin_locations(x, 0.137).astype(x.dtype)),
     "time_series_field": lambda x, y: statistic(

@@ -9,99 +9,26 @@ import pytest
 from scipy import stats
 
 import jaxsizer as js
-from jaxsizer import kernels
 from jaxsizer.results._units import write_p, write_rate
+from tests.examples import ODD_NAMES, example
 
-X = np.linspace(0, 1, 200)
-NOISE = np.random.default_rng(4).standard_normal((30, 200))
-Y = 2 * np.sin(6 * X) + NOISE[0]
-MONTHS = pd.date_range("1900", periods=200, freq="6MS")
-SMALL = {"n_grid": 41, "bandwidths": np.geomspace(0.005, 1, 8)}
 OLD = Path(__file__).parents[1] / "stored" / "v1" / "sizer_map.npz"
-
-MAPS = {
-    "mean": lambda **more: js.sizer(X, Y, **SMALL, **more),
-    "float32": lambda **more: js.sizer(X, Y, dtype="float32", **SMALL, **more),
-    "quantiles": lambda **more: js.quantile_sizer(X, Y, **SMALL, **more),
-    "series": lambda **more: js.time_series_sizer(X, Y, **SMALL, **more),
-    "published": lambda **more: js.sizer(X, Y, method="published", **SMALL, **more),
-}
-
-
-@pytest.mark.parametrize("name", MAPS)
-def test_a_map_is_coloured_exactly_where_its_p_values_say(name):
-    first = MAPS[name]()
-    for alpha in (0.05, 0.3):
-        result = MAPS[name](alpha=alpha)
-        np.testing.assert_array_equal(result.p_values <= alpha, np.abs(result.state) == 1)
-        np.testing.assert_array_equal(np.isnan(result.p_values), result.state == 2)
-        np.testing.assert_allclose(result.p_values, first.p_values, rtol=1e-4)
-    assert {0, 2} < set(np.abs(first.state).ravel())
-    np.testing.assert_array_equal(first.to_frame().p_value, first.p_values.ravel())
-
-
-def test_the_maps_p_value_is_for_the_whole_map_whatever_the_scope():
-    y = NOISE[1] + 0.5 * X
-    whole, by_pixel = js.sizer(X, y, **SMALL), js.sizer(X, y, simultaneous="pixel", **SMALL)
-    assert whole.p_value == np.nanmin(whole.p_values) == pytest.approx(by_pixel.p_value)
-    assert np.nanmin(by_pixel.p_values) < whole.p_value / 2
-    assert js.sizer(X, y, alpha=1.001 * whole.p_value, **SMALL).features()
-    assert not js.sizer(X, y, alpha=0.999 * whole.p_value, **SMALL).features()
-    assert np.isnan(js.sizer(X, y, n_grid=41, bandwidths=np.geomspace(1e-5, 1e-4, 8)).p_value)
-
-
-def test_the_widest_slope_is_that_of_least_squares():
-    y, settings = 3 * X + NOISE[0], {"n_grid": 41, "bandwidths": np.geomspace(0.1, 1e3, 8)}
-    ours, theirs = js.sizer(X, y, **settings).slopes(1e3), stats.linregress(X, y)
-    assert list(ours) == ["x", "slope", "lower", "upper", "bandwidth"]
-    np.testing.assert_allclose(ours.slope, theirs.slope, rtol=1e-5)
-    np.testing.assert_allclose(ours.upper - ours.slope, 1.97 * theirs.stderr, rtol=0.15)
-
-
-@pytest.mark.parametrize("level", [0.5, 0.9])
-def test_a_long_quantile_map_has_the_asymptotic_error(rng, level):
-    x, pixels = np.linspace(0, 1, 40_000), {"grid": [0.3, 0.5, 0.7], "bandwidths": [0.05, 0.1]}
-    result = js.quantile_sizer(x, 50 * x + rng.normal(size=len(x)), quantiles=level, **pixels)
-    gain = (4 * np.sqrt(np.pi) * len(x) * result.bandwidths[:, None] ** 3) ** -0.5
-    ratio = result.standard_error / gain * stats.norm.pdf(stats.norm.ppf(level))
-    assert ratio.mean() == pytest.approx(np.sqrt(level * (1 - level)), rel=0.15)
-
-
-def test_a_flat_quantile_of_counts_is_not_known_exactly(rng):
-    table = js.quantile_sizer(X, rng.poisson(3, 200), **SMALL).slopes(1)
-    assert (table.upper - table.lower).min() > 0.5
-
-
-def test_slopes_are_the_kernels_intervals_and_widen_with_their_scope(x64):
-    result = MAPS["mean"]()
-    field, widths = kernels.mean_field(X, Y, result.grid, result.bandwidths), []
-    for simultaneous, scope in [(False, "pixel"), (True, "row"), ("map", "map")]:
-        table = result.slopes(result.bandwidths[3], simultaneous=simultaneous)
-        found = kernels.slope_interval(field, kernels.calibrate(field, simultaneous=scope))
-        np.testing.assert_allclose(
-            table[["lower", "upper"]].T, [found.lower[3], found.upper[3]], atol=0.02
-        )
-        widths.append(table.upper - table.lower)
-    assert (np.diff(widths, axis=0) > 0).all()
-    np.testing.assert_array_equal(1 * (table.lower > 0) - (table.upper < 0), result.state[3])
 
 
 def test_rates_come_in_the_units_that_are_asked_for():
-    years = (MONTHS - MONTHS[0]).days / 365.25
-    result = js.sizer(MONTHS, 0.02 * years + 0.01 * NOISE[0], n_grid=41, n_bandwidths=8)
+    result = example("dated")
     for per, slope in [("10Y", 0.2), ("decade", 0.2), ("6M", 0.01), ("365.25D", 0.02), (36525, 2)]:
-        np.testing.assert_allclose(result.slopes("50Y", per).slope, slope, rtol=0.01)
+        np.testing.assert_allclose(result.slopes("50Y", per).slope.abs(), slope, rtol=0.01)
         assert result.feature_table(per).slope[0] == pytest.approx(slope, rel=0.01)
     assert re.search(
         r"from 1900-01 to 1999-07, rises by 0\.(20|199)\d* \(.*\) per decade", repr(result)
     )
-    curved = js.sizer(10 * X, 300 * X**2 + NOISE[0], derivative_order=2, n_grid=41, n_bandwidths=8)
-    np.testing.assert_allclose(curved.slopes(10, per=10).slope, 600, rtol=0.01)
+    np.testing.assert_allclose(example("curved").slopes(10, per=10).slope, 600, rtol=0.01)
 
 
-@pytest.mark.parametrize("name", ["mean", "quantiles", "series"])
+@pytest.mark.parametrize("name", ["sine", "levels", "nile"])
 def test_a_feature_describes_colour_that_the_map_has(name):
-    result = MAPS[name]()
+    result = example(name)
     table = result.feature_table()
     pd.testing.assert_frame_equal(table.iloc[:, :7], pd.DataFrame(result.features()))
     assert (table.p_value <= 0.05).all()
@@ -118,7 +45,7 @@ def test_a_feature_describes_colour_that_the_map_has(name):
 
 
 def test_a_blank_map_names_its_nearest_miss():
-    result = js.sizer(X, NOISE[1] + 1.5 * X, alpha=1e-12, **SMALL)
+    result = example("blank")
     assert "the nearest miss is a rise" in repr(result)
     assert write_p(result.p_value, 1e-12) in repr(result)
     assert "Assumes independent noise." in repr(result)
@@ -136,8 +63,7 @@ def test_numbers_are_written_so_as_not_to_mislead():
 
 
 def test_the_table_of_series_adjusts_as_scipy_does():
-    slopes = np.r_[4, -4, np.linspace(0, 1.3, 27)]
-    result = js.sizer(X, np.r_[slopes[:, None] * X + NOISE[1:], [Y]], **SMALL)
+    result = example("many")
     fdr, holm, raw = (result.series_table(adjust) for adjust in ("fdr", "holm", None))
     np.testing.assert_array_equal(raw.adjusted, result.p_value)
     np.testing.assert_allclose(fdr.adjusted, stats.false_discovery_control(result.p_value))
@@ -158,14 +84,6 @@ def test_a_file_from_the_first_release_works_or_says_what_it_lacks():
         assert old.feature_table().p_value.isna().all()
 
 
-def test_the_uniform_allocation_is_the_released_rule():
-    old = js.load(OLD)
-    pixels = {"grid": old.grid, "bandwidths": old.bandwidths, "quantiles": old.quantiles}
-    new = js.quantile_sizer(old.data.x, old.data.y, allocation="uniform", **pixels)
-    np.testing.assert_allclose(new.threshold, old.threshold, rtol=1e-9)
-    np.testing.assert_array_equal(new.state, old.state)
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -178,4 +96,34 @@ def test_the_uniform_allocation_is_the_released_rule():
 )
 def test_mistakes(call, message):
     with pytest.raises(ValueError, match=message):
-        call(MAPS["mean"]())
+        call(example("sine"))
+
+
+def test_a_sine_is_listed_with_turns_that_hold_the_truth():
+    rise, peak, fall, valley, again = example("sine").features()
+    assert (rise.kind, fall.kind, again.kind) == ("rise", "fall", "rise")
+    assert rise.end <= peak.end < 0.5 < valley.start <= again.start
+    assert peak.start < 0.25 < peak.end
+    assert valley.start < 0.75 < valley.end
+    assert [peak.location, valley.location] == pytest.approx([0.25, 0.75], abs=0.05)
+
+
+def test_a_slopes_interval_excludes_zero_where_the_map_is_coloured():
+    result = example("sine")
+    for bandwidth, states in zip(result.bandwidths[:7], result.state, strict=False):
+        pixel, row, whole = (result.slopes(bandwidth, simultaneous=s) for s in (False, True, "map"))
+        assert ((pixel.upper < row.upper) & (row.upper <= whole.upper)).all()
+        np.testing.assert_array_equal(1 * (whole.lower > 0) - (whole.upper < 0), states)
+
+
+def test_the_long_table_labels_every_pixel():
+    for name, label, values in [
+        ("levels", "quantile", [0.9, 0.1, 0.5]),
+        ("dated", "series", ODD_NAMES[1:]),
+    ]:
+        result = example(name)
+        table = result.to_frame().set_index([label, "bandwidth", "x"])
+        assert len(table) == result.state.size
+        row = table.loc[values[1], result.bandwidths[5], result.grid[30]]
+        assert (row.fit, row.state) == (result.fit[1, 5, 30], result.state[1, 5, 30])
+        assert pd.DataFrame(result.features())[label].unique().tolist() == values

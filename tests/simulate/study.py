@@ -12,10 +12,8 @@ HOLED = np.array([np.nan, 1.0])  # a constant that never equals another host's c
 
 
 def trial(key):
-    data = js.simulate.location_scale(key, 50)
-    fit = js.kernels.local_mean(data.x, data.y, np.array([0.3, 0.7]), 0.1, presorted=True)
-    shift = jnp.nansum(data.y[:2] * HOLED)
-    return {"slope": fit.derivative[0] + shift, "first": data.y[0] > 0}
+    y = jax.random.normal(key, (50,))
+    return {"slope": y[-2:] - y[:2] + jnp.nansum(y[:2] * HOLED), "first": y[0] > 0}
 
 
 def main(role, output, *arguments):

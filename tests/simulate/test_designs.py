@@ -7,6 +7,7 @@ import pytest
 
 import jaxsizer as js
 from jaxsizer import simulate
+from tests.tiers import slow, slow_except
 
 LEVELS, N, RUNS = np.array([0.1, 0.5, 0.9]), 40, 4000
 DESIGNS = {
@@ -28,7 +29,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", slow_except(DESIGNS, "normal, uniform", "arma"))
 def test_true_curves_hold_at_every_point(name):
     data = js.monte_carlo(partial(DESIGNS[name], n=N, quantiles=LEVELS), RUNS, batch_size=RUNS)
     assert (np.diff(data.x) >= 0).all()
@@ -39,6 +40,7 @@ def test_true_curves_hold_at_every_point(name):
     assert np.abs(bias.value / bias.standard_error).max() < 4.5
 
 
+@slow
 @pytest.mark.parametrize(
     ("design", "gamma"),
     [
@@ -53,6 +55,7 @@ def test_series_have_their_autocovariance_from_the_first_step(design, gamma):
     assert (np.abs(products.value - gamma) < 4 * products.standard_error).all()
 
 
+@slow
 def test_two_groups_have_their_quantile_and_their_spreads():
     design = {"difference": simulate.sine, "spreads": (1.0, 3.0), "noise": "exponential"}
     data = js.monte_carlo(partial(simulate.two_groups, quantile=0.9, **design), 200)
@@ -62,6 +65,7 @@ def test_two_groups_have_their_quantile_and_their_spreads():
         assert errors.std() == pytest.approx(spread, rel=0.03)
 
 
+@slow
 @pytest.mark.parametrize(("steady", "at_the_ends"), [(False, 2 + 4 * 0.45**2), (True, 2)])
 def test_clusters_have_a_level_and_a_slope_each(steady, at_the_ends):
     data = js.monte_carlo(partial(simulate.clustered, steady=steady), 500)
@@ -70,6 +74,7 @@ def test_clusters_have_a_level_and_a_slope_each(steady, at_the_ends):
     assert np.where(data.labels == 0, data.y, 0).sum(axis=1).var() > 70  # 20 if independent
 
 
+@slow
 @pytest.mark.parametrize("kind", ["normal", "uniform"])
 def test_a_mixture_is_drawn_from_its_density(kind):
     design = partial(simulate.mixture, centres=(0, 1), widths=(2, 0.5), shares=(3, 1), kind=kind)
@@ -77,6 +82,7 @@ def test_a_mixture_is_drawn_from_its_density(kind):
     assert np.mean(((data.x > 0) & (data.x < 1.2)) / data.density) == pytest.approx(1.2, rel=0.03)
 
 
+@slow
 def test_lifetimes_have_as_many_events_as_their_hazard_says():
     data = js.monte_carlo(partial(simulate.lifetimes, shape=1.5, latest_entry=1.0), 200)
     assert data.event.mean() == pytest.approx(2 / 3, abs=0.01)

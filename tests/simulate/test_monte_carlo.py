@@ -15,6 +15,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.files._archive import read_archive
 from tests.simulate.study import trial
+from tests.tiers import slow, slow_after_first
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +46,16 @@ def assert_same(found, expected):
         np.testing.assert_allclose(found[name][:37], values, rtol=1e-10)
 
 
-@pytest.mark.parametrize("options", [{}, {"batch_size": 1}, {"batch_size": 5}, {"memory": 1e4}])
+@pytest.mark.parametrize(
+    "options", slow_after_first([{"batch_size": 5}, {}, {"batch_size": 1}, {"memory": 1e4}])
+)
 def test_a_replication_has_its_own_key_in_any_batch(expected, options):
     results = js.monte_carlo(trial, 37, **options)
     assert results["first"].shape == (37,)
     assert_same(results, expected)
 
 
+@slow
 def test_four_devices(expected, tmp_path):
     with started(["devices", tmp_path / "out"]) as (process,):
         assert process.wait(300) == 0
@@ -60,6 +64,7 @@ def test_four_devices(expected, tmp_path):
         assert_same(results, expected)
 
 
+@slow
 def test_two_processes(expected, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
@@ -72,6 +77,7 @@ def test_two_processes(expected, tmp_path):
             assert_same(results, expected)
 
 
+@slow
 def test_a_killed_study_goes_on(tmp_path):
     path = tmp_path / "study.npz"
 

@@ -12,11 +12,12 @@ import jaxsizer as js
 from jaxsizer.files._archive import read_archive, write_archive
 from jaxsizer.simulate._program import TracedTrial
 from tests.simulate.stored_study import trial
+from tests.tiers import slow, slow_after_first
 
 STORED = Path(__file__).parents[1] / "stored" / "checkpoints"
 
 
-@pytest.fixture(params=[None, "mean"])
+@pytest.fixture(params=slow_after_first([None, "mean"]))
 def study(request, tmp_path):
     """The arguments of a study that stopped after 100 replications."""
     path = shutil.copy(STORED / f"{request.param or 'stack'}.npz", tmp_path)
@@ -33,6 +34,7 @@ def test_it_goes_on_and_is_not_checked_twice(study, monkeypatch):
     js.monte_carlo(trial, **study)
 
 
+@slow
 @pytest.mark.parametrize(
     "other", [partial(trial, bandwidth=0.2001), partial(trial, critical=1.5), jax.random.normal]
 )
@@ -50,6 +52,7 @@ def as_if_older(path):
     )
 
 
+@slow
 def test_numbers_confirm_a_study_soon_and_rare_flags_late(tmp_path, monkeypatch):
     def flag(key, rate=0.002):
         return jax.random.uniform(key) < rate
@@ -68,6 +71,7 @@ def test_numbers_confirm_a_study_soon_and_rare_flags_late(tmp_path, monkeypatch)
     assert read_archive(paths[0], "checkpoint")[0]["done"] == 5000  # asking for fewer loses none
 
 
+@slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("reduce", [None, "mean"])
 def test_a_constants_last_bit_is_no_other_trial_but_one_changed_value_is(

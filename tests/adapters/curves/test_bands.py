@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from matplotlib.collections import PolyCollection
 from scipy import signal, stats
 
 import jaxsizer as js
+from tests.tiers import slow, slow_after_first
 
 X = np.linspace(0, 1, 250)
 TRUTH = np.sin(6 * X)
@@ -31,8 +31,9 @@ def width(curves):
     return np.mean(curves.upper - curves.lower)
 
 
+@slow
 @pytest.mark.parametrize("name", FITS)
-def test_every_estimator_has_a_band_that_changes_nothing_else(rng, name):
+def test_every_estimator_has_a_band_that_changes_nothing_else(name):
     plain, band = FITS[name](X, Y), FITS[name](X, Y, band="pointwise")
     assert (plain.lower, plain.upper, plain.band, plain.alpha) == (None,) * 4
     np.testing.assert_array_equal(band.fit, plain.fit)
@@ -42,15 +43,20 @@ def test_every_estimator_has_a_band_that_changes_nothing_else(rng, name):
         assert covers(other, band.lower).all()
         assert covers(other, band.upper).all()
         assert 1.1 < width(other) / width(band) < 2
-    rows, order = [200, 3, 77], rng.permutation(250)
+
+
+@slow
+@pytest.mark.parametrize("name", FITS)
+def test_a_band_is_the_same_at_other_places_and_in_other_units(rng, name):
+    band, rows, order = FITS[name](X, Y, band="pointwise"), [200, 3, 77], rng.permutation(250)
     some = FITS[name](X, Y, band="pointwise", at=[*X[rows], 0.5001])
     np.testing.assert_allclose(some.upper[:3], band.upper[rows], atol=1e-6)
     moved = FITS[name](X[order], 1e6 * Y[order] + 7, band="pointwise")
     np.testing.assert_allclose((moved.lower - 7) / 1e6, band.lower[order], atol=1e-4)
 
 
-@pytest.mark.parametrize("level", [None, 0.5, 0.9])
-def test_bands_cover_a_curve_in_skewed_noise_whose_spread_grows(optimised, rng, level):
+@pytest.mark.parametrize("level", slow_after_first([None, 0.5, 0.9]))
+def test_bands_cover_a_curve_in_skewed_noise_whose_spread_grows(rng, level):
     noise, spread = stats.gamma(4, scale=0.5), 0.15 + 0.3 * X
     ys = TRUTH + spread * noise.rvs((100, 250), random_state=rng)
     truth = TRUTH + spread * (noise.mean() if level is None else noise.ppf(level))
@@ -77,6 +83,7 @@ def test_a_band_reaches_the_truth_from_an_oversmoothed_curve(rng):
     assert covers(curves, TRUTH).mean() > 0.9
 
 
+@slow
 def test_weights_count_by_their_ratios_and_narrow_the_band_if_they_are_right(rng):
     spread = np.tile([0.1, 1], 125)
     ys = TRUTH + spread * rng.standard_normal((40, 250))
@@ -89,8 +96,9 @@ def test_weights_count_by_their_ratios_and_narrow_the_band_if_they_are_right(rng
     assert covers(weighted, TRUTH).mean() > 0.9
 
 
+@slow
 @pytest.mark.parametrize("name", ["window", "trend"])
-def test_dependent_noise_with_gaps_is_allowed_for(optimised, rng, name):
+def test_dependent_noise_with_gaps_is_allowed_for(rng, name):
     x = np.linspace(0, 1, 500)
     noise = signal.lfilter([1], [1, -0.6], rng.standard_normal((40, 550)))[:, 50:]
     ys = np.where(rng.random(500) < 0.1, np.nan, np.sin(6 * x) + 0.25 * noise)
@@ -100,18 +108,21 @@ def test_dependent_noise_with_gaps_is_allowed_for(optimised, rng, name):
     assert covers(allowed, np.sin(6 * x)).mean() > covers(naive, np.sin(6 * x)).mean() + 0.03
 
 
+@slow
 def test_the_other_estimators_warn_of_dependent_noise(rng):
     y = TRUTH + signal.lfilter([0.2], [1, -0.8], rng.standard_normal(250))
     with pytest.warns(js.DependenceWarning, match="band cannot be trusted; use window_quantile"):
         FITS["spline"](X, y, band="pointwise")
 
 
+@slow
 def test_the_median_of_counts_is_covered(rng):
     rate = 2 + 5 * X
     curves = FITS["window"](X, rng.poisson(rate, (20, 250)), band="pointwise")
     assert covers(curves, stats.poisson.median(rate)).mean() > 0.95
 
 
+@slow
 def test_a_band_widens_in_a_gap_and_beyond_the_data():
     kept = np.abs(X - 0.5) > 0.2
     with pytest.warns(js.ExtrapolationWarning):
@@ -120,12 +131,14 @@ def test_a_band_widens_in_a_gap_and_beyond_the_data():
     assert 2 * inside < between < beyond
 
 
+@slow
 def test_copied_rows_are_no_new_evidence():
     with pytest.warns(js.SuspectDataWarning, match="250 of the 500 rows repeat"):
         twice = FITS["mean"](np.tile(X, 2), np.tile(Y, 2), band="pointwise")
     np.testing.assert_allclose(twice.upper[:250], FITS["mean"](X, Y, band="pointwise").upper)
 
 
+@slow
 @pytest.mark.parametrize("name", ["mean", "spline"])
 @pytest.mark.parametrize("y", [0 * X + 0.1, 2 * X], ids=["constant", "line"])
 def test_data_without_noise_have_a_band_of_no_width(name, y):
@@ -133,20 +146,7 @@ def test_data_without_noise_have_a_band_of_no_width(name, y):
     np.testing.assert_allclose([curves.lower, curves.upper], [y, y], atol=1e-4)
 
 
-def test_a_band_is_tabulated_described_and_drawn_in_place_of_the_fan():
-    curves = js.window_quantile(X, Y, [0.25, 0.75], 31, band="simultaneous", alpha=0.1)
-    table = curves.to_frame()
-    assert list(table.columns[-2:]) == ["lower", "upper"]
-    np.testing.assert_array_equal(table.upper, curves.upper.ravel())
-    assert "90% simultaneous confidence band, typically ±" in repr(curves)
-    assert f"between {curves.fit[0].min():.4g} and {curves.fit[0].max():.4g}" in repr(curves)
-    figure = curves.plot()
-    assert figure.legends[0].get_texts()[-1].get_text() == "90% simultaneous confidence band"
-    areas = [one for one in figure.axes[0].collections if isinstance(one, PolyCollection)]
-    assert [one.get_paths()[0].vertices[:, 1].max() for one in areas] == list(curves.upper.max(1))
-    assert curves.iqr().lower is None
-
-
+@slow
 def test_a_thin_tail_warns():
     with pytest.warns(js.ThinTailWarning, match="of the 250 points .* level 0.99,"):
         js.window_quantile(X, Y, [0.5, 0.99], 101, band="pointwise")

@@ -6,6 +6,9 @@ from scipy import signal, stats
 
 import jaxsizer as js
 from tests.adapters.curves.functions import FUNCTIONS, QUANTILE_FUNCTIONS
+from tests.tiers import slow
+
+pytestmark = slow
 
 
 def error(function, spoil=lambda x, y: None):
@@ -76,13 +79,13 @@ def test_a_spike_spoils_a_mean_only_nearby_and_is_named(rng):
     ("n", "function"),
     [(10_000, js.local_mean), (60_000, js.local_mean), (10_000, js.location_scale_quantile)],
 )
-def test_fine_detail_in_long_data_is_kept(optimised, rng, n, function):
+def test_fine_detail_in_long_data_is_kept(rng, n, function):
     x = rng.random(n)
     truth = np.sin(2 * np.pi * 0.015 * n * x)
     assert np.std(function(x, truth + 0.1 * rng.standard_normal(n)).fit - truth) < 0.06
 
 
-def test_long_data_without_detail_get_a_wide_bandwidth(optimised, rng):
+def test_long_data_without_detail_get_a_wide_bandwidth(rng):
     x = rng.random(60_000)
     assert js.local_mean(x, np.sin(6 * x) + rng.standard_normal(len(x))).bandwidth > 0.01
 
@@ -120,7 +123,7 @@ def test_ordinary_data_give_no_warning(function):
     assert error(function) < 0.14
 
 
-def test_the_trend_filter_follows_a_curve_at_extreme_levels(optimised, rng):
+def test_the_trend_filter_follows_a_curve_at_extreme_levels(rng):
     x, levels = np.linspace(0, 1, 380), np.array([0.01, 0.99])
     curves = js.trend_filter(x, np.sin(6 * x) + 0.3 * rng.standard_normal((10, 380)), levels)
     truth = np.sin(6 * x) + 0.3 * stats.norm.ppf(levels)[:, None]

@@ -6,6 +6,8 @@ import pytest
 
 import jaxsizer as js
 from tests.reference import curves as ref
+from tests.reference.maps import quantile_line
+from tests.tiers import slow, slow_after_first
 
 X = np.random.default_rng(1).random(100)
 Y = np.sin(7 * X) + 0.3 * np.random.default_rng(2).standard_normal(100)
@@ -28,6 +30,7 @@ def test_a_span_ends_at_the_kth_nearest_point():
         assert fit == pytest.approx(ref.least_squares(X, Y, w, a, 1)[0], abs=1e-8)
 
 
+@slow
 @pytest.mark.parametrize("options", [{}, {"kernel": "tricube"}, {"interpolate": True}])
 def test_long_data_take_faster_paths_to_the_same_curve(rng, options):
     x = rng.random(6000)
@@ -41,7 +44,9 @@ def test_long_data_take_faster_paths_to_the_same_curve(rng, options):
     )
 
 
-@pytest.mark.parametrize(("degree", "kernel"), [(0, "uniform"), (1, "gaussian"), (2, "tricube")])
+@pytest.mark.parametrize(
+    ("degree", "kernel"), slow_after_first([(1, "gaussian"), (0, "uniform"), (2, "tricube")])
+)
 def test_pseudo_data_fits_are_near_the_exact_ones(degree, kernel):
     options = {"at": np.linspace(0.2, 0.8, 9), "degree": degree, "kernel": kernel}
     rounded, exact = (
@@ -49,8 +54,12 @@ def test_pseudo_data_fits_are_near_the_exact_ones(degree, kernel):
         for solver in ("pseudo-data", "exact")
     )
     assert np.sqrt(np.mean((rounded.fit - exact.fit) ** 2)) < 0.02
+    if kernel == "gaussian":
+        lines = [quantile_line(X, Y, at, 0.12, 0.83) for at in options["at"]]
+        np.testing.assert_allclose(np.c_[exact.fit[1], exact.derivative[1]], lines, atol=1e-7)
 
 
+@slow
 def test_the_global_solver_finds_the_fixed_point_of_appendix_a():
     x = np.sort(X)
     y = np.sin(7 * x) + 0.3 * np.random.default_rng(2).standard_normal(100)
@@ -70,8 +79,8 @@ def test_the_global_solver_finds_the_fixed_point_of_appendix_a():
     assert min(map(moved, np.linspace(0.2, 0.4, 2001))) < 1e-4
 
 
-@pytest.mark.parametrize("level", [None, 0.5, 0.9])
-def test_the_chosen_bandwidth_is_nearly_the_best(optimised, rng, level):
+@pytest.mark.parametrize("level", slow_after_first([None, 0.5, 0.9]))
+def test_the_chosen_bandwidth_is_nearly_the_best(rng, level):
     x, widths = np.linspace(0, 1, 200), np.geomspace(0.01, 0.2, 10)
     truth = np.sin(9 * x) + 0.3 * 1.2816 * (level == 0.9)
 
@@ -91,6 +100,7 @@ def test_the_chosen_bandwidth_is_nearly_the_best(optimised, rng, level):
     assert "by cross-validation" in repr(curve)
 
 
+@slow
 def test_the_units_of_y_and_the_order_of_tied_rows_do_not_matter(rng):
     x = np.linspace(0, 1, 200).round(2)
     y, order = np.sin(5 * x) + rng.standard_normal(200), rng.permutation(200)
@@ -101,7 +111,7 @@ def test_the_units_of_y_and_the_order_of_tied_rows_do_not_matter(rng):
         np.testing.assert_allclose(other.fit / factor, plain.fit[order], atol=1e-5)
 
 
-@pytest.mark.parametrize("function", [js.local_mean, js.local_quantile])
+@pytest.mark.parametrize("function", slow_after_first([js.local_mean, js.local_quantile]))
 def test_unsorted_and_missing_rows_all_get_a_fit(function):
     x = np.random.default_rng(0).permutation(50)
     y = 2 * x + 1.0
@@ -113,6 +123,7 @@ def test_unsorted_and_missing_rows_all_get_a_fit(function):
     assert np.isnan(curve.residuals).sum() == 2
 
 
+@slow
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_timestamps_and_dates(dtype):
     y = 0.01 * np.arange(600.0)
@@ -134,6 +145,7 @@ def test_repeated_x_and_a_window_with_no_fit():
         assert np.isnan(js.local_mean(x, y, 0.01, at=2).fit[0])
 
 
+@slow
 def test_many_series_tabulate():
     table = pd.DataFrame({"a": Y, "b": -Y}, index=pd.Index(X, name="t"))
     curves = js.local_quantile(table, quantiles=[0.25, 0.75], bandwidth=[0.1, 0.2])

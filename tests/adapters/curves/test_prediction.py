@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxsizer as js
 from tests.adapters.curves.functions import FUNCTIONS, QUANTILE_FUNCTIONS
+from tests.tiers import slow, slow_except
 
 _rng = np.random.default_rng(3)
 X, WEIGHTS = _rng.random(120), _rng.uniform(0.1, 3, 120)
@@ -17,7 +18,7 @@ Y = np.sin(6 * X) + 0.3 * _rng.standard_normal((2, 120))
 NEW, LEVELS = np.array([0.7, 0.1, 0.1, 0.456]), [0.8, 0.2]
 
 
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("function", slow_except(FUNCTIONS, js.window_quantile))
 def test_a_saved_result_predicts_what_a_fit_at_those_places_gives(function, tmp_path):
     arguments = (X, Y) if function is js.local_mean else (X, Y, LEVELS)
     expected = function(*arguments, weights=WEIGHTS, at=NEW).fit
@@ -28,6 +29,7 @@ def test_a_saved_result_predicts_what_a_fit_at_those_places_gives(function, tmp_
         )
 
 
+@slow
 @pytest.mark.parametrize("function", QUANTILE_FUNCTIONS)
 def test_outside_the_data_there_is_a_warning_and_no_crossing(rng, function):
     y, levels = (1.05 - X) * rng.standard_normal(120), [0.9, 0.1, 0.5]  # a fan that closes at 1.05
@@ -52,12 +54,14 @@ def test_dates_missing_places_and_a_series_that_was_skipped():
         curves.predict([3.0])
 
 
+@slow
 def test_a_result_from_the_first_release_predicts():
     curves = js.load(Path(__file__).parents[2] / "stored" / "v1" / "curves.npz")
     assert curves.recipe is None
     np.testing.assert_allclose(curves.predict(curves.x[2:5]), curves.fit[..., 2:5], atol=1e-6)
 
 
+@slow
 def test_a_result_without_a_recipe_predicts_or_says_what_it_lacks():
     def old(**options):
         return dataclasses.replace(js.local_mean(X, Y[0], 0.05, **options), recipe=None)
@@ -73,6 +77,7 @@ def test_a_result_without_a_recipe_predicts_or_says_what_it_lacks():
         old(weights=WEIGHTS, at=[0.2, 0.6]).predict(NEW)
 
 
+@slow
 def test_a_point_on_a_curve_has_its_level():
     curves = js.quantile_spline(X, Y, [0.9, 0.1, 0.5], 0.003)
     for level, on_curve in zip(curves.quantiles, curves.predict(NEW).swapaxes(0, 1), strict=True):
@@ -89,7 +94,8 @@ def test_centiles_are_exact_for_normal_noise_and_finite_where_curves_tie(x64):
     np.testing.assert_allclose(tied, [0, 0.5, 1])
 
 
-def test_held_out_girls_have_uniform_centiles(optimised, rng, shared_table):
+@slow
+def test_held_out_girls_have_uniform_centiles(rng, shared_table):
     girls = shared_table("data/us_girls_weight.csv")
     girls = girls.iloc[rng.permutation(len(girls))]
     levels, found = [0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97], []

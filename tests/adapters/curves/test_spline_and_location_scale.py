@@ -6,6 +6,7 @@ from scipy import interpolate, stats
 
 import jaxsizer as js
 from tests.reference.curves import check_loss, least_squares, shape, spline_roughness
+from tests.tiers import slow
 
 
 @pytest.mark.parametrize(("level", "penalty"), [(0.05, 1e-4), (0.5, 1e-3), (0.9, 1.0)])
@@ -26,6 +27,7 @@ def test_the_spline_meets_the_conditions_for_a_minimum(rng, level, penalty):
     np.testing.assert_allclose(between.derivative, natural(at, 1) / 3, atol=1e-5)
 
 
+@slow
 def test_gcv_finds_the_curve_in_any_units(rng):
     x = np.linspace(0, 1, 250)
     y = np.sin(9 * x) + 0.3 * rng.normal(size=250)
@@ -50,6 +52,7 @@ def test_location_scale_is_the_papers_formula(rng):
     np.testing.assert_allclose(curves.fit, centre + offsets * scale, atol=1e-9)
 
 
+@slow
 def test_location_scale_finds_a_fan_by_itself(rng):
     x, levels = np.linspace(0, 1, 500), np.array([0.05, 0.5, 0.95])
     curves = js.location_scale_quantile(x, np.sin(5 * x) + (0.1 + x) * rng.normal(size=500), levels)
@@ -59,6 +62,7 @@ def test_location_scale_finds_a_fan_by_itself(rng):
     np.testing.assert_allclose((curves.residuals < 0).mean(axis=1), levels, atol=0.003)
 
 
+@slow
 def test_gcv_does_not_run_off_to_no_smoothing_in_a_tail():
     curves = js.quantile_spline("horsepower", "mpg", [0.05, 0.1, 0.95], data=js.datasets.cars())
     chosen = curves.selection.criterion.argmin(axis=1)

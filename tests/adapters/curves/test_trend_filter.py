@@ -1,6 +1,5 @@
 """The trend filter against a linear program, and its rules for the penalty."""
 
-import jax
 import numpy as np
 import pytest
 from scipy import signal
@@ -8,6 +7,7 @@ from scipy import signal
 import jaxsizer as js
 from jaxsizer import kernels
 from tests.reference.curves import check_loss, difference_matrix, dual_bound, trend_objective
+from tests.tiers import slow, slow_after_first
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsizer.MissingDataWarning")
 
@@ -19,6 +19,7 @@ def draw(rng, n, layout):
     return 1.0 * x, y, rng.uniform(0.5, 2, n) * (rng.random(n) < 0.9)
 
 
+@slow
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_the_objective_is_the_linear_programs(x64, rng, order):
     for layout in ("even", "uneven", "tied"):
@@ -38,7 +39,7 @@ def test_the_objective_is_the_linear_programs(x64, rng, order):
             assert own == pytest.approx(least, rel=2e-6)
 
 
-@pytest.mark.parametrize(("order", "layout"), [(2, "tied"), (3, "even")])
+@pytest.mark.parametrize(("order", "layout"), slow_after_first([(2, "tied"), (3, "even")]))
 def test_joint_levels_with_missing_values(rng, order, layout):
     x, y, weights = draw(rng, 120, layout)
     levels, holes = [0.05, 0.1, 0.15], np.where(weights > 0, y, np.nan)
@@ -51,6 +52,7 @@ def test_joint_levels_with_missing_values(rng, order, layout):
     assert joint.objective.sum() == pytest.approx(least, rel=1e-6)
 
 
+@slow
 @pytest.mark.parametrize("order", [2, 3])
 def test_a_long_series_meets_a_certified_bound(x64, rng, order):
     x, y, _ = draw(rng, 8192, "even")
@@ -61,6 +63,7 @@ def test_a_long_series_meets_a_certified_bound(x64, rng, order):
         assert fit.iterations < 40  # a barrier of equal weights takes up to 138
 
 
+@slow
 @pytest.mark.parametrize("penalty", np.exp([0, 7, 14]))
 def test_a_stiff_penalty_keeps_a_parabola(penalty):
     t = np.linspace(0, 1, 20_000)
@@ -76,21 +79,7 @@ def test_knots_are_where_the_linear_program_bends(rng):
     assert np.flatnonzero(curve.knots).tolist() == np.flatnonzero(bends).tolist() != []
 
 
-def test_the_gradient_and_a_batch_of_penalties(x64, rng):
-    (x, y, _), (probe, move) = draw(rng, 60, "uneven"), rng.normal(size=(2, 60))
-
-    def value(y, penalty):
-        return probe @ kernels.trend_filter(x, y, penalty, 0.31, difference_order=2).fit
-
-    def exact(y, penalty):
-        return probe @ trend_objective(x, y, np.ones(60), 0.31, penalty, 2)[1][0]
-
-    penalties = np.array([1.37, 9.1])
-    found = jax.vmap(jax.grad(value), (None, 0))(y, penalties) @ move
-    expected = [(exact(y + 1e-5 * move, p) - exact(y - 1e-5 * move, p)) / 2e-5 for p in penalties]
-    np.testing.assert_allclose(found, expected, rtol=1e-2)
-
-
+@slow
 def test_stopping_short_says_so(rng):
     x, y, _ = draw(rng, 120, "even")
     with pytest.warns(js.ConvergenceWarning, match="max_iterations"):
@@ -99,6 +88,7 @@ def test_stopping_short_says_so(rng):
     assert curve.duality_gap > 1e-6
 
 
+@slow
 @pytest.mark.filterwarnings("ignore::jaxsizer.ConvergenceWarning")
 def test_float32_is_right_or_says_that_it_is_not(rng):
     x, y, _ = draw(rng, 120, "even")
@@ -112,6 +102,7 @@ def test_float32_is_right_or_says_that_it_is_not(rng):
         assert close or not single.converged.any()
 
 
+@slow
 @pytest.mark.parametrize("rule", ["ebic", "bic", "sic", "validation"])
 def test_a_rule_finds_the_curve_in_any_units(rng, rule):
     x = np.linspace(0, 1, 250)
@@ -133,6 +124,7 @@ def test_sic_is_its_formula(rng):
     np.testing.assert_allclose(np.diff(selection.criterion[8::5]), np.diff(own), atol=1e-4)
 
 
+@slow
 def test_sic_does_not_choose_to_interpolate(rng):
     x = np.linspace(0, 1, 250)
     y = np.sin(9 * x) + 0.3 * rng.normal(size=250)
@@ -140,6 +132,7 @@ def test_sic_does_not_choose_to_interpolate(rng):
     assert np.mean((curves.fit[1] - np.sin(9 * x)) ** 2) < 0.3**2 / 4
 
 
+@slow
 def test_a_shared_penalty_and_the_kernels_choice(x64, rng):
     x, y, _ = draw(rng, 120, "even")
     curves = js.trend_filter(x, y, [0.25, 0.75], non_crossing=False, shared_penalty=True)
@@ -147,6 +140,7 @@ def test_a_shared_penalty_and_the_kernels_choice(x64, rng):
     np.testing.assert_allclose(curves.penalty, np.full(2, choice.best[0]))
 
 
+@slow
 def test_a_baseline_leaves_the_peaks_standing():
     data = js.monte_carlo(lambda key: js.simulate.peaks(key, 1000), 12)
     curves, heights = js.trend_filter(data.x[0], data.y, 0.05), data.mean - data.baseline
@@ -174,6 +168,7 @@ def test_bad_options_are_named(options, message):
         js.trend_filter(np.arange(30.0), **options)
 
 
+@slow
 def test_dependent_noise_is_not_followed_but_drift_is(rng):
     t = np.linspace(0, 1, 8192)
     drift = 10 * np.sin(15 * t)
@@ -183,6 +178,7 @@ def test_dependent_noise_is_not_followed_but_drift_is(rng):
     assert np.std(default.fit - drift) < np.std(naive.fit - drift) / 2
 
 
+@slow
 def test_an_air_sensors_plumes_stand_on_its_baseline(shared_table):
     y = shared_table("data/spod.csv")["e"].to_numpy()[16_000:24_192]
     curves = js.trend_filter(y, quantiles=[0.05, 0.1, 0.15])

@@ -6,6 +6,7 @@ import pytest
 
 import jaxsizer as js
 from tests.reference import curves as ref
+from tests.tiers import slow, slow_after_first
 
 LEVELS = [0, 0.07, 0.5, 0.9, 1]
 STEPS = np.arange(100)
@@ -46,6 +47,7 @@ def test_the_linear_rule_is_pandas_rolling_quantile(rng, center, width):
     np.testing.assert_allclose(curve.fit, want, atol=1e-12)
 
 
+@slow
 def test_a_long_series(rng):
     y = rng.standard_normal(5000)
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(y, 601), axis=1)
@@ -63,6 +65,7 @@ def test_the_plug_in_estimator_inverts_the_kernel_distribution(rng):
     np.testing.assert_array_equal(curves.fit, sorted_windows(y, weights))
 
 
+@slow
 def test_blocks(rng):
     y = rng.standard_normal(100)
     flat = js.window_quantile(STEPS, y, LEVELS, 30, kind="constant").fit
@@ -74,7 +77,9 @@ def test_blocks(rng):
     assert all(np.abs(np.diff(lines[b], 2)).max() < 1e-12 for b in blocks)
 
 
-@pytest.mark.parametrize("options", [{}, {"kind": "constant"}, {"align": "trailing"}])
+@pytest.mark.parametrize(
+    "options", slow_after_first([{}, {"kind": "constant"}, {"align": "trailing"}])
+)
 def test_smoothing_is_the_nadaraya_watson_step(rng, options):
     y = rng.standard_normal(100)
     rough, smooth = (
@@ -85,6 +90,7 @@ def test_smoothing_is_the_nadaraya_watson_step(rng, options):
     np.testing.assert_allclose(smooth, w @ rough / w.sum(axis=1), atol=1e-9)
 
 
+@slow
 @pytest.mark.parametrize("options", [{}, {"smooth": True}, {"kernel": "gaussian", "smooth": True}])
 def test_trailing_windows_never_see_the_future(rng, options):
     y = gappy(rng)
@@ -96,6 +102,7 @@ def test_trailing_windows_never_see_the_future(rng, options):
     assert (one[70:] != other[70:]).all()
 
 
+@slow
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_rank_rounding_and_unsigned_integers(dtype):
     assert js.window_quantile(STEPS + 1, None, 0.07, 100, kind="constant", dtype=dtype).fit[0] == 7
@@ -111,6 +118,7 @@ def test_row_order_ties_and_other_locations(rng):
     np.testing.assert_array_equal(curve.fit, [y[:6].max(), y[:6].max(), np.nan, y[-6:].max()])
 
 
+@slow
 def test_cross_validation_follows_the_signal_and_allows_for_dependence(rng):
     t, noise = np.arange(2000), 0.5 * rng.standard_normal(2000)
     fast, slow = (js.window_quantile(np.sin(t / period) + noise).width for period in (15, 200))
@@ -121,6 +129,7 @@ def test_cross_validation_follows_the_signal_and_allows_for_dependence(rng):
     assert js.window_quantile(np.sin(t / 200) + sticky).width > 80
 
 
+@slow
 def test_the_block_rule(rng):
     y = np.repeat([0, 5, 1, 8], 128) + 0.3 * rng.standard_normal(512)
     curve = js.window_quantile(y, width="blocks", kind="constant")
@@ -163,6 +172,7 @@ def test_depth_is_its_definition(rng):
     assert depth.to_frame().outermost.sum() == 3
 
 
+@slow
 def test_the_ozone_analysis(shared_table):
     ozone = shared_table("data/ozone_midwest_1987.csv").set_index("date")
     levels = [0.25, 0.5, 0.75, 0.9]
@@ -176,6 +186,7 @@ def test_the_ozone_analysis(shared_table):
     assert distance[depth.outermost].min() > np.median(distance) > distance[depth.median]
 
 
+@slow
 def test_an_extreme_level_does_not_blur_the_median(rng):
     truth = np.sin(np.linspace(0, 2 * np.pi, 300))
     y = truth + 0.3 * rng.standard_normal((8, 300))
@@ -184,8 +195,27 @@ def test_an_extreme_level_does_not_blur_the_median(rng):
     assert np.mean((beside - truth) ** 2) < 2 * np.mean((alone - truth) ** 2)
 
 
+@slow
 def test_the_words_count_one_in_the_singular(rng):
     y = rng.normal(size=100)
     assert repr(js.window_quantile(y, None, 0.5, 1)).endswith("width 1 point")
     assert repr(js.window_quantile(y, None, 0.5, 7)).endswith("width 7 points")
     assert repr(js.trend_filter(np.abs(STEPS - 50.0), None, 0.5, 2, penalty=1)).endswith("; 1 knot")
+
+
+@pytest.mark.parametrize("frequency", ["MS", "ME"])
+@pytest.mark.parametrize("align", ["trailing", "center"])
+def test_three_months_of_monthly_data_are_three_values(rng, frequency, align):
+    x, y = pd.date_range("1990", periods=96, freq=frequency, tz="Europe/Berlin"), rng.random(96)
+    curves = js.window_quantile(x, y, width="3M", align=align)
+    np.testing.assert_array_equal(curves.fit, js.window_quantile(x, y, width=3, align=align).fit)
+    np.testing.assert_array_equal(curves.predict(x), curves.fit)
+
+
+def test_a_month_of_daily_data_reaches_back_to_the_same_day(rng):
+    days = pd.date_range("2020", periods=125, tz="Europe/Berlin")[rng.permutation(125)[:100]]
+    y = rng.normal(size=100)
+    expected = [y[(days > day - pd.DateOffset(months=1)) & (days <= day)].min() for day in days]
+    np.testing.assert_array_equal(
+        js.window_quantile(days, y, 0, "1M", align="trailing").fit, expected
+    )

@@ -7,8 +7,9 @@ import pyarrow as pa
 import pytest
 
 import jaxsizer as js
+from jaxsizer.adapters._inputs._checked import check_inputs
 
-N, SMALL = 40, {"n_grid": 9, "n_bandwidths": 3}
+N = 40
 FRAME = pd.DataFrame(
     {
         "time": pd.date_range("2021-03-10", periods=N, tz="Europe/Berlin"),
@@ -29,28 +30,32 @@ TABLES = {
 }
 
 
-def fit(*arguments, **options):
-    return js.local_mean(*arguments, bandwidth=5, **options)
+def read(x, y=None, data=None):
+    return check_inputs(x, y, data, None).data
 
 
 @pytest.mark.parametrize("kind", TABLES)
-def test_a_table_keeps_its_names_and_its_zone(kind):
-    for by in (None, "site"):
-        found, expected = (fit("time", "temp", data=d, by=by) for d in (TABLES[kind], FRAME))
-        found, expected = (found["b"], expected["b"]) if by else (found, expected)
-        np.testing.assert_array_equal(found.fit, expected.fit)
-        assert list(map(str, found.x)) == list(map(str, expected.x))
-        assert (found.data.x_label, found.data.y_label) == ("time", "temp")
+def test_a_table_keeps_its_names_and_its_zone(kind, handed):
+    found = read("time", "temp", TABLES[kind])
+    np.testing.assert_array_equal(found.y, FRAME.temp)
+    assert list(map(str, found.x)) == list(map(str, FRAME.time))
+    assert (found.x_label, found.y_label) == ("time", "temp")
+    np.testing.assert_equal(
+        *(handed(js.sizer, "time", "temp", data=d, by="site") for d in (TABLES[kind], FRAME))
+    )
 
 
-def test_arrows_arrays_and_tables_as_arguments():
+def test_arrows_arrays_and_tables_as_arguments(handed):
     table = pa.table({"a": pa.array(FRAME.temp, mask=GAP), "b": FRAME.temp})
     with pytest.warns(js.MissingDataWarning, match="left out 1 of"):
-        curves = fit(TABLES["arrow"]["time"], table)
-    assert (curves.data.series, str(curves.x.tz)) == (("a", "b"), "Europe/Berlin")
-    assert fit(table.select(["b"]), by=pa.array(FRAME.site))["a"].data.series == ("b",)
+        found = read(TABLES["arrow"]["time"], table)
+    assert (found.series, str(found.x.tz)) == (("a", "b"), "Europe/Berlin")
+    np.testing.assert_equal(
+        handed(js.sizer, table.select(["b"]), by=pa.array(FRAME.site)),
+        handed(js.sizer, FRAME.temp, by=FRAME.site),
+    )
     with pytest.raises(ValueError, match="its columns are 'a', 'b'"):
-        fit("c", data=table)
+        read("c", data=table)
 
 
 class Variable:
@@ -64,20 +69,16 @@ class Variable:
     "y", [[MASKED, MASKED], ([MASKED], [MASKED]), list(MASKED), [list(MASKED), MASKED], Variable()]
 )
 @pytest.mark.parametrize("by", [None, np.zeros(N)])
-def test_any_nesting_of_masks_is_as_with_nan(y, by):
+def test_any_nesting_of_masks_is_as_with_nan(handed, y, by):
     with pytest.warns(js.MissingDataWarning):
-        found, expected = fit(y, by=by), fit(MASKED.filled(np.nan))
-    found = found if by is None else found[0]
-    np.testing.assert_array_equal(found.fit, np.broadcast_to(expected.fit, found.fit.shape))
+        found, expected = handed(js.sizer, y, by=by), handed(js.sizer, MASKED.filled(np.nan))
+    np.testing.assert_equal(found, expected)
 
 
 @pytest.mark.parametrize("nested", [np.ma.asarray, list])
-def test_a_masked_label_is_missing(nested):
-    labels = nested(np.ma.masked_array(np.arange(N) % 8, GAP))
-    with pytest.warns(js.MissingDataWarning, match="missing group"):
-        assert (
-            sum(one.n_used for one in js.window_quantile(FRAME.temp, width=3, by=labels).values())
-            == N - 1
-        )
-    with pytest.warns(js.MissingDataWarning, match="missing cluster"):
-        assert js.sizer(FRAME.temp, clusters=labels, **SMALL).n_used == N - 1
+@pytest.mark.parametrize(("option", "word"), [("by", "group"), ("clusters", "cluster")])
+def test_a_masked_label_is_missing(handed, nested, option, word):
+    labels = np.arange(N) % 7  # so the masked row is in the first group
+    with pytest.warns(js.MissingDataWarning, match=f"missing {word}"):
+        found = handed(js.sizer, FRAME.temp, **{option: nested(np.ma.masked_array(labels, GAP))})
+    np.testing.assert_equal(found, handed(js.sizer, FRAME.temp[~GAP], **{option: labels[~GAP]}))

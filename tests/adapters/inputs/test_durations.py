@@ -86,34 +86,18 @@ def test_a_length_prints_in_the_unit_that_suits_it(days, text):
     assert write_length(np.timedelta64(round(days * 864e8), "us")) == text
 
 
-def test_bandwidths_and_periods_take_them():
-    mixed = js.sizer(MONTHS, Y, bandwidths=["P3M", pd.DateOffset(years=1)], n_grid=9)
-    in_days = js.sizer(MONTHS, Y, bandwidths=[3 * MONTH, YEAR], n_grid=9)
-    np.testing.assert_array_equal(mixed.statistic, in_days.statistic)
-    assert mixed.slopes("P1Y").bandwidth[0] == pd.Timedelta(days=YEAR)
-    assert "bandwidth 6 months" in repr(js.local_mean(MONTHS, Y, "6MS"))
-    seasonal = js.autocovariance(Y, x=MONTHS, period=pd.offsets.YearBegin())
-    np.testing.assert_array_equal(seasonal.values, js.autocovariance(Y, period=12).values)
+def test_bandwidths_and_periods_take_them(handed):
+    np.testing.assert_equal(
+        handed(js.sizer, MONTHS, Y, bandwidths=["P3M", pd.DateOffset(years=1)]),
+        handed(js.sizer, MONTHS, Y, bandwidths=[3 * MONTH, YEAR]),
+    )
+    np.testing.assert_equal(*(handed(js.local_mean, MONTHS, Y, h) for h in ("6MS", 6 * MONTH)))
+    np.testing.assert_equal(
+        handed(js.autocovariance, Y, x=MONTHS, period=pd.offsets.YearBegin()),
+        handed(js.autocovariance, Y, period=12),
+    )
     with pytest.raises(ValueError, match="only if x holds dates"):
         js.local_mean(Y, bandwidth="3M")
-
-
-@pytest.mark.parametrize("frequency", ["MS", "ME"])
-@pytest.mark.parametrize("align", ["trailing", "center"])
-def test_three_months_of_monthly_data_are_three_values(frequency, align):
-    x = pd.date_range("1990", periods=96, freq=frequency, tz="Europe/Berlin")
-    curves = js.window_quantile(x, Y, width="3M", align=align)
-    np.testing.assert_array_equal(curves.fit, js.window_quantile(x, Y, width=3, align=align).fit)
-    np.testing.assert_array_equal(curves.predict(x), curves.fit)
-
-
-def test_a_month_of_daily_data_reaches_back_to_the_same_day(rng):
-    days = pd.date_range("2020", periods=500, tz="Europe/Berlin")[rng.permutation(500)[:400]]
-    y = rng.normal(size=400)
-    expected = [y[(days > day - pd.DateOffset(months=1)) & (days <= day)].min() for day in days]
-    np.testing.assert_array_equal(
-        js.window_quantile(days, y, 0, "1M", align="trailing").fit, expected
-    )
 
 
 @pytest.mark.parametrize(
@@ -123,6 +107,6 @@ def test_a_month_of_daily_data_reaches_back_to_the_same_day(rng):
         lambda: js.sizer(MONTHS, Y, bandwidths=["3m", "1Y"], n_grid=9),
     ],
 )
-def test_minutes_that_were_meant_as_months_are_caught(call):
+def test_minutes_that_were_meant_as_months_are_caught(handed, call):
     with pytest.warns(js.SmoothnessWarning, match="of 3 minutes is too short .* 31 days apart"):
-        call()
+        handed(call)

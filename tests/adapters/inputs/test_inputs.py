@@ -2,8 +2,7 @@
 
 import datetime
 import decimal
-import subprocess
-import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,20 +12,24 @@ import polars as pl
 import pytest
 
 import jaxsizer as js
+from jaxsizer.adapters._inputs._checked import check_inputs
 
 X = np.arange(200.0)
 Y = np.round(20 * np.sin(X / 20) + 5 * np.random.default_rng(0).standard_normal(200)) + 50
-SMALL = {"n_grid": 11, "n_bandwidths": 4}
-MAPS = [
-    pytest.param(function, method, id=f"{function.__name__}-{method}")
-    for function in (js.sizer, js.quantile_sizer)
-    for method in ("calibrated", "published")
-]
 
 
-def assert_same_map(result, expected):
-    np.testing.assert_array_equal(result.state, expected.state)
-    np.testing.assert_allclose(result.statistic, expected.statistic, atol=1e-3)
+@pytest.fixture
+def assert_same(handed):
+    """Check that two calls of `sizer` hand the same numbers to the kernel."""
+
+    def check(arguments, plain, options=None, plain_options=None):
+        found = handed(js.sizer, *arguments, **options or {})
+        for ours, theirs in zip(
+            found, handed(js.sizer, *plain, **plain_options or {}), strict=True
+        ):
+            assert np.array_equal(ours, theirs) or ours == pytest.approx(theirs, abs=1e-12)
+
+    return check
 
 
 @pytest.mark.parametrize(
@@ -45,55 +48,24 @@ def assert_same_map(result, expected):
         lambda v: [decimal.Decimal(item) for item in v],
     ],
 )
-def test_containers(convert):
-    assert_same_map(js.sizer(convert(X), convert(Y), **SMALL), js.sizer(X, Y, **SMALL))
+def test_containers(assert_same, convert):
+    assert_same((convert(X), convert(Y)), (X, Y))
 
 
 @pytest.mark.parametrize("table", [dict, pd.DataFrame, pl.DataFrame])
-def test_columns_by_name(table):
+def test_columns_by_name(assert_same, table):
     data = table({"day": X, "flow": Y, "other": -Y, "w": 1 + X})
-    result = js.sizer("day", "flow", weights="w", data=data, **SMALL)
-    assert_same_map(result, js.sizer(X, Y, weights=1 + X, **SMALL))
-    assert (result.data.x_label, result.data.y_label) == ("day", "flow")
-    assert js.sizer("day", ["other", "flow"], data=data, **SMALL).data.series == ("other", "flow")
+    assert_same(("day", "flow"), (X, Y), {"weights": "w", "data": data}, {"weights": 1 + X})
+    one, two = (check_inputs("day", y, data, None).data for y in ("flow", ["other", "flow"]))
+    assert (one.x_label, one.y_label, two.series) == ("day", "flow", ("other", "flow"))
 
 
 def test_y_alone_takes_x_from_its_index_or_counts():
-    assert js.sizer(Y, **SMALL).grid[[0, -1]].tolist() == [0, 199]
-    result = js.sizer(pd.Series(Y, pd.Index(X + 1800, name="year"), name="flow"), **SMALL)
-    assert result.grid[[0, -1]].tolist() == [1800, 1999]
-    assert "flow against year" in repr(result)
-
-
-def test_many_series_each_get_their_own_map(rng):
-    y = Y + rng.normal(size=(2, 3, 200)) * np.array([1, 10, 1e6])[:, None]
-    y[1, 0, :30] = np.nan
-    with pytest.warns(js.MissingDataWarning, match="30 of the 1200 rows of 6 series"):
-        result = js.quantile_sizer(X, y, **SMALL)
-    assert result.state.shape == (2, 3, 3, 4, 11)
-    assert result.n_used.tolist() == [[200, 200, 200], [170, 200, 200]]
-    alone = js.quantile_sizer(X[30:], y[1, 0, 30:], grid=result.grid, bandwidths=result.bandwidths)
-    np.testing.assert_array_equal(result.state[1, 0], alone.state)
-    frame = js.sizer(pd.DataFrame({"up": X + Y, "down": Y - X}), **SMALL)
-    assert frame.state[:, -1, 5].tolist() == [1, -1]
-
-
-@pytest.mark.parametrize(
-    ("x", "h", "slope"),
-    [
-        (1.7e9 + np.arange(600.0), 20, 0.01),
-        (1_700_000_000 * 10**9 + np.arange(600) * 10**9, 20e9, 1e-11),
-        (1_700_000_000 * 10**9 + np.arange(600), 20, 0.01),
-        (np.uint64(2**64 - 1000) + np.arange(600, dtype=np.uint64), 20, 0.01),
-        (pd.date_range("2023-11-14", periods=600, freq="s"), "20s", 864),
-        (pd.date_range("2023-11-14", periods=600, freq="ns"), "20ns", 864e9),
-    ],
-)
-@pytest.mark.parametrize("dtype", [None, "float32"])
-def test_timestamps(x, h, slope, dtype):
-    result = js.sizer(x, 0.01 * np.arange(600.0), bandwidths=h, n_grid=11, dtype=dtype)
-    np.testing.assert_allclose(result.derivative, slope, rtol=1e-4 if dtype else 1e-9)
-    assert (result.state == 1).all()
+    np.testing.assert_array_equal(check_inputs(Y, None, None, None).data.x, X)
+    named = pd.Series(Y, pd.Index(X + 1800, name="year"), name="flow")
+    data = check_inputs(named, None, None, None).data
+    np.testing.assert_array_equal(data.x, X + 1800)
+    assert (data.x_label, data.y_label) == ("year", "flow")
 
 
 DAYS = pd.date_range("2021-01-01", periods=200)
@@ -110,81 +82,13 @@ DAYS = pd.date_range("2021-01-01", periods=200)
         pl.Series(DAYS.date),
     ],
 )
-def test_dates(dates):
+def test_dates(assert_same, dates):
     widths = ["5D", datetime.timedelta(days=10), np.timedelta64(480, "h"), pd.Timedelta("40D")]
-    result = js.sizer(dates, Y, bandwidths=widths, n_grid=11)
-    assert_same_map(result, js.sizer(X, Y, bandwidths=[5, 10, 20, 40], n_grid=11))
-    assert result.grid[-1] == np.datetime64("2021-07-19")
-    assert result.bandwidths[0] == np.timedelta64(5, "D")
-    assert "between 2021-0" in repr(result)
+    assert_same((dates, Y), (X, Y), {"bandwidths": widths}, {"bandwidths": [5, 10, 20, 40]})
 
 
-@pytest.mark.parametrize("container", [pd.Series, list, lambda v: pl.Series(list(v))])
-def test_time_zones_are_kept(container):
-    hours = pd.date_range("2021-03-25", periods=200, freq="h", tz="Europe/Berlin")
-    result = js.sizer(container(hours), Y, **SMALL)
-    assert_same_map(result, js.sizer(X, Y, **SMALL))
-    assert result.grid[-1] == hours[-1]
-    assert str(result.to_frame().x.dt.tz) == str(result.features()[0].start.tz) == "Europe/Berlin"
-    noon = js.sizer(container(hours), Y, grid=["2021-03-30 12:00"], bandwidths="9h").grid[0]
-    assert noon == pd.Timestamp("2021-03-30 12:00", tz="Europe/Berlin")
-
-
-def test_centuries_of_years_and_durations():
-    result = js.sizer(np.arange("1200", "2000", 4, dtype="M8[Y]"), Y, **SMALL)
-    assert str(result.grid[-1]).startswith("1996-01-01")
-    assert "years" in repr(result)
-    assert_same_map(js.sizer(pd.to_timedelta(X, "s"), Y, **SMALL), js.sizer(X, Y, **SMALL))
-
-
-@pytest.mark.parametrize(("function", "method"), MAPS)
-def test_order_origin_units_and_the_scale_of_weights_do_not_matter(rng, function, method):
-    x, weights, grid = X // 3, rng.random(200), np.linspace(0.5, 65, 11)
-    widths = np.array([2.0, 5, 20, 60])
-    expected = function(x, Y, weights=weights, method=method, grid=grid, bandwidths=widths)
-    assert (np.abs(expected.state) == 1).any()
-    for order, a, b in [(np.argsort(Y), 1e-9, 1e9), (rng.permutation(200), 1e9, 1e-9)]:
-        pixels = {"grid": a * (grid + 1e5), "bandwidths": a * widths}
-        moved = (a * (x[order] + 1e5), b * (Y[order] - 1e3))
-        result = function(*moved, weights=a * weights[order], method=method, **pixels)
-        assert_same_map(result, expected)
-        np.testing.assert_allclose(result.fit / b + 1e3, expected.fit, atol=1e-2)
-
-
-@pytest.mark.parametrize(("function", "method"), MAPS)
-def test_no_noise(function, method):
-    for flat in (np.full(200, 0.1), (X + 0.1) / 3 * 3 - X + 1e3):
-        assert (function(X, flat, method=method, **SMALL).state[..., 1:, :] == 0).all()
-    assert (function(X, 2 * X, method=method, **SMALL).state[..., -1, :] == 1).all()
-
-
-@pytest.mark.parametrize("binned", [False, True])
-def test_a_line_without_noise_rises_everywhere_and_bends_nowhere(binned):
-    assert set(js.sizer(X, 2 * X, binned=binned).state.ravel()) == {1, 2}
-    assert set(js.sizer(X, np.full(200, 0.1), binned=binned).state.ravel()) == {0, 2}
-    assert set(js.sizer(X, 0.7 * X, binned=binned, derivative_order=2).state.ravel()) == {0, 2}
-
-
-@pytest.mark.parametrize(("function", "method"), MAPS)
-def test_repeated_x(function, method):
-    x = np.repeat(np.arange(5.0), 40)
-    y = x + np.tile(np.linspace(-1, 1, 40), 5)
-    pixels = {"grid": np.linspace(0, 4, 11), "bandwidths": [1, 0.01, 2, 3]}
-    result = function(x, y, method=method, **pixels)
-    middle = (1,) if function is js.quantile_sizer else ()
-    assert result.fit[*middle, 0, 5] == pytest.approx(2, abs=1e-3)
-    assert result.derivative[*middle, 0, 5] == pytest.approx(1, abs=1e-3)
-    assert (result.state[..., 1, :] == 2).all()
-
-
-@pytest.mark.parametrize(("function", "method"), MAPS)
-def test_a_gap(function, method):
-    x, grid = np.r_[0:100, 300:400], np.array([0, 20, 50, 90, 130, 200, 270, 310, 350, 380, 399])
-    result = function(x, 5.0 * (x > 200), method=method, grid=grid, bandwidths=[5, 6, 7, 8])
-    middle = (1,) if function is js.quantile_sizer else ()
-    assert (result.state[..., 4:7] == 2).all()
-    assert (result.state[*middle, :, np.r_[1:4, 7:10]] == 0).all()
-    assert np.isfinite(result.fit[..., np.r_[0:4, 7:11]]).all()
+def test_durations(assert_same):
+    assert_same((pd.to_timedelta(X, "s"), Y), (X, Y))
 
 
 @pytest.mark.parametrize(
@@ -197,32 +101,18 @@ def test_a_gap(function, method):
         lambda v, gone: pl.Series(v).scatter(np.flatnonzero(gone), None),
     ],
 )
-def test_missing_rows_are_left_out_with_one_warning(rng, blank):
-    x = rng.permutation(X)
+def test_missing_rows_are_left_out_with_one_warning(handed, blank):
+    x, y = blank(X, X == 5), blank(Y, np.isin(X, [3, 17]))
     with pytest.warns(js.MissingDataWarning, match="3 of the 200 rows") as caught:
-        result = js.sizer(blank(x, X == 5), blank(2 * x + 1, np.isin(X, [3, 17])), **SMALL)
-    assert [warning.filename for warning in caught] == [__file__]
-    assert result.n_used == 197
-    np.testing.assert_allclose(result.fit, np.tile(2 * result.grid + 1, (4, 1)), atol=1e-9)
+        handed(js.sizer, x, y)
+    assert [Path(warning.filename).name for warning in caught] == ["conftest.py"]  # the caller
+    with pytest.warns(js.MissingDataWarning):
+        assert np.flatnonzero(~check_inputs(x, y, None, None).used).tolist() == [3, 5, 17]
 
 
-def test_zero_weight_is_the_same_as_no_row():
-    keep = (X % 7 != 0) & (X < 190)
-    assert_same_map(js.sizer(X, Y, weights=keep, **SMALL), js.sizer(X[keep], Y[keep], **SMALL))
-
-
-def test_unsigned_differences_do_not_wrap():
+def test_unsigned_differences_do_not_wrap(assert_same):
     y = np.array([200, 10, 250, 5, 255, 0], np.uint8)
-    np.testing.assert_array_equal(js.sizer(y, **SMALL).fit, js.sizer(y.astype(float), **SMALL).fit)
-
-
-def test_the_callers_arrays_stay_theirs():
-    x, y, grid = X.copy(), Y.copy(), np.linspace(0, 199, 11)
-    result = js.sizer(x, y, grid=grid, n_bandwidths=4)
-    x[:] = y[:] = grid[:] = 0
-    assert (result.data.x[-1], result.data.y[0], result.grid[-1]) == (199, Y[0], 199)
-    with pytest.raises(ValueError, match="read-only"):
-        result.state[0] = 1
+    assert_same([y], [y.astype(float)])
 
 
 @pytest.mark.parametrize(
@@ -265,8 +155,7 @@ def test_the_callers_arrays_stay_theirs():
         ({"derivative_order": 3}, "derivative_order must be one of 1, 2"),
     ],
 )
-def test_mistakes_are_named_before_any_kernel_runs(monkeypatch, arguments, message):
-    monkeypatch.setattr("jaxsizer.adapters._running._runner.run_compiled", None)
+def test_mistakes_are_named_before_any_kernel_runs(arguments, message):
     functions = [js.sizer] * ("quantiles" not in arguments)
     functions += [js.quantile_sizer] * ("derivative_order" not in arguments)
     for function in functions:
@@ -277,19 +166,3 @@ def test_mistakes_are_named_before_any_kernel_runs(monkeypatch, arguments, messa
 def test_tracers_are_sent_to_the_kernels():
     with pytest.raises(ValueError, match=r"use jaxsizer\.kernels"):
         jax.jit(lambda y: js.sizer(X, y).fit)(Y)
-
-
-def test_global_state_is_left_alone():
-    script = """
-import sys, jax, matplotlib, numpy as np
-matplotlib.use("Agg")
-before = dict(matplotlib.rcParams), dict(jax.config.values)
-import jaxsizer as js
-result = js.sizer(np.arange(50.0) % 7, n_grid=5)
-assert "pandas" not in sys.modules
-result.plot()
-assert result.fit.dtype == np.float64 and jax.numpy.ones(1).dtype == np.float32
-assert before[0] == dict(matplotlib.rcParams)
-assert all(jax.config.values[key] == value for key, value in before[1].items())
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,6 +1,7 @@
 """`compare_sizer` and `clusters=`."""
 
 import io
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 import pytest
 
 import jaxsizer as js
+from tests.reference import questions as dense
+from tests.reference.maps import over_map
+from tests.tiers import SMALL, slow
 
-N, SMALL = 240, {"n_grid": 41, "n_bandwidths": 7}
+N = 240
 _rng = np.random.default_rng(3)
 X, NOISE = _rng.random(N), _rng.normal(size=N)
 ARM = np.array(["control", "drug", "$placebo$"])[np.arange(N) % 3]
@@ -22,6 +26,7 @@ def kinds(result):
     return [feature.kind for feature in result.features()]
 
 
+@slow
 def test_girls_gain_bone_sooner_than_boys(shared_table):
     table = shared_table("data/bone_density.csv")
     result = js.compare_sizer("age", "relative_change_bmd", "sex", data=table, clusters="child")
@@ -32,12 +37,37 @@ def test_girls_gain_bone_sooner_than_boys(shared_table):
     assert result.n_clusters == 261
 
 
+def test_a_comparison_matches_its_dense_formula():
+    grid, widths, rows = np.linspace(0.1, 0.9, 11), [0.08, 0.2, 0.4, 0.9], np.argsort(X)
+    result = js.compare_sizer(X, Y, DRUG, grid=grid, bandwidths=widths)
+    fit, statistic = over_map(
+        lambda at, h: dense.comparison_pixel(X[rows], Y[rows], DRUG[rows], at, h, 0),
+        grid[::5],
+        widths[::3],
+    )
+    # Unlike the formula, the kernel gives no weight to a row whose contrast is under 0.001.
+    np.testing.assert_allclose(result.fit[::3, ::5], fit, atol=1e-4)
+    np.testing.assert_allclose(result.statistic[::3, ::5], statistic, atol=0.01)
+
+
+def test_a_clustered_mean_matches_its_dense_formula(rng):
+    grid, widths, weights = np.linspace(0.1, 0.9, 11), [0.08, 0.2, 0.4, 0.9], rng.uniform(1, 2, N)
+    y, wards = X + NOISE, TABLE.ward.to_numpy()
+    result = js.sizer(X, y, clusters=wards, weights=weights, grid=grid, bandwidths=widths)
+    _, statistic = over_map(partial(dense.clustered_pixel, X, y, wards, weights), grid, widths)
+    np.testing.assert_allclose(result.statistic, statistic, atol=2e-3)
+
+
 def test_a_shift_is_quoted_with_an_interval_that_holds_it():
     result = js.compare_sizer(X, Y, DRUG, **SMALL)
     (row,) = result.feature_table().itertuples()
     assert row.kind == "above"
     assert 1 < row.lower < 2 < row.upper < 3
     assert "group = True lies above group = False" in result.summary()
+
+
+@slow
+def test_a_difference_of_slopes_is_no_shift():
     assert not kinds(js.compare_sizer(X, Y, DRUG, derivative_order=1, **SMALL))
     steeper = js.compare_sizer(X, Y + 6 * X * DRUG, DRUG, derivative_order=1, **SMALL)
     assert kinds(steeper) == ["rise"]
@@ -61,6 +91,7 @@ def test_three_groups_share_one_error_rate():
     assert "all the comparisons together" in rest.summary()
 
 
+@slow
 def test_a_wider_group_is_above_in_one_tail_and_below_in_the_other():
     y = NOISE * (1 + 4 * DRUG)
     found = js.compare_sizer(X, y, DRUG, quantiles=[0.2, 0.5, 0.8], **SMALL).features()
@@ -112,6 +143,7 @@ def test_bad_input_is_named(arguments, message):
         js.compare_sizer(X, Y, **arguments)
 
 
+@slow
 @pytest.mark.parametrize("function", [js.sizer, js.quantile_sizer])
 def test_repeating_each_subjects_row_adds_no_evidence(function, rng):
     x, y = X[:60], 0.6 * X[:60] + NOISE[:60]
@@ -126,6 +158,7 @@ def test_repeating_each_subjects_row_adds_no_evidence(function, rng):
     assert "the 60 clusters are independent" in result.summary()
 
 
+@slow
 def test_clusters_need_the_calibrated_method_and_few_are_remarked():
     with pytest.raises(ValueError, match="clusters need the calibrated method"):
         js.sizer(X, Y, clusters=TABLE["ward"], method="published")

@@ -1,10 +1,15 @@
 """`density_sizer`, and the modes that it lists."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxsizer as js
+from tests.reference.maps import over_map
+from tests.reference.questions import density_pixel
+from tests.tiers import slow
 
 _rng = np.random.default_rng(3)
 TWO, FLAT = _rng.normal([0, 5], 1, (150, 2)).ravel(), _rng.random(300)
@@ -15,12 +20,24 @@ def places(result, kind="mode"):
     return modes.location[modes.kind == kind].tolist()
 
 
+@pytest.mark.parametrize("bounds", [None, pytest.param((0, 1), marks=slow)])
+def test_a_density_matches_its_dense_formula(rng, bounds):
+    x, weights = FLAT**2, rng.uniform(0.5, 2, 300)
+    result = js.density_sizer(x, bounds, weights=weights)
+    pixel = partial(density_pixel, x, weights, order=1, bounds=bounds or (-np.inf, np.inf))
+    slope, statistic = over_map(pixel, result.grid[::100], result.bandwidths[10::5])
+    np.testing.assert_allclose(result.derivative[10::5, ::100], slope, rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose(result.statistic[10::5, ::100], statistic, atol=1e-3)
+
+
+@slow
 def test_old_faithful_has_two_modes(shared_table):
     result = js.density_sizer("eruption_min", data=shared_table("data/old_faithful.csv"))
     assert places(result) == pytest.approx([1.9, 4.4], abs=0.15)
     assert "2 modes stand out" in result.summary()
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "expected", "margin"),
     [("uk_incomes", [0.35, 0.9], 0.1), ("hidalgo_stamps", [0.072, 0.08, 0.1], 0.002)],
@@ -48,6 +65,7 @@ def test_the_fit_is_a_density_in_any_units(rng):
     assert [one.round("D").day for one in places(js.density_sizer(days))] == [1, 6]
 
 
+@slow
 def test_bounds_take_the_false_slopes_off_the_ends():
     assert js.density_sizer(FLAT, simultaneous="map").features()
     bounded = js.density_sizer(FLAT, (0, 1), simultaneous="map")
@@ -57,12 +75,14 @@ def test_bounds_take_the_false_slopes_off_the_ends():
     assert places(decaying) == pytest.approx([0], abs=0.2)
 
 
+@slow
 def test_rounding_makes_no_modes(rng):
     result = js.density_sizer(np.rint(rng.normal(0, 2, 20_000)))
     assert places(result) == pytest.approx([0], abs=0.3)
     assert (result.state[result.bandwidths < 0.99] == 2).all()
 
 
+@slow
 def test_weights_undo_a_biased_sample(rng):
     x = np.sqrt(rng.uniform(1, 9, 300))  # drawn in proportion to its size
     options = {"bounds": (1, 3), "simultaneous": "map"}
@@ -70,6 +90,7 @@ def test_weights_undo_a_biased_sample(rng):
     assert not js.density_sizer(x, weights=1 / x, **options).features()
 
 
+@slow
 def test_curvature_has_no_modes_to_list():
     result = js.density_sizer(np.tile(TWO, 3) + 0.3 * _rng.normal(size=900), derivative_order=2)
     assert [one.kind for one in result.features()].count("concave") == 2

@@ -1,10 +1,15 @@
 """`hazard_sizer`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxsizer as js
+from tests.reference.maps import over_map
+from tests.reference.questions import hazard_pixel
+from tests.tiers import slow
 
 N = 400
 _rng = np.random.default_rng(3)
@@ -16,6 +21,16 @@ def kinds(result):
     return [feature.kind for feature in result.features()]
 
 
+def test_a_hazard_matches_its_dense_formula(rng):
+    entry, weights = TIME * rng.random(N) / 2, rng.uniform(0.5, 2, N)
+    result = js.hazard_sizer(TIME, EVENT, entry, weights=weights)
+    pixel = partial(hazard_pixel, TIME, EVENT, entry, weights)
+    slope, statistic = over_map(pixel, result.grid[30:200:100], result.bandwidths[12::6])
+    np.testing.assert_allclose(result.derivative[12::6, 30:200:100], slope, rtol=0.01)
+    np.testing.assert_allclose(result.statistic[12::6, 30:200:100], statistic, atol=5e-3)
+
+
+@slow
 def test_the_risk_after_a_transplant_falls_and_never_rises(shared_table):
     result = js.hazard_sizer("days", "died", data=shared_table("data/stanford_heart.csv"))
     assert kinds(result) == ["fall"]

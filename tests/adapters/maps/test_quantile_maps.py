@@ -8,11 +8,13 @@ import jaxsizer as js
 from jaxsizer import kernels
 from jaxsizer.simulate import m2
 from tests.reference import maps as reference
+from tests.tiers import slow
 
 LEVELS = (0.1, 0.5, 0.9)
 GRID, WIDTHS = np.linspace(0, 1, 11), np.array([0.02, 0.06, 0.2, 1.0])
 
 
+@slow
 @pytest.mark.parametrize(("n", "signal"), [(512, 1), (512, 10), (5000, 1)])
 def test_slopes_of_a_default_map_are_those_of_a_linear_program(rng, n, signal):
     x = rng.random(n)
@@ -62,6 +64,7 @@ def test_wild_points_do_not_move_the_median(rng):
     np.testing.assert_allclose(*fits, atol=0.05)
 
 
+@slow
 def test_tied_y():
     x = np.arange(30.0)
     result = js.quantile_sizer(x, x % 3 == 0, grid=np.arange(10, 21), bandwidths=[5, 6, 7, 8])
@@ -69,6 +72,7 @@ def test_tied_y():
     np.testing.assert_allclose(result.derivative[1:, 0, 5], 0, atol=1e-3)
 
 
+@slow
 def test_levels_keep_their_order_and_labels():
     x, y = np.linspace(0, 1, 40), np.random.default_rng(3).standard_normal(40)
     result = js.quantile_sizer(
@@ -106,6 +110,7 @@ def test_a_capped_fit_says_so_and_its_published_pixel_is_not_tested(rng):
     assert (calibrated.state[1, 2] == 0).all()
 
 
+@slow
 def test_convergence_is_reported_under_jit_and_vmap(x64, rng):
     x, y = np.linspace(0, 1, 200), rng.standard_normal(200)
     fit = jax.vmap(lambda cap: kernels.local_quantile(x, y, GRID, 0.1, 0.05, max_iterations=cap))
@@ -115,6 +120,7 @@ def test_convergence_is_reported_under_jit_and_vmap(x64, rng):
     assert result.converged[1].all()
 
 
+@slow
 def test_long_work_goes_row_by_row_to_the_same_map(rng, monkeypatch):
     x = rng.random(200)
     y = m2(x) + rng.standard_normal(200)
@@ -126,6 +132,7 @@ def test_long_work_goes_row_by_row_to_the_same_map(rng, monkeypatch):
         np.testing.assert_allclose(getattr(rows, name), getattr(whole, name), atol=1e-9)
 
 
+@slow
 @pytest.mark.parametrize("skewed", [False, True])
 def test_a_long_maps_stand_ins_give_the_exact_slopes(x64, rng, skewed):
     n, levels = 40_000, np.array([0.1, 0.5])
@@ -147,6 +154,7 @@ def test_a_long_maps_stand_ins_give_the_exact_slopes(x64, rng, skewed):
         assert np.sqrt(np.mean(misses**2)) < 0.25
 
 
+@slow
 def test_a_long_series_gets_its_curves_in_the_units_of_time(rng):
     days = np.flatnonzero(rng.random(40_000) < 0.9) + 7.0
     y = days / 1e4 + rng.standard_normal(len(days))

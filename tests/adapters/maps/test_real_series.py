@@ -8,6 +8,9 @@ import pytest
 
 import jaxsizer as js
 from tests.reference.sampled_series import Layout, draw
+from tests.tiers import slow
+
+pytestmark = slow
 
 
 def kinds(result):
@@ -64,7 +67,7 @@ def test_the_nile_says_where_it_jumps():
     assert "a jump near 1898.5 set aside" in result.noise_model
 
 
-def test_a_tenth_of_the_pacific_has_a_trend(shared_table, optimised):
+def test_a_tenth_of_the_pacific_has_a_trend(shared_table):
     cells = shared_table("data/pacific_sst.csv").pivot_table(
         "sst_anomaly_c", "year", ["lat", "lon"]
     )

@@ -7,6 +7,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.cli import main
 from tests.reference.sampled_series import Layout, draw
+from tests.tiers import slow
 
 T = np.arange(480)
 HOURS = pd.date_range("2021-03-18", periods=480, freq="h", tz="Europe/Berlin")
@@ -20,6 +21,7 @@ def coloured(result):
     return int((np.asarray(result.p_value) <= 0.05).sum())
 
 
+@slow
 @pytest.mark.parametrize("missing", [0.04, 0.2])
 def test_scattered_gaps_give_no_colour(rng, missing):
     y = np.stack([draw(rng, "AR(0.9)", 480).y for _ in range(15)])
@@ -29,6 +31,7 @@ def test_scattered_gaps_give_no_colour(rng, missing):
     assert sum("set aside" in name for name in result.noise_model) <= 1
 
 
+@slow
 @pytest.mark.parametrize(
     ("hours", "words"),
     [(HOURS.hour, "by the local clock"), (HOURS.tz_convert("UTC").hour, "by the sun")],
@@ -41,6 +44,7 @@ def test_a_season_follows_the_clock_that_fits(rng, hours, words):
     assert words in result.plot().axes[1].get_title()
 
 
+@slow
 def test_fractional_and_several_periods(rng):
     tide, noise = 20 * np.sin(2 * np.pi * T / 12.42), rng.normal(size=480)
     assert mapped(tide + noise, period=12.42).features() == []
@@ -50,6 +54,7 @@ def test_fractional_and_several_periods(rng):
     assert "Seasons of 12.42 steps and 24 steps removed" in repr(both)
 
 
+@slow
 def test_a_week_of_hours_holds_the_day(rng):
     y = 9 * (T % 24 == 8) + 4 * (T % 168 >= 120) + rng.normal(size=480)
     both, week = mapped(y, period=[24, 168]), mapped(y, period=168)
@@ -57,6 +62,7 @@ def test_a_week_of_hours_holds_the_day(rng):
     assert (both.features(), np.std(both.data.y) < 1) == ([], True)
 
 
+@slow
 def test_a_year_of_days(rng):
     days = pd.date_range("1960-01-01", "2019-12-31")
     y = 10 * np.cos(2 * np.pi * np.arange(len(days)) / 365.2422) + rng.normal(size=len(days))
@@ -65,6 +71,7 @@ def test_a_year_of_days(rng):
         mapped(days, y, period=365)
 
 
+@slow
 def test_a_step_leaves_no_sawtooth_in_the_season(rng):
     result = mapped(10 * (T > 245) + rng.normal(size=(6, 480)), period=96)
     assert not (result.state == -1).any()
@@ -72,6 +79,7 @@ def test_a_step_leaves_no_sawtooth_in_the_season(rng):
     assert all("a jump near 246" in name or "near 245" in name for name in result.noise_model)
 
 
+@slow
 def test_a_season_may_grow(rng):
     result = mapped(
         np.linspace(3, 9, 480) * np.sin(T * np.pi / 12) + rng.normal(size=480), period=24
@@ -85,6 +93,7 @@ def months(days, which=range(1, 13), years=4):
     return pd.DatetimeIndex(dates)
 
 
+@slow
 @pytest.mark.parametrize(
     ("x", "period"),
     [
@@ -100,6 +109,7 @@ def test_calendar_steps(rng, x, period):
     assert [(one.series, one.kind) for one in result.features()] == [("1", "rise")]
 
 
+@slow
 def test_uneven_times_take_a_duration_or_a_length(rng):
     years = np.sort(rng.uniform(0, 12, 120))
     y = 5 * np.sin(2 * np.pi * years) + rng.normal(size=120)
@@ -112,6 +122,7 @@ def test_uneven_times_take_a_duration_or_a_length(rng):
         mapped(dates, y, period=12)
 
 
+@slow
 def test_a_season_and_a_line_with_no_noise_leave_nothing():
     y = 0.1 * T + T % 12
     assert set(mapped(y, period=12).state.ravel()) <= {1, 2}
@@ -120,6 +131,7 @@ def test_a_season_and_a_line_with_no_noise_leave_nothing():
     assert nothing.noise_model == "white noise"
 
 
+@slow
 def test_a_trend_that_is_a_covariates_gets_no_colour(rng):
     series = draw(rng, "AR(0.5)", 480, Layout(covariate=10))
     table = pd.DataFrame({"t": T, "load": series.y, "flow": series.covariate, "time": 1.0 * T})
@@ -137,6 +149,7 @@ def test_a_trend_that_is_a_covariates_gets_no_colour(rng):
     ]
 
 
+@slow
 def test_covariates_in_groups_with_gaps_and_from_the_command(rng, tmp_path, capsys):
     table = pd.DataFrame(
         {"t": np.tile(T, 2), "site": np.repeat(["a", "b"], 480), "z": rng.normal(size=960)}

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxsizer as js
+from tests.tiers import slow
 
 N, SMALL = 480, {"n_grid": 41, "n_bandwidths": 7}
 _rng = np.random.default_rng(3)
@@ -16,6 +17,7 @@ def kinds(result):
     return [feature.kind for feature in result.features()]
 
 
+@slow
 def test_the_sp500_calms_down_and_then_grows_wild(shared_table):
     table = shared_table("data/sp500.csv")
     result = js.spread_sizer(pd.to_datetime(table["date"]), table["log_return"], n_grid=101)
@@ -36,6 +38,7 @@ def test_the_centre_does_not_count_and_the_gap_is_in_the_units_of_y(rng):
     np.testing.assert_allclose(moved.fit, 10 * result.fit, rtol=0.01)
 
 
+@slow
 @pytest.mark.parametrize("noise", ["auto", "white"])
 def test_a_series_with_gaps_and_a_season_in_its_spread(noise):
     months = pd.date_range("1980", periods=N, freq="MS")

@@ -9,9 +9,9 @@ import pytest
 
 import jaxsizer as js
 from jaxsizer.adapters._running import _batches, _programs
+from tests.tiers import SMALL, slow
 
-N, COUNT = 72, 37
-SMALL = {"n_grid": 9, "n_bandwidths": 3}
+N, COUNT = 144, 37
 STEPS = np.arange(N)
 UNEVEN = np.sort(np.random.default_rng(1).random(N))
 GAPPY = STEPS + 5 * (STEPS > 30)
@@ -36,7 +36,7 @@ def small_groups(monkeypatch):
 
 def many(rng, count=COUNT):
     """Each has its own level, scale and trend, and every fifth a wave that is set aside."""
-    trends = rng.normal(size=(count, 1)) * STEPS / 20
+    trends = rng.normal(size=(count, 1)) * STEPS / 40
     trends[::5] += 3 * np.sin(STEPS / 2)
     return rng.uniform(1, 9, (count, 1)) * (trends + rng.normal(size=(count, N)) + 4)
 
@@ -77,6 +77,7 @@ CALLS = {
 }
 
 
+@slow
 @pytest.mark.parametrize("name", CALLS)
 def test_a_batch_gives_each_series_its_own_map(name, counts, rng):
     kernel, call = CALLS[name]
@@ -85,6 +86,7 @@ def test_a_batch_gives_each_series_its_own_map(name, counts, rng):
     assert (np.abs(together.state) == 1).any()
 
 
+@slow
 @wild
 def test_series_that_are_unlike_the_rest_go_alone_and_keep_their_places(counts, rng):
     y = many(rng)
@@ -95,6 +97,7 @@ def test_series_that_are_unlike_the_rest_go_alone_and_keep_their_places(counts, 
     assert [index for index, _ in together.data.skipped] == [30]
 
 
+@slow
 @wild
 def test_a_wild_value_in_float32_blanks_no_distant_pixel(rng):
     y = STEPS / 3 + rng.normal(size=(COUNT, N))
@@ -129,6 +132,7 @@ print(sorted({call.kernel.__name__ for call in _programs._kept if len(call.devic
 """
 
 
+@slow
 def test_batches_are_shared_among_all_devices():
     flags = os.environ.get("XLA_FLAGS", "") + " --xla_force_host_platform_device_count=3"
     done = subprocess.run(
@@ -142,6 +146,7 @@ def test_batches_are_shared_among_all_devices():
         assert kernel in done.stdout
 
 
+@slow
 def test_the_batches_that_a_gpu_gets_give_the_same_quantile_maps(counts, rng, monkeypatch):
     monkeypatch.setattr("jaxsizer.adapters._maps._builder.batch_size", lambda _: 4)
     monkeypatch.setattr(_batches, "FEWEST_SERIES", 3)

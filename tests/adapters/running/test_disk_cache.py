@@ -13,13 +13,14 @@ from jax.experimental.compilation_cache import compilation_cache
 import jaxsizer as js
 from jaxsizer.adapters._running import _disk_cache, _identity, _programs
 from jaxsizer.cli import main
+from tests.tiers import slow
 
 AR1 = [4 / 3, 2 / 3]
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs owners and modes")
 
 
 @pytest.fixture
-def folder(counts, tmp_path, monkeypatch):
+def folder(counts, no_jax_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSIZER_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
@@ -37,6 +38,7 @@ def compiles(counts):
     return call
 
 
+@slow
 def test_a_new_process_neither_compiles_nor_differs(folder):
     """The known noise calls LAPACK, which crashes unless it has been loaded."""
     script = """
@@ -70,6 +72,7 @@ def test_damage_heals(folder, compiles, rng):
         assert not compiles()
 
 
+@slow
 def test_a_program_under_anothers_name_is_not_run(folder, compiles):
     compiles()
     (own,) = folder.iterdir()
@@ -79,6 +82,7 @@ def test_a_program_under_anothers_name_is_not_run(folder, compiles):
     assert compiles()
 
 
+@slow
 def test_a_program_that_cannot_load_or_run_is_replaced(folder, compiles, monkeypatch):
     def broken(*_):
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function fusion not found")
@@ -91,6 +95,7 @@ def test_a_program_that_cannot_load_or_run_is_replaced(folder, compiles, monkeyp
     assert len(list(folder.iterdir())) == 1
 
 
+@slow
 def test_other_code_settings_or_processors_get_programs_of_their_own(folder, compiles, monkeypatch):
     compiles()
     with jax.default_matmul_precision("bfloat16"):
@@ -111,6 +116,7 @@ def test_a_call_that_its_text_cannot_identify_has_no_name():
     assert _identity.program_name(lambda: 0, [], device) is None
 
 
+@slow
 def test_the_least_used_go_and_other_files_stay(folder, compiles, monkeypatch):
     for n_lags in (2, 500):
         compiles(n_lags)
@@ -130,6 +136,7 @@ def test_the_least_used_go_and_other_files_stay(folder, compiles, monkeypatch):
     assert compiles(500)
 
 
+@slow
 def test_a_full_disk_or_a_file_in_the_way_is_passed_over(folder, compiles, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
@@ -157,6 +164,7 @@ def test_what_others_could_have_written_is_not_read(folder, compiles, monkeypatc
     assert compiles()
 
 
+@slow
 def test_each_way_to_go_without(folder, compiles, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     np.savetxt("a.csv", np.arange(20).reshape(10, 2), delimiter=",", header="x,y", comments="")

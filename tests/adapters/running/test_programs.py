@@ -10,6 +10,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.adapters._running import _programs
 from tests.reference.mixed_calls import data
+from tests.tiers import slow
 
 SIZES = (100, 200, 300, 450, 600, 900)
 on_linux = pytest.mark.skipif(not _programs.count_maps(), reason="memory maps are not listed here")
@@ -21,6 +22,7 @@ def mixed_calls(n):
     js.quantile_spline(*data(n), penalty=0.1)
 
 
+@slow
 @on_linux
 def test_mixed_calls_stay_within_a_budget_of_memory_maps(counts, monkeypatch):
     mixed_calls(SIZES[0])
@@ -35,6 +37,7 @@ def test_mixed_calls_stay_within_a_budget_of_memory_maps(counts, monkeypatch):
         assert _programs.count_maps() - start < 1.5 * one_size  # unreleased, 2 to 5 times
 
 
+@slow
 def test_the_oldest_program_goes_and_the_users_own_stay(counts, monkeypatch):
     _, y = data(128)
     own = jax.jit(lambda y: y.sum())
@@ -58,6 +61,7 @@ def test_the_oldest_program_goes_and_the_users_own_stay(counts, monkeypatch):
     assert counts["programs"] == 1
 
 
+@slow
 @on_linux
 def test_the_runner_gives_way_to_a_process_that_is_nearly_full(counts, monkeypatch):
     monkeypatch.setattr(_programs, "MOST_PROCESS_MAPS", 0)
@@ -83,6 +87,7 @@ def test_known_noise_is_plain_numpy_inside_a_users_own_program(counts):
     np.testing.assert_allclose(jax.jit(scaled)(np.ones(2)), [7 / 3, 2 / 3], rtol=1e-6)
 
 
+@slow
 def test_with_jit_disabled_a_kernel_runs_step_by_step(counts):
     with jax.disable_jit():
         assert js.fgn_autocovariance(1 / 2, n_lags=2) == pytest.approx([1, 0])

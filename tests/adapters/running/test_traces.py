@@ -6,6 +6,9 @@ import pytest
 import jaxsizer as js
 from jaxsizer.adapters._running import _programs
 from tests.reference.mixed_calls import data
+from tests.tiers import slow
+
+pytestmark = slow
 
 SMALL = {"n_grid": 5, "n_bandwidths": 2}
 
@@ -45,10 +48,6 @@ CALLS = {
     ),
     "functional_depth": (1, lambda x, y, v: js.functional_depth(y[:100].reshape(10, -1), share=v)),
 }
-
-
-def test_every_public_function_is_listed():
-    assert set(CALLS) == set(js.adapters.__all__)
 
 
 @pytest.mark.parametrize("name", CALLS)

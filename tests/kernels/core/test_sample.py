@@ -6,35 +6,32 @@ import pytest
 
 from jaxsizer import kernels as k
 from jaxsizer.kernels._core._arithmetic import lagged_products
+from tests.tiers import slow
 
 pytestmark = pytest.mark.usefixtures("x64")
 X = np.arange(60.0)
 Y = np.round(X / 15 + np.random.default_rng(0).standard_normal(60))
-GRID, KNOWN = np.array([10.0, 30.0]), {"autocovariance": np.ones(1)}
+GRID = np.array([10.0, 30.0])
 SORTS = {"sorted_y": np.sort(Y), "y_order": np.argsort(Y, stable=True)}
 CALLS = {
-    "sorted_y": lambda **known: k.mean_map(X, Y, GRID, 9.0, **known).statistic,
-    "y_order": lambda **known: (
-        k.quantile_map(X, Y, GRID, 9.0, 0.5, curves=False, **known).statistic
+    "sorted_y": lambda hints: k.mean_map(X, Y, GRID, 9.0, hints=hints).statistic,
+    "y_order": lambda hints: (
+        k.quantile_map(X, Y, GRID, 9.0, 0.5, curves=False, hints=hints).statistic
     ),
 }
 
 
+@slow
 @pytest.mark.parametrize("name", CALLS)
-def test_hints_and_their_keywords_are_one(name):
+def test_a_true_hint_changes_nothing(name):
     call, sort = CALLS[name], SORTS[name]
-    truth = {"presorted": True, "plain": True, name: sort}
-    for known in (
-        truth,
-        {"hints": k.Hints(**truth)},
-        {"hints": k.Hints(presorted=True), name: sort},
-    ):
-        np.testing.assert_allclose(call(**known), call(), atol=1e-12)
-    wrong = {"presorted": True, name: sort[::-1] if name == "y_order" else 3 * sort}
-    assert not np.allclose(call(**wrong), call())  # so the hint is read
-    np.testing.assert_array_equal(call(hints=k.Hints(**wrong)), call(**wrong))
+    truth = k.Hints(presorted=True, plain=True, **{name: sort})
+    np.testing.assert_allclose(call(truth), call(None), atol=1e-12)
+    wrong = k.Hints(presorted=True, **{name: sort[::-1] if name == "y_order" else 3 * sort})
+    assert not np.allclose(call(wrong), call(None))  # so the hint is read
 
 
+@slow
 def test_what_is_known_of_y_is_not_used_for_other_values():
     def curve(y, hints):
         return k.location_scale_quantile(X, y, X, 9.0, 0.8, scale_bandwidth=9.0, hints=hints).fit

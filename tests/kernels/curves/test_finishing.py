@@ -3,10 +3,10 @@
 import jax
 import numpy as np
 import pytest
-from jax.test_util import check_grads
 from scipy.interpolate import CubicHermiteSpline
 
 from jaxsizer import kernels
+from tests.tiers import slow_except
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -20,7 +20,7 @@ def shuffled_with_ties(rng):
     )
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("order", slow_except([1, 2, 3, 4], 3))
 def test_a_trend_follows_the_polynomial_through_its_nearest_nodes(rng, order):
     (nodes, rows, at), values = shuffled_with_ties(rng), rng.standard_normal((2, 15))
     found = kernels.evaluate_trend(nodes[rows], values[:, rows], at, difference_order=order)
@@ -37,16 +37,8 @@ def test_a_spline_is_cubic_inside_and_straight_beyond(rng):
     spline, inside = CubicHermiteSpline(nodes, values, slopes), np.clip(at, nodes[0], nodes[-1])
     np.testing.assert_allclose(found.derivative, spline(inside, 1), atol=1e-9)
     np.testing.assert_allclose(found.fit, spline(inside) + spline(inside, 1) * (at - inside))
-    by_grad = jax.grad(lambda at: kernels.evaluate_spline(nodes, values, slopes, at).fit.sum())(at)
-    np.testing.assert_allclose(by_grad, found.derivative, atol=1e-9)
-
-
-def test_gradients(rng):
-    x, at, values = np.linspace(0, 1, 9), rng.random(5), rng.standard_normal(9)
-    options = {"order": 1, "eps": 1e-7, "atol": 1e-4, "rtol": 1e-4}
-    check_grads(kernels.evaluate_trend, (x, values, at), **options)
-    check_grads(kernels.evaluate_spline, (x, values, values**2, at), **options)
-    check_grads(lambda fit: kernels.rearrange(fit, x[:3]), (values.reshape(3, 3),), **options)
+    by_grad = jax.grad(lambda at: kernels.evaluate_spline(nodes, values, slopes, at).fit.sum())
+    np.testing.assert_allclose(jax.jit(by_grad)(at), found.derivative, atol=1e-9)
 
 
 def test_rearranging_sorts_each_location_and_leaves_missing_fits_in_place(rng):

@@ -7,6 +7,9 @@ import pytest
 
 from jaxsizer import kernels
 from tests.reference.curves import check_loss
+from tests.tiers import slow
+
+pytestmark = slow
 
 X = np.linspace(-0.5, 0.5, 200)
 Y = np.sin(9 * X) + 0.3 * np.random.default_rng(4).standard_normal(200)
@@ -24,7 +27,7 @@ def test_it_is_near_a_plain_cross_validation(x64):
 @pytest.mark.parametrize(
     ("method", "low", "high"), [("local", 0.005, 0.3), ("spline", 1e-6, 0.1), ("trend", 1, 1e4)]
 )
-def test_optax_finds_the_best_from_five_times_too_large_or_small(x64, optimised, method, low, high):
+def test_optax_finds_the_best_from_five_times_too_large_or_small(x64, method, low, high):
     loss = jax.jit(
         jax.value_and_grad(
             lambda log: kernels.held_out_loss(X, Y, jax.numpy.exp(log), 0.7, method=method)

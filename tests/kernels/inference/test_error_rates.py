@@ -6,9 +6,11 @@ from scipy import stats
 
 import jaxsizer as js
 from tests.reference import intervals, trials
+from tests.tiers import slow
+
+pytestmark = slow
 
 COARSE = (11, 41)
-pytestmark = pytest.mark.usefixtures("optimised")
 
 
 def at_most(flags, rate):

@@ -5,8 +5,10 @@ import pytest
 import jaxsizer as js
 from tests.kernels.inference.test_error_rates import COARSE, at_most
 from tests.reference import question_trials as trials
+from tests.tiers import slow
 
-pytestmark = pytest.mark.usefixtures("optimised")
+pytestmark = slow
+
 
 SKEWED = "curved, unequal x, a small, noisy group, exponential"
 HIGH_BUMP = "bump, half as high again"

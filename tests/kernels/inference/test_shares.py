@@ -12,6 +12,7 @@ from jaxsizer.kernels._core._xla import quick_log
 from jaxsizer.kernels._inference._excursions import tabulated_levels
 from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 from tests.reference import maps as reference
+from tests.tiers import slow
 
 pytestmark = pytest.mark.usefixtures("x64")
 GRID, WIDTHS = np.linspace(0, 1, 101), np.geomspace(0.02, 1, 15)
@@ -28,6 +29,7 @@ def field(rng):
     return field_of(rng.uniform(-5, 5, (15, 101)), extent=1.0, block_counts=1 / WIDTHS)
 
 
+@slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_simulated_normal_field_spends_alpha_and_no_more(rng, field, order):
     x = np.linspace(0, 1, 200)
@@ -50,6 +52,7 @@ def test_each_row_has_the_same_share_by_rices_formula():
     assert 0.05 / 15 < shares[0] < 0.05 / 3
 
 
+@slow
 def test_the_count_of_rows_follows_from_the_rows_themselves():
     def share(widths):
         found = k.calibrate(field_of(np.zeros((len(widths), 1)), np.array(widths), GRID[:1]))
@@ -60,6 +63,7 @@ def test_the_count_of_rows_follows_from_the_rows_themselves():
     assert share([1e-6, 1e-3, 1]) == pytest.approx(1 - 0.95 ** (1 / 3), rel=0.02)
 
 
+@slow
 def test_the_order_of_the_rows_does_not_matter(rng, field):
     order, tails = rng.permutation(15), k.Tails(shift=0.1 * WIDTHS, bend=1e-3 / WIDTHS)
     found = k.calibrate(replace(field, tails=tails))
@@ -73,11 +77,11 @@ def test_the_order_of_the_rows_does_not_matter(rng, field):
     "options",
     [
         {},
-        {"simultaneous": "row"},
-        {"simultaneous": "pixel"},
-        {"allocation": "uniform"},
-        {"rule": "hannig-marron"},
-        {"rule": "blocks", "simultaneous": "map"},
+        pytest.param({"simultaneous": "row"}, marks=slow),
+        pytest.param({"simultaneous": "pixel"}, marks=slow),
+        pytest.param({"allocation": "uniform"}, marks=slow),
+        pytest.param({"rule": "hannig-marron"}, marks=slow),
+        pytest.param({"rule": "blocks", "simultaneous": "map"}, marks=slow),
     ],
     ids=str,
 )

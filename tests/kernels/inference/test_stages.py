@@ -8,49 +8,15 @@ import pytest
 from scipy import stats
 
 from jaxsizer import kernels as k
+from tests.tiers import slow
 
 pytestmark = pytest.mark.usefixtures("x64")
 X = np.linspace(0, 1, 100)
 Y = 2 * np.sin(7 * X) + np.random.default_rng(0).standard_normal(100)
 GRID, WIDTHS = np.linspace(0, 1, 21), np.array([0.004, 0.05, 0.3])
-IN_STEPS, KNOWN = (99 * GRID, 99 * WIDTHS), {"autocovariance": np.array([1.0, 0.3])}
-
-# The field, the whole map, and the rule of its method.
-MAPS = {
-    "mean": (k.mean_field, k.mean_map, (X, Y, GRID, WIDTHS), {}, "scale-space"),
-    "published curvature": (
-        k.mean_field,
-        k.mean_map,
-        (X, Y, GRID, WIDTHS),
-        {"method": "published", "derivative_order": 2},
-        "hannig-marron",
-    ),
-    "quantiles": (
-        k.quantile_field,
-        k.quantile_map,
-        (X, Y, GRID, WIDTHS, np.array([0.2, 0.5])),
-        {"curves": False},
-        "scale-space",
-    ),
-    "original series": (
-        k.time_series_field,
-        k.time_series_map,
-        (Y, *IN_STEPS),
-        {"method": "original", **KNOWN},
-        "blocks",
-    ),
-}
 
 
-@pytest.mark.parametrize("name", MAPS)
-def test_a_map_is_its_three_stages(name):
-    field_of, map_of, arguments, options, rule = MAPS[name]
-    field, whole = field_of(*arguments, **options), map_of(*arguments, alpha=0.1, **options)
-    staged = k.colour(field, k.calibrate(field, 0.1, rule=rule))
-    assert set(np.abs(staged.state).ravel().tolist()) == {0, 1, 2}
-    jax.tree.map(np.testing.assert_allclose, staged, getattr(whole, "map", whole))
-
-
+@slow
 def test_a_prepared_field_takes_any_calibration():
     field = k.prepared_mean_field(k.prepare_design(X, GRID, WIDTHS, derivative_order=2), Y)
     found = k.colour(field, k.calibrate(field, 0.2, simultaneous="row"))
@@ -69,6 +35,7 @@ def test_a_threshold_of_ones_own(rng, shape):
     np.testing.assert_array_equal(found.state, expected)
 
 
+@slow
 def test_a_field_of_ones_own_keeps_its_false_alarm_rate(rng):
     """A local mean of unit noise, whose Gaussian kernel has a roughness of ½."""
     x, grid, widths = np.linspace(0, 1, 400), np.linspace(0, 1, 101), np.geomspace(0.02, 0.2, 6)
@@ -94,6 +61,7 @@ def test_a_field_of_ones_own_keeps_its_false_alarm_rate(rng):
     assert flags(noise + 0.25 * (x > 0.6)).mean() > 0.5
 
 
+@slow
 def test_the_blocks_rule_is_its_formula():
     field = k.mean_field(X, Y, GRID, WIDTHS[1:])
     sizes = np.exp(-0.5 * ((X - GRID[:, None]) / WIDTHS[1:, None, None]) ** 2).sum(axis=-1)

@@ -1,21 +1,29 @@
 """The calibrated thresholds against their closed forms and a simulated Gaussian field."""
 
+from functools import partial
+
+import jax
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from jaxsizer.kernels._inference import _thresholds
 from jaxsizer.kernels._inference._thresholds import (
     IndependentTests,
     hannig_marron_counts,
-    scale_space_threshold,
 )
 from tests.reference import maps as reference
+from tests.tiers import slow
 
 pytestmark = pytest.mark.usefixtures("x64")
 GRID, WIDTHS = np.linspace(0, 1, 401), np.geomspace(0.005, 1, 21)
 ALL = np.ones((21, 401), bool)
 
 
+scale_space_threshold = jax.jit(_thresholds.scale_space_threshold, static_argnums=4)
+
+
+@partial(jax.jit, static_argnums=(3, 4))
 def hannig_marron_threshold(grid, widths, alpha, scope, roughness):
     return IndependentTests(hannig_marron_counts(grid, widths, roughness), 2).threshold(
         alpha, scope
@@ -58,6 +66,7 @@ def test_published_map_threshold_counts_the_tests_of_every_row():
     np.testing.assert_allclose(hannig_marron_threshold(GRID, WIDTHS, 0.05, "map", 1.5), expected)
 
 
+@slow
 def test_untested_pixels_lower_the_threshold_whatever_the_order_of_the_rows(rng):
     tested, order = ALL & (WIDTHS > 0.05)[:, None], rng.permutation(21)
     part = scale_space_threshold(tested[order], GRID, WIDTHS[order], 0.05, "map", 1.5)
@@ -65,6 +74,7 @@ def test_untested_pixels_lower_the_threshold_whatever_the_order_of_the_rows(rng)
     np.testing.assert_allclose(part, alone[0])
 
 
+@slow
 def test_threshold_is_near_the_quantile_of_a_simulated_maximum(rng):
     x, grid, widths = np.linspace(0, 1, 300), GRID[::4], WIDTHS[6:]
     rows = np.array([reference.smoother_rows(x, at, h)[1] for h in widths for at in grid])

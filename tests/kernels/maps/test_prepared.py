@@ -6,6 +6,9 @@ import pytest
 
 from jaxsizer import kernels
 from tests.reference.curves import least_squares, shape
+from tests.tiers import slow
+
+pytestmark = slow
 
 GRID, WIDTHS = np.linspace(-0.5, 0.5, 15), np.array([0.004, 0.05, 0.3])
 FIELDS = ("state", "statistic", "threshold", "effective_size", "standard_error")

@@ -11,8 +11,9 @@ from jaxsizer import kernels as k
 from jaxsizer.kernels._internal import PRESORTED, gap_values
 from tests.reference import questions as dense
 from tests.reference.maps import over_map, quantile_line
+from tests.tiers import slow
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [slow, pytest.mark.usefixtures("x64")]
 
 N = 150
 _rng = np.random.default_rng(4)

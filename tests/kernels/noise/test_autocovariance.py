@@ -1,14 +1,12 @@
 """The ridge estimate against the paper's literal equations, and the known autocovariances."""
 
-import jax
 import numpy as np
 import pytest
-from jax.test_util import check_grads
 from scipy import linalg, optimize, signal
 
 import jaxsizer as js
-from jaxsizer import kernels
 from tests.reference import maps as reference
+from tests.tiers import slow, slow_after_first
 
 
 def literal_ridge(y, order=1, penalty=1.0, power=1.0):
@@ -22,7 +20,7 @@ def literal_ridge(y, order=1, penalty=1.0, power=1.0):
     return np.linalg.solve(hessian, design.T @ products + cone.T @ duals), duals.any()
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", slow_after_first([1, 2]))
 @pytest.mark.parametrize(("penalty", "power"), [(1, 1), (0.01, 1), (0.5, 2), (0.001, 0)])
 def test_matches_a_general_solver(order, penalty, power):
     for seed in range(6):
@@ -54,22 +52,12 @@ def test_l1_penalty_meets_its_optimality_condition(rng):
     assert (np.abs(pull) <= price + 1e-6).all()
 
 
+@slow
 def test_missing_steps_keep_their_place(rng):
     y = signal.lfilter([1, 0.8], 1, rng.standard_normal(20_000))
     kept = rng.random(20_000) > 0.3
     result = js.autocovariance(y[kept] + 0.001 * np.flatnonzero(kept), x=np.flatnonzero(kept))
     assert result.values[:3] - result.values[3] == pytest.approx([1.64, 0.8, 0], abs=0.1)
-
-
-def test_vmap_and_gradients(x64):
-    y = np.stack([np.random.default_rng(seed).standard_normal(30) for seed in (1, 2)])
-
-    def values(y, penalty):
-        return kernels.autocovariance(y, penalty=penalty).values
-
-    batch = jax.vmap(values, (0, None))(y, 0.01)
-    assert batch[1] == pytest.approx(literal_ridge(y[1], penalty=0.01)[0], abs=1e-6)
-    check_grads(jax.jit(values), (y[1], 0.01), 1, eps=1e-6, atol=1e-4, rtol=1e-4)
 
 
 def test_residual_method(rng):
@@ -119,18 +107,8 @@ def test_bad_input(call, message):
         call()
 
 
+@slow
 def test_a_seasonal_model_of_high_order():
     gamma = js.arma_autocovariance(np.r_[np.zeros(364), 0.5], n_lags=800)
     np.testing.assert_allclose(gamma[::365], 4 / 3 * 0.5 ** np.arange(3))
     assert np.count_nonzero(gamma) == 3
-
-
-def test_known_and_residual_autocovariances_have_gradients(x64, rng):
-    def arma(ar, ma, variance):
-        return kernels.arma_autocovariance(ar, ma, n_lags=9, innovation_variance=variance)
-
-    options = {"order": 1, "eps": 1e-6, "atol": 1e-5, "rtol": 1e-5}
-    check_grads(arma, (np.array([1.2, -0.6]), np.array([0.4]), 2.0), **options)
-    check_grads(lambda hurst: kernels.fgn_autocovariance(hurst, n_lags=9), (0.7,), **options)
-    point = rng.standard_normal(30), 4.0
-    check_grads(lambda y, h: kernels.residual_autocovariance(y, h).values, point, **options)

@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 from jaxsizer import kernels
+from tests.tiers import slow, slow_after_first
 
 
 def literal_score(x, y):
@@ -38,7 +39,7 @@ def literal_score(x, y):
 
 
 @pytest.mark.parametrize(("ar", "height"), [(0, 0), (0.5, 3), (-0.5, 100), (0.5, 3000), (0, 1e9)])
-@pytest.mark.parametrize("n", [415, 11_000])
+@pytest.mark.parametrize("n", slow_after_first([415, 11_000]))
 def test_the_score_is_its_formula_with_gaps_and_shuffled_rows(x64, rng, n, ar, height):
     x, used, order = np.arange(n, dtype=float), rng.random(n) > 0.05, rng.permutation(n)
     y = 1e3 + height * np.sin(x / 6) + signal.lfilter([1], [1, -ar], rng.standard_normal(n))
@@ -46,6 +47,7 @@ def test_the_score_is_its_formula_with_gaps_and_shuffled_rows(x64, rng, n, ar, h
     assert found.score == pytest.approx(literal_score(x[used], y[used]), abs=1e-6)
 
 
+@slow
 def test_false_alarms_and_power_under_vmap(rng):
     white = rng.standard_normal((2000, 300))
     check = jax.jit(jax.vmap(lambda y, m: kernels.dependence_check(np.arange(300), y, n_series=m)))
@@ -57,6 +59,7 @@ def test_false_alarms_and_power_under_vmap(rng):
     )
 
 
+@slow
 @pytest.mark.parametrize("y", [np.ones(200), np.arange(200.0) ** 2, np.cumsum(np.arange(11) % 7)])
 def test_no_noise_and_too_few_points_give_no_verdict(x64, y):
     found = kernels.dependence_check(np.arange(len(y)), y)
@@ -67,6 +70,7 @@ def rate(x, ys):
     return jax.vmap(kernels.dependence_check, (None, 0))(x, ys).dependent.mean()
 
 
+@slow
 @pytest.mark.parametrize("even", [True, False])
 def test_a_hundred_points_are_enough_at_even_and_uneven_x(rng, even):
     x, white = np.arange(100.0) if even else np.sort(rng.random(100)), rng.normal(size=(2000, 150))
@@ -74,6 +78,7 @@ def test_a_hundred_points_are_enough_at_even_and_uneven_x(rng, even):
     assert max(rate(x, noise[:, 50:]) for noise in (white, np.exp(white))) <= 0.02
 
 
+@slow
 def test_tied_rows_that_share_their_noise(rng):
     years, own = np.repeat(np.arange(40.0), 5), rng.normal(size=(2000, 200))
     assert rate(years, own + np.repeat(rng.normal(size=(2000, 40)), 5, axis=1)) > 0.9

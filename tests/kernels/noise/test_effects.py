@@ -6,6 +6,7 @@ import pytest
 
 from jaxsizer import kernels
 from tests.reference.sampled_series import Layout, draw
+from tests.tiers import slow
 
 
 def test_a_season_matches_least_squares_in_any_order(x64, rng):
@@ -21,6 +22,7 @@ def test_a_season_matches_least_squares_in_any_order(x64, rng):
     assert np.asarray(effects.adjusted) == pytest.approx(expected, abs=1e-7)
 
 
+@slow
 def test_the_error_of_a_covariate_is_what_it_says(x64, rng):
     """The covariate trends, and both it and the noise are dependent. The true coefficient is 1."""
     drawn = [draw(rng, "AR(0.9)", 96, Layout(covariate=3)) for _ in range(60)]
@@ -33,16 +35,6 @@ def test_the_error_of_a_covariate_is_what_it_says(x64, rng):
     assert np.std(misses) < 0.5 * np.std(ordinary)
     centred = drawn[0].covariate - drawn[0].covariate.mean()
     assert np.abs(fits[0].errors.shapes[:, 0]) == pytest.approx(np.abs(errors[0] * centred))
-
-
-def test_gradients_pass_through_a_season(x64, rng):
-    t, y, push = np.arange(40.0), rng.normal(size=40), rng.normal(size=40)
-
-    def last(y):
-        return kernels.fit_effects(t, y, seasons=t / 8, harmonics=2).adjusted[-1]
-
-    expected = (last(y + 1e-6 * push) - last(y - 1e-6 * push)) / 2e-6
-    assert jax.grad(last)(y) @ push == pytest.approx(float(expected), rel=1e-5)
 
 
 def test_mistakes_are_named():

@@ -12,6 +12,7 @@ from jaxsizer.kernels._noise import _families
 from jaxsizer.kernels._noise._lattice import Lattice
 from jaxsizer.kernels._noise._model_fit import fit_noise
 from tests.reference.curves import shape
+from tests.tiers import slow
 
 
 def dense_covariance(models, model, times, white):
@@ -23,13 +24,36 @@ def dense_covariance(models, model, times, white):
     return turning + terms[..., 2:] @ loads[2:] + np.diag(float(models.white[model]) * white)
 
 
-def test_every_likelihood_matches_the_dense_formula(x64, rng):
+@pytest.fixture
+def rows(rng):
     """The times are uneven and repeat, and the weights differ."""
     times = np.sort(rng.choice(rng.choice(np.r_[1:200] + 0.2 * rng.random(199), 90), 150))
-    y, weights = rng.normal(size=150) + np.sin(times / 40), rng.uniform(0.3, 1, 150)
-    fit = jax.jit(lambda *rows: fit_noise(Lattice.of_times(Sample(*rows), 512), rows[1]))(
-        times, y, weights
+    return times, rng.normal(size=150) + np.sin(times / 40), rng.uniform(0.3, 1, 150)
+
+
+@jax.jit
+def fit_and_derivative(times, y, weights, direction):
+    def fit(y):
+        return fit_noise(Lattice.of_times(Sample(times, y, weights), 512), y)
+
+    found, moved = jax.jvp(fit, [y], [direction])
+    return found, moved.log_likelihoods[:3]
+
+
+def test_the_searchs_derivative_matches_central_differences(x64, rng, rows):
+    (times, y, weights), direction = rows, rng.normal(size=150)
+    (up, _), (down, _), (_, slope) = (
+        jax.device_get(fit_and_derivative(times, y + step * direction, weights, direction))
+        for step in (1e-5, -1e-5, 0)
     )
+    expected = (up.log_likelihoods[:3] - down.log_likelihoods[:3]) / 2e-5
+    assert np.abs(expected).max() > 1
+    np.testing.assert_allclose(slope, expected, rtol=0, atol=2e-3 * np.abs(expected).max())
+
+
+def test_every_likelihood_matches_the_dense_formula(x64, rows):
+    times, y, weights = rows
+    fit, _ = jax.device_get(fit_and_derivative(*rows, y))
     assert fit.components.found == 0
     t, cell = np.unique(times, return_inverse=True)
     totals = np.bincount(cell, weights)
@@ -66,6 +90,7 @@ def test_four_exponentials_stand_in_for_long_memory(x64, hurst):
         assert u @ ours @ u == pytest.approx(u @ exact @ u, rel=0.2)
 
 
+@slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, order):
     """Each time is a cell of its own. A smooth y has no burst to raise the error."""
@@ -75,7 +100,7 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
         y, [at], [bandwidth], times=times, noise="white", derivative_order=order
     )
     # An alternating series is a sinusoid only at even times.
-    assert field.noise.components == 0
+    assert field.findings.components == 0
     design, kernel = np.vander(times - at, order + 1), shape("gaussian", times, at, bandwidth)
     row = order * np.linalg.solve(design.T * kernel @ design, design.T * kernel)[0]
     variance = np.linalg.lstsq(design, y)[1][0] / (120 - order - 1)
@@ -83,6 +108,7 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
     assert field.standard_error[0, 0] == pytest.approx(np.sqrt(variance * row @ row))
 
 
+@slow
 def test_the_curvature_under_known_noise_matches_the_dense_formula(x64, rng):
     weights, gamma = 1.0 * (rng.random(120) > 0.2), js.arma_autocovariance(0.8, -0.3, n_lags=120)
     t, grid, widths = np.flatnonzero(weights), np.array([0.0, 41.5, 119]), np.array([9.0, 60])
@@ -95,16 +121,18 @@ def test_the_curvature_under_known_noise_matches_the_dense_formula(x64, rng):
         assert error**2 == pytest.approx(row @ linalg.toeplitz(gamma)[np.ix_(t, t)] @ row)
 
 
+@slow
 def test_each_family_is_the_field_that_its_name_gives(x64, rng):
     y, pixels = np.linspace(0, 2, 80) + rng.normal(size=80), ([10.0, 40], [8.0, 40])
     kept = kernels.time_series_field(y, *pixels, sensitivity=True)
     alone = kernels.time_series_field(y, *pixels, noise="long-memory")
     np.testing.assert_allclose(kept.under("long-memory").statistic, alone.statistic)
-    assert kernels.NOISE_FAMILIES[alone.noise.family] == "long memory"
+    assert kernels.NOISE_OPTIONS[alone.findings.family] == "long-memory"
     with pytest.raises(ValueError, match="sensitivity=True"):
         alone.under("white")
 
 
+@slow
 def test_padding_changes_neither_the_period_that_is_found_nor_the_roughness(x64, rng):
     y = (
         2 * np.sin(np.arange(150) / 3.3)

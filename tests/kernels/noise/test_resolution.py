@@ -6,9 +6,10 @@ import pytest
 
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._noise._resolution import step_of
+from tests.tiers import slow_after_first
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("dtype", slow_after_first([np.float64, np.float32]))
 def test_the_step_is_the_smallest_gap_only_if_most_values_repeat(x64, rng, dtype):
     counts = np.array([1, 2, 50, 140, 149, 150, 160, 200, 300])
     rows = np.array([rng.permutation(np.arange(300) % count) for count in counts])

@@ -7,6 +7,9 @@ import pytest
 
 from jaxsizer import kernels
 from jaxsizer.simulate import m2
+from tests.tiers import slow
+
+pytestmark = slow
 
 GRID, WIDTHS = np.linspace(0, 1, 51), np.geomspace(0.005, 1, 7)
 DESIGNS = {
@@ -48,7 +51,9 @@ def test_the_promise_of_a_plain_design_changes_nothing(x64, rng, kind):
     x, weights = rng.random(300), 1.0 * (np.arange(300) % 7 > 0)
     y = np.round(m2(x) + rng.normal(size=300))
     general, plain = (
-        MAPS[kind](x, y, GRID, WIDTHS, bins=128, weights=weights, plain=promise)
+        MAPS[kind](
+            x, y, GRID, WIDTHS, bins=128, weights=weights, hints=kernels.Hints(plain=promise)
+        )
         for promise in (False, True)
     )
     assert {-1, 0, 1, 2} == set(np.ravel(plain.state))
@@ -66,3 +71,14 @@ def test_binned_curvature_holds_beside_the_edge_of_a_crowd(x64, rng):
         tested = np.asarray((direct.state != 2) & (binned.state != 2))
         allowed = np.maximum(0.01, 1e-3 * np.abs(direct.statistic))
         assert (np.abs(binned.statistic - direct.statistic) <= allowed)[tested].all()
+
+
+@pytest.mark.parametrize("wild", [1e6, 1e12, 1e20])
+def test_a_wild_value_colours_nothing_in_the_binned_kernel(rng, x64, wild):
+    x, y = np.sort(rng.random(500)), rng.normal(size=500)
+    pixels = np.linspace(0, 1, 101), np.geomspace(0.005, 1, 21)
+    for row in range(20, 500, 40):
+        state = kernels.mean_map(
+            x, np.where(x == x[row], wild, y), *pixels, bins=128, alpha=1e-3
+        ).state
+        assert not (np.abs(state) == 1).any()

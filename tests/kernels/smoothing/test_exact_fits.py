@@ -7,6 +7,9 @@ import pytest
 import jaxsizer as js
 from jaxsizer import kernels
 from tests.reference import curves as ref
+from tests.tiers import slow
+
+pytestmark = slow
 
 N = 40
 
@@ -21,7 +24,7 @@ def hard_data(rng, kind):
     return x, np.sin(5 * x) + rng.standard_t(2, N)
 
 
-@pytest.mark.parametrize(("degree", "kernel"), [(0, "uniform"), (1, "gaussian"), (1, "uniform")])
+@pytest.mark.parametrize(("degree", "kernel"), [(1, "gaussian"), (0, "uniform"), (1, "uniform")])
 def test_loss_is_the_linear_programs(x64, rng, degree, kernel):
     kinds = ["continuous", "integers", "collinear", "repeated x", "lattice"] * 40
     xs, ys = np.moveaxis(np.array([hard_data(rng, kind) for kind in kinds]), 1, 0)

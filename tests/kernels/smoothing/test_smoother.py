@@ -9,6 +9,7 @@ from jaxsizer import kernels
 from jaxsizer.kernels._inference._student import t_to_normal
 from jaxsizer.simulate import m2
 from tests.reference import maps as reference
+from tests.tiers import slow, slow_after_first
 
 GRID, WIDTHS = np.linspace(0, 1, 11), np.array([0.02, 0.06, 0.2, 1.0])
 
@@ -32,6 +33,7 @@ def test_fits_match_dense_least_squares(rng, order):
     np.testing.assert_allclose(result.derivative, expected[order], rtol=1e-8, atol=1e-8)
 
 
+@slow
 @pytest.mark.parametrize(("bins", "tolerance"), [(None, 1e-9), (32, 1e-5)])
 def test_kernel_gives_the_slope_of_a_parabola(x64, rng, bins, tolerance):
     x, y = draw(rng)
@@ -42,12 +44,14 @@ def test_kernel_gives_the_slope_of_a_parabola(x64, rng, bins, tolerance):
     np.testing.assert_allclose(np.array(fit), expected[:2], rtol=tolerance, atol=tolerance)
 
 
+@slow
 def test_too_few_bins_give_nan_and_not_a_wrong_row(x64, rng):
     fit = kernels.local_mean(*draw(rng), GRID, np.array([0.01, *WIDTHS[1:]]), degree=2, bins=32).fit
     assert np.isnan(fit[0]).all()
     assert np.isfinite(fit[1:]).all()
 
 
+@slow
 def test_matches_cran_sizer_on_the_motorcycle_data(shared_table):
     peer, data = shared_table("reference/mcycle_cran_sizer.csv"), shared_table("data/mcycle.csv")
     pixels = {"grid": peer.x.unique(), "bandwidths": peer.bandwidth.unique()}
@@ -74,7 +78,7 @@ def test_calibrated_statistic_matches_its_formula(rng, order, tied):
 
 
 @pytest.mark.parametrize("tied", [False, True])
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", slow_after_first([1, 2]))
 def test_published_map_is_the_papers(rng, order, tied):
     x, y = draw(rng, tied)
     options = {"grid": GRID, "bandwidths": WIDTHS, "derivative_order": order}
@@ -97,3 +101,10 @@ def test_t_to_normal(x64, freedom, tolerance):
     z = np.linspace(-4, 4, 41)
     t = np.sign(z) * stats.t.isf(stats.norm.sf(np.abs(z)), freedom)
     np.testing.assert_allclose(t_to_normal(t, np.float64(freedom)), z, atol=tolerance)
+
+
+def test_binned_sums_give_the_direct_statistic(rng):
+    (x, y), pixels = draw(rng), {"grid": GRID, "bandwidths": WIDTHS}
+    direct, binned = (js.sizer(x, y, binned=choice, **pixels) for choice in (False, True))
+    np.testing.assert_array_equal(binned.state, direct.state)
+    np.testing.assert_allclose(binned.statistic, direct.statistic, atol=0.01)

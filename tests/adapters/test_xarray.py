@@ -11,8 +11,9 @@ import xarray as xr
 from scipy.stats import false_discovery_control
 
 import jaxsizer as js
+from tests.tiers import SMALL, slow, slow_except
 
-N, SMALL = 48, {"n_grid": 9, "n_bandwidths": 3}
+N = 132
 TIME, _rng = pd.date_range("1990", periods=N, freq="MS"), np.random.default_rng(0)
 SLOPES = np.array([[0, 0.3, 0], [0, 0, -0.3]])  # a month
 TEMP = xr.DataArray(
@@ -44,7 +45,7 @@ def written(dataset, folder):
         return again.load()
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", slow_except(FUNCTIONS, "sizer", "window_quantile"))
 def test_every_function_gives_the_arrays_answer_with_its_coordinates(name, tmp_path):
     result, plain = FUNCTIONS[name](TEMP, dim="time"), FUNCTIONS[name](TIME, ROWS)
     np.testing.assert_array_equal(result.fit, plain.fit)
@@ -98,6 +99,7 @@ def test_a_datasets_variables_are_series_too():
     xr.testing.assert_identical(local(["low", "high"], data=data).to_xarray().fit, fit)
 
 
+@slow
 def test_weights_covariates_and_groups_follow_the_labels(rng, tmp_path):
     weights = xr.DataArray(rng.uniform(1, 2, N), {"time": TIME})
     expected = local(TIME, ROWS, weights=weights.values).fit
@@ -113,6 +115,7 @@ def test_weights_covariates_and_groups_follow_the_labels(rng, tmp_path):
     assert set(found.time.sel(season="JJA").dt.month.values) == {6, 7, 8}
 
 
+@slow
 def test_a_dimension_of_groups_or_clusters_is_pooled():
     pair = TEMP.isel(lat=0, lon=[0, 1])
     found = js.compare_sizer("time", pair, "lon", **SMALL)
@@ -124,6 +127,7 @@ def test_a_dimension_of_groups_or_clusters_is_pooled():
     assert js.sizer(TEMP.stack(cell=["lat", "lon"]), clusters="cell", **SMALL).n_clusters == 6
 
 
+@slow
 def test_densities_and_hazards_make_a_group_of_each_cell(tmp_path):
     found = js.density_sizer(TEMP, dim="time", **SMALL)
     np.testing.assert_array_equal(found[10, 5].fit, js.density_sizer(CELL.values, **SMALL).fit)
@@ -136,6 +140,7 @@ def test_densities_and_hazards_make_a_group_of_each_cell(tmp_path):
     np.testing.assert_array_equal(risks[10, 5].statistic, plain.statistic)
 
 
+@slow
 def test_depth_autocovariance_and_pilots():
     depth = js.functional_depth(TEMP, dim="time").to_xarray().depth
     np.testing.assert_array_equal(depth.values.ravel(), js.functional_depth(ROWS, x=TIME).depth)
@@ -154,6 +159,7 @@ def test_a_models_calendar_comes_back(calendar, start, step, tmp_path):
     assert str(curves.x[0]).startswith(start)
 
 
+@slow
 @pytest.mark.parametrize(
     ("calendar", "days"), [("360_day", 360), ("noleap", 365), ("all_leap", 366)]
 )
@@ -207,6 +213,7 @@ def test_bad_input_is_named(arguments, message):
         local(**arguments)
 
 
+@slow
 def test_xarray_is_not_imported_unasked(monkeypatch):
     code = "import sys, jaxsizer as js; js.window_quantile([1, 2, 3], width=1).to_frame(); "
     subprocess.run([sys.executable, "-c", code + "sys.exit('xarray' in sys.modules)"], check=True)

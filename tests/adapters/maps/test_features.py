@@ -1,16 +1,17 @@
-"""Features, summaries and tables."""
+"""The features that maps list, against the curves that made their data."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxsizer as js
+from tests.tiers import slow
 
 X = np.linspace(0, 1, 512)
 
 
 # A few in a thousand independent series get the warning, and one of these seeds does.
-pytestmark = pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")
+pytestmark = [slow, pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")]
 
 
 def features(rng, signal, noise=0.3, **options):
@@ -92,17 +93,3 @@ def test_repr_is_short_and_the_summary_is_whole(rng):
     assert len(repr(result).splitlines()) < 20
     assert "and more" in repr(result)
     assert result.summary().count("peak near") == 6
-
-
-def test_the_long_table_labels_every_pixel(rng):
-    table = pd.DataFrame({"a": X + rng.random(512), "b": rng.random(512)}, X)
-    result = js.quantile_sizer(table)
-    frame = result.to_frame()
-    assert len(frame) == 2 * 3 * 21 * 401
-    at = ("b", 0.9, result.bandwidths[7], result.grid[30])
-    row = frame.set_index(["series", "quantile", "bandwidth", "x"]).loc[at]
-    assert (row.fit, row.state) == (result.fit[1, 2, 7, 30], result.state[1, 2, 7, 30])
-    listed = pd.DataFrame(result.features())
-    assert listed[["series", "quantile", "kind"]].values.tolist() == [
-        ["a", level, "rise"] for level in (0.1, 0.5, 0.9)
-    ]

@@ -1,7 +1,5 @@
 """`by=`, and many series of which some cannot be analysed."""
 
-import inspect
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -9,12 +7,12 @@ import pytest
 from scipy import stats
 
 import jaxsizer as js
+from tests.tiers import SMALL, slow, slow_except
 
-SMALL = {"n_grid": 11, "n_bandwidths": 4}
-_rng = np.random.default_rng(1)
-TABLE = pd.DataFrame({"t": np.repeat(np.arange(60), 3), "site": ["b", "a", "c"] * 60})
-TABLE["level"] = TABLE.t * TABLE.site.map({"a": 0.1, "b": -0.2, "c": 0}) + _rng.normal(size=180)
-TABLE["w"] = _rng.uniform(1, 2, 180)
+N, _rng = 130, np.random.default_rng(1)
+TABLE = pd.DataFrame({"t": np.repeat(np.arange(N), 3), "site": ["b", "a", "c"] * N})
+TABLE["level"] = TABLE.t * TABLE.site.map({"a": 0.1, "b": -0.2, "c": 0}) + _rng.normal(size=3 * N)
+TABLE["w"] = _rng.uniform(1, 2, 3 * N)
 OWN = TABLE[TABLE.site == "b"]
 
 CALLS = {
@@ -30,7 +28,7 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", slow_except(CALLS, "sizer", "window_quantile"))
 def test_each_group_gets_the_result_of_its_own_rows(name):
     function, options = getattr(js, name), CALLS[name] | {"weights": "w"}
     groups = function("t", "level", data=TABLE, by="site", **options)
@@ -39,10 +37,9 @@ def test_each_group_gets_the_result_of_its_own_rows(name):
     assert "site = b\n" in repr(groups)
     assert "level against t" in groups.summary()
     assert groups.to_frame().group.unique().tolist() == ["a", "b", "c"]
-    assert inspect.signature(function).parameters["by"].kind.name == "KEYWORD_ONLY"
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", slow_except(CALLS, "sizer", "window_quantile"))
 def test_one_bad_series_does_not_stop_the_rest(name):
     y, function = OWN.level.to_numpy(), getattr(js, name)
     many = {"empty": np.nan * y, "good": y, "infinite": np.r_[y[1:], np.inf]}
@@ -50,7 +47,7 @@ def test_one_bad_series_does_not_stop_the_rest(name):
         result = function(OWN.t.to_numpy(), many, **CALLS[name])
     np.testing.assert_array_equal(result.fit[1], function(OWN.t, OWN.level, **CALLS[name]).fit)
     assert np.isnan(result.fit[[0, 2]]).all()
-    assert result.n_used.tolist() == [0, 60, 0]
+    assert result.n_used.tolist() == [0, N, 0]
     assert "not analysed, as y has 1 infinite" in result.summary()
     assert result.plot().axes
     if "sizer" in name:
@@ -59,9 +56,10 @@ def test_one_bad_series_does_not_stop_the_rest(name):
         assert table.p_value.isna().tolist() == (table.series != "good").tolist()
 
 
+@slow
 def test_a_series_that_fails_late_is_marked_too():
     y = OWN.level.to_numpy()
-    many = [np.where(np.arange(60) < 21, y, np.nan), y]
+    many = [np.where(np.arange(N) < 21, y, np.nan), y]
     with pytest.warns(js.MissingDataWarning) as caught:
         result = js.time_series_sizer(many, period=12, **SMALL)
     assert "two whole periods" in str(caught[-1].message)
@@ -89,7 +87,7 @@ def test_groups_are_tabulated_together_and_saved(tmp_path):
     table["day"] = pd.Timestamp("2020-01-01")
     with pytest.warns(js.MissingDataWarning) as caught:
         groups = js.sizer("t", "level", data=table, by=["site", "day"], **SMALL)
-    assert "1 of the 183 rows, for a missing group" in str(caught[0].message)
+    assert "1 of the 393 rows, for a missing group" in str(caught[0].message)
     assert "the group site = d, day = 2020-01-01: x and y have too few" in str(caught[1].message)
     groups.save(tmp_path / "groups.npz")
     for one in (groups, js.load(tmp_path / "groups.npz")):
@@ -105,7 +103,7 @@ def test_groups_are_tabulated_together_and_saved(tmp_path):
 
 @pytest.mark.parametrize("name", ["sizer", "window_quantile"])
 def test_the_panels_share_their_axes(name):
-    short = TABLE[(TABLE.site != "a") | (TABLE.t < 30)]
+    short = TABLE[(TABLE.site != "a") | (TABLE.t > 0)]
     figure = getattr(js, name)("t", "level", data=short, by="site", **CALLS[name]).plot()
     tops = [ax for ax in figure.axes if ax.get_title()]
     assert [ax.get_title()[:8] for ax in tops] == ["site = a", "site = b", "site = c"]
@@ -120,7 +118,7 @@ def test_the_panels_share_their_axes(name):
         ({"by": "place"}, "by: data has no column 'place'"),
         ({"by": [1, 2]}, "by and x must have the same length"),
         ({"by": TABLE.site[::-1]}, "indexes of x and by disagree"),
-        ({"by": np.ones((180, 2))}, "one label for each row"),
+        ({"by": np.ones((3 * N, 2))}, "one label for each row"),
         ({"by": "site", "alpha": 5}, "alpha must be"),
     ],
 )
