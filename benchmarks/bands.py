@@ -18,7 +18,7 @@ from benchmarks.trials import study
 from jaxsizer import kernels, simulate
 
 N, NOISES, LEVELS = 500, ("gaussian", "beta", "mixture"), (0.5, 0.9)
-KNOWN = {"presorted": True}
+KNOWN = {"hints": kernels.Hints(presorted=True)}
 DEPENDENT = ("window", "trend")  # which read their gap from the variogram
 HEADER = ["pointwise, % of points", "its width", "simultaneous, % of runs", "its width"]
 

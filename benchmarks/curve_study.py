@@ -20,6 +20,7 @@ LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)
 MIDDLE_LEVELS = (0.1, 0.5, 0.9)
 OWN_LEVELS = {"peaks": LOW_LEVELS, "outliers": MIDDLE_LEVELS}
 DESIGNS = (*NOISES, *OWN_LEVELS)
+SORTED = kernels.Hints(presorted=True)
 METHODS = (
     "location-scale",
     "spline",
@@ -39,7 +40,7 @@ def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
 
     def fit(penalties: Array) -> Array:
         def solve(joint: bool) -> Array:
-            options = {"non_crossing": joint, "presorted": True, "max_iterations": 500}
+            options = {"non_crossing": joint, "hints": SORTED, "max_iterations": 500}
             return kernels.trend_filter(x, y, penalties, levels, **options).fit
 
         apart = solve(False)
@@ -50,14 +51,14 @@ def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
     scores = score_candidates(nodes, search, 3, 500)
     choices = [
         choose_penalty(nodes, search, scores, "sic", shared=True),
-        kernels.select_penalty(x, y, levels, rule="validation", max_iterations=500, presorted=True),
+        kernels.select_penalty(x, y, levels, rule="validation", max_iterations=500, hints=SORTED),
         choose_penalty(nodes, search, scores, "ebic", shared=False),
     ]
     return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
 
 
 def published_fits(x: Array, y: Array, levels: Array) -> Array:
-    known, linear = {"presorted": True}, {"presorted": True, "difference_order": 2}
+    known, linear = {"hints": SORTED}, {"hints": SORTED, "difference_order": 2}
     stiffness = kernels.select_spline_penalty(x, y, levels, **known).best
     penalties = kernels.select_penalty(x, y, levels, rule="sic", **linear).best
     fits = [
@@ -71,14 +72,14 @@ def published_fits(x: Array, y: Array, levels: Array) -> Array:
 
 def window_fits(x: Array, y: Array, levels: Array) -> Array:
     steps = jnp.arange(len(x), dtype=x.dtype)
-    width = kernels.select_width(steps, y, levels, presorted=True).best
-    return kernels.window_quantile(steps, y, steps, width, levels, presorted=True).fit[None]
+    width = kernels.select_width(steps, y, levels, hints=SORTED).best
+    return kernels.window_quantile(steps, y, steps, width, levels, hints=SORTED).fit[None]
 
 
 def local_fits(x: Array, y: Array, levels: Array) -> Array:
     def local(level: Array) -> Array:
-        width = kernels.select_bandwidth(x, y, level, presorted=True).best
-        options = {"interpolate": True, "tolerance": 0.01, "presorted": True}
+        width = kernels.select_bandwidth(x, y, level, hints=SORTED).best
+        options = {"interpolate": True, "tolerance": 0.01, "hints": SORTED}
         return kernels.local_quantile(x, y, x, width, level, **options).fit[0]
 
     return lax.map(local, levels)[None]

@@ -1,16 +1,14 @@
 """One cell of the time-series study: a kind of series, a kind of map, and their runs."""
 
 import functools
-import os
 import zlib
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from benchmarks.trials import CHECKPOINTS
+from benchmarks.trials import kept
 from jaxsizer import kernels
 from tests.reference.sampled_series import PERIOD, Drawn, Layout, correlations, draw, signals
 
@@ -105,16 +103,3 @@ def outcomes(cell: Cell, runs: int, seed: int = 0) -> dict[str, np.ndarray]:
         return {key: np.array([one[key] for one in found]) for key in found[0]}
 
     return kept((cell, runs, seed), run)
-
-
-def kept(name: tuple[Any, ...], run: Callable[[], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Run a cell, or read it from `benchmarks/checkpoints/`. Delete that to start afresh."""
-    CHECKPOINTS.mkdir(exist_ok=True)
-    path = CHECKPOINTS / f"series_{zlib.crc32(repr(name).encode()):08x}.npz"
-    if not path.exists():
-        print(*name, flush=True)
-        partial = path.with_suffix(f".{os.getpid()}.npz")
-        np.savez(partial, **run())
-        partial.replace(path)
-    with np.load(path) as stored:
-        return dict(stored)

@@ -1,49 +1,10 @@
-"""What the time-series map is compared with: the released default, and a line's t test."""
-
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
+"""What the time-series map is compared with: a line's t test."""
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.release import check_out
-from benchmarks.series_cells import SHAPE, Cell, kept
+from benchmarks.series_cells import Cell
 from tests.reference.sampled_series import PERIOD, Drawn
-
-RELEASE = "8f316b4"
-_SCRIPT = """
-import sys, warnings; sys.path.insert(0, {folder!r}); warnings.simplefilter("ignore")
-import numpy as np, jaxsizer as js
-maps = js.time_series_sizer(np.load({path!r}), n_grid={columns}, quantiles={level}, period={period})
-np.save({path!r}, (np.abs(maps.state) == 1).any(axis=(1, 2)))
-"""
-
-
-def released(cell: Cell, runs: int) -> np.ndarray | None:
-    """Flag the release's coloured maps, or return None if it cannot make such a map."""
-    layout = cell.layout
-    if layout.uneven or layout.replicates or layout.covariate is not None:
-        return None
-    if cell.target not in ("mean", "levels"):
-        return None
-
-    def run() -> dict[str, np.ndarray]:
-        table = np.full((runs, cell.n), np.nan)
-        for row, series in zip(table, cell.series(runs), strict=True):
-            row[series.times.astype(int)] = series.y
-        with tempfile.TemporaryDirectory() as folder:
-            check_out(RELEASE, folder)
-            np.save(path := str(Path(folder, "y.npy")), table)
-            level, period = 0.5 if cell.target == "levels" else None, layout.season * PERIOD or None
-            code = _SCRIPT.format(
-                folder=folder, path=path, columns=SHAPE[1], level=level, period=period
-            )
-            subprocess.run([sys.executable, "-P", "-c", code], check=True, capture_output=True)
-            return {"coloured": np.load(path)}
-
-    return kept((RELEASE, cell, runs), run)["coloured"]
 
 
 def line_test(cell: Cell, runs: int) -> np.ndarray:

@@ -1,43 +1,58 @@
-"""Many maps and long searches beside the release, and what testing fewer pixels would give."""
+"""Many maps and long searches, and what testing fewer pixels would give."""
 
-import tempfile
-from pathlib import Path
+import warnings
+from collections.abc import Callable
 
 import jax
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+import jaxsizer as js
 from benchmarks import report
-from benchmarks.measure import best_time, seconds
-from benchmarks.release import ROOT, ask, check_out, start
-from benchmarks.series_rivals import RELEASE
-from benchmarks.throughput_cases import GRID, WIDTHS, N
+from benchmarks.measure import best_time, seconds, timed
 from jaxsizer import kernels
 
-CASES = Path(__file__).with_name("throughput_cases.py")
-WORK = {
-    "short series": ("`time_series_sizer`, 450 series of 50 points", 10),
-    "mean maps": (f"`sizer`, 450 series of {N} points", ""),
-    "fitted noise": (f"48 prepared time-series maps of {N} points, with fitted noise", 10),
-    "medians": (f"The colours of 48 median maps of {N} points", 3),
-    "search": ("`local_quantile` with its search, 4,000 points and three levels", 5),
-}
+N = 512
+GRID, WIDTHS = np.linspace(0, 1, 401), np.geomspace(0.005, 1, 21)
 TURNS, SAMPLES = 2, 10
 PER_BANDWIDTH, FEWEST = 4, 16  # locations in a thinned row
 
 
-def beside_the_release(released: Path) -> str:
-    servers = [start(checkout, script=CASES) for checkout in (released, ROOT)]
+def work() -> dict[str, Callable[[], object]]:
+    rng, even = np.random.default_rng(0), np.linspace(0, 1, N)
+    short, longer = rng.normal(size=(450, 50)), rng.normal(size=(450, N))
+    # Like a growth chart: the weight rises in an S, and is skewed.
+    ages = rng.uniform(1, 21, 4000).round(2)
+    weights = (10 + 50 / (1 + np.exp((11 - ages) / 2.5))) * np.exp(0.2 * rng.normal(size=len(ages)))
+    design = kernels.prepare_series(N, (N - 1) * GRID, (N - 1) * WIDTHS)
+    options = {"curves": False, "bins": 128, "hints": kernels.Hints(presorted=True, plain=True)}
 
+    def study(states: Callable) -> Callable[[], object]:
+        """Return a function that makes 48 maps one by one, as `monte_carlo` does on a CPU."""
+        program = jax.jit(states)
+        return lambda: jax.block_until_ready([program(y) for y in longer[:48]])
+
+    return {
+        "`time_series_sizer`, 450 series of 50 points": lambda: js.time_series_sizer(short),
+        f"`sizer`, 450 series of {N} points": lambda: js.sizer(even, longer),
+        f"48 prepared time-series maps of {N} points, with fitted noise": study(
+            lambda y: kernels.prepared_time_series_map(design, y).map.state
+        ),
+        f"The colours of 48 median maps of {N} points": study(
+            lambda y: kernels.quantile_map(even, y, GRID, WIDTHS, 0.5, **options).state
+        ),
+        "`local_quantile` with its search, 4,000 points and three levels": lambda: (
+            js.local_quantile(ages, weights, [0.1, 0.5, 0.9])
+        ),
+    }
+
+
+def times() -> str:
     rows = []
-    for name, (work, target) in WORK.items():
-        times = [[ask(server, name) for server in servers] for _ in range(1 + TURNS)]
-        old, new = np.min(times[1:], axis=0)
-        verdict = target and f"{target}, {'met' if old / new >= target else '**missed**'}"
-        rows.append([work, seconds(old), seconds(new), f"{old / new:.1f}", verdict])
-    for server in servers:
-        server.communicate()
-    return report.table(["work", "released", "now", "times faster", "target"], rows)
+    for name, call in work().items():
+        call()  # which compiles
+        rows.append([name, seconds(min(timed(call, most=1)[0] for _ in range(TURNS)))])
+    return report.table(["work", "time"], rows)
 
 
 def thinning_error(field: kernels.Field) -> float:
@@ -78,16 +93,12 @@ def fewer_pixels() -> str:
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
-    with tempfile.TemporaryDirectory() as folder:
-        check_out(RELEASE, folder)
-        table = beside_the_release(Path(folder))
+    warnings.simplefilter("ignore", js.JaxsizerWarning)
     report.write(
         "throughput",
         "Many maps, and long searches",
-        f"Default maps in float64, once compiled, beside commit {RELEASE}. The two versions take "
-        f"turns, and each time is the least of {TURNS}. The release gives no p-values or "
-        "intervals, and no verdict under each family of noise.",
-        table,
+        f"Default maps in float64, once compiled. Each time is the least of {TURNS}.",
+        times(),
         "## Testing fewer pixels",
         f"A row could be tested at {PER_BANDWIDTH} locations for each bandwidth, and the rest "
         "interpolated by a cubic spline. The gain is at most that of a binned field on a third of "

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.series_cells import LEVELS, Cell, outcomes
-from benchmarks.series_rivals import line_test, released
+from benchmarks.series_rivals import line_test
 from jaxsizer import simulate
 from tests.reference.sampled_series import HURSTS, Layout
 from tests.reference.series import NOISES
@@ -69,12 +69,8 @@ class Study:
             self.excesses += [(rate, cell, level) for level, rate in enumerate(rates)]
         return report.rates(flags)
 
-    def rivals(self, cell: Cell, share: float) -> list[str]:
-        if not self.mine():
-            return ["", ""]
-        old = released(cell, round(share * self.runs))
-        line = report.rates(line_test(cell, self.runs))
-        return ["cannot", *line] if old is None else [*report.rates(old), *line]
+    def rival(self, cell: Cell) -> str:
+        return report.rates(line_test(cell, self.runs))[0] if self.mine() else ""
 
 
 def limit(cell: Cell) -> int:
@@ -150,8 +146,8 @@ def power(study: Study) -> str:
         name = signal or ("the covariate's" if layout.covariate else "none")
         rate = study.rates(cell, 1 if isinstance(aim, int) or not signal else 0.5)[0]
         row = [name, noise, layout, _TARGETS.get(target, target), n, aim, rate]
-        rows.append([*row, *study.rivals(cell, 0.2)])
-    header = ["trend", "noise", "times", "map", "n", "aim", "coloured", "released", "line's t test"]
+        rows.append([*row, study.rival(cell)])
+    header = ["trend", "noise", "times", "map", "n", "aim", "coloured", "line's t test"]
     return report.table(header, rows)
 
 
@@ -159,8 +155,8 @@ def sines(study: Study) -> str:
     rows = []
     for cell in SINES:
         name = "{}·sin({}πx)".format(*cell.signal).removeprefix("1·")
-        rows.append([name, cell.noise, cell.n, *study.rates(cell, 0.5), *study.rivals(cell, 0.2)])
-    return report.table(["trend", "noise", "n", "coloured", "released", "line's t test"], rows)
+        rows.append([name, cell.noise, cell.n, *study.rates(cell, 0.5), study.rival(cell)])
+    return report.table(["trend", "noise", "n", "coloured", "line's t test"], rows)
 
 
 def main() -> None:
@@ -200,7 +196,7 @@ def main() -> None:
         beyond_the_promise(study),
         "## Power",
         f"Noise has variance 1. A cell has {runs} runs, or {runs // 2} if its aim is a share of "
-        f"another's, and {runs // 5} for the released default. The t test is that of a line with "
+        "another's. The t test is that of a line with "
         "AR(1) errors, beside the season or the covariate. The last rows have nothing to find.",
         power(study),
         f"Sines in noise whose innovations have variance 1, in {runs // 2} runs:",

@@ -42,17 +42,17 @@ def trial_of(n: int) -> Callable[[Array], dict[str, Array]]:
 
     def trial(key: Array) -> dict[str, Array]:
         data = simulate.nonstationary(key, n, quantiles=LEVELS)
-        known = {"presorted": True, "y_order": jnp.argsort(data.y)}
+        hints = kernels.Hints(presorted=True, y_order=jnp.argsort(data.y))
 
         def fit(width: object, levels: object, **options: object) -> Array:
             return kernels.window_quantile(
-                steps, data.y, steps, width, levels, **known, **options
+                steps, data.y, steps, width, levels, hints=hints, **options
             ).fit
 
         fits = {name: fit(n / 4, np.array(LEVELS), **more) for name, more in ESTIMATORS.items()}
         for name, rule in RULES.items():
             widths = [
-                kernels.select_width(steps, data.y, q, rule=rule, **known).best for q in LEVELS
+                kernels.select_width(steps, data.y, q, rule=rule, hints=hints).best for q in LEVELS
             ]
             fits[name] = jnp.stack([fit(*pair) for pair in zip(widths, LEVELS, strict=True)])
         return {name: jnp.mean((f - data.quantile_curves) ** 2, axis=1) for name, f in fits.items()}
