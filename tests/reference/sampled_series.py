@@ -97,5 +97,6 @@ def signals(n):
         "steep line": lambda x: 2 * k * x,
         "arch": lambda x: 1.2 * k * np.sin(np.pi * x),
         "twice the arch": lambda x: 2.4 * k * np.sin(np.pi * x),
+        "step": lambda x: 0.7 * k * (x > 0.6),
         "sine": lambda x: 0.7 * k * np.sin(6 * np.pi * x),
     }

@@ -41,7 +41,7 @@ TAIL_POINTS = 2.5
 # A score jumps whenever the local quantile passes a point. In a window of N points that jitter is
 # of order N^(−1/4), and makes a row pass its level about half as often again. Against it, the score
 # is bounded, and away from the median its variance is cautious. The sizes are fitted to simulated
-# rows of 50 to 512 points, with room for a spread that changes; see `benchmarks.false_alarms`.
+# rows of 50 to 512 points, with room for a spread that changes; see `benchmarks.tuning`.
 _JITTER, _TAIL_SHIFT, _BEND = 0.43, 0.35, 0.8
 # With few points in the sample's whole tail, a change of spread undoes that caution. It counts for
 # nothing up to the first of these numbers of points, and in full from the second.

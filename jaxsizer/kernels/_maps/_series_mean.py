@@ -34,7 +34,7 @@ from jaxsizer.kernels._noise._model_fit import fit_cells
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
 # Standard errors by which a window's noise must exceed the average to count. Less would cost power
-# on normal noise, and more would let t₃ noise through; `benchmarks.time_series` measures both.
+# on normal noise, and more would let t₃ noise through; `benchmarks.tuning` measures both.
 _BURST_MARGIN = 1.5
 _OUTLYING = 12  # times the average square, which normal noise passes once in 2,000 values
 

@@ -150,7 +150,7 @@ class Family(NamedTuple):
 
 # The prior trades power for safety. Slow noise under white noise is common in nature, and is the
 # most easily mistaken for a trend. A random walk would explain any trend, so it is in no average.
-# `benchmarks.time_series` measures the outcome.
+# `benchmarks.tuning` weighs each.
 FAMILIES = (
     Family("white", 0.1, {_white: 1}),
     Family("ar1", 0.2, {_ar1: 43}),

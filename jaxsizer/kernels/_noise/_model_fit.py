@@ -36,7 +36,7 @@ from jaxsizer.kernels._noise._signal import (
 )
 
 # What a component must add to the log likelihood, beyond the log of a sinusoid's cycles or of the
-# places for a jump. A cheaper sinusoid raises the false alarms of `benchmarks.time_series` at
+# places for a jump. A cheaper sinusoid raises the false alarms of `benchmarks.tuning` at
 # n = 100. A jump is hard to tell from long memory: at 2, the Nile's drop in 1898 is taken for that.
 _SINUSOID_PENALTY, _JUMP_PENALTY = 8.25, 1.5
 _PARABOLA_PENALTY = 2.0  # that of a jump's rival, which is the better account of a smooth trend

@@ -72,17 +72,17 @@ def test_a_flat_quantile_of_counts_is_not_known_exactly(rng):
 
 @slow
 def test_slopes_are_the_kernels_intervals_and_widen_with_their_scope(x64):
-    result = MAPS["mean"]()
+    result = js.sizer(X, Y, n_grid=41, bandwidths=np.geomspace(0.005, 1, 8))
     field, widths = kernels.mean_field(X, Y, result.grid, result.bandwidths), []
     for simultaneous, scope in [(False, "pixel"), (True, "row"), ("map", "map")]:
-        table = result.slopes(result.bandwidths[1], simultaneous=simultaneous)
+        table = result.slopes(result.bandwidths[3], simultaneous=simultaneous)
         found = kernels.slope_interval(field, kernels.calibrate(field, simultaneous=scope))
         np.testing.assert_allclose(
-            table[["lower", "upper"]].T, [found.lower[1], found.upper[1]], atol=0.02
+            table[["lower", "upper"]].T, [found.lower[3], found.upper[3]], atol=0.02
         )
         widths.append(table.upper - table.lower)
     assert (np.diff(widths, axis=0) > 0).all()
-    np.testing.assert_array_equal(1 * (table.lower > 0) - (table.upper < 0), result.state[1])
+    np.testing.assert_array_equal(1 * (table.lower > 0) - (table.upper < 0), result.state[3])
 
 
 @slow

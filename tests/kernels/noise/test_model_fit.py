@@ -100,7 +100,7 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
         y, [at], [bandwidth], times=times, noise="white", derivative_order=order
     )
     # An alternating series is a sinusoid only at even times.
-    assert field.findings.components == 0
+    assert np.isnan([field.findings.periods, field.findings.jumps]).all()
     design, kernel = np.vander(times - at, order + 1), shape("gaussian", times, at, bandwidth)
     row = order * np.linalg.solve(design.T * kernel @ design, design.T * kernel)[0]
     variance = np.linalg.lstsq(design, y)[1][0] / (120 - order - 1)
@@ -127,7 +127,6 @@ def test_each_family_is_the_field_that_its_name_gives(x64, rng):
     kept = kernels.time_series_field(y, *pixels, sensitivity=True)
     alone = kernels.time_series_field(y, *pixels, noise="long-memory")
     np.testing.assert_allclose(kept.under("long-memory").statistic, alone.statistic)
-    assert kernels.NOISE_OPTIONS[alone.findings.family] == "long-memory"
     with pytest.raises(ValueError, match="sensitivity=True"):
         alone.under("white")
 

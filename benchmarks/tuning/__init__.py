@@ -1,0 +1,1 @@
+"""The program that fits the constants behind the default p-values."""

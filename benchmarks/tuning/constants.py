@@ -1,0 +1,70 @@
+"""Each fitted constant: where it lives, the values to try, and the study that judges them."""
+
+import importlib
+from contextlib import AbstractContextManager
+from types import ModuleType
+from typing import Any, NamedTuple
+from unittest import mock
+
+from benchmarks.tuning.studies import LONG_SERIES, MEAN, QUANTILES, SHORT_SERIES, Study
+
+
+class Constant(NamedTuple):
+    place: str  # a module of the kernels, and a name in it
+    others: tuple[float, ...]  # to try beside the shipped value
+    study: Study
+    family: str | None = None  # whose prior it is, if the name is `FAMILIES`
+
+    @property
+    def name(self) -> str:
+        module, name = self.place.split(".")[-2:]
+        return f"{module}.{self.family or name}"
+
+    @property
+    def shipped(self) -> float:
+        value = getattr(*self._home())
+        if self.family:
+            (value,) = (one.prior for one in value if one.option == self.family)
+        return float(value)
+
+    def set_to(self, value: Any) -> AbstractContextManager:
+        if self.family:
+            value = tuple(
+                one._replace(prior=value) if one.option == self.family else one
+                for one in getattr(*self._home())
+            )
+        return mock.patch.object(*self._home(), value)
+
+    def _home(self) -> tuple[ModuleType, str]:
+        module, _, name = self.place.rpartition(".")
+        return importlib.import_module(f"jaxsizer.kernels.{module}"), name
+
+
+_PRIORS = "_noise._families.FAMILIES"
+
+CONSTANTS = [
+    Constant("_inference._slope_tests._FREEDOM_PER_RESIDUAL", (0.51, 0.8), MEAN),
+    Constant("_inference._slope_tests._SHIFT", (0.3, 0.8), MEAN),
+    Constant("_inference._slope_tests._BEND", (0, 0.4), MEAN),
+    Constant("_inference._shares._WIDE_BONUS", (0, 1.2), MEAN),
+    Constant("_inference._rank_scores._JITTER", (0.2, 0.65), QUANTILES),
+    Constant("_inference._rank_scores._TAIL_SHIFT", (0, 0.7), QUANTILES),
+    Constant("_inference._rank_scores._BEND", (0.4, 1.2), QUANTILES),
+    Constant("_inference._rank_scores._THIN_TAIL", (5, 20), QUANTILES),
+    Constant("_inference._rank_scores._FULL_TAIL", (25, 100), QUANTILES),
+    Constant(_PRIORS, (0.05, 0.2), SHORT_SERIES, "white"),
+    Constant(_PRIORS, (0.1, 0.4), SHORT_SERIES, "ar1"),
+    Constant(_PRIORS, (0.35, 1.4), SHORT_SERIES, "arma"),
+    Constant(_PRIORS, (0.03, 0.12), SHORT_SERIES, "ar2"),
+    Constant(_PRIORS, (0.14, 0.56), SHORT_SERIES, "long-memory"),
+    Constant("_noise._families._WALK_IN_SEARCH", (0.01, 0.25), SHORT_SERIES),
+    Constant("_noise._model_fit._SINUSOID_PENALTY", (7, 9.5), SHORT_SERIES),
+    Constant("_noise._model_fit._JUMP_PENALTY", (0.5, 2.5), SHORT_SERIES),
+    Constant("_noise._model_fit._PARABOLA_PENALTY", (1, 3), SHORT_SERIES),
+    Constant("_noise._model_fit._VALUES_PER_DEGREE", (8, 24), SHORT_SERIES),
+    Constant("_noise._dependence._DEGREES_PER_WINDOW", (0.4, 0.7), SHORT_SERIES),
+    Constant("_noise._dependence._SLOW_BESIDE_SINUSOID", (0.004, 0.1), SHORT_SERIES),
+    Constant("_maps._series_mean._BURST_MARGIN", (1, 2), SHORT_SERIES),
+    Constant("_noise._families._FULL_CAUTION", (50, 200), LONG_SERIES),
+    Constant("_noise._families._LIGHTENING", (-1, -0.2), LONG_SERIES),
+]

@@ -1,0 +1,92 @@
+"""The designs on which constants are fitted. None of them may come from `benchmarks.reported`."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from benchmarks.series_cells import SHAPE, Cell
+from benchmarks.time_series import HARD, limit
+from jaxsizer import kernels
+from tests.reference import trials
+
+# Normal noise spends most of alpha, and skewed noise of changing spread is the first to pass it.
+_NULLS = [
+    ("even", "normal", "constant"),
+    ("even", "lognormal", "sigma2"),
+    ("skewed", "exponential", "sigma2"),
+    ("tied", "t3", "sigma2"),
+]
+_LIMIT = 0.06  # of false alarms with independent noise, as in the tests
+_SERIES_SIGNALS = [
+    *(("white", name) for name in ("line", "arch", "sine", "step")),
+    ("AR(0.5)", "steep line"),
+]
+
+
+class Design(NamedTuple):
+    """The runs of one design. One with a `limit` has no trend, and one without has a faint one."""
+
+    name: str
+    limit: float | None
+    arguments: tuple[np.ndarray, ...]  # of the study's `field`, each with a row for every run
+
+
+class Study(NamedTuple):
+    name: str
+    runs: int
+    designs: Callable[[int], Sequence[Design]]
+    field: Callable[..., kernels.Field]
+
+
+def _drawn(draw: Callable[[Array], tuple], runs: int, seed: int) -> tuple[np.ndarray, ...]:
+    return jax.device_get(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(seed), runs)))
+
+
+def _independent(n: int, levels: Sequence[float | None], runs: int) -> list[Design]:
+    def design(name: str, limit: float | None, x: Array, y: Array, level: float | None) -> Design:
+        if level is None:
+            return Design(name, limit, (x, y))
+        return Design(f"{name}, level {level}", limit, (x, y, np.full(runs, level, y.dtype)))
+
+    found = []
+    for null in _NULLS:
+        x, y, flat = _drawn(functools.partial(trials.draw, n=n, design=null), runs, len(found))
+        for level in levels:
+            own = y if level is None else flat[:, trials.LEVELS.index(level)]
+            found.append(design(", ".join(null), _LIMIT, x, own, level))
+    for signal in (signal for signal in trials.SIGNALS if signal.level in levels):
+        data = _drawn(functools.partial(trials.signal_data, n=n, signal=signal), runs, len(found))
+        found.append(design(signal.name, None, data.x, data.y, signal.level))
+    return found
+
+
+def _dependent(n: int, runs: int) -> list[Design]:
+    cells = [Cell(noise, n) for noise in HARD] + [Cell("AR(0.9)", n, heavy=True)]
+    cells += [Cell(noise, n, signal=signal) for noise, signal in _SERIES_SIGNALS]
+    return [
+        Design(
+            f"{cell.signal} in {cell.noise}" if cell.signal else cell.noise + ", t₃" * cell.heavy,
+            None if cell.signal else limit(cell) / 100,
+            (np.array([one.y - np.median(one.y) for one in cell.series(runs)], np.float32),),
+        )
+        for cell in cells
+    ]
+
+
+def _series_field(y: Array) -> kernels.Field:
+    return kernels.time_series_field(y, *trials.pixels(0, len(y) - 1, SHAPE), curves=False)
+
+
+_field = functools.partial(trials.field_of, shape=SHAPE)
+
+MEAN = Study("mean, n = 100", 2000, functools.partial(_independent, 100, [None]), _field)
+# A tail of 20 points lies between one that is thin and one that is full.
+QUANTILES = Study(
+    "quantiles, n = 200", 400, functools.partial(_independent, 200, [0.5, 0.9]), _field
+)
+SHORT_SERIES = Study("series, n = 100", 200, functools.partial(_dependent, 100), _series_field)
+LONG_SERIES = Study("series, n = 300", 200, functools.partial(_dependent, 300), _series_field)
