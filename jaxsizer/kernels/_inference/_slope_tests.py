@@ -30,8 +30,8 @@ FEWEST_POINTS = 5  # in a window, for a test: the rule of Chaudhuri and Marron (
 _FEWEST_CONTRIBUTORS = 3  # 1 / Σ uᵢ⁴; the slope of two points has no noise to be judged by
 # The larger of two variances is too large, by a share that falls as one over the root of the
 # window's size N. Rows then behave as if their level were higher by shift / √N + bend × c³ / N².
-# Simulated rows of 50 to 512 normal points have a shift of 0.8 or more; with skewed noise whose
-# spread changes fivefold, the false alarms allow this much. `benchmarks.tuning` has them.
+# Simulated rows of 50 to 512 normal points have a shift of 0.8 or more. A smaller one leaves room
+# for skewed noise whose spread changes fivefold. `benchmarks.tuning` has the false alarms.
 _SHIFT, _BEND = 0.55, 0.2
 _UNTESTED_COST = 0.1  # any value that keeps an untested pixel's arithmetic finite
 _ROUNDING_ERRORS = 64  # that a window's sums may gather, with room to spare
