@@ -21,9 +21,10 @@ NEW, LEVELS = np.array([0.7, 0.1, 0.1, 0.456]), [0.8, 0.2]
 @pytest.mark.parametrize("function", slow_except(FUNCTIONS, js.window_quantile))
 def test_a_saved_result_predicts_what_a_fit_at_those_places_gives(function, tmp_path):
     arguments = (X, Y) if function is js.local_mean else (X, Y, LEVELS)
-    expected = function(*arguments, weights=WEIGHTS, at=NEW).fit
+    weights = np.stack([WEIGHTS, WEIGHTS[::-1]])  # each series has its own
+    expected = function(*arguments, weights=weights, at=NEW).fit
     for at in (None, [0.5]):
-        function(*arguments, weights=WEIGHTS, at=at).save(tmp_path / "curves.npz")
+        function(*arguments, weights=weights, at=at).save(tmp_path / "curves.npz")
         np.testing.assert_allclose(
             js.load(tmp_path / "curves.npz").predict(NEW), expected, atol=1e-6
         )
