@@ -24,7 +24,11 @@ _CURVES = {
     "location-scale": ("location_scale_quantile", ("quantiles", "bandwidth")),
 }
 # By question: the flags that only it takes, and those that it cannot take.
-_OWN_FLAGS = {"compare": ("reference", "slopes"), "density": ("bounds",), "hazard": ("entry",)}
+_OWN_FLAGS = {
+    "compare": ("reference", "slopes"),
+    "density": ("bounds", "counts"),
+    "hazard": ("entry",),
+}
 _REFUSED_FLAGS = {
     "compare": ("curvature", "time_series"),
     "spread": ("curvature", "covariates", "detrend"),
@@ -39,7 +43,9 @@ class Analysis(NamedTuple):
 
 
 def choose_analysis(options: Namespace) -> Analysis:
-    return _map(options) if options.command == "map" else _curves(options)
+    function, arguments = _map(options) if options.command == "map" else _curves(options)
+    kept = {"keep": "all" if "all" in options.keep else options.keep} if options.keep else {}
+    return Analysis(function, {**arguments, **kept})
 
 
 def _map(options: Namespace) -> Analysis:

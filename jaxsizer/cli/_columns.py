@@ -13,7 +13,8 @@ from jaxsizer.files.tables._wording import listed, quoted
 from jaxsizer.results._units import counted
 
 _READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet", "wide")
-_OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry"}  # argument: flag
+# By argument, its flag.
+_OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry", "counts": "counts"}
 
 
 class Columns(NamedTuple):

@@ -41,6 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(save=None, view=None, no_cache=True, covariates=None, sensitivity=None)
     parser.set_defaults(palette=None, evidence=False, per=None, series_table=None, adjust=None)
     parser.set_defaults(compare=None, clusters=None, density=False, hazard=None, entry=None)
+    parser.set_defaults(counts=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, examples: str) -> Any:
@@ -76,6 +77,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     add("--x", metavar="COL", help="numbers or dates, or the parts of a date as in year+month")
     add("--y", nargs="+", action="extend", metavar="COL", help="one or more columns of values")
     add("--weights", metavar="COL", help="a column of weights")
+    add("--keep", nargs="+", type=_amount, metavar="VALUE", help="real, though like a code; or all")
     add("--by", metavar="COL", help="analyse each group of this column on its own")
 
 
@@ -102,6 +104,7 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="LABEL", help="--compare: the group to set the others against")
     add("--slopes", action="store_true", help="--compare: compare the slopes, not the curves")
     add("--bounds", nargs=2, type=_bound, metavar=("LOW", "HIGH"), help="--density: or none")
+    add("--counts", metavar="COL", help="--density: how many draws each row stands for")
     add("--entry", metavar="COL", help="--hazard: when each subject came under observation")
     add = parser.add_argument_group("time series").add_argument
     add("--time-series", action="store_true", help="allow for dependent noise, at any times")

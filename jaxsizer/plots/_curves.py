@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas
+from jaxsizer.plots._outside import crop_wild_y, show_bulk
 from jaxsizer.results import Curves, Depth
 from jaxsizer.results._curve_summary import band_name
 from jaxsizer.results._curves import SPREAD
@@ -31,6 +32,7 @@ def draw_curves(result: Curves, ax: Any, series: Any, legend: bool) -> Figure:
         fixed = result.at_data and result.band is None  # a band may reach beyond the data
         draw_points(axes, axis.places(result.data.x), panels[0].y, fixed=fixed)
         lines = _draw_levels(axes, result, panels, axis, fan=True)
+        _show_bulk(axes, result, panels, axis)
         _label(axes, axis, panels[0].series, result.data.y_label if canvas.starts_row(i) else "")
     if legend:
         canvas.legend([*lines, *_band_key(result, lines)])
@@ -45,6 +47,8 @@ def _draw_together(result: Curves, ax: Any, series: Any, legend: bool) -> Figure
     lines = axes.plot(*_ascending(axis.places(result.x), curves), **style)
     for panel, line in zip(panels, lines, strict=True):
         _draw_band(axes, result, panel, axis, line.get_color())
+    if result.at_data and result.measure != SPREAD:
+        _show_bulk(axes, result, panels, axis, crop_y=False)
     level = panels[0].quantile
     title = result.measure if level is None else f"quantile {level:g}"
     title += "" if result.band is None else f", each with its {band_name(result)}"
@@ -69,6 +73,7 @@ def draw_baseline(result: Curves, quantile: float | None, ax: Any, series: Any) 
         if upper is not None:
             upper.plot(*_ascending(x, panels[0].y), color="0.65", linewidth=0.5)
             lines = _draw_levels(upper, result, panels, axis, fan=False)
+            _show_bulk(upper, result, panels, axis, crop_y=False)
             upper.set_ylabel(panels[0].series or result.data.y_label, **PLAIN)
             axis.decorate(upper, labelled=False)
     if upper is not None:
@@ -133,6 +138,18 @@ def draw_depth(result: Depth, ax: Any, legend: bool) -> Figure:
     if legend:
         canvas.legend(lines[::-1], list(groups)[::-1])
     return canvas.figure
+
+
+def _show_bulk(
+    ax: Axes, result: Curves, panels: list[Panel], axis: XAxis, crop_y: bool = True
+) -> None:
+    """Curves at places of the user's own choice are shown whole."""
+    x, y = axis.places(result.x), panels[0].y
+    if result.at_data and not np.isnan(y).all():
+        arrays = [one for one in (result.fit, result.lower, result.upper) if one is not None]
+        show_bulk(ax, result.data, y, axis, [(x, one[p.at]) for one in arrays for p in panels])
+    if crop_y:  # but not the peaks over a baseline
+        crop_wild_y(ax, axis.places(result.data.x), y)
 
 
 def _by_level(result: Curves, position: int) -> list[Panel]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxsizer.plots._axes import PLAIN, XAxis, draw_points
 from jaxsizer.plots._palettes import side_colours
 from jaxsizer.results import SizerMap
+from jaxsizer.results._bulk import figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Run
 from jaxsizer.results._units import as_numbers, write_length
@@ -20,9 +21,16 @@ _WIDEST_CURVES = 0.06  # of the map's range; wider smooths would hide the groups
 
 
 def draw_data(
-    ax: Axes, result: SizerMap, panel: Panel, axis: XAxis, colours: Sequence[Any]
+    ax: Axes,
+    result: SizerMap,
+    panel: Panel,
+    axis: XAxis,
+    colours: Sequence[Any],
+    limits: tuple[float, float],
 ) -> None:
+    """Draw the rows within the `limits` of x, so that no others set the scale of y."""
     x = axis.places(result.data.x)
+    panel = panel._replace(y=np.where((x >= limits[0]) & (x <= limits[1]), panel.y, np.nan))
     if result.target in OVER_A_RUG:
         _draw_rug(ax, x[panel.y == 1 if result.target == "hazard" else ~np.isnan(panel.y)])
     elif result.comparison is None:
@@ -56,7 +64,7 @@ def draw_compared(
     assert result.comparison is not None
     widths, grid = as_numbers(result.bandwidths), axis.places(result.grid)
     counts = (result.state[panel.at] != 2).sum(axis=1)
-    wanted = _WIDEST_CURVES * np.ptp(as_numbers(result.grid)) or widths.min()
+    wanted = _WIDEST_CURVES * np.ptp(figure_range(as_numbers(result.grid))) or widths.min()
     wanted = min([wanted, *(widths[mark.row] for mark in marks if mark.last > mark.first)])
     distance = np.where(2 * counts >= counts.max(), np.abs(np.log(widths / wanted)), np.inf)
     row = int(np.argmin(distance))

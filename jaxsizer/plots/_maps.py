@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, make_canvas
 from jaxsizer.plots._data import OVER_A_RUG, draw_compared, draw_data
+from jaxsizer.plots._outside import crop_wild_y, mark_x_outside, padded
 from jaxsizer.plots._palettes import (
     EVIDENCE,
     evidence_colours,
@@ -28,6 +29,7 @@ from jaxsizer.plots._palettes import (
     state_patches,
 )
 from jaxsizer.results import SizerMap
+from jaxsizer.results._bulk import figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH, Run
 from jaxsizer.results._modes import find_modes, has_modes
@@ -149,16 +151,32 @@ def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks:
         colours = evidence_colours(tuple(colours))
     _draw_states(ax, axis, grid, rows, state[order], colours)
     _log_axis(ax, rows)
+    _crop_to_the_bulk(ax, one, axis, marks)
     if look.guides:
         own = Bbox(np.transpose([ax.get_xlim(), ax.get_ylim()]))  # shared axes may be wider
         heights = np.geomspace(rows[0], rows[-1], 100)
         for side in (-REACH, REACH):
-            places = (grid[0] + grid[-1]) / 2 + side * heights * scales.unit / axis.unit
+            places = np.mean(ax.get_xlim()) + side * heights * scales.unit / axis.unit
             (guide,) = ax.plot(places, heights, scalex=False, scaley=False, **_GUIDE)
             guide.set_clip_box(TransformedBbox(own, ax.transData))
     for row, first, last in marks:
         ax.hlines(widths[row], grid[first], grid[last], **_MARK)
-        ax.scatter(grid[[first, last]], widths[[row, row]], s=12, zorder=3, clip_on=False, **_MARK)
+        ends = [end for end in grid[[first, last]] if ax.get_xlim()[0] <= end <= ax.get_xlim()[1]]
+        ax.scatter(ends, widths[[row] * len(ends)], s=12, zorder=3, clip_on=False, **_MARK)
+
+
+def _crop_to_the_bulk(ax: Axes, one: MapPanel, axis: XAxis, marks: list[Run]) -> None:
+    """Cut a long tail off an uneven grid, but keep in sight a part of all that the words tell."""
+    grid = axis.places(one.result.grid)
+    if len(grid) < 3 or np.ptp(steps := np.diff(grid)) < steps.min():
+        return
+    x = axis.places(one.result.data.x)[~np.isnan(one.panel.y)]
+    low, high = figure_range(x) if len(x) else (grid[0], grid[-1])
+    low = min([low, *(grid[(mark.first + mark.last + 1) // 2] for mark in marks)])
+    high = max([high, *(grid[(mark.first + mark.last) // 2] for mark in marks)])
+    (low, high), (left, right) = padded(low, high), ax.get_xlim()
+    if max(low, left) < min(high, right):
+        ax.set_xlim(max(low, left), min(high, right))
 
 
 def _draw_smooths(ax: Axes, one: MapPanel, scales: _Scales, marks: list[Run]) -> None:
@@ -212,6 +230,7 @@ def draw_levels(
         state, fit = (values[panel.at[:-1]][order, row] for values in (result.state, result.fit))
         rows = np.clip(_edges(levels, 0), 0, 1)
         _draw_states(lower, axis, axis.places(result.grid), rows, state, colours)
+        _crop_to_the_bulk(lower, MapPanel(result, panel, ""), axis, [])
         if len(levels) <= 11:
             lower.set_yticks(levels, [f"{level:g}" for level in levels])
         if canvas.starts_row(i):
@@ -232,10 +251,15 @@ def draw_levels(
 
 
 def _edges(centres: Floats, lone: float) -> Floats:
-    """Return the borders of cells about `centres`; a lone cell reaches `lone` each way."""
+    """Return the borders of cells about `centres`; a lone cell reaches `lone` each way.
+
+    A cell beside a gap stays as narrow as it is on its other side.
+    """
     if len(centres) == 1:
         return np.array([centres[0] - lone, centres[0] + lone])
-    middles = (centres[1:] + centres[:-1]) / 2
+    steps = np.pad(np.diff(centres), 1, "edge")
+    sizes = np.minimum(steps[1:], steps[:-1])
+    middles = centres[:-1] + steps[1:-1] * sizes[:-1] / (sizes[:-1] + sizes[1:])
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
@@ -270,10 +294,15 @@ def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis, colours: Sequ
             f"without {listed([*data.removed])}", 76 // min(canvas.columns, 2)
         )
     (upper or canvas.lower[i]).set_title(name, fontsize="medium", **PLAIN)
+    limits = canvas.lower[i].get_xlim()
     if upper is None:
+        mark_x_outside(canvas.lower[i], data, one.panel.y, axis)
         return
-    draw_data(upper, one.result, one.panel, axis, colours)
-    upper.set_xlim(canvas.lower[i].get_xlim())
+    draw_data(upper, one.result, one.panel, axis, colours, limits)
+    upper.set_xlim(limits)
+    mark_x_outside(upper, data, one.panel.y, axis)
+    if one.result.target not in OVER_A_RUG:
+        crop_wild_y(upper, axis.places(data.x), one.panel.y)
     axis.decorate(upper, labelled=False)
     if canvas.starts_row(i) and (one.panel.series is None or one.result.comparison is not None):
         upper.set_ylabel(f"{'spread of ' * (one.result.target == 'spread')}{data.y_label}", **PLAIN)

@@ -21,6 +21,8 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
     analysed = (panel for panel in panels if not data.why_skipped(panel))
     if failed := sum(np.count_nonzero(~result.converged[panel.at]) for panel in analysed):
         lines.append(f"  The fit did not converge at {counted(int(failed), 'location')}.")
+    if text := "; ".join(data.notes):
+        lines.append(f"  {text[0].upper()}{text[1:]}.")
     return "\n".join([head, *lines])
 
 

@@ -57,7 +57,7 @@ class Data(Frozen):
 
     Attributes:
         x: Shape (n,). Dates with a time zone are a pandas index.
-        y: Axes [series,] row, with NaN in the rows that were left out.
+        y: Axes [series,] row, with NaN in the rows that were missing, copied or coded.
         x_label, y_label: The columns' names, or "x" and "y".
         series: The names of the series in flat order, or None if y had one axis.
         notes: What was left out of y or removed from it, in words.

@@ -17,6 +17,7 @@ _TURNS = {0: ("crossing", "crossing"), 1: ("valley", "peak"), 2: ("inflection", 
 
 REACH = 2.0  # of a window, in bandwidths
 _FARTHEST = 6.0  # beyond which a point has no say in a slope, even across a gap
+_ON_THE_EDGE = 1e-12  # of the grid's range: rounding must not put a location in a gap
 _RESOLVED = 6.0  # a patch this many bandwidths long is more than one blurred step
 _FLATTENED = 0.5  # a row that keeps less of a stretch's slope than this has blurred it
 # Two stretches of one sign are separate if they stay apart over this ratio of bandwidths, and the
@@ -75,6 +76,7 @@ class Finding(NamedTuple):
     sign: int  # of a stretch; 0 for a turn
     shown: Run  # the colour that the words describe, or the gap in which a turn lies
     evidence: list[list[Run]]  # it shows if some pixel of each list is coloured
+    gap: tuple[float, float] | None = None  # the ends of the stretch without data that holds it
 
 
 class Picture(NamedTuple):
@@ -87,6 +89,7 @@ class Picture(NamedTuple):
     grid: NDArray[np.float64]
     bandwidths: NDArray[np.float64]
     x: NDArray[np.float64]  # of the data, ascending
+    gaps: NDArray[np.float64]  # the ends of each stretch without data, a row for each
 
 
 @dataclass(eq=False)
@@ -111,6 +114,12 @@ class Reader:
         self.state, self.derivative = picture.state, picture.derivative
         self.statistic, self.assured = np.nan_to_num(picture.statistic), picture.assured
         self.grid, self.widths, self.x = picture.grid, picture.bandwidths, picture.x
+        self.gaps, slack = picture.gaps, _ON_THE_EDGE * np.ptp(self.grid)
+        self.gap_of = np.maximum(np.searchsorted(self.gaps[:, 0], self.grid) - 1, 0)
+        self.empty = np.zeros(len(self.grid), bool)  # the locations without data
+        if len(self.gaps):
+            starts, ends = self.gaps[self.gap_of].T
+            self.empty = (self.grid > starts + slack) & (self.grid < ends - slack)
         self.stretches: list[_Stretch] = []
         for row, colours in enumerate(self.state):
             edges = np.flatnonzero(np.diff(colours, prepend=9, append=9))
@@ -175,7 +184,7 @@ class Reader:
         undecided = self.state[row, between] == 0
         if 2 * np.count_nonzero(undecided) <= len(undecided):
             return False
-        if (length := self.grid[right.first] - self.grid[left.last]) < _NOTCH * shorter:
+        if self.grid[right.first] - self.grid[left.last] < _NOTCH * shorter:
             return False
         if self.widths[bridge.row] >= _LASTING * self.widths[row]:
             return True
@@ -184,7 +193,7 @@ class Reader:
         pause = signed[:, between][:, undecided]
         middle = pause[:, pause.shape[1] // 4 : pause.shape[1] - pause.shape[1] // 4]
         dip = np.max(np.minimum(*heights) - middle.mean(axis=1))
-        return bool(dip >= _DIP and length >= _LONG_PAUSE * np.ptp(self.grid))
+        return bool(dip >= _DIP and right.first - left.last >= _LONG_PAUSE * (len(self.grid) - 1))
 
     def _extend(self, stretch: _Stretch, run: Run) -> None:
         """Let a run lengthen a stretch, unless the run is only that stretch's blur."""
@@ -213,7 +222,27 @@ class Reader:
             np.where((far > reach) & (far < reach * _FARTHEST / REACH), far, reach)
             for far in (place - before, after - place)
         )
-        return place - behind, place + ahead
+        starts, ends = place - behind, place + ahead
+        if self.empty.any():  # no interval ends in a stretch without data
+            starts = np.minimum(self._out_of_gaps(starts, 1), self.grid[stretch.last])
+            ends = np.maximum(self._out_of_gaps(ends, 0), self.grid[stretch.first])
+        return starts, ends
+
+    def _out_of_gaps(self, places: NDArray[np.float64], side: int) -> NDArray[np.float64]:
+        """Move the places that lie in a gap to its start (0) or its end (1)."""
+        gaps = self.gaps[np.searchsorted(self.gaps[:, 0], places) - 1]
+        return np.where((places < gaps[:, 1]) & np.isfinite(gaps[:, side]), gaps[:, side], places)
+
+    def _with_data(self, first: int, last: int) -> tuple[int, int]:
+        """Drop the locations without data from both ends, unless no others lie between."""
+        held = first + np.flatnonzero(~self.empty[first : last + 1])
+        return (int(held[0]), int(held[-1])) if len(held) else (first, last)
+
+    def _gap(self, column: int) -> tuple[float, float] | None:
+        if not self.empty[column]:
+            return None
+        start, end = self.gaps[self.gap_of[column]]
+        return (float(start), float(end)) if np.isfinite(end - start) else None
 
     def _own_runs(self, stretch: _Stretch) -> list[Run]:
         """Return a stretch's runs, but for those of wide rows that join it to another."""
@@ -228,7 +257,12 @@ class Reader:
         runs = self._own_runs(stretch)
         others = [other for other in self.stretches if other is not stretch]
         runs = [run for run in runs if not any(other.overlaps(run) for other in others)] or runs
+        runs = [run for run in runs if not self.empty[run.pixels[1]].all()] or runs
+        runs = [Run(run.row, *self._with_data(run.first, run.last)) for run in runs]
         steps = np.gradient(self.grid) if len(self.grid) > 1 else np.ones(1)
+        if self.empty.any():  # a gap adds nothing to a change, nor to the step beside it
+            sides = np.pad(np.diff(self.grid), 1, "edge")
+            steps = np.where(self.empty, 0, np.minimum(sides[1:], sides[:-1]))
 
         def merit(run: Run) -> float:
             inside = slice(max(run.first, stretch.first), min(run.last, stretch.last) + 1)
@@ -243,14 +277,15 @@ class Reader:
         return narrowest([run for run in runs if run.last - run.first <= longest], _NEARLY_ALL)
 
     def _outward(self, start: float, end: float) -> tuple[int, int]:
-        first = int(np.searchsorted(self.grid, start, "right")) - 1
-        return max(first, 0), min(int(np.searchsorted(self.grid, end)), len(self.grid) - 1)
+        first = max(int(np.searchsorted(self.grid, start, "right")) - 1, 0)
+        last = min(int(np.searchsorted(self.grid, end)), len(self.grid) - 1)
+        return self._with_data(first, last)
 
     def _describe(self, kind: str, stretch: _Stretch) -> Finding:
         """Widen the stretch as little as it takes to hold one whole window."""
         starts, ends = self._windows(stretch)
-        starts = np.minimum(starts, self.grid[stretch.first])
-        ends = np.maximum(ends, self.grid[stretch.last])
+        first, last = self._with_data(stretch.first, stretch.last)
+        starts, ends = np.minimum(starts, self.grid[first]), np.maximum(ends, self.grid[last])
         best = np.argmin(ends - starts)
         row = stretch.runs[0].row
         own = slice(stretch.first, stretch.last + 1)
@@ -258,15 +293,17 @@ class Reader:
         steepness = np.where(
             shown, np.nan_to_num(self.derivative[row, own]) * stretch.sign, -np.inf
         )
-        steepest = stretch.first + int(np.argmax(steepness))
+        steepest = int(np.clip(stretch.first + np.argmax(steepness), first, last))
+        clearest = self._clearest(stretch)
         return Finding(
             kind,
             *self._outward(starts[best], ends[best]),
             location=steepest,
             rows=sorted(stretch.rows),
             sign=stretch.sign,
-            shown=self._clearest(stretch),
+            shown=clearest,
             evidence=[self._own_runs(stretch)],
+            gap=self._gap(clearest.first),
         )
 
     def _turn(self, kind: str, left: _Stretch, right: _Stretch) -> list[Finding]:
@@ -291,4 +328,5 @@ class Reader:
         start, end = self._outward(self._windows(left)[0].max(), self._windows(right)[1].min())
         start, end = min(start, location), max(end, location)
         evidence = [self._own_runs(left), self._own_runs(right)]
-        return [Finding(kind, start, end, location, rows, 0, Run(row, low, high), evidence)]
+        shown, gap = Run(row, low, high), self._gap(location)
+        return [Finding(kind, start, end, location, rows, 0, shown, evidence, gap)]

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsizer.results._bulk import empty_stretches
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
-from jaxsizer.results._units import as_numbers, listed, write_place
+from jaxsizer.results._units import as_numbers, listed, write_location
 from jaxsizer.results._wording import curve_wording
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Quote(NamedTuple):
     lower: float
     upper: float
     p_value: float
+    found: Finding  # its places as positions in the grid
 
 
 def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
@@ -38,7 +40,9 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
     widths, at = result.bandwidths[order], panel.at
     x = as_numbers(result.data.x)[~np.isnan(panel.y)]
     arrays = (result.state, result.derivative, result.statistic, result.threshold)
-    picture = _picture([values[at] for values in arrays], result.grid, result.bandwidths, x)
+    # Where a density or a hazard has no points it is 0, which is a finding.
+    against_x = result.target not in ("density", "hazard")
+    picture = _picture([one[at] for one in arrays], result.grid, result.bandwidths, x, against_x)
 
     def quote(found: Finding) -> Quote:
         places = (plain(result.grid[i]) for i in (found.start, found.end, found.location))
@@ -53,12 +57,14 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
                 for runs in found.evidence
             )
         rate = _mean_slope(result, panel, shown, found.sign) if found.sign else (np.nan,) * 3
-        return Quote(feature, found.sign, shown, *rate, float(p_value))
+        return Quote(feature, found.sign, shown, *rate, float(p_value), found)
 
     return [quote(found) for found in Reader(picture).findings(result.derivative_order)]
 
 
-def _picture(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats) -> Picture:
+def _picture(
+    arrays: list[Any], grid: Any, bandwidths: Any, x: Floats, against_x: bool = True
+) -> Picture:
     """`arrays` are one map's state, derivative, statistic and threshold."""
     order = np.argsort(bandwidths)
     state, derivative, statistic, threshold = (values[order] for values in arrays)
@@ -70,6 +76,7 @@ def _picture(arrays: list[Any], grid: Any, bandwidths: Any, x: Floats) -> Pictur
         grid=as_numbers(grid),
         bandwidths=as_numbers(bandwidths[order]),
         x=np.sort(x),
+        gaps=empty_stretches(x) if against_x else np.zeros((0, 2)),
     )
 
 
@@ -78,12 +85,12 @@ def describe_colours(
 ) -> str:
     """Name the stretches of a map that is not kept, given what `_picture` takes."""
     found = Reader(_picture(arrays, grid, bandwidths, x)).findings(order)
-    stretches, extent = [one for one in found if one.sign], float(np.ptp(as_numbers(grid)))
+    stretches = [one for one in found if one.sign]
     if len(stretches) > _MOST_DESCRIBED:
         return f"{len(stretches)} {'rises and falls' if order == 1 else 'bends'}"
     parts, nouns = [], curve_wording(target, order).nouns
     for one in stretches:
-        first, last = (write_place(grid[i], extent) for i in (one.shown.first, one.shown.last))
+        first, last = (write_location(grid, i) for i in (one.shown.first, one.shown.last))
         parts.append(f"{nouns[int(one.sign > 0)]} from {first} to {last}")
     return listed(parts or ["some colour"])
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxsizer.results._bulk import EVEN, empty_stretches, figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
@@ -15,8 +16,8 @@ from jaxsizer.results._units import (
     is_timed,
     rate_unit,
     write_length,
+    write_location,
     write_p,
-    write_place,
     write_rate,
 )
 from jaxsizer.results._wording import heading, title, wording
@@ -46,8 +47,10 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
 
 class _Writer:
     def __init__(self, result: "SizerMap") -> None:
-        self.result, self.extent = result, float(np.ptp(as_numbers(result.grid)))
-        span = float(np.nanmax(x := as_numbers(result.data.x)) - np.nanmin(x))
+        self.result = result
+        low, high = figure_range(x := as_numbers(result.data.x))
+        held = high - low - float(np.diff(np.clip(empty_stretches(x[~np.isnan(x)]), low, high)).sum())
+        span = held if 0 < held < EVEN * (high - low) else high - low
         length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
         self.unit = length**result.derivative_order
         self.per = ("", f" per {name}", f" per ({name})²")[result.derivative_order]
@@ -67,7 +70,7 @@ class _Writer:
         return modes + (sentences or [self._blank(panel)]) + noise_sentences(result, panel)
 
     def _place(self, column: int) -> str:
-        return write_place(self.result.grid[column], self.extent)
+        return write_location(self.result.grid, column)
 
     def _modes(self) -> list[str]:
         result, modes = self.result, find_modes(self.result)
@@ -89,6 +92,8 @@ class _Writer:
         where = f"from {self._place(first)} to {self._place(last)}"
         if self._place(first) == self._place(last):
             where = f"at {self._place(first)}"
+        if quote.found.gap is not None:
+            where = f"across {self._gap(quote.found.gap)}"
         sign = quote.sign
         bounds = [sign * self.unit * bound for bound in (quote.lower, quote.upper)][::sign]
         text = f"{where}, {wording(self.result, panel).verbs[sign > 0]}"
@@ -99,20 +104,21 @@ class _Writer:
         return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
 
     def _turn(self, quote: Quote) -> str:
-        feature = quote.feature
-        start, end, location = (
-            write_place(place, self.extent)
-            for place in (feature.start, feature.end, feature.location)
-        )
-        return (
-            f"{feature.kind} near {location}, somewhere between {start} and {end}{self._p(quote)}"
-        )
+        found = quote.found
+        start, end, location = map(self._place, (found.start, found.end, found.location))
+        near = f" near {location}," if found.gap is None else ""
+        return f"{found.kind}{near} somewhere between {start} and {end}{self._p(quote)}"
+
+    def _gap(self, ends: tuple[float, float]) -> str:
+        distances = np.abs(as_numbers(self.result.grid)[:, None] - ends)
+        start, end = (self._place(int(column)) for column in distances.argmin(axis=0))
+        return f"the gap in the data between {start} and {end}"
 
     def _pause(self, panel: Panel, before: Quote, after: Quote) -> list[str]:
         """Say what lies between two stretches of one kind."""
         first, last = before.shown.last, after.shown.first
         between = self.result.state[panel.at][[before.shown.row, after.shown.row], first + 1 : last]
-        if not between.size:
+        if not between.size or self._spans_a_gap(panel, first, last):
             return []
         what = "too little data" if np.mean(between == 2) > 0.5 else "a pause"
         where = f"from {self._place(first)} to {self._place(last)}"
@@ -120,6 +126,12 @@ class _Writer:
         if self.result.comparison is not None:
             what, noun = what.replace("a pause", "undecided"), "difference"
         return [f"{where}, {what}: no clear {noun}"]
+
+    def _spans_a_gap(self, panel: Panel, first: int, last: int) -> bool:
+        """Tell whether most of the way between two locations has no data."""
+        start, end = as_numbers(self.result.grid)[[first, last]]
+        gaps = empty_stretches(as_numbers(self.result.data.x)[~np.isnan(panel.y)])
+        return bool(np.diff(np.clip(gaps, start, end)).sum() > (end - start) / 2)
 
     def _p(self, quote: Quote) -> str:
         return "" if np.isnan(quote.p_value) else f", {write_p(quote.p_value, self.result.alpha)}"

@@ -20,6 +20,8 @@ _TIME_UNITS = (
 _NAMED_UNITS = {name: name for name in ("year", "month", "week", "day", "hour", "minute", "second")}
 _NAMED_UNITS |= {"yr": "year", "yyyy": "year"}
 
+_MOST_NAMED = 5
+_UNEVEN_STEPS = 2  # times finer than the mean step, from which a grid needs more digits
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
 
 
@@ -48,6 +50,12 @@ def counted(count: int, noun: str) -> str:
 
 def listed(parts: list[str], last: str = "and") -> str:
     return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if parts[1:] else parts[0]
+
+
+def some_of(texts: list[str]) -> str:
+    """List the first few, so that a warning stays short."""
+    rest = len(texts) - _MOST_NAMED
+    return "; ".join(texts[:_MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
 
 
 def write_label(label: Any) -> str:
@@ -82,6 +90,15 @@ def write_place(value: Any, extent: float) -> str:
     limits = (("M", 20_000), ("D", 60), ("m", 0.1), ("s", 1e-3), ("us", -1))
     unit = next(unit for unit, days in limits if extent > days)
     return str(moment.astype(f"datetime64[{unit}]")).replace("T", " ")
+
+
+def write_location(grid: Any, column: int) -> str:
+    """Write a map's location, with the more digits the closer its neighbours lie."""
+    places = as_numbers(grid)
+    if not len(steps := np.diff(places)):
+        return write_place(grid[column], 0.0)
+    step = max(steps[max(column - 1, 0) : column + 1].min(), np.quantile(steps, 0.25))
+    return write_place(grid[column], float(min(np.ptp(places), _UNEVEN_STEPS * len(steps) * step)))
 
 
 def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:

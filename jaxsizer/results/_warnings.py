@@ -24,7 +24,7 @@ class DependenceWarning(JaxsizerWarning):
 
 
 class SuspectDataWarning(JaxsizerWarning):
-    """Rows look like copies of others, or a value like a code for a missing one."""
+    """Rows are copies of others, hold a code for a missing value, or lie far from the rest."""
 
 
 class SmoothnessWarning(JaxsizerWarning):

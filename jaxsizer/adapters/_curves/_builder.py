@@ -14,8 +14,9 @@ from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
+from jaxsizer.adapters._inputs._strays import name_wild_values, with_tame_weights
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
@@ -91,7 +92,7 @@ class CurveBuilder:
     ) -> None:
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
-        inputs = without_fill_values(inputs, mean=quantiles is None)
+        inputs = name_wild_values(inputs) if quantiles is None else inputs
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data = at is None
         if at is None:
@@ -114,8 +115,8 @@ class CurveBuilder:
         return self.runner.series(self.inputs, index, settle_ties=True)
 
     def prepare_to_choose(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
-        """Leave out copied rows, which would confirm each other, and check that enough are left."""
-        self.inputs = without_copies(self.inputs)
+        """Keep copied rows and heavy weights out of a choice, and check that enough are left."""
+        self.inputs = with_tame_weights(without_copies(self.inputs))
         _require(self.inputs, fewest, f"to choose a {name}", f"give a {name}")
 
     def run(
@@ -131,7 +132,7 @@ class CurveBuilder:
         `options` are the arguments beyond the `settings` that another fit would need.
         """
         inputs, band = self.inputs, self.band
-        evidence = inputs if band is None else without_copies(inputs)
+        evidence = inputs if band is None else with_tame_weights(without_copies(inputs))
         if band is not None:
             _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
 

@@ -16,7 +16,7 @@ from jaxsizer.results import Curves, Data, Depth
 
 @dimensioned
 def functional_depth(
-    curves: Any, *, x: Any = None, quantile: float | None = None, share: float = 0.1
+    curves: Any, *, x: Any = None, quantile: float | None = None, share: float = 0.1, keep: Any = ()
 ) -> Depth:
     """Measure how central each curve is among the others (Fraiman and Muniz, 2001).
 
@@ -30,6 +30,7 @@ def functional_depth(
         x: The locations of an array's columns, if they are not evenly spaced.
         quantile: The level to rank, if the `Curves` hold several.
         share: The share of the curves that count as outermost, rounded up.
+        keep: As for `sizer`.
 
     Returns:
         A `Depth`, whose `median` and `outermost` are positions among the curves.
@@ -49,7 +50,7 @@ def functional_depth(
         x, curves = curves.x, curves.fit[curves.level_index(quantile)]
     elif quantile is not None:
         raise ValueError("quantile picks a level of Curves; an array has none")
-    inputs = check_inputs(x, curves, None, None, 2)
+    inputs = check_inputs(x, curves, None, None, 2, keep=keep if source is None else "all")
     for index, cause in inputs.failures.items():  # a curve's depth rests on all the others
         raise ValueError(f"in curve {index}, {cause}")
     count, labels = len(inputs.y), source or inputs.data

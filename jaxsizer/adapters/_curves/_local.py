@@ -48,12 +48,13 @@ def local_mean(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate the mean of y by local polynomial least squares.
 
     Args:
-        x, y, data, by, weights, dtype: As for `sizer`.
+        x, y, data, by, weights, keep, dtype: As for `sizer`.
         bandwidth: The kernel's standard deviation, in the units of x, or a duration. With neither
             this nor `span`, the one with the least five-fold cross-validated loss is used, and
             `selection` holds the losses. That assumes independent noise.
@@ -81,7 +82,10 @@ def local_mean(
         [22.2]
     """
     fitter = _check_fitter(dtype, degree, kernel, None, interpolate, None)
-    request, inputs = check_band(band, alpha), check_inputs(x, y, data, weights, degree + 2)
+    request, inputs = (
+        check_band(band, alpha),
+        check_inputs(x, y, data, weights, degree + 2, keep=keep),
+    )
     builder = CurveBuilder(fitter.runner, inputs, at, None, request)
     return _local_curves("local_mean", builder, fitter, bandwidth, span, widen, {})
 
@@ -106,6 +110,7 @@ def local_quantile(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate quantiles of y by local polynomials that minimise the check loss.
@@ -149,7 +154,10 @@ def local_quantile(
         "solver": solver,
         "non_crossing": check_flag("non_crossing", non_crossing),
     }
-    request, inputs = check_band(band, alpha), check_inputs(x, y, data, weights, degree + 2)
+    request, inputs = (
+        check_band(band, alpha),
+        check_inputs(x, y, data, weights, degree + 2, keep=keep),
+    )
     builder = CurveBuilder(fitter.runner, inputs, at, levels, request)
     return _local_curves("local_quantile", builder, fitter, bandwidth, span, widen, settings)
 

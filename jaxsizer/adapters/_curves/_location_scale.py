@@ -41,6 +41,7 @@ def location_scale_quantile(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate quantiles of y = a(x) + b(x)·ε, by the method of Racine and Li (2017).
@@ -50,7 +51,7 @@ def location_scale_quantile(
     tails move them as they move a mean.
 
     Args:
-        x, y, at, band, alpha, data, by, weights, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
         bandwidth: Of the local lines; by default the one that `local_mean` chooses.
@@ -69,7 +70,9 @@ def location_scale_quantile(
     """
     levels, runner = check_quantiles(quantiles), Runner.of(dtype)
     request = check_band(band, alpha)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights), at, levels, request)
+    builder = CurveBuilder(
+        runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request
+    )
     axis = builder.inputs.axis
     width, scale_width = (
         None if value is None else axis.width(name, value) / axis.extent

@@ -39,7 +39,7 @@ def predict(curves: Curves, x: Any, evaluate: Evaluate | None = None) -> Floats:
     if curves.measure == SPREAD:
         raise ValueError("an interquartile range cannot predict; predict with its two quartiles")
     with holding_warnings():  # of the rows that the fit itself left out
-        inputs = check_inputs(curves.data.x, curves.data.y, None, None, 2)
+        inputs = check_inputs(curves.data.x, curves.data.y, None, None, 2, keep="all")
     inputs.failures.update(curves.data.skipped)
     column = as_column("x", x)
     if column.values.ndim > 1:
@@ -123,7 +123,7 @@ def fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
     if recipe.weights is not None:
         options["weights"] = recipe.weights[index]
     with holding_warnings() as held:
-        again = function(curves.data.x, inputs.y[index], at=at, **options)
+        again = function(curves.data.x, inputs.y[index], at=at, keep="all", **options)
     for message, category in held:
         if category is ConvergenceWarning:
             warn(message, category)

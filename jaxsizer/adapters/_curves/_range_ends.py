@@ -3,9 +3,10 @@
 import numpy as np
 
 from jaxsizer.adapters._dependence_warning import check_dependence
-from jaxsizer.adapters._inputs._checked import Inputs, some_of
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import SmoothnessWarning
+from jaxsizer.results._units import some_of
 from jaxsizer.results._warnings import warn
 
 _REPLICATES = 3  # rows at each x, from which those alone can fix a value

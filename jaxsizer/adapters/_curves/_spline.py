@@ -34,6 +34,7 @@ def quantile_spline(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate quantiles of y by cubic smoothing splines, as R's `fields::qsreg` does.
@@ -42,7 +43,7 @@ def quantile_spline(
     is the standard deviation of y, so that λ depends on the units of neither.
 
     Args:
-        x, y, at, band, alpha, data, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         penalty: λ, one for each level, or "gcv" to choose it by generalised cross-validation on
             the pseudo-data. That assumes independent noise.
@@ -65,7 +66,9 @@ def quantile_spline(
     settings = {"non_crossing": check_flag("non_crossing", non_crossing)}
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 3), at, levels, request)
+    builder = CurveBuilder(
+        runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request
+    )
     if rule is not None:
         builder.prepare_to_choose("penalty")
 

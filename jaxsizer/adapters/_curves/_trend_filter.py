@@ -54,6 +54,7 @@ def trend_filter(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate quantiles of y by piecewise polynomials that find their own knots.
@@ -63,7 +64,7 @@ def trend_filter(
     `difference_order=2, penalty="sic", non_crossing=False` is the estimator of R's `rqss`.
 
     Args:
-        x, y, at, band, alpha, data, dtype: As for `local_mean`. Differences take x in mean
+        x, y, at, band, alpha, data, keep, dtype: As for `local_mean`. Differences take x in mean
             spacings, and a row whose y is missing keeps its place.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         difference_order: 1 to 4, for pieces that are constant, linear, quadratic or cubic.
@@ -97,7 +98,7 @@ def trend_filter(
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha, gap, independent=False)
-    inputs = check_inputs(x, y, data, weights, order + 1)
+    inputs = check_inputs(x, y, data, weights, order + 1, keep=keep)
     builder = CurveBuilder(runner, inputs, at, levels, request)
     _check_size(builder, order, joint)
     if rule is not None:

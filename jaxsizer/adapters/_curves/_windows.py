@@ -50,6 +50,7 @@ def window_quantile(
     alpha: float = 0.05,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Curves:
     """Estimate quantiles of y by the sample quantiles of a moving window, or of blocks.
@@ -58,7 +59,7 @@ def window_quantile(
     a window and is skipped. At a given width, a trailing window never sees a later value.
 
     Args:
-        x, y, at, band, alpha, data, by, weights, dtype: As for `local_mean`.
+        x, y, at, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
         quantiles: Levels in [0, 1], a number or shape (Q,). They share one width, so never cross
             unless `kind` is "linear".
         width: A count of points, in which tied x count once, or a duration such as "30D". Whole
@@ -92,7 +93,9 @@ def window_quantile(
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
     request = check_band(band, alpha, gap, independent=False)
-    builder = CurveBuilder(runner, check_inputs(x, y, data, weights, 2), at, levels, request)
+    builder = CurveBuilder(
+        runner, check_inputs(x, y, data, weights, 2, keep=keep), at, levels, request
+    )
     if rule is not None:
         builder.prepare_to_choose("width")
         if np.isin(levels, (0, 1)).any():

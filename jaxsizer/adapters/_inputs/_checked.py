@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._axis import Axis
+from jaxsizer.adapters._inputs._codes import Kept, find_codes, name_codes, read_keep
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, infinite_values
 from jaxsizer.adapters._inputs._containers import (
     Cube,
@@ -21,10 +22,8 @@ from jaxsizer.adapters._inputs._containers import (
 )
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
-from jaxsizer.results._units import counted
+from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
-
-_MOST_NAMED = 5
 
 
 class Labels(NamedTuple):
@@ -61,6 +60,10 @@ class Inputs:
     groups: Labels | None = None
     clusters: Labels | None = None
     roles: Roles = field(default_factory=Roles)
+    kept: Kept = field(default_factory=Kept)
+    fewest: int = 2  # rows that a series needs
+    finest: float = 0.0  # the least default bandwidth of a map, in scaled units
+    counts: NDArray[np.intp] | None = None  # how many rows each row stands for
 
     @property
     def usable(self) -> list[int]:
@@ -76,6 +79,18 @@ class Inputs:
         """Let the other series go on without this one. If none is left, raise a ValueError."""
         self.failures.setdefault(index, cause)
         _check_any_left(self.failures, self.data.series)
+
+    def only(self, rows: NDArray[np.bool_]) -> "Inputs":
+        """Use no other rows, and let the axis span these. The result's data stay whole."""
+        inputs, places = replace(self, used=self.used & rows), as_column(self.roles.x, self.data.x)
+        for index in inputs.usable:
+            if fault := _too_few(places, inputs.used[index], self.fewest, self.roles):
+                inputs.give_up(index, fault)
+        axis = Axis.spanning(places.values[inputs.used.any(axis=0)], self.axis.zone)
+        return inputs.along(replace(axis, spacing=self.axis.spacing))
+
+    def noting(self, note: str) -> "Inputs":
+        return replace(self, data=replace(self.data, notes=(*self.data.notes, note)))
 
     def recorded(self) -> Data:
         """Return the data for a result, and name in one warning the series that it lacks."""
@@ -95,8 +110,7 @@ class Inputs:
     def without(self, rows: NDArray[np.bool_], note: str) -> "Inputs":
         """Leave more rows out, and say so in the result."""
         y = np.where(rows.reshape(self.data.y.shape), np.nan, self.data.y)
-        data = replace(self.data, y=y, notes=(*self.data.notes, note))
-        return replace(self, used=self.used & ~rows, data=data)
+        return replace(self, used=self.used & ~rows, data=replace(self.data, y=y)).noting(note)
 
     def along(self, axis: Axis) -> "Inputs":
         """Scale x to another axis."""
@@ -106,7 +120,7 @@ class Inputs:
 
     @property
     def n_used(self) -> Any:
-        counts = self.used.sum(axis=1)
+        counts = self.used.sum(axis=1) if self.counts is None else self.used @ self.counts
         counts[list(self.failures)] = 0
         return self.per_series(counts)
 
@@ -129,10 +143,16 @@ class Inputs:
 
 
 def check_inputs(
-    x: Any, y: Any, data: Any, weights: Any, fewest: int = 5, roles: Roles | None = None
+    x: Any,
+    y: Any,
+    data: Any,
+    weights: Any,
+    fewest: int = 5,
+    roles: Roles | None = None,
+    keep: Any = (),
 ) -> Inputs:
     """Check the arguments that every map and curve function shares."""
-    roles = roles or Roles()
+    roles, vouched = roles or Roles(), read_keep(keep)
     if y is None:
         x, y = None, x
     x_label, y_label = (label_of(value) for value in (x, y))
@@ -157,9 +177,10 @@ def check_inputs(
         )
     table = values.reshape(len(names or [0]), n)
     missing = np.isnan(table) | places.missing
-    used, factors = ~missing, None
+    places, coded, notes = _without_codes(places, table, ~missing, roles, vouched)
+    used, factors = ~missing & ~coded, None
     if weights is not None:
-        factors = _check_weights(weights, values.shape, missing)
+        factors = _check_weights(weights, values.shape, ~used)
         used &= factors > 0
     faults = (
         infinite_values(roles.y, np.isinf(row)) or _too_few(places, rows, fewest, roles)
@@ -178,6 +199,7 @@ def check_inputs(
             f"{roles.joined('or')}",
             MissingDataWarning,
         )
+        notes.insert(0, f"{counted(missing.sum(), 'missing value')} left out")
     order = np.arange(n) if (scaled[1:] >= scaled[:-1]).all() else np.argsort(scaled)
     if axis.timed:
         gaps = np.diff(scaled[order])
@@ -188,17 +210,28 @@ def check_inputs(
         x_label=x_label or roles.x,
         y_label=y_label or roles.y,
         series=names,
-        notes=(f"{counted(missing.sum(), 'missing value')} left out",) if missing.any() else (),
+        notes=tuple(notes),
         coordinates=y.coordinates if isinstance(y, Cube) else None,
     )
     index = next((one.index for one in (y, x) if is_pandas(one, "Series", "DataFrame")), None)
-    return Inputs(axis, scaled, table, factors, used, order, kept, failures, index, roles=roles)
+    rows = scaled, table, factors, used, order
+    return Inputs(axis, *rows, kept, failures, index, roles=roles, kept=vouched, fewest=fewest)
 
 
-def some_of(texts: list[str]) -> str:
-    """List the first few, so that a warning stays short."""
-    rest = len(texts) - _MOST_NAMED
-    return "; ".join(texts[:_MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
+def _without_codes(
+    places: Column, y: Floats, present: NDArray[np.bool_], roles: Roles, kept: Kept
+) -> tuple[Column, NDArray[np.bool_], list[str]]:
+    """Return x with its codes as missing, the rows with a code in x or y, and the notes on them."""
+    coded, notes = np.zeros_like(present), []
+    if places.values.dtype.kind in "iuf":
+        x = np.asarray(places.values, np.float64)
+        if (rows := find_codes(x[None], ~places.missing[None], kept)[0]).any():
+            places, coded = places._replace(missing=places.missing | rows), present & rows
+            notes.append(name_codes(roles.x, x[rows]))
+    if roles.x != roles.y and (rows := find_codes(y, present & ~coded, kept)).any():
+        coded = coded | rows
+        notes.append(name_codes(roles.y, y[rows]))
+    return places, coded, notes
 
 
 def _check_any_left(failures: dict[int, str], names: tuple[str, ...] | None) -> None:

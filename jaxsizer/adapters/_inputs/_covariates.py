@@ -7,6 +7,7 @@ import numpy as np
 from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, label_of, look_up
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._inputs._containers import column_names, column_of, familiar, is_table
+from jaxsizer.adapters._inputs._labels import without_codes
 from jaxsizer.results import MissingDataWarning
 from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import warn
@@ -55,6 +56,7 @@ def read_covariates(
         if values.shape != (n,):
             raise ValueError(f"{label} must have a value for each x, {n}; got shape {values.shape}")
         table[:, j] = values
+        inputs = without_codes(inputs, name, as_column(label, values))
     if (lacking := inputs.used & np.isnan(table).any(axis=1)).any():
         rows = counted(lacking.any(axis=0).sum(), "row")
         warn(f"left out {rows}, for a missing covariate", MissingDataWarning)

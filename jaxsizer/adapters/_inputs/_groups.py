@@ -10,7 +10,6 @@ from jaxsizer.adapters._inputs._checked import (
     check_indexes,
     label_of,
     look_up,
-    some_of,
 )
 from jaxsizer.adapters._inputs._containers import (
     Cube,
@@ -25,6 +24,7 @@ from jaxsizer.adapters._inputs._labels import as_labels, plain_label
 from jaxsizer.adapters._inputs._xarray import BY_ROW
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
+from jaxsizer.results._units import some_of
 from jaxsizer.results._warnings import JaxsizerWarning, holding_warnings, warn
 
 Rows = NDArray[np.intp]

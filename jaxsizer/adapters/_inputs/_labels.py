@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxsizer.adapters._inputs._checked import Inputs, Labels, label_of, look_up
+from jaxsizer.adapters._inputs._codes import find_codes, name_codes
+from jaxsizer.adapters._inputs._columns import Column
 from jaxsizer.adapters._inputs._containers import is_pandas
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.kernels._internal import FEWEST_CLUSTERS, check_clusters
@@ -39,6 +41,19 @@ def without_rows(inputs: Inputs, rows: Any, cause: str) -> Inputs:
     count = counted(lacking.any(axis=0).sum(), "row")
     warn(f"left out {count}, for {cause}", MissingDataWarning)
     return inputs.without(lacking, f"{count} with {cause} left out")
+
+
+def without_codes(inputs: Inputs, name: str, column: Column) -> Inputs:
+    """Leave out the rows in which another column holds a code for a missing value."""
+    if column.values.dtype.kind not in "iuf":
+        return inputs
+    values = column.floats(name)
+    coded = find_codes(values[None], ~column.missing[None], inputs.kept)[0]
+    return (
+        inputs.without(inputs.used & coded, name_codes(name, values[coded]))
+        if coded.any()
+        else inputs
+    )
 
 
 def as_labels(column: Any) -> Any:

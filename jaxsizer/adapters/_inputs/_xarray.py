@@ -18,7 +18,7 @@ from jaxsizer.results._warnings import warn
 Arguments = dict[str, Any]
 Dims = tuple[Hashable, ...]
 
-BY_ROW = ("x", "y", "weights", "groups", "clusters", "time", "event")
+BY_ROW = ("x", "y", "weights", "counts", "groups", "clusters", "time", "event")
 _NAMED = (*BY_ROW, "curves", "entry", "by", "covariates")
 _LISTED = ("y", "covariates", "by")  # which may be several names
 _POOLED = ("groups", "clusters")  # a dimension of theirs holds more rows, not more series

@@ -11,6 +11,8 @@ from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_count, check_positive
 from jaxsizer.adapters._inputs._seasons import adjust
+from jaxsizer.adapters._inputs._strays import with_tame_values
+from jaxsizer.adapters._maps._pixels import rows_to_map
 from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import RegularSeries, regular_series
@@ -36,6 +38,7 @@ def autocovariance(
     bandwidth: Any = None,
     period: Any = None,
     max_iterations: int = 20_000,
+    keep: Any = (),
     dtype: Any = None,
 ) -> Autocovariance:
     """Estimate the autocovariance of a series' noise, without first knowing its trend.
@@ -46,7 +49,7 @@ def autocovariance(
             Kang (2009). It remembers only a few lags. "residual" is the sample autocovariance
             about a local linear fit.
         penalty: λ in the penalty λ Σ kᵃ γₖ², or λ Σ kᵃ |γₖ|.
-        x, data, period, dtype: As for `time_series_sizer`.
+        x, data, period, keep, dtype: As for `time_series_sizer`.
         difference_order: How many times y is differenced: 1, 2 or 3.
         lag_power: The a of the penalty.
         norm: "l2" for the squares. "l1" for the sizes, which sets most lags to 0; γ is then in
@@ -70,7 +73,8 @@ def autocovariance(
     penalty = check_positive("penalty", penalty)
     lag_power = check_positive("lag_power", lag_power, or_zero=True)
     max_iterations = check_count("max_iterations", max_iterations)
-    runner, inputs = Runner.of(dtype, serial=True), check_inputs(x, y, data, None)
+    runner, inputs = Runner.of(dtype, serial=True), check_inputs(x, y, data, None, keep=keep)
+    inputs = with_tame_values(rows_to_map(runner, inputs, None, in_time=True))
     clock = read_clock(inputs)
     inputs = adjust(inputs, clock, period, False)
     if bandwidth is not None:

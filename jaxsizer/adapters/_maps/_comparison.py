@@ -8,19 +8,20 @@ import numpy as np
 from jaxsizer import kernels
 from jaxsizer.adapters._dependence_warning import check_dependence, clearest_of
 from jaxsizer.adapters._inputs._calls import groupable
-from jaxsizer.adapters._inputs._checked import Inputs, Labels, check_inputs, some_of
+from jaxsizer.adapters._inputs._checked import Inputs, Labels, check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._labels import read_clusters, read_labels
 from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_quantiles
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
+from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import COMPARED_ORDERS, Scope, check_option
 from jaxsizer.results import Comparison, SizerMap
-from jaxsizer.results._units import counted, write_label
+from jaxsizer.results._units import counted, some_of, write_label
 
 _FEWEST_ROWS = 5  # in a group, as in any map
 _MOST_GROUPS = 100  # more are surely a column of measurements, or of clusters
@@ -43,6 +44,7 @@ def compare_sizer(
     *,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
@@ -81,16 +83,17 @@ def compare_sizer(
     check_option("derivative_order", derivative_order, COMPARED_ORDERS)
     levels = None if quantiles is None else check_quantiles(quantiles)
     settings = check_settings("calibrated", alpha, simultaneous, "rows", levels, derivative_order)
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
     if inputs.data.series is not None:
         raise ValueError(f"y must be one column, to compare its groups; got {len(inputs.y)}")
     inputs, labels = read_labels("groups", groups, data, inputs)
     base = _find_reference(labels, reference)
     inputs = read_clusters(clusters, data, replace(inputs, groups=labels))
-    inputs = without_copies(without_fill_values(inputs, mean=levels is None))
+    inputs = rows_to_map(runner, without_copies(inputs), grid)
+    inputs = with_tame_values(inputs) if levels is None else inputs
     others = [code for code in range(len(labels.values)) if code != base]
     inputs = _by_comparison(inputs, labels, others, base)
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     found = runner.each_series(inputs, lambda i: _compare(builder, i, labels.codes == others[i]))

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._inputs._axis import Axis
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs, label_of, look_up
-from jaxsizer.adapters._inputs._columns import Floats, as_column
+from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
+from jaxsizer.adapters._inputs._copies import without_copies
+from jaxsizer.adapters._inputs._heaps import find_heaping
+from jaxsizer.adapters._inputs._labels import by_row, without_rows
 from jaxsizer.adapters._inputs._limits import check_values
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.kernels._internal import DERIVATIVE_ORDERS, DensityScope, check_option, density_scope
 from jaxsizer.results import SizerMap
 from jaxsizer.results._units import as_numbers, counted
+
+_FEWEST_DRAWS = 5  # as in any map
 
 
 @groupable
@@ -29,7 +32,9 @@ def density_sizer(
     bounds: Any = None,
     *,
     data: Any = None,
+    counts: Any = None,
     weights: Any = None,
+    keep: Any = (),
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -42,15 +47,15 @@ def density_sizer(
 ) -> SizerMap:
     """Map where the density of x really rises or falls, and count its modes.
 
-    Rounded values are not tested at bandwidths below their step. The arguments not listed here are
-    those of `sizer`.
+    Rounded values are not tested at bandwidths below their step, even if only some were rounded.
+    The arguments not listed here are those of `sizer`.
 
     Args:
         x: Independent draws, as numbers, dates or durations, shape (n,).
         bounds: The least and the greatest value that x can take, such as (0, None). Without them,
             a density is taken to be 0 beyond its data, so it rises and falls at the ends.
-        weights: Sampling weights, of which only the ratios matter. They are not counts; expand a
-            table of counts with `numpy.repeat`.
+        counts: For a frequency table, how many draws each row stands for, or that column's name.
+        weights: Sampling weights, of which only the ratios matter. They are not counts.
         simultaneous: What `alpha` covers. With "modes", the default for the slope, it is the chance
             that a density with one mode shows another. With "map" it is the chance of any false
             colour, which sees fewer modes. "row" and "pixel" are as in `sizer`.
@@ -67,26 +72,33 @@ def density_sizer(
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     settings = check_settings("calibrated", alpha, None, "rows", None, derivative_order)
     settings = replace(settings, scope=density_scope(simultaneous, derivative_order))
-    runner, inputs = Runner.of(dtype), _check_draws(x, data, weights)
+    runner, inputs = Runner.of(dtype), _check_draws(x, data, counts, weights, keep)
+    _check_bounds(bounds, whole := inputs)
+    inputs = rows_to_map(runner, inputs, grid)
     ends, shown = _check_bounds(bounds, inputs)
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    inputs, heaping = find_heaping(inputs)
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder, series = MapBuilder(runner, inputs, pixels, settings), runner.series(inputs, 0)
+    plain = counts is None and map_hints(series, ranks=False).plain
     field = runner.call(
         kernels.density_field,
         series.x,
         pixels.grid,
         pixels.bandwidths,
         weights=series.weights,
+        counts=None if inputs.counts is None else series.take(inputs.counts.astype(np.float64)),
         bounds=ends,
+        heaping=heaping,
         derivative_order=derivative_order,
         bins=pixels.bins(len(series.x)),
-        hints=kernels.Hints(presorted=True, plain=map_hints(series, ranks=False).plain),
+        hints=kernels.Hints(presorted=True, plain=plain),
     )
-    arrays = builder.finish(field, series._replace(centre=0.0, scale=1 / inputs.axis.extent))
+    mapped = inputs.n_used / whole.n_used  # the far values keep their share of the density
+    arrays = builder.finish(field, series._replace(centre=0.0, scale=mapped / inputs.axis.extent))
     return builder.result([arrays], target="density", bounds=shown)
 
 
-def _check_draws(x: Any, data: Any, weights: Any) -> Inputs:
+def _check_draws(x: Any, data: Any, counts: Any, weights: Any, keep: Any) -> Inputs:
     """Return inputs whose y is x as numbers."""
     check_values("x", values := look_up("x", x, data))
     column = as_column("x", values)
@@ -95,12 +107,26 @@ def _check_draws(x: Any, data: Any, weights: Any) -> Inputs:
             f"x must have one axis; got shape {column.values.shape}. For several samples, use by="
         )
     y = np.where(column.missing, np.nan, as_numbers(column.values))
-    given = check_inputs(values, y, None, look_up("weights", weights, data), roles=Roles("x", "x"))
-    inputs = without_fill_values(given, mean=True)
-    if inputs is not given:
-        inputs = inputs.along(Axis.spanning(column.values[inputs.used[0]], column.zone))
-    inputs = without_copies(inputs, whole_only=True)
+    weights, fewest = look_up("weights", weights, data), _FEWEST_DRAWS if counts is None else 2
+    inputs = check_inputs(values, y, None, weights, fewest, Roles("x", "x"), keep)
+    if counts is None:
+        inputs = without_copies(inputs, whole_only=True)
+    else:
+        inputs = _with_counts(inputs, as_column("counts", by_row("counts", counts, data, inputs)))
     return replace(inputs, data=replace(inputs.data, x_label=label_of(x) or "x", y_label="density"))
+
+
+def _with_counts(inputs: Inputs, column: Column) -> Inputs:
+    inputs = without_rows(inputs, column.missing, "a missing count")
+    counts = np.where(inputs.used[0], column.floats("counts"), 0)
+    if (odd := (counts < 0) | (counts % 1 != 0) | (counts > 2**53)).any():
+        raise ValueError(
+            f"counts must be whole numbers, 0 or more; got {counts[odd][0]:g}. Shares and sampling "
+            "weights go in weights="
+        )
+    if counts.sum() < _FEWEST_DRAWS:
+        raise ValueError(f"counts add up to {counts.sum():g}, and {_FEWEST_DRAWS} are needed")
+    return replace(inputs, counts=counts.astype(np.intp)).only(counts > 0)
 
 
 def _check_bounds(bounds: Any, inputs: Inputs) -> tuple[Floats | None, tuple[Any, Any] | None]:

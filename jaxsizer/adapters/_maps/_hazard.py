@@ -11,15 +11,19 @@ from jaxsizer.adapters._inputs._axis import Axis
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
-from jaxsizer.adapters._inputs._labels import by_row, without_rows
-from jaxsizer.adapters._inputs._suspects import without_copies
+from jaxsizer.adapters._inputs._copies import without_copies
+from jaxsizer.adapters._inputs._heaps import find_heaping
+from jaxsizer.adapters._inputs._labels import by_row, without_codes, without_rows
+from jaxsizer.adapters._inputs._strays import Spread, name_places, with_tame_weights
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._extent import mapped_range
+from jaxsizer.adapters._maps._pixels import FINEST_BINNED, lay_out_map, reaching
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.kernels._internal import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS, PRESORTED, Scope
-from jaxsizer.results import SizerMap
+from jaxsizer.results import SizerMap, SuspectDataWarning
 from jaxsizer.results._units import counted, write_length
+from jaxsizer.results._warnings import warn
 
 _MOST_CELLS = 2**17  # beyond which the time at risk takes more memory than most data
 
@@ -32,6 +36,7 @@ def hazard_sizer(
     *,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -50,8 +55,8 @@ def hazard_sizer(
         time: When each subject had the event or was last seen, as numbers or durations.
         event: 1 or True for an event, and 0 or False for a censored time.
         entry: When each subject came under observation, on the same scale: one value, or one for
-            each row. The default is 0. With it, `time` may hold dates. A row with no time at risk
-            is left out, with a warning.
+            each row. The default is 0. With it, `time` may hold dates. An event at the very time
+            of entry counts.
 
     Returns:
         A `SizerMap` whose `fit` is the hazard, per unit of time, or per day for durations.
@@ -63,12 +68,14 @@ def hazard_sizer(
         ['rise']
     """
     settings = check_settings("calibrated", alpha, simultaneous, "rows")
-    runner, inputs = Runner.of(dtype), _check_events(time, event, data, weights)
+    runner, inputs = Runner.of(dtype), _check_events(time, event, data, weights, keep)
     inputs, entered = _check_entry(entry, data, inputs)
-    inputs = without_copies(inputs, whole_only=True)
+    inputs = with_tame_weights(without_copies(inputs, whole_only=True))
+    inputs, entered = _follow_the_bulk(replace(inputs, finest=FINEST_BINNED), entered, grid)
     if not inputs.y[inputs.used].any():
         raise ValueError("event marks no event among the subjects at risk, so there is no hazard")
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    inputs, heaping = find_heaping(inputs)
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder, series = MapBuilder(runner, inputs, pixels, settings), runner.series(inputs, 0)
     field = runner.call(
         kernels.hazard_field,
@@ -78,6 +85,7 @@ def hazard_sizer(
         pixels.bandwidths,
         entry=series.take(entered),
         weights=series.weights,
+        heaping=heaping,
         cells=_cells(builder),
         bins=pixels.bins(len(series.x)),
         hints=PRESORTED,
@@ -86,11 +94,11 @@ def hazard_sizer(
     return builder.result([arrays], target="hazard")
 
 
-def _check_events(time: Any, event: Any, data: Any, weights: Any) -> Inputs:
+def _check_events(time: Any, event: Any, data: Any, weights: Any, keep: Any) -> Inputs:
     meaning = "1 or True for an event, and 0 or False for a censored time"
     if event is None:
         raise ValueError(f"event must hold {meaning}; got None")
-    inputs = check_inputs(time, event, data, weights, roles=Roles("time", "event"))
+    inputs = check_inputs(time, event, data, weights, roles=Roles("time", "event"), keep=keep)
     if inputs.data.series is not None:
         raise ValueError(f"event must be one column; got {len(inputs.y)}")
     if odd := sorted(set(np.unique(inputs.y[inputs.used]).tolist()) - {0, 1}):
@@ -111,6 +119,7 @@ def _check_entry(entry: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Floats]
     else:
         column = as_column("entry", by_row("entry", entry, data, inputs))
         inputs, known = without_rows(inputs, column.missing, "a missing entry"), ~column.missing
+        inputs = without_codes(inputs, "entry", column)
         given = Column(column.values[known], column.missing[known], column.zone)
         starts = axis.checked_places("entry", given)[np.maximum(np.cumsum(known) - 1, 0)]
     if (early := inputs.used[0] & (times < starts)).any():
@@ -118,11 +127,33 @@ def _check_entry(entry: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Floats]
             f"time is {'negative' if entry is None else 'before entry'} in "
             f"{counted(early.sum(), 'row')}, the first at position {early.argmax()}"
         )
-    inputs = without_rows(inputs, times == starts, "no time at risk")
-    if not (used := inputs.used[0]).any():
+    if not ((used := inputs.used[0]) & (times > starts)).any():
         raise ValueError("time equals entry in every row, so nobody was at risk")
     axis = Axis.spanning(np.concatenate([starts[used], times[used]]), axis.zone)
     return inputs.along(axis), axis.scaled(starts)
+
+
+def _follow_the_bulk(inputs: Inputs, entered: Floats, grid: Any) -> tuple[Inputs, Floats]:
+    """Cut the follow-up short of a few far times or entries. Those subjects stay at risk in it."""
+    used, times = inputs.used[0], inputs.x
+    both = Spread(*np.unique(np.append(entered[used], times[used]), return_counts=True))
+    low, _ = mapped_range(both, inputs.finest)
+    _, high = mapped_range(Spread.of(inputs), inputs.finest)
+    low, high = reaching(inputs, grid, low, high)
+    low, high = max(low, -0.5), min(high, 0.5)
+    if not (cut := used & ((entered < low) | (times > high))).any():
+        return inputs, entered
+    found = f"{counted(cut.sum(), 'subject')} with time at {name_places(inputs, cut)}"
+    warn(
+        f"the map follows {found} only as long as the others; keep='all' follows them throughout",
+        SuspectDataWarning,
+    )
+    inputs = inputs.noting(f"{found} followed only as long as the others")
+    origin, length = inputs.axis.unscaled(np.asarray(low))[()], high - low
+    axis = replace(inputs.axis, origin=origin, extent=length * inputs.axis.extent)
+    x, entered = ((np.clip(one, low, high) - low) / length - 0.5 for one in (times, entered))
+    used, events = inputs.used & (times >= low), np.where(times > high, 0, inputs.y)
+    return replace(inputs, axis=axis, x=x, y=events, used=used), entered
 
 
 def _cells(builder: MapBuilder) -> int:

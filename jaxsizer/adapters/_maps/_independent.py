@@ -6,11 +6,12 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
+from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._deferred import together
@@ -37,6 +38,7 @@ def sizer(
     *,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
@@ -53,7 +55,8 @@ def sizer(
     """Map where the mean of y really rises or falls with x, at every scale.
 
     The noise must be independent, but for `clusters`. If it clearly is not, a `DependenceWarning`
-    says so. Copied rows and fill values such as 1e20 are left out, with a `SuspectDataWarning`.
+    says so. Copied rows, codes such as −999 and a few wild rows decide nothing: the result and a
+    `SuspectDataWarning` name them.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
@@ -66,13 +69,16 @@ def sizer(
         by: A column's name, a list of them, or a label for each row. Each group is then mapped on
             its own, and the result is `Groups`.
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
+        keep: Values of x, y or the weights that look like codes or strays, and are real. "all"
+            takes every row as it is.
         clusters: A column's name, or a label for each row, such as the child or the site that was
             measured. Rows of one cluster may then depend on each other in any way. About 30
             clusters are needed.
         bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
             durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
-            log-spaced from two grid steps to the range of x.
-        grid: Ascending locations. The default is `n_grid` even steps over the range of x.
+            log-spaced from two grid steps, where x is dense, to the range of x.
+        grid: Ascending locations. The default is `n_grid` even steps over the range of x. If x is
+            very uneven, they lie where the data do.
         alpha: The chance of any colour in data that have no trend.
         method: "calibrated" keeps that promise for skewed, heavy-tailed and discrete noise.
             "published" is the test of Park, Lee and Hannig (2010), which assumes normal noise.
@@ -99,10 +105,11 @@ def sizer(
     settings = check_settings(
         method, alpha, simultaneous, allocation, derivative_order=derivative_order
     )
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
     inputs = read_clusters(clusters, data, inputs, method)
-    inputs = without_copies(without_fill_values(inputs, mean=True))
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    inputs = rows_to_map(runner, without_copies(inputs), grid)
+    inputs = with_tame_values(inputs) if method == "calibrated" else inputs
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     def field_of(batch: Batch) -> kernels.Field:
@@ -139,6 +146,7 @@ def quantile_sizer(
     quantiles: Any = (0.1, 0.5, 0.9),
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
@@ -175,10 +183,10 @@ def quantile_sizer(
     check_option("method", method, MapMethod)
     levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
     settings = check_settings(method, alpha, simultaneous, allocation, levels)
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
     inputs = read_clusters(clusters, data, inputs, method)
-    inputs = without_copies(without_fill_values(inputs, mean=False))
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    inputs = rows_to_map(runner, without_copies(inputs), grid)
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     def field_of(batch: Batch) -> kernels.Field:

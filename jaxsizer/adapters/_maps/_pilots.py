@@ -8,10 +8,10 @@ from jaxsizer.adapters._inputs._calls import dimensioned
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
-from jaxsizer.adapters._inputs._suspects import without_fill_values
+from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._series_fields import Assumed
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
@@ -36,6 +36,7 @@ def pilot_sizer(
     detrend: bool = False,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -61,12 +62,13 @@ def pilot_sizer(
         4
     """
     runner, settings = Runner.of(dtype), check_settings("original", alpha, simultaneous, "uniform")
-    inputs = without_fill_values(check_inputs(x, y, data, weights, FEWEST_STEPS), mean=True)
+    inputs = check_inputs(x, y, data, weights, FEWEST_STEPS, keep=keep)
     if inputs.data.series is not None:
         raise ValueError(f"y must be one series; got {len(inputs.y)}")
+    inputs = with_tame_values(rows_to_map(runner, inputs, grid, in_time=True))
     clock, axis = read_clock(inputs), inputs.axis
     inputs = adjust(inputs, clock, period, detrend)
-    pixels = lay_out_map(axis, grid, bandwidths, n_grid, n_bandwidths, None)
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, None)
     widths = np.geomspace(max(_NARROWEST, _NARROWEST_STEPS / clock.span), 1, _PILOTS)
     if pilot_bandwidths is not None:
         widths = np.unique(axis.widths("pilot_bandwidths", pilot_bandwidths)) / axis.extent

@@ -11,14 +11,15 @@ from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import find_clock
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._covariates import Covariates
 from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
+from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._effects import remove_effects
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._series_fields import Assumed
 from jaxsizer.adapters._maps._settings import check_settings
 from jaxsizer.adapters._maps._time_series import map_series
@@ -49,6 +50,7 @@ def spread_sizer(
     period: Any = None,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     clusters: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
@@ -89,10 +91,12 @@ def spread_sizer(
     if noise is None and period is not None:
         raise ValueError("period is for a time series; pass noise='auto' too")
     settings = check_settings("calibrated", alpha, simultaneous, "rows")
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, _FEWEST_VALUES)
-    inputs = without_fill_values(read_clusters(clusters, data, inputs), mean=False)
-    inputs = without_copies(inputs) if noise is None else inputs
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, _FEWEST_VALUES, keep=keep)
+    inputs = read_clusters(clusters, data, inputs)
+    in_time = noise is not None
+    inputs = rows_to_map(runner, inputs if in_time else without_copies(inputs), grid, in_time)
+    inputs = inputs if period is None else with_tame_values(inputs)  # a season is one of means
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
     described: dict[str, Any] = {"target": "spread", "spread_levels": tuple(levels.tolist())}
     if noise is not None:

@@ -13,12 +13,12 @@ from jaxsizer.adapters._inputs._covariates import read_covariates
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
-from jaxsizer.adapters._inputs._suspects import without_fill_values
+from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._effects import covariate_effects, remove_effects
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_verdicts
-from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._series_fields import (
     Assumed,
     start_field,
@@ -65,6 +65,7 @@ def time_series_sizer(
     detrend: bool = False,
     data: Any = None,
     weights: Any = None,
+    keep: Any = (),
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -119,10 +120,15 @@ def time_series_sizer(
     runner = Runner.of(dtype, serial=not calibrated and autocovariance is None)  # for the ridge
     if covariates is not None and not calibrated:
         raise ValueError(f"covariates need the calibrated method; got method={method!r}")
-    inputs = check_inputs(x, y, data, weights, FEWEST_VALUES if calibrated else FEWEST_STEPS)
-    inputs = without_fill_values(inputs, levels is None)
+    inputs = check_inputs(
+        x, y, data, weights, FEWEST_VALUES if calibrated else FEWEST_STEPS, keep=keep
+    )
     inputs, others = read_covariates(covariates, data, x if y is None else y, inputs, FEWEST_VALUES)
-    pixels = lay_out_map(inputs.axis, grid, bandwidths, n_grid, n_bandwidths, binned)
+    inputs = rows_to_map(runner, inputs, grid, in_time=True)
+    if calibrated and (levels is None or period is not None or others.names or detrend):
+        # A covariate may explain a wild value, and would then miss a tame one by as much.
+        inputs = with_tame_values(inputs, leave_out=bool(others.names))
+    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     known = None if autocovariance is None else check_autocovariance(autocovariance, len(inputs.y))
     clock, removed = (
         find_clock(inputs) if calibrated and known is None else read_clock(inputs),

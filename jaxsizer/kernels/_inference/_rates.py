@@ -10,6 +10,7 @@ skewed, as for a hazard or a curvature, `rate_test` mends the denominator.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -72,6 +73,13 @@ class RateTest(NamedTuple):
         )
 
 
+def weakest_of(tests: RateTest) -> RateTest:
+    """Return the first of a stack of tests, with the statistic that is nearest to 0 among them."""
+    first: RateTest = jax.tree.map(lambda values: values[0], tests)
+    ends = jnp.min(tests.statistic, axis=0), jnp.max(tests.statistic, axis=0)
+    return first._replace(statistic=jnp.clip(0, *ends))
+
+
 def sum_points(
     sample: Sample,
     weights: Array,
@@ -80,11 +88,13 @@ def sum_points(
     bandwidths: Array,
     order: int,
     bins: int | None,
+    counts: Array | None = None,
 ) -> Points:
-    """Sum the sample's x, with these `weights`, in every window."""
-    columns = dict.fromkeys(("weight", "weight2"), weights)
+    """Sum the sample's x, with these `weights` and each `counts` times, in every window."""
+    totals = weights if counts is None else counts * weights
+    columns = dict.fromkeys(("weight", "weight2"), totals)
     if not sample.hints.plain:
-        columns |= {"weight2": weights**2, "step": weights * rounding.by_row}
+        columns |= {"weight2": totals * weights, "step": totals * rounding.by_row}
 
     def pixel(window: Window) -> Points:
         d, kernel = window.offset, window.kernel

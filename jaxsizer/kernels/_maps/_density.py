@@ -15,7 +15,14 @@ from jaxsizer.kernels._inference._calibration import calibrate
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._modes import calibrate_modes
-from jaxsizer.kernels._inference._rates import RateTest, Room, rate_test, room_in, sum_points
+from jaxsizer.kernels._inference._rates import (
+    RateTest,
+    Room,
+    rate_test,
+    room_in,
+    sum_points,
+    weakest_of,
+)
 from jaxsizer.kernels._noise._rounding import rounding_of
 from jaxsizer.kernels._smoothing._windows import Window, over_pixels
 
@@ -33,7 +40,9 @@ def density_field(
     bandwidths: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     bounds: ArrayLike | None = None,
+    heaping: ArrayLike = 0,
     derivative_order: int = 1,
     bins: int | None = None,
     hints: Hints | None = None,
@@ -47,7 +56,10 @@ def density_field(
 
     Args:
         x, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        counts: How many draws each row stands for, shape (n,). `hints` cannot then be `plain`.
         bounds: The least and the greatest value that x can take. Either may be infinite.
+        heaping: A step to which only some of the x were rounded. Bandwidths below 0.7 of it are
+            not tested.
         derivative_order: 1 for the slope, 2 for the curvature.
 
     Example:
@@ -60,8 +72,10 @@ def density_field(
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     sample, order = as_sample(x, x, weights, hints), derivative_order
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    rounding, shares = rounding_of(sample), sample.weights
-    points = sum_points(sample, shares, rounding, grid, bandwidths, order, bins)
+    draws = None if counts is None else as_sample(x, counts, weights, hints).y
+    rounding = rounding_of(sample, heaping, draws)
+    shares = sample.weights if draws is None else draws * sample.weights
+    points = sum_points(sample, sample.weights, rounding, grid, bandwidths, order, bins, draws)
 
     def test(room: Room) -> RateTest:
         return rate_test(points, room.times(jnp.sum(shares)), bandwidths, order)
@@ -75,14 +89,12 @@ def density_field(
     moves = jnp.asarray([[0, 0], [-1, -1], [-1, 1], [1, -1], [1, 1]], ends.dtype)
     tests = lax.map(
         lambda moved: test(_between(moved, grid, bandwidths, order)),
-        ends[None] + _DOUBT * rounding.step * moves,
+        ends[None] + _DOUBT * rounding.coarsest * moves,
     )
-    stated: RateTest = jax.tree.map(lambda values: values[0], tests)
-    # The statistic is the one nearest to 0, wherever in their doubt the bounds lie.
-    weakest = jnp.clip(0, jnp.min(tests.statistic, axis=0), jnp.max(tests.statistic, axis=0))
+    stated = weakest_of(tests)  # wherever in their doubt the bounds lie
     tested = stated.tested & (grid[None] >= ends[0]) & (grid[None] <= ends[1])
     extent = jnp.minimum(ends[1] - ends[0], _FARTHEST_BOUND * sample.extent)
-    stated = stated._replace(statistic=weakest, tested=tested)
+    stated = stated._replace(tested=tested)
     return stated.field(grid, bandwidths, order, extent, skewed=order == 2)
 
 
@@ -141,7 +153,9 @@ def density_map(
     bandwidths: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     bounds: ArrayLike | None = None,
+    heaping: ArrayLike = 0,
     alpha: ArrayLike = 0.05,
     simultaneous: DensityScope | None = None,
     derivative_order: int = 1,
@@ -151,7 +165,7 @@ def density_map(
     """Map a density: `density_field`, then `calibrate_modes` or `calibrate`, then `colour`.
 
     Args:
-        x, grid, bandwidths, weights, bounds, derivative_order, bins, hints: As for
+        x, grid, bandwidths, weights, counts, bounds, heaping, derivative_order, bins, hints: As for
             `density_field`.
         alpha, simultaneous: As for `jaxsizer.density_sizer`.
 
@@ -167,7 +181,9 @@ def density_map(
         grid,
         bandwidths,
         weights=weights,
+        counts=counts,
         bounds=bounds,
+        heaping=heaping,
         derivative_order=derivative_order,
         bins=bins,
         hints=hints,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,14 @@ from jaxsizer.kernels._core._sample import (
 )
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._inference._rates import Points, rate_test, room_in, sum_points
+from jaxsizer.kernels._inference._rates import (
+    Points,
+    RateTest,
+    rate_test,
+    room_in,
+    sum_points,
+    weakest_of,
+)
 from jaxsizer.kernels._noise._rounding import rounding_of
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, over_windows
 
@@ -41,6 +49,7 @@ def hazard_field(
     *,
     entry: ArrayLike = 0,
     weights: ArrayLike | None = None,
+    heaping: ArrayLike = 0,
     cells: int = EXPOSURE_CELLS,
     bins: int | None = None,
     hints: Hints | None = None,
@@ -57,8 +66,9 @@ def hazard_field(
         time: When each subject had the event or was censored, shape (n,).
         event: Whether it was the event.
         grid, bandwidths, weights, bins, hints: As for `local_mean`, with `time` as x.
-        entry: When each came under observation: a number, or shape (n,). A row whose `time` is no
-            later counts for nothing.
+        entry: When each came under observation: a number, or shape (n,). A row whose `time` is
+            earlier counts for nothing, and an event at the very time of entry counts.
+        heaping: As for `density_field`.
         cells: The time at risk is summed in so many equal cells. A row whose bandwidth is less
             than four of them is not tested.
 
@@ -76,22 +86,41 @@ def hazard_field(
     starts = jnp.broadcast_to(starts, time.shape)
     sample, entered = (as_sample(time, y, weights, hints) for y in (event, starts))
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    shares = jnp.where(entered.x > entered.y, sample.weights, 0)
-    exposure, extent = _exposure(entered.y, sample.x, shares, cells)
-    room = over_windows(
-        partial(room_in, order=1, skewed=True),
-        exposure,
-        {"weight": exposure.y},
-        grid,
-        bandwidths,
-        int(cells / (CELLS_PER_BANDWIDTH * BIN_WIDTH)),
-    )
-    # An event that lay earlier looks the same from a later location.
-    rounding = rounding_of(sample)
-    later = jnp.concatenate([grid + node * rounding.step for node in _GAUSS_NODES])
-    both = sum_points(sample, shares * sample.y, rounding, later, bandwidths, 1, bins)
-    points: Points = jax.tree.map(lambda v: (v[:, : len(grid)] + v[:, len(grid) :]) / 2, both)
-    return rate_test(points, room, bandwidths, 1).field(grid, bandwidths, 1, extent, skewed=True)
+    shares = jnp.where(entered.x >= entered.y, sample.weights, 0)
+    rounding = rounding_of(sample, heaping)
+    at_once = jnp.any((shares > 0) & (entered.x == entered.y))
+
+    @jax.jit  # so that it is traced once
+    def test(step: Array, lead: Array) -> tuple[RateTest, Array]:
+        exposure, extent = _exposure(entered.y - lead, sample.x, shares, cells)
+        room = over_windows(
+            partial(room_in, order=1, skewed=True),
+            exposure,
+            {"weight": exposure.y},
+            grid,
+            bandwidths,
+            int(cells / (CELLS_PER_BANDWIDTH * BIN_WIDTH)),
+        )
+        # An event that lay earlier looks the same from a later location.
+        later = jnp.concatenate([grid + node * step for node in _GAUSS_NODES])
+        both = sum_points(sample, shares * sample.y, rounding, later, bandwidths, 1, bins)
+        points: Points = jax.tree.map(lambda v: (v[:, : len(grid)] + v[:, len(grid) :]) / 2, both)
+        return rate_test(points, room, bandwidths, 1), extent
+
+    # Times that were rounded down give the step of entry a whole step at risk. Rounded up, it has
+    # none, and to the nearest a half. A colour must hold for them all.
+    coarse, none = rounding.coarsest, jnp.zeros_like(rounding.step)
+    steps = jnp.stack([coarse, coarse, rounding.step])
+    leads = jnp.stack([jnp.where(at_once, coarse, none), none, none])
+    differs = jnp.stack([none == 0, leads[0] > 0, rounding.step < coarse])
+
+    def next_test(last: Any, case: tuple[Array, Array, Array]) -> tuple[Any, Any]:
+        found = lax.cond(case[2], lambda: test(*case[:2]), lambda: last)
+        return found, found
+
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(test, coarse, none))
+    _, (tests, extents) = lax.scan(next_test, blank, (steps, leads, differs))
+    return weakest_of(tests).field(grid, bandwidths, 1, extents[0], skewed=True)
 
 
 def _exposure(entry: Array, time: Array, weights: Array, cells: int) -> tuple[Sample, Array]:
@@ -125,6 +154,7 @@ def hazard_map(
     *,
     entry: ArrayLike = 0,
     weights: ArrayLike | None = None,
+    heaping: ArrayLike = 0,
     alpha: ArrayLike = 0.05,
     simultaneous: Scope | None = None,
     cells: int = EXPOSURE_CELLS,
@@ -134,7 +164,8 @@ def hazard_map(
     """Map the slope of a hazard: `hazard_field`, `calibrate` and `colour`.
 
     Args:
-        time, event, grid, bandwidths, entry, weights, cells, bins, hints: As for `hazard_field`.
+        time, event, grid, bandwidths, entry, weights, heaping, cells, bins, hints: As for
+            `hazard_field`.
         alpha, simultaneous: As for `jaxsizer.sizer`.
 
     Example:
@@ -151,6 +182,7 @@ def hazard_map(
         bandwidths,
         entry=entry,
         weights=weights,
+        heaping=heaping,
         cells=cells,
         bins=bins,
         hints=hints,

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 
 import jaxsizer as js
 from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 
 
 @pytest.mark.parametrize("tied", [False, True])
