@@ -14,12 +14,13 @@ from jaxsizer.kernels._curves._depth import functional_depth
 from jaxsizer.kernels._curves._evaluation import evaluate_spline, evaluate_trend
 from jaxsizer.kernels._curves._held_out import held_out_loss
 from jaxsizer.kernels._curves._location_scale import LocationScaleFit, location_scale_quantile
-from jaxsizer.kernels._curves._penalty_choice import select_penalty
+from jaxsizer.kernels._curves._penalty_choice import penalty_limits, select_penalty
 from jaxsizer.kernels._curves._rearrangement import rearrange
 from jaxsizer.kernels._curves._selection import Choice
 from jaxsizer.kernels._curves._spacing import least_bandwidths
 from jaxsizer.kernels._curves._spline import SplineFit, quantile_spline
 from jaxsizer.kernels._curves._spline_choice import select_spline_penalty
+from jaxsizer.kernels._curves._stretch import Stretch, select_stretch
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._curves._width_choice import select_width
 from jaxsizer.kernels._curves._window_quantiles import WindowFit, window_quantile
@@ -90,6 +91,7 @@ __all__ = [
     "QuantileFit",
     "ResidualAutocovariance",
     "SplineFit",
+    "Stretch",
     "Tails",
     "TimeSeriesArrays",
     "TimeSeriesField",
@@ -125,6 +127,7 @@ __all__ = [
     "location_scale_quantile",
     "mean_field",
     "mean_map",
+    "penalty_limits",
     "pilot_maps",
     "pilot_sizer",
     "prepare_design",
@@ -142,6 +145,7 @@ __all__ = [
     "select_bandwidth",
     "select_penalty",
     "select_spline_penalty",
+    "select_stretch",
     "select_width",
     "sizer",
     "slope_interval",

@@ -31,11 +31,15 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import PRESORTED
 from jaxsizer.kernels._curves._nodes import Nodes
 from jaxsizer.kernels._curves._penalty_choice import (
+    ADAPTIVE_RULES,
     choose_penalty,
     plan_search,
     score_candidates,
     score_fit,
+    with_steps,
 )
+from jaxsizer.kernels._curves._relief import STEP_ROUNDS
+from jaxsizer.kernels._curves._stretch import best_stretch, possible_stretches
 from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
@@ -63,6 +67,7 @@ from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
 
 __all__ = [
+    "ADAPTIVE_RULES",
     "BIN_WIDTH",
     "CELLS",
     "CELLS_PER_BANDWIDTH",
@@ -80,6 +85,7 @@ __all__ = [
     "RIDGE_ORDERS",
     "RULES",
     "SMOOTHING",
+    "STEP_ROUNDS",
     "TOO_LITTLE_DATA",
     "TREND_ORDERS",
     "Align",
@@ -105,6 +111,7 @@ __all__ = [
     "WindowOptions",
     "WindowShape",
     "as_gap_field",
+    "best_stretch",
     "check_clusters",
     "check_method",
     "check_option",
@@ -124,6 +131,7 @@ __all__ = [
     "map_curves",
     "other_verdicts",
     "plan_search",
+    "possible_stretches",
     "prepare_fields",
     "prepare_times",
     "scope_of",
@@ -132,4 +140,5 @@ __all__ = [
     "series_evidence",
     "with_curves",
     "with_level_curves",
+    "with_steps",
 ]

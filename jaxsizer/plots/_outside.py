@@ -58,7 +58,12 @@ def crop_wild_y(ax: Axes, x: Floats, y: Floats) -> None:
         if far.any():
             ax.set_ylim(*padded(low, high))
             farthest = y.argmax() if side else y.argmin()
-            edge: dict[str, Any] = {"scaley": False, "transform": ax.get_xaxis_transform(), "clip_on": False, "color": _INK}
+            edge: dict[str, Any] = {
+                "scaley": False,
+                "transform": ax.get_xaxis_transform(),
+                "clip_on": False,
+                "color": _INK,
+            }
             ax.plot(x[far], np.full(far.sum(), side), "v^"[side], markersize=5, **edge)
             ax.annotate(
                 f"{y[farthest]:.4g}",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._data import Panel
-from jaxsizer.results._units import as_numbers, counted, is_timed, write_length
+from jaxsizer.results._units import as_numbers, counted, is_timed, listed, write_length
 
 if TYPE_CHECKING:
     from jaxsizer.results._curves import Curves
@@ -21,6 +21,15 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
     analysed = (panel for panel in panels if not data.why_skipped(panel))
     if failed := sum(np.count_nonzero(~result.converged[panel.at]) for panel in analysed):
         lines.append(f"  The fit did not converge at {counted(int(failed), 'location')}.")
+    if result.stretch is not None:
+        powers = np.unique(result.stretch[..., 2])
+        like = listed(
+            [f"its power {p:g}" if p else "its logarithm" for p in powers[powers < 1]], "or"
+        )
+        where = ", and a bandwidth is that at its median" * (result.bandwidth is not None)
+        lines.append(
+            f"  {data.x_label} is skewed, so the fit is along a stretch like {like}{where}."
+        )
     if text := "; ".join(data.notes):
         lines.append(f"  {text[0].upper()}{text[1:]}.")
     return "\n".join([head, *lines])

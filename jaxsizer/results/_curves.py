@@ -72,6 +72,9 @@ class Curves(Result):
         knots: Where a trend filter's difference is not 0, marked at the difference's first point.
         bandwidth: In the units of x.
         scale_bandwidth: That of the scale of location-scale curves.
+        stretch: If x was stretched, its c, s and λ for each series, on a last axis. The curves were
+            fitted against sinh(λ·asinh((x − c) / s)) / λ, with dates as days since 1970, and a
+            bandwidth is the one at the median of x.
         width: A count of points, or a duration.
         penalty: The λ of a trend filter or a spline.
         objective: The value that was minimised.
@@ -110,6 +113,7 @@ class Curves(Result):
     band: str | None = None
     alpha: float | None = None
     scale_bandwidth: Any = None
+    stretch: NDArray[np.float64] | None = None
     recipe: Recipe | None = None
     index: RowIndex | None = None
 

@@ -49,7 +49,9 @@ class _Writer:
     def __init__(self, result: "SizerMap") -> None:
         self.result = result
         low, high = figure_range(x := as_numbers(result.data.x))
-        held = high - low - float(np.diff(np.clip(empty_stretches(x[~np.isnan(x)]), low, high)).sum())
+        held = (
+            high - low - float(np.diff(np.clip(empty_stretches(x[~np.isnan(x)]), low, high)).sum())
+        )
         span = held if 0 < held < EVEN * (high - low) else high - low
         length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
         self.unit = length**result.derivative_order

@@ -1,5 +1,6 @@
 """Run a curve estimator over every series, and put its arrays into the user's units and order."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +11,12 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import FEWEST_FOR_A_BAND, BandRequest, warn_of_thin_tails
 from jaxsizer.adapters._curves._range_ends import warn_at_range_ends
+from jaxsizer.adapters._curves._stretching import (
+    NO_STRETCH,
+    Stretched,
+    check_stretch,
+    select_stretch,
+)
 from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
@@ -89,12 +96,14 @@ class CurveBuilder:
         at: Any,
         quantiles: Floats | None,
         band: BandRequest | None,
+        stretch: Any = False,
     ) -> None:
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
         inputs = name_wild_values(inputs) if quantiles is None else inputs
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
-        self.at_data = at is None
+        self.at_data, self.stretches = at is None, check_stretch(stretch, len(inputs.y))
+        self.choosing = False
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
         else:
@@ -116,18 +125,20 @@ class CurveBuilder:
 
     def prepare_to_choose(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
         """Keep copied rows and heavy weights out of a choice, and check that enough are left."""
-        self.inputs = with_tame_weights(without_copies(self.inputs))
+        self.inputs, self.choosing = with_tame_weights(without_copies(self.inputs)), True
         _require(self.inputs, fewest, f"to choose a {name}", f"give a {name}")
 
     def run(
         self,
         method: str,
         settings: Mapping[str, Setting],
-        estimator: Callable[[int], Fitted],
+        estimator: "Callable[[CurveBuilder, int], Fitted]",
         rule: ChoiceRule,
         **options: Setting | None,
     ) -> Curves:
         """Build the result, given a function that fits the series at one position.
+
+        It gets a builder whose x is that series' stretch of x, if there is one.
 
         `options` are the arguments beyond the `settings` that another fit would need.
         """
@@ -136,8 +147,14 @@ class CurveBuilder:
         if band is not None:
             _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
 
+        stretches = np.tile(NO_STRETCH, (len(inputs.y), 1))
+
         def analyse(index: int) -> tuple[AtLocations, ByLevel, Search | None]:
-            fitted = estimator(index)
+            if self.stretches is not None:
+                stretches[index] = self.stretches[index]
+            elif self.choosing:
+                stretches[index] = select_stretch(inputs, index)
+            fitted = self._fit_along(Stretched.of(inputs, stretches[index]), estimator, index)
 
             def evaluate(places: Floats) -> AtLocations:
                 ordered = outside(inputs, index, places) | bool(settings.get("non_crossing"))
@@ -171,11 +188,32 @@ class CurveBuilder:
             data=inputs.recorded(),
             band=None if band is None else band.kind,
             alpha=None if band is None else band.alpha,
+            stretch=inputs.per_series(stretches) if (stretches[:, 2] < 1).any() else None,
             recipe=Recipe(weights=inputs.weights, options=given),
             index=RowIndex.of(inputs.index) if self.at_data and inputs.index is not None else None,
             **arrays,
             **self._gathered(by_level, 0),
         )
+
+    def _fit_along(
+        self,
+        stretch: Stretched | None,
+        estimator: "Callable[[CurveBuilder, int], Fitted]",
+        index: int,
+    ) -> Fitted:
+        if stretch is None:
+            return estimator(self, index)
+        along = copy.copy(self)
+        along.inputs, along.locations = stretch.inputs(self.inputs, index), stretch(self.locations)
+        fitted = estimator(along, index)
+
+        def evaluate(places: Floats) -> AtLocations:
+            curves = fitted.evaluate(stretch(places))
+            if curves.derivative is None:
+                return curves
+            return curves._replace(derivative=curves.derivative * stretch.slope(places))
+
+        return fitted._replace(evaluate=evaluate)
 
     def _with_band(
         self,

@@ -44,6 +44,7 @@ def local_mean(
     kernel: KernelShape = "gaussian",
     interpolate: bool | None = None,
     widen: bool | None = None,
+    stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
     data: Any = None,
@@ -67,6 +68,9 @@ def local_mean(
             where fitting every location would take long.
         widen: Widen a window that would hold fewer than `degree` + 2 distinct x, so that a far
             point or a thin tail gets a fit. The default does so if the bandwidth is chosen.
+        stretch: If the smoothness is chosen and x is skewed, the curve is by default fitted along a
+            stretch of x, such as its logarithm, where the data favour that. A bandwidth is then
+            the one at the median of x. False forbids it, and a result's `stretch` repeats it.
         band: "pointwise" or "simultaneous" fills `lower` and `upper` with a confidence band for
             the true curve. It allows for the smoothing bias, and assumes independent noise.
         alpha: The chance that the band misses at one place, or if simultaneous, anywhere within
@@ -86,7 +90,7 @@ def local_mean(
         check_band(band, alpha),
         check_inputs(x, y, data, weights, degree + 2, keep=keep),
     )
-    builder = CurveBuilder(fitter.runner, inputs, at, None, request)
+    builder = CurveBuilder(fitter.runner, inputs, at, None, request, stretch)
     return _local_curves("local_mean", builder, fitter, bandwidth, span, widen, {})
 
 
@@ -106,6 +110,7 @@ def local_quantile(
     interpolate: bool | None = None,
     widen: bool | None = None,
     max_iterations: int | None = None,
+    stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
     data: Any = None,
@@ -158,7 +163,7 @@ def local_quantile(
         check_band(band, alpha),
         check_inputs(x, y, data, weights, degree + 2, keep=keep),
     )
-    builder = CurveBuilder(fitter.runner, inputs, at, levels, request)
+    builder = CurveBuilder(fitter.runner, inputs, at, levels, request, stretch)
     return _local_curves("local_quantile", builder, fitter, bandwidth, span, widen, settings)
 
 
@@ -209,8 +214,9 @@ def _local_curves(
     elif len(given := axis.widths("bandwidth", bandwidth)) not in (1, len(levels)):
         raise ValueError(f"bandwidth must be one value, or one for each level; got {len(given)}")
 
-    def estimator(index: int) -> Fitted:
+    def estimator(builder: CurveBuilder, index: int) -> Fitted:
         series, lengths, search = builder.series(index), given, None
+        axis = builder.inputs.axis
         if chosen:
             choice = fitter.choose_bandwidth(series, None if fitter.solver is None else levels)
             lengths, loss_unit = (

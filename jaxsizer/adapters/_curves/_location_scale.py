@@ -37,6 +37,7 @@ def location_scale_quantile(
     *,
     scale_bandwidth: Any = None,
     at: Any = None,
+    stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
     data: Any = None,
@@ -51,7 +52,7 @@ def location_scale_quantile(
     tails move them as they move a mean.
 
     Args:
-        x, y, at, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
+        x, y, at, stretch, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
         bandwidth: Of the local lines; by default the one that `local_mean` chooses.
@@ -71,18 +72,19 @@ def location_scale_quantile(
     levels, runner = check_quantiles(quantiles), Runner.of(dtype)
     request = check_band(band, alpha)
     builder = CurveBuilder(
-        runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request
+        runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request, stretch
     )
     axis = builder.inputs.axis
-    width, scale_width = (
-        None if value is None else axis.width(name, value) / axis.extent
+    given = [
+        None if value is None else axis.width(name, value)
         for name, value in [("bandwidth", bandwidth), ("scale_bandwidth", scale_bandwidth)]
-    )
-    if width is None:
+    ]
+    if bandwidth is None:
         builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(degree=1))
 
-    def estimator(index: int) -> Fitted:
-        series, own_width, search = builder.series(index), width, None
+    def estimator(builder: CurveBuilder, index: int) -> Fitted:
+        series, axis, search = builder.series(index), builder.inputs.axis, None
+        own_width, scale_width = (None if one is None else one / axis.extent for one in given)
         call = partial(runner.call_on, series)
         if own_width is None:
             choice = call(kernels.select_bandwidth)

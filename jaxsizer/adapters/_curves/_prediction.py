@@ -10,6 +10,7 @@ from jaxsizer.adapters._curves._builder import distinct, interpolated
 from jaxsizer.adapters._curves._local import local_mean, local_quantile
 from jaxsizer.adapters._curves._location_scale import location_scale_quantile
 from jaxsizer.adapters._curves._spline import quantile_spline
+from jaxsizer.adapters._curves._stretching import NO_STRETCH, Stretched
 from jaxsizer.adapters._curves._trend_filter import trend_filter
 from jaxsizer.adapters._curves._unsupported import warn_if_empty, warn_if_outside
 from jaxsizer.adapters._curves._windows import window_quantile
@@ -110,6 +111,10 @@ def _evaluate(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats
     return fitted_again(curves, inputs, index, inputs.axis.shown(places))
 
 
+def _stretch_of(curves: Curves, index: int) -> Floats:
+    return NO_STRETCH if curves.stretch is None else curves.stretch.reshape(-1, 3)[index]
+
+
 def fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
     function, recipe = _FUNCTIONS[curves.method], curves.recipe
     assert recipe is not None
@@ -120,6 +125,8 @@ def fitted_again(curves: Curves, inputs: Inputs, index: int, at: Any) -> Floats:
         if name not in options and (values := getattr(curves, name)) is not None:
             values = of_series(curves, values, index)
             options[name] = values[0] if (values == values[0]).all() else values
+    if curves.stretch is not None:
+        options["stretch"] = _stretch_of(curves, index)
     if recipe.weights is not None:
         options["weights"] = recipe.weights[index]
     with holding_warnings() as held:
@@ -135,8 +142,11 @@ def between_rows(curves: Curves, inputs: Inputs, index: int, places: Any) -> Flo
     placed, at = np.flatnonzero(~np.isnan(inputs.x)), inputs.axis.scaled(places)
     rows = placed[np.unique(position[placed], return_index=True)[1]]
     known = [nodes, of_series(curves, curves.fit, index)[:, rows]]
+    per_x: Floats | float = 1 / inputs.axis.extent
+    if (stretch := Stretched.of(inputs, _stretch_of(curves, index))) is not None:
+        known[0], at, per_x = stretch(nodes), stretch(at), per_x * stretch.slope(nodes)
     if curves.method == "quantile_spline":
-        known.append(inputs.axis.extent * of_series(curves, curves.derivative, index)[:, rows])
+        known.append(of_series(curves, curves.derivative, index)[:, rows] / per_x)
         arguments = map(DOUBLE.padded, (*known, at))
         found = DOUBLE.call(kernels.evaluate_spline, *arguments, hints=PRESORTED).fit
     elif curves.method == "trend_filter":

@@ -30,6 +30,7 @@ def quantile_spline(
     non_crossing: bool = False,
     at: Any = None,
     max_iterations: int = 300,
+    stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
     data: Any = None,
@@ -43,7 +44,7 @@ def quantile_spline(
     is the standard deviation of y, so that λ depends on the units of neither.
 
     Args:
-        x, y, at, band, alpha, data, keep, dtype: As for `local_mean`.
+        x, y, at, stretch, band, alpha, data, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         penalty: λ, one for each level, or "gcv" to choose it by generalised cross-validation on
             the pseudo-data. That assumes independent noise.
@@ -67,12 +68,12 @@ def quantile_spline(
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha)
     builder = CurveBuilder(
-        runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request
+        runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request, stretch
     )
     if rule is not None:
         builder.prepare_to_choose("penalty")
 
-    def estimator(index: int) -> Fitted:
+    def estimator(builder: CurveBuilder, index: int) -> Fitted:
         series, nodes = node_series(builder, index)
         call = partial(runner.call_on, series)
         unit = float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0

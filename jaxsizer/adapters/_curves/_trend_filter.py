@@ -20,7 +20,9 @@ from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.kernels._internal import (
+    ADAPTIVE_RULES,
     PRESORTED,
+    STEP_ROUNDS,
     TREND_ORDERS,
     Nodes,
     PenaltyRule,
@@ -28,6 +30,7 @@ from jaxsizer.kernels._internal import (
     choose_penalty,
     plan_search,
     score_fit,
+    with_steps,
 )
 from jaxsizer.results import Curves
 
@@ -46,10 +49,12 @@ def trend_filter(
     non_crossing: bool = True,
     penalty: float | Sequence[float] | Floats | PenaltyRule = "ebic",
     *,
+    adaptive: bool | None = None,
     shared_penalty: bool = False,
     gap: int | None = None,
     at: Any = None,
     max_iterations: int = 500,
+    stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
     data: Any = None,
@@ -64,13 +69,16 @@ def trend_filter(
     `difference_order=2, penalty="sic", non_crossing=False` is the estimator of R's `rqss`.
 
     Args:
-        x, y, at, band, alpha, data, keep, dtype: As for `local_mean`. Differences take x in mean
-            spacings, and a row whose y is missing keeps its place.
+        x, y, at, stretch, band, alpha, data, keep, dtype: As for `local_mean`. Differences take x
+            in mean spacings, and a row whose y is missing keeps its place.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         difference_order: 1 to 4, for pieces that are constant, linear, quadratic or cubic.
         non_crossing: If the separate fits cross, fit the levels jointly so that they cannot.
         penalty: λ, one for each level, or the rule that chooses it: "ebic", "bic", "sic", or
             "validation" on every fifth point. None depends on the units of y.
+        adaptive: Lower the penalty around a deep, narrow dip under a low level or a peak over a
+            high one, and with `difference_order=1` at each clear step, which then keeps its size.
+            "ebic" and "bic" do so. Pass True to do so with a given penalty.
         shared_penalty: Choose one λ for all the levels.
         gap: How many neighbours on each side share a point's noise; the rules and the band allow
             for them. The default reads it from the variogram, and 0 is for independent noise.
@@ -93,31 +101,40 @@ def trend_filter(
     rule, given = check_penalty(penalty, tuple(_RULE_NAMES), levels.size)
     joint = check_flag("non_crossing", non_crossing)
     shared = check_flag("shared_penalty", shared_penalty)
+    check_option("adaptive", adaptive, (None, True, False))
+    if rule is not None and adaptive not in (None, rule in ADAPTIVE_RULES):
+        raise ValueError(f"penalty={rule!r} cannot go with adaptive={adaptive}; give a number")
+    adapts = bool(adaptive) or rule in ADAPTIVE_RULES
     gap = None if gap is None else check_count("gap", gap, 0)
     if rule is None and (shared or (gap is not None and band is None)):
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha, gap, independent=False)
     inputs = check_inputs(x, y, data, weights, order + 1, keep=keep)
-    builder = CurveBuilder(runner, inputs, at, levels, request)
+    # Steps are the same along any x, and SIC is the rule of rqss, which takes x as it is.
+    stretch = False if stretch is None and (order == 1 or rule == "sic") else stretch
+    builder = CurveBuilder(runner, inputs, at, levels, request, stretch)
     _check_size(builder, order, joint)
     if rule is not None:
         builder.prepare_to_choose("penalty")
 
-    def estimator(index: int) -> Fitted:
+    def estimator(builder: CurveBuilder, index: int) -> Fitted:
         series, nodes = node_series(builder, index)
-        fitter, penalties, search = _TrendFitter(runner, series, order, most), given, None
+        fitter, penalties, search = _TrendFitter(runner, series, order, most, adapts), given, None
+        plan = fitter.plan(builder.levels, rule or "ebic", gap) if rule or adapts else None
         if rule is not None:
-            choice = fitter.choose(builder.levels, rule, shared, gap)
+            choice = fitter.choose(plan, rule, shared)
             penalties = choice.best.astype(np.float64)
             search = Search(choice.candidates, choice.criterion, choice.degrees_of_freedom)
-        fit = fitter.solve(penalties, builder.levels, joint)
+        fit = fitter.solve(plan, penalties, builder.levels, joint)
         evaluate = partial(_at_locations, fit, nodes, order=order)
         return Fitted(series, evaluate, summary(fit, series, penalties), search)
 
     settings = {"difference_order": order, "non_crossing": joint}
     chosen = ChoiceRule("penalty", _RULE_NAMES.get(rule, ""), POLYNOMIALS[order - 1])
-    return builder.run("trend_filter", settings, estimator, chosen, max_iterations=most)
+    return builder.run(
+        "trend_filter", settings, estimator, chosen, max_iterations=most, adaptive=adapts or None
+    )
 
 
 def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
@@ -141,8 +158,9 @@ class _TrendFitter:
     series: Series
     order: int
     max_iterations: int
+    adaptive: bool
 
-    def fit(self, penalties: Any, levels: Any, joint: bool = False) -> Any:
+    def fit(self, penalties: Any, levels: Any, limits: Any, joint: bool = False) -> Any:
         return self.runner.call(
             kernels.trend_filter,
             self.series.x,
@@ -152,31 +170,55 @@ class _TrendFitter:
             weights=self.series.weights,
             difference_order=self.order,
             non_crossing=joint,
+            limits=limits,
             max_iterations=traced(self.max_iterations),
             hints=PRESORTED,
         )
 
-    def choose(self, levels: Floats, rule: PenaltyRule, shared: bool, gap: int | None) -> Any:
+    @property
+    def nodes(self) -> Nodes:
+        return Nodes(self.series.x, self.series.y, self.series.weights, order=None)  # type: ignore[arg-type]
+
+    def plan(self, levels: Floats, rule: PenaltyRule, gap: int | None) -> Any:
+        return self.runner.call(plan_search, self.nodes, levels, traced(gap), self.order, rule)
+
+    def trial(self, search: Any) -> "_TrendFitter":
+        return replace(self, series=self.series._replace(y=search.y, weights=search.training))
+
+    def limits(self, search: Any, penalty: float, level: float, dips: Floats) -> Floats:
+        """Take the steps of `kernels.penalty_limits`."""
+        limits = dips
+        for _ in range(STEP_ROUNDS * (self.adaptive and self.order == 1)):
+            fit = self.trial(search).fit(penalty, level, limits).fit
+            limits = self.runner.call(with_steps, search, fit, penalty, dips)
+        return limits
+
+    def choose(self, search: Any, rule: PenaltyRule, shared: bool) -> Any:
         """Take the steps of `kernels.select_penalty`, with a progress bar."""
-        call, series = self.runner.call, self.series
-        nodes = Nodes(series.x, series.y, series.weights, order=None)  # type: ignore[arg-type]
-        search = call(plan_search, nodes, levels, traced(gap), self.order, rule)
+        call, trial = self.runner.call, self.trial(search)
 
-        trial = replace(self, series=series._replace(y=search.y, weights=search.training))
+        def score(penalty: float, level: float, dips: Floats) -> Any:
+            fit = trial.fit(penalty, level, self.limits(search, penalty, level, dips))
+            return call(score_fit, search, fit, level, dips)
 
-        def score(penalty: float, level: float) -> Any:
-            return call(score_fit, search, trial.fit(penalty, level), level)
+        dips = [
+            own for own in search.limits for _ in range(len(search.levels) // len(search.limits))
+        ]
+        scores = self.runner.each("penalties", score, search.penalties, search.levels, dips)
+        return call(choose_penalty, self.nodes, search, scores, rule, shared)
 
-        scores = self.runner.each("penalties", score, search.penalties, search.levels)
-        return call(choose_penalty, nodes, search, scores, rule, shared)
-
-    def solve(self, penalties: Floats, levels: Floats, joint: bool) -> Any:
+    def solve(self, search: Any, penalties: Floats, levels: Floats, joint: bool) -> Any:
         """Fit each level alone. Levels that do not cross already solve the joint problem."""
-        fit = self.runner.each("levels", self.fit, penalties, levels)
+        limits = np.full((len(levels), len(self.series.x)), np.inf)
+        if self.adaptive:
+            limits = np.stack(
+                list(map(partial(self.limits, search), penalties, levels, search.limits))
+            )
+        fit = self.runner.each("levels", self.fit, penalties, levels, limits)
         touch = _TOUCH * np.finfo(self.runner.dtype).eps ** 0.5
         if joint and (np.diff(fit.fit[np.argsort(levels)], axis=0) < -touch).any():
             with self.runner.announcing("joint fit", len(self.series.x) >= _LONG_JOINT_FIT):
-                return self.fit(penalties, levels, joint=True)
+                return self.fit(penalties, levels, limits, joint=True)
         return fit
 
 

@@ -102,7 +102,7 @@ def window_quantile(
             raise ValueError("quantiles of 0 and 1 need a given width")
     ruler = lay_ruler(builder, None if rule else width, align)
 
-    def estimator(index: int) -> Fitted:
+    def estimator(builder: CurveBuilder, index: int) -> Fitted:
         series = _unscaled_series(builder, ruler, index)
         hints, steps, shown, search = window_hints(series), ruler.width, ruler.shown_width, None
         if rule is not None:

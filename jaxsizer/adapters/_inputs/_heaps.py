@@ -19,14 +19,14 @@ _PARTNERS = 12  # next clearest heaps, whose distances from the clearest one are
 _ON_LATTICE = 1e-3  # of a step, which allows for single precision and for converted units
 _CHANCE = 1e-3  # that values without heaps are taken for heaped
 _CLEAR = 3.0  # standard errors, for evidence that was not picked from among many values
-# The neighbours of a real mode exceed the values beyond them by this part of its own excess, or more
-# if it is over 0.4 steps wide. Those of a heap do not, within two standard errors.
+# The neighbours of a real mode exceed the values beyond them by over this part of its own excess,
+# if it is 0.4 steps wide or more. Those of a heap do not, within two standard errors.
 _SHOULDER = 0.1
 _SKIP = 1.5  # times one step, from which the next is nearer to two
 
 
 def find_heaping(inputs: Inputs) -> tuple[Inputs, float]:
-    """Return the inputs with a note of the coarsest step that x heaps on, and that step, scaled."""
+    """Return the inputs with a note of the coarsest step that x heaps on, and that, scaled."""
     spread, step = Spread.of(inputs), 0.0
     zero = -float(as_numbers(inputs.axis.origin)) / inputs.axis.extent - 0.5
     # Among the multiples of 5, those of 10 may stand out in turn.
@@ -60,8 +60,9 @@ def _finest_lattice(spread: Spread, zero: float) -> tuple[float, Counts] | None:
         step = float(abs(values[partner] - values[anchor]))
         members = _on_lattice(values, values[anchor], step)
         others = members[members != anchor]
-        near, far = beside[members].sum(), beyond[members].sum()
-        sharp = near - far < _SHOULDER * excess[members].sum() + 2 * math.sqrt((near + far) / 2)
+        heaps = members[excess[members] > 0]
+        near, far = beside[heaps].sum(), beyond[heaps].sum()
+        sharp = near - far < _SHOULDER * excess[heaps].sum() + 2 * math.sqrt((near + far) / 2)
         # Any two values lie on a lattice, so two heaps alone count only if they are round numbers.
         is_round = len(_on_lattice(np.array([zero]), values[anchor], step)) > 0
         recurs = is_round or evidence(others[others != partner]) > _CLEAR

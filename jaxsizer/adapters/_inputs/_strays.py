@@ -77,7 +77,9 @@ def with_tame_values(inputs: Inputs, leave_out: bool = False) -> Inputs:
         return inputs
     if leave_out:
         return replace(_tell_of(inputs, wild, "it is left out"), used=inputs.used & ~wild)
-    return replace(_tell_of(inputs, wild, "it counts as the most extreme of its neighbours"), y=tame)
+    return replace(
+        _tell_of(inputs, wild, "it counts as the most extreme of its neighbours"), y=tame
+    )
 
 
 def _tell_of(inputs: Inputs, wild: NDArray[np.bool_], fate: str) -> Inputs:

@@ -16,6 +16,7 @@ from jaxsizer.kernels._core._arithmetic import check_loss, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
+from jaxsizer.kernels._curves._relief import STEP_ROUNDS, dip_limits, step_limits
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
 from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
 from jaxsizer.kernels._curves._spikes import find_spikes
@@ -35,6 +36,10 @@ _MOST_INTERPOLATED = 1 / 4  # of the points; SIC's log of the loss has no floor 
 # Beyond this level the data hold too little to pay for a knot in full, though the curve bends as
 # much as elsewhere. So its price falls with the information. From 0.1, baselines climb into peaks.
 _FULL_PRICE = 0.05
+# A curve within the quartiles is no baseline. Where its loss is over so many times the noise's,
+# the rest counts in full, or data without noise would get a worse fit than noisy ones.
+_CENTRAL, _GROSS = 0.25, 3
+ADAPTIVE_RULES = ("ebic", "bic")  # SIC and validation stay as they were published
 _FEWEST_POINTS = 3  # that the criteria count, which keeps log n above 1
 
 
@@ -52,6 +57,8 @@ class PenaltySearch(NamedTuple):
     run: Array  # how many rows are worth one independent row
     places: Array  # where a knot may be
     spread: Array  # of y about a polynomial
+    limits: Array  # on each level's penalty at each row
+    scatter: Array  # the noise from one row to the next, which tells a clear step
 
 
 class CandidateScore(NamedTuple):
@@ -84,6 +91,7 @@ def select_penalty(
     With ν knots, p interpolated points and a mean check loss L, SIC is log L + p·log n / 2n
     (Koenker, Ng and Portnoy, 1994). BIC is a likelihood ratio in L plus ν·log n, and eBIC adds
     2·log C(n − order, ν) (Chen and Chen, 2008). The manual's page on the curves has each in full.
+    BIC and eBIC judge fits under `penalty_limits`, so give those to the final fit too.
 
     Args:
         x, y, quantiles, weights, difference_order, max_iterations, hints: As for
@@ -110,14 +118,65 @@ def select_penalty(
     check_option("rule", rule, PenaltyRule)
     nodes = as_nodes(x, y, weights, hints)
     search = plan_search(nodes, nodes.vector("quantiles", quantiles), gap, difference_order, rule)
-    scores = score_candidates(nodes, search, difference_order, max_iterations)
+    scores = score_candidates(nodes, search, difference_order, rule, max_iterations)
     return like_levels(choose_penalty(nodes, search, scores, rule, shared), quantiles)
 
 
-def score_candidates(
-    nodes: Nodes, search: PenaltySearch, order: int, max_iterations: ArrayLike
-) -> CandidateScore:
-    def try_one(penalty: Array, level: Array) -> CandidateScore:
+@jax.jit(static_argnames=("difference_order",))
+def penalty_limits(
+    x: ArrayLike,
+    y: ArrayLike,
+    penalties: ArrayLike,
+    quantiles: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    difference_order: int = 3,
+    max_iterations: ArrayLike = 300,
+    hints: Hints | None = None,
+) -> Array:
+    """Return the `limits` that make `trend_filter` adaptive, shape ([Q,] n).
+
+    They lower the penalty around a deep, narrow dip on the rare side of an outer level, and with
+    `difference_order=1` at each clear step. The arguments are those of `trend_filter`.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.arange(40.0)
+        >>> y = (x > 29) + 0.1 * jnp.cos(2 * x)
+        >>> int(kernels.penalty_limits(x, y, 3.0, 0.5, difference_order=1).argmin())
+        29
+    """
+    check_option("difference_order", difference_order, TREND_ORDERS)
+    nodes = as_nodes(x, y, weights, hints)
+    levels, penalties = nodes.by_level(penalties, quantiles)
+    search = plan_search(nodes, levels, 0, difference_order, "ebic")
+    if difference_order > 1:
+        return like_levels(nodes.unsorted(search.limits), quantiles)
+
+    def of_level(*case: Array) -> Array:
+        return _adapted(nodes, search, case, 1, STEP_ROUNDS, max_iterations)[0]
+
+    limits = lax.map(lambda case: of_level(*case), (penalties, levels, search.limits))
+    return like_levels(nodes.unsorted(limits), quantiles)
+
+
+def with_steps(search: PenaltySearch, fit: Array, penalty: Array, limits: Array) -> Array:
+    return jnp.minimum(limits, step_limits(fit, penalty, search.scatter))
+
+
+def _adapted(
+    nodes: Nodes,
+    search: PenaltySearch,
+    case: tuple[Array, ...],
+    order: int,
+    fits: int,
+    max_iterations: ArrayLike,
+) -> tuple[Array, TrendFit]:
+    """Fit a penalty, a level and its limits so many times. Return the next limits and the fit."""
+    penalty, level, limits = case
+
+    def once(own: Array, _: None) -> tuple[Array, TrendFit]:
         fit = trend_filter(
             nodes.x,
             search.y,
@@ -125,12 +184,27 @@ def score_candidates(
             level,
             weights=search.training,
             difference_order=order,
+            limits=own,
             max_iterations=max_iterations,
             hints=PRESORTED,
         )
-        return score_fit(search, fit, level)
+        return with_steps(search, fit.fit, penalty, limits), fit
 
-    scores: CandidateScore = lax.map(lambda pair: try_one(*pair), (search.penalties, search.levels))
+    following, found = lax.scan(once, limits, length=fits)
+    return following, jax.tree.map(lambda values: values[-1], found)
+
+
+def score_candidates(
+    nodes: Nodes, search: PenaltySearch, order: int, rule: PenaltyRule, max_iterations: ArrayLike
+) -> CandidateScore:
+    fits = 1 + STEP_ROUNDS * (order == 1 and rule in ADAPTIVE_RULES)
+
+    def try_one(i: Array) -> CandidateScore:
+        case = search.penalties[i], search.levels[i], search.limits[i // _CANDIDATES]
+        _, fit = _adapted(nodes, search, case, order, fits, max_iterations)
+        return score_fit(search, fit, *case[1:])
+
+    scores: CandidateScore = lax.map(try_one, jnp.arange(len(search.levels)))
     return scores
 
 
@@ -164,7 +238,8 @@ def plan_search(
         folds = assign_folds(sample, 2 * gap + 1)[jnp.cumsum(used, dtype=rows.dtype) - 1]
         fifth = folds == _VALIDATION_FOLD
         training, judging = jnp.where(fifth, 0, weights), jnp.where(fifth, weights, 0)
-    spread = nodes._replace(y=y).detrended(order - 1).spread
+    tamed = nodes._replace(y=y)
+    spread = tamed.detrended(order - 1).spread
     return PenaltySearch(
         y=y,
         spikes=jnp.where(spikes.found, y - spikes.level, 0),
@@ -177,11 +252,16 @@ def plan_search(
         run=1 + gap.astype(y.dtype) / 2,
         places=distinct - order,
         spread=spread,
+        limits=lax.map(lambda level: dip_limits(tamed, level, order), levels)
+        if rule in ADAPTIVE_RULES
+        else jnp.full((len(levels), len(x)), jnp.inf, x.dtype),
+        scatter=jnp.maximum(local, _TOUCH * epsilon(y) ** 0.5 * spread),
     )
 
 
-def score_fit(search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateScore:
-    weights = search.judging
+def score_fit(search: PenaltySearch, fit: TrendFit, level: Array, dips: Array) -> CandidateScore:
+    """Every candidate follows the `dips` alike, so their rows and knots do not count."""
+    weights = jnp.where(jnp.isinf(dips), search.judging, 0)
     residuals = jnp.where(weights > 0, search.y - fit.fit, 0)
     touches = jnp.abs(residuals) < _TOUCH * epsilon(residuals) ** 0.5 * search.spread
     reached = (search.y - fit.fit) * search.spikes < _REACHED * search.spikes**2
@@ -189,7 +269,7 @@ def score_fit(search: PenaltySearch, fit: TrendFit, level: Array) -> CandidateSc
     losses = jnp.maximum(check_loss(residuals, level) - check_loss(search.spikes, level), 0)
     return CandidateScore(
         loss=jnp.sum(weights * losses) / jnp.sum(weights),
-        knots=jnp.sum(fit.knots, dtype=weights.dtype),
+        knots=jnp.sum(fit.knots & jnp.isinf(dips), dtype=weights.dtype),
         interpolated=jnp.sum(touches & (weights > 0), dtype=weights.dtype),
         chased=jnp.sum(search.wild & reached, dtype=weights.dtype),
         converged=fit.converged,
@@ -219,6 +299,8 @@ def choose_penalty(
         excess = loss / (search.noise * norm.pdf(ndtri(levels))[:, None])
         information = 1 / variance_ratio(levels)[:, None]
         misfit = jnp.where(excess < 1, excess, 1 + jnp.log(excess))
+        central = (jnp.abs(levels - 0.5) < _CENTRAL)[:, None]
+        misfit += jnp.where(central, jnp.maximum(excess - _GROSS, 0), 0)
         price = knots * jnp.log(count)
         if rule == "ebic":
             places = jnp.maximum(search.places / search.run, 2)

@@ -5,6 +5,7 @@ likelihood, and the fit has a posterior variance.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -62,6 +63,14 @@ class SplineRows(NamedTuple):
     def posterior_variance(self, precision: Array, penalty: Array) -> Array:
         return value_variances(self.factored(precision, penalty))[::2]
 
+    def evidence(self, values: Array, precision: Array, penalty: Array) -> tuple[Array, Array]:
+        """Return the two terms of a penalty's deviance: the squares, and a log determinant."""
+        factors, prior = self.factored(precision, penalty), self.variances[:, 0] / penalty
+        path = self.smoothed(factors, precision, values)
+        misfit = jnp.sum(precision * (values - at_points(path)) ** 2)
+        roughness = jnp.sum(divide(path.innovations[:, 0] ** 2, prior))
+        return misfit + roughness, log_determinant(factors, prior)
+
     def scored(
         self,
         start: Array,
@@ -78,15 +87,9 @@ class SplineRows(NamedTuple):
         """
         pseudo = start + step(start)
 
-        def deviance(penalty: Array) -> Array:
-            factors, prior = self.factored(precision, penalty), self.variances[:, 0] / penalty
-            path = self.smoothed(factors, precision, pseudo)
-            misfit = jnp.sum(precision * (pseudo - at_points(path)) ** 2)
-            roughness = jnp.sum(divide(path.innovations[:, 0] ** 2, prior))
-            return misfit + roughness + log_determinant(factors, prior)
-
         penalties = self.penalties * jnp.sum(precision)
-        deviances = jnp.nan_to_num(lax.map(deviance, penalties), nan=jnp.inf)
+        squares, determinants = lax.map(partial(self.evidence, pseudo, precision), penalties)
+        deviances = jnp.nan_to_num(squares + determinants, nan=jnp.inf)
         chances, logs = jax.nn.softmax(-deviances / 2), jnp.log(penalties)
         mean = jnp.sum(chances * logs)
         penalty = jnp.exp(mean - caution * root(jnp.sum(chances * (logs - mean) ** 2)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +11,7 @@ from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
+from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon, root
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
@@ -20,16 +22,25 @@ from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_tr
 
 # `benchmarks.curve_study` measures the errors that these give.
 _CANDIDATES = 32  # log-spaced in the degrees of freedom
-_ROUNDS = 8  # of fitting and choosing in turn
+_INTERPOLATING = 1e-3  # of the roughest candidate's penalty, were the noise as large as y's spread
+_ROUNDS = 10  # of fitting and choosing in turn
 # The cost of a degree of freedom. At 1, GCV now and then runs off to no smoothing; 1.4 is the value
 # of Kim and Gu (2004).
 _FREEDOM_COST = 1.4
-# The roughest candidate has a degree of freedom for every four points where they are dense.
-_POINTS_PER_FREEDOM, _LEAST_FREEDOM = 4, 4
+# The roughest candidate has a degree of freedom for every two points where they are dense.
+_POINTS_PER_FREEDOM, _LEAST_FREEDOM = 2, 4
 # A residual below the mean one times (the rounding error to this power) is a point that the fit
 # passes through. The solver leaves those near its tolerance, far above rounding.
 _TOUCH_POWER = 0.25
+# Of the 1 / f that normal noise has at the same loss. Laplace noise has 0.64 of it at the median.
+_OF_THE_LOSS = 0.7
 _FEWEST_RESIDUALS = 3  # on each side of the level, for the slope of their quantile function
+
+
+class _Search(NamedTuple):
+    choice: Choice
+    low: Array  # the largest penalty that has asked for a larger one
+    high: Array
 
 
 @jax.jit
@@ -43,24 +54,26 @@ def select_spline_penalty(
 ) -> Choice:
     """Choose the penalty of `quantile_spline` for each level, assuming independent noise.
 
-    The pseudo-data of a fit g are g + ψ(y − g) / f, where ψ is the check loss's slope and f the
+        The pseudo-data of a fit g are g + ψ(y − g) / f, where ψ is the check loss's slope and f the
     residuals' density at 0. The least-squares spline of them behaves as the quantile spline does,
-    so its GCV picks the next penalty. That is done eight times, starting from a line.
-    GCV is the mean squared residual over (1 − 1.4 × degrees of freedom / n)² (Craven and Wahba,
-    1979). The arguments are those of `quantile_spline`.
+    so its GCV picks the next penalty. That is done ten times, from a line, within a bracket that
+    narrows. GCV is the mean squared residual over (1 − 1.4 × degrees of freedom / n)² (Craven and
+    Wahba, 1979). The arguments are those of `quantile_spline`.
 
     Returns:
-        A `Choice` of the last round's 32 candidates, with their GCV and degrees of freedom.
+            A `Choice` of the last round's 32 candidates, with their GCV and degrees of freedom.
 
-    Example:
-        >>> import jax
-        >>> import jax.numpy as jnp
-        >>> from jaxsizer import kernels
-        >>> x = jnp.linspace(-1, 1, 200)
-        >>> y = jnp.sin(4 * x) + 0.3 * jax.random.normal(jax.random.key(0), (200,))
-        >>> choice = kernels.select_spline_penalty(x, y, 0.5)
-        >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
-        True
+        Example:
+            >>> from typing import NamedTuple
+
+    import jax
+            >>> import jax.numpy as jnp
+            >>> from jaxsizer import kernels
+            >>> x = jnp.linspace(-1, 1, 200)
+            >>> y = jnp.sin(4 * x) + 0.3 * jax.random.normal(jax.random.key(0), (200,))
+            >>> choice = kernels.select_spline_penalty(x, y, 0.5)
+            >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
+            True
     """
     nodes = as_nodes(x, y, weights, hints)
     nodes = nodes._replace(y=find_spikes(nodes.x, nodes.y, nodes.weights > 0).tamed)
@@ -77,7 +90,8 @@ def select_spline_penalty(
     freedom = lax.map(lambda penalty: hat_trace(least_squares(penalty)), penalties)
 
     def at_level(level: Array) -> Choice:
-        def improve(_: Array, last: Choice) -> Choice:
+        def improve(_: Array, search: _Search) -> _Search:
+            last = search.choice
             fit = quantile_spline(
                 nodes.x, nodes.y, last.best, level, weights=nodes.weights, hints=PRESORTED
             )
@@ -93,15 +107,35 @@ def select_spline_penalty(
 
             left = 1 - _FREEDOM_COST * freedom / count
             criterion = jnp.where(left > 0, lax.map(error, penalties) / left**2, jnp.inf)
-            return choose(penalties * total * extent**3 / (2 * sparsity), criterion, freedom)
+            found = choose(penalties * total * extent**3 / (2 * sparsity), criterion, freedom)
+            return _bracketed(search, found)
 
         line = total * extent**3 / data.spread
         first = Choice(line, candidates=penalties, criterion=penalties, degrees_of_freedom=freedom)
-        choice: Choice = lax.fori_loop(0, _ROUNDS, improve, first)
-        return choice
+        # Below this penalty, the spline passes through nearly every point.
+        least = _INTERPOLATING * line * penalties[0]
+        search: _Search = lax.fori_loop(0, _ROUNDS, improve, _Search(first, least, line))
+        return search.choice
 
     choice: Choice = lax.map(at_level, nodes.vector("quantiles", quantiles))
     return like_levels(choice, quantiles)
+
+
+def _bracketed(search: _Search, found: Choice) -> _Search:
+    """Move towards the penalty that a round asks for, but at most halfway across the bracket.
+
+    With little noise, a rough fit leaves no residuals, so it asks for a line, and a line asks for a
+    rough fit. The penalty that asks for itself lies between the two.
+    """
+    last = search.choice.best
+    rises = found.best > last
+    low, high = jnp.where(rises, last, search.low), jnp.where(rises, search.high, last)
+    middle = jnp.sqrt(low) * jnp.sqrt(high)
+    best = jnp.clip(found.best, jnp.minimum(last, middle), jnp.maximum(last, middle))
+    choice = choose(
+        found.candidates * (best / found.best), found.criterion, found.degrees_of_freedom
+    )
+    return _Search(choice, low, high)
 
 
 def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
@@ -121,4 +155,8 @@ def _sparsity(nodes: Nodes, residuals: Array, level: Array) -> Array:
     low, high = ordered[jnp.round(ends * (count - 1)).astype(jnp.int32)]
     # Where most residuals tie, the slope would be 0.
     typical = (jnp.sum(jnp.where(used, root(jnp.abs(residuals)), 0)) / count) ** 2
-    return jnp.maximum((high - low) / (ends[1] - ends[0]), typical / 2)
+    # Nor does it feel a feature that the fit misses by far, as the loss does. That counts for less
+    # at outer levels, so that peaks do not roughen a baseline.
+    loss = jnp.sum(nodes.weights * check_loss(residuals, level)) / jnp.sum(nodes.weights)
+    missed = _OF_THE_LOSS * (4 * level * (1 - level)) ** 2 * loss / norm.pdf(z) ** 2
+    return jnp.maximum((high - low) / (ends[1] - ends[0]), jnp.maximum(typical / 2, missed))

@@ -79,6 +79,7 @@ def trend_filter(
     weights: ArrayLike | None = None,
     difference_order: int = 3,
     non_crossing: bool = False,
+    limits: ArrayLike | None = None,
     max_iterations: ArrayLike = 300,
     hints: Hints | None = None,
 ) -> TrendFit:
@@ -95,6 +96,8 @@ def trend_filter(
             fit. To pad, repeat the last x with zero weight.
         difference_order: 1 to 4, for pieces of degree 0 to 3.
         non_crossing: Fit the levels jointly, so that none rises above a higher one.
+        limits: The most that the difference at each row is penalised, shape ([Q,] n), such as
+            `penalty_limits` gives.
         max_iterations: Give up after this many steps, with `converged` false.
         hints: Here `presorted` promises that x is ascending, in the rows of zero weight too.
         penalty: Another name for `penalties`.
@@ -116,8 +119,13 @@ def trend_filter(
     rounding = _POLYNOMIAL_ERRORS * epsilon(data.spread) * jnp.max(jnp.abs(nodes.y))
     bent = data.spread * jnp.max(jnp.abs(data.scaled)) > rounding
 
-    def solve(levels: Array, penalties: Array) -> TrendFit:
-        by_row = jnp.where(starts[:, None], penalties[None], 0)
+    most = jnp.full((len(levels), 1), jnp.inf, levels.dtype)
+    if limits is not None:
+        most = jnp.broadcast_to(jnp.asarray(limits, levels.dtype), (len(levels), len(nodes.x)))
+        most = most if nodes.order is None else most[:, nodes.order]
+
+    def solve(levels: Array, penalties: Array, most: Array) -> TrendFit:
+        by_row = jnp.where(starts[:, None], jnp.minimum(penalties[None], most.T), 0)
         problem = PenalisedProblem(data.scaled, nodes.weights, levels, spacings, by_row)
         solution = solve_penalised(problem, False, jnp.asarray(max_iterations))
         values = solution.path.values
@@ -134,11 +142,11 @@ def trend_filter(
 
     if non_crossing and len(levels) > 1:
         order = jnp.argsort(levels)
-        joint = solve(levels[order], penalties[order])
+        joint = solve(levels[order], penalties[order], most[order])
         joint = joint._replace(fit=lax.cummax(joint.fit, axis=0))  # by rounding errors alone
         as_given: TrendFit = jax.tree.map(lambda field: field[jnp.argsort(order)], joint)
         return as_given
-    apart = lax.map(lambda pair: solve(*pair), (levels[:, None], penalties[:, None]))
+    apart = lax.map(lambda one: solve(*one), (levels[:, None], penalties[:, None], most[:, None]))
     fits: TrendFit = jax.tree.map(lambda field: field[:, 0], apart)
     return like_levels(fits, quantiles)
 

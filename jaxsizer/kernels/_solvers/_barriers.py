@@ -70,8 +70,8 @@ def terms_of(problem: PenalisedProblem, quadratic: bool) -> dict[TermName, Term]
     in_scores = penalty * count / (jnp.sum(weights) * jnp.sqrt(tau * (1 - tau)))
     knot_spacing = jnp.clip(in_scores ** (1 / (len(problem.spacings) + 0.5)), 1, count)
     barrier = knot_spacing**-_BARRIER_DECAY
-    penalty = jnp.where(penalty > 0, penalty, 1)
-    terms["differences"] = Term(penalty, penalty, penalties > 0, barrier, barrier)
+    slopes = jnp.where(penalties > 0, penalties, jnp.where(penalty > 0, penalty, 1))
+    terms["differences"] = Term(slopes, slopes, penalties > 0, barrier, barrier)
     if len(problem.levels) > 1:
         wall = jnp.full((len(weights), len(problem.levels) - 1), _WALL * jnp.sum(weights))
         shared = jnp.maximum(barrier[:, 1:], barrier[:, :-1])
