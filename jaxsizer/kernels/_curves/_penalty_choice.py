@@ -12,7 +12,7 @@ from jax.scipy.special import gammaln, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import check_loss, epsilon
+from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
@@ -39,6 +39,9 @@ _FULL_PRICE = 0.05
 # A curve within the quartiles is no baseline. Where its loss is over so many times the noise's,
 # the rest counts in full, or data without noise would get a worse fit than noisy ones.
 _CENTRAL, _GROSS = 0.25, 3
+# Up to level 0.05, a curve is a baseline, and what is thrice the median height above it is a peak.
+# Normal noise reaches that height once in 2,000 values.
+_BASELINE, _PEAK = 0.0501, 3
 ADAPTIVE_RULES = ("ebic", "bic")  # SIC and validation stay as they were published
 _FEWEST_POINTS = 3  # that the criteria count, which keeps log n above 1
 
@@ -58,6 +61,7 @@ class PenaltySearch(NamedTuple):
     places: Array  # where a knot may be
     spread: Array  # of y about a polynomial
     limits: Array  # on each level's penalty at each row
+    adapts: Array  # whether the rule is one of ours, which judge a baseline apart from its peaks
     scatter: Array  # the noise from one row to the next, which tells a clear step
 
 
@@ -255,6 +259,7 @@ def plan_search(
         limits=lax.map(lambda level: dip_limits(tamed, level, order), levels)
         if rule in ADAPTIVE_RULES
         else jnp.full((len(levels), len(x)), jnp.inf, x.dtype),
+        adapts=jnp.asarray(rule in ADAPTIVE_RULES),
         scatter=jnp.maximum(local, _TOUCH * epsilon(y) ** 0.5 * spread),
     )
 
@@ -267,6 +272,7 @@ def score_fit(search: PenaltySearch, fit: TrendFit, level: Array, dips: Array) -
     reached = (search.y - fit.fit) * search.spikes < _REACHED * search.spikes**2
     # What a spike costs every curve is no misfit.
     losses = jnp.maximum(check_loss(residuals, level) - check_loss(search.spikes, level), 0)
+    losses = jnp.where(search.adapts, _without_peaks(losses, residuals, weights > 0, level), losses)
     return CandidateScore(
         loss=jnp.sum(weights * losses) / jnp.sum(weights),
         knots=jnp.sum(fit.knots & jnp.isinf(dips), dtype=weights.dtype),
@@ -274,6 +280,15 @@ def score_fit(search: PenaltySearch, fit: TrendFit, level: Array, dips: Array) -
         chased=jnp.sum(search.wild & reached, dtype=weights.dtype),
         converged=fit.converged,
     )
+
+
+def _without_peaks(losses: Array, residuals: Array, used: Array, level: Array) -> Array:
+    """Over a baseline, let the loss of a residual far above the median one grow only as its log."""
+    tail = jnp.minimum(level, 1 - level)
+    middle = jnp.sort(jnp.where(used, jnp.abs(residuals), jnp.inf))[jnp.sum(used) // 2]
+    knee = tail * _PEAK * middle
+    peak = (tail < _BASELINE) & (residuals * (0.5 - level) > 0) & (losses > knee) & (knee > 0)
+    return jnp.where(peak, knee * (1 + jnp.log(divide(losses, knee, peak) + ~peak)), losses)
 
 
 def choose_penalty(

@@ -16,8 +16,8 @@ _OUTER = 0.25  # from this level outwards, a dip on the rare side can drag a sti
 # A dip is measured from the quartile of blocks of rows, each taking the median of five such.
 _BLOCKS, _NEAR_BLOCKS, _FEWEST_IN_A_BLOCK = 16, 5, 8
 # It lies this many times further below that than half of the rows below it do, which for normal
-# noise is 5.7 standard deviations, in so many rows running.
-_DEEP, _FEWEST_ROWS = 12, 3
+# noise is 4.5 standard deviations from its mean, in so many rows running.
+_DEEP, _FEWEST_ROWS = 8, 3
 _MOST_DIPS = 0.1  # of the rows; more are the curve itself
 _PIECES = 6  # that a curve needs to go down a dip and up again
 
