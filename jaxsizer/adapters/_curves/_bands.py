@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._stretching import Stretched, select_stretch
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_alpha
@@ -35,8 +34,6 @@ class BandRequest:
         """Return the band at ascending `places`, which hold every x, and where `fits` are given."""
         rows = inputs.rows(index, settle_ties=True)
         place_of = np.searchsorted(places, inputs.x[rows])
-        if (stretch := Stretched.of(inputs, select_stretch(inputs, index))) is not None:
-            places = stretch(places)
         # A place without data is a row of zero weight.
         place_of = np.append(place_of, np.setdiff1d(np.arange(len(places)), place_of))
         order, size = np.argsort(place_of, kind="stable"), padded_size(len(place_of))

@@ -12,16 +12,21 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
-from jaxsizer.kernels._core._sample import packed
+from jaxsizer.kernels._core._sample import Sample, packed
+from jaxsizer.kernels._curves._band_axes import BandAxes, band_axes
 from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_run_ratio
+from jaxsizer.kernels._curves._band_rivals import Rivals, fit_rivals
 from jaxsizer.kernels._curves._nodes import Nodes
-from jaxsizer.kernels._curves._scoring import Scored, SplineRows, at_points
+from jaxsizer.kernels._curves._scoring import Scored, at_points
+from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
 
 _ROUNDS = 4  # of fitting the curve and its noise in turn
-_FIRST_REACH = 10  # rows each way, whose differences give the first guess at the local noise
+# Rows each way, whose differences give a first guess at the local noise. The rivals, which never
+# correct it, take the larger of the two.
+_REACHES = 10, 30
 _ROUNDING = 0.5  # of the check loss's corner, in standard errors, so that its bias is negligible
 # A faint curve is easily taken for a line, whose band then misses it. So the penalty is this many
 # of its standard errors below its estimate.
@@ -29,8 +34,16 @@ _CAUTION = 1.0
 # The prior allows for a squared bias of a third of the variance, which is far more than so cautious
 # a fit has where there are data. This much of that is taken back; in a gap it is a small part.
 _SPARE_BIAS = 0.2
-_SHARPER = 2  # times narrower is the bandwidth of a rougher spline, which looks for missed detail
 _MOST_LEVERAGE = 0.5  # that a residual is corrected for
+_HUBER = 2.5  # standard deviations from the running median, beyond which a value moves no rival
+_SCALE_ERROR = 0.15  # of that first guess at the noise, by which the rivals are shifted
+_APART = 2  # standard errors, from which a rival clearly disagrees with the spline
+_WILD = 3  # times further beyond a spike's bound than that lies: no tail of noise reaches so far
+# A window counts so many more events than it saw, as in the interval of Agresti and Coull (1998).
+# A run of zeros is then no absence of noise.
+_UNSEEN = 2
+_HEAPED = 0.5  # of the rows differ from the median, at the most, if that is a heap
+_ENDS = jnp.nanmin, jnp.nanmax
 _LEAST_NOISE = 1e3  # in rounding errors of the curve
 
 
@@ -56,30 +69,43 @@ class BandParts(NamedTuple):
     detail: Array  # of the estimate, which that spline smooths away
     error: Array  # the spline's standard error
     total_error: Array  # with its likely bias
-    sharper: Array  # how far a rougher spline lies from the centre
-    sharper_error: Array
+    rivals: Rivals  # as distances from the centre
     doubt: Array
     rounding: Array  # of a quantile of values that repeat in steps: half a step
     freedom: Array  # of the spline
 
 
 def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None) -> BandParts:
-    used, known = nodes.weights > 0, ~jnp.isnan(fit)
-    sample = packed(nodes.x, nodes.y, nodes.weights, used)
-    rows, count = SplineRows.of(nodes.x, used, sample.x), jnp.sum(used, dtype=fit.dtype)
+    spikes, known = find_spikes(nodes.x, nodes.y, nodes.weights > 0), ~jnp.isnan(fit)
+    fit = jnp.where(known, fit, nodes.y)
+    if level is None:
+        # The band holds the fit that follows a wild value. It must not widen everywhere else.
+        wild = jnp.abs(nodes.y - spikes.tamed) > _WILD * jnp.abs(spikes.tamed - spikes.level)
+        nodes = nodes._replace(weights=jnp.where(wild, 0, nodes.weights))
+        low, high = (end(jnp.where(nodes.weights > 0, nodes.y, jnp.nan)) for end in _ENDS)
+        fit = jnp.where(jnp.any(wild), jnp.clip(fit, low, high), fit)
+    used = nodes.weights > 0
+    sample, count = packed(nodes.x, nodes.y, nodes.weights, used), jnp.sum(used, dtype=fit.dtype)
+    axes = band_axes(nodes, sample)
+    rows, by_rank = axes.curve, axes.noise
     gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
     # All that follows is in units of a first guess at the noise.
-    fit = jnp.where(known, fit, nodes.y)
     scales = jnp.where(sample.used, robust_scale(sample), 0)
-    unit = jnp.sum(scales) / count
-    local = (_running_mean(scales, sample.used) / unit)[jnp.maximum(jnp.cumsum(used) - 1, 0)]
+    unit, own_row = jnp.sum(scales) / count, jnp.maximum(jnp.cumsum(used) - 1, 0)
+    near, wider = (_running_mean(scales, sample.used, reach) / unit for reach in _REACHES)
+    local = near[own_row]
     unit = jnp.where(gap > 0, jnp.maximum(lag_differences(sample, gap[None] + 1)[0], unit), unit)
     least = _LEAST_NOISE * epsilon(fit) * (jnp.max(used * jnp.abs(fit)) / unit + 1)
-    y, fit = nodes.y / unit, fit / unit
+    y, fit, grain = nodes.y / unit, fit / unit, _grain(lax.stop_gradient(sample)) / unit
     # These shares add up to the number of equal weights that are worth as much.
     weights = nodes.weights / jnp.max(nodes.weights)
     shares = weights * jnp.sum(weights) / jnp.sum(weights**2)
     square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
+    run = 1 + gap.astype(fit.dtype) / 2
+    scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
+    medians = packed(nodes.x, spikes.level / unit, weights, used).y
+    own_shares = sample.weights * jnp.max(shares) / run
+    rivals = _rivals(axes, sample.with_y(sample.y / unit), medians, scatter, own_shares, level)
 
     def scores(curve: Array, error: Array) -> Array:
         if level is None:
@@ -99,12 +125,13 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
         sizes = jnp.where(used, jnp.abs(y - found.curve), 0) + least
         if level is None:
             squares = sizes**2 / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
-            size = fit_scale(rows, noise.log_size, squares, square_shares / noise.run, False)
+            squares += _UNSEEN * grain**2 * jnp.minimum(leverage, 1 / (4 * _UNSEEN))
+            size = fit_scale(by_rank, noise.log_size, squares, square_shares / noise.run, False)
             sparsity, variance, doubt = noise.sparsity, jnp.exp(size.value), size.variance / 4
         else:
-            size = fit_scale(rows, noise.log_size, sizes, shares / noise.run, True)
+            size = fit_scale(by_rank, noise.log_size, sizes, shares / noise.run, True)
             relative = (y - found.curve) * jnp.exp(-size.value)
-            shape = fit_sparsity(rows, relative, shares / noise.run, level)
+            shape = fit_sparsity(by_rank, relative, shares / noise.run, level)
             sparsity, doubt = jnp.exp(size.value + shape.value), size.variance + shape.variance
             variance = level * (1 - level) * sparsity**2
         standard = shares * scores(found.curve, error) * (variance**-0.5 if level is None else 1)
@@ -117,12 +144,12 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
 
     ones = jnp.ones_like(fit)
     sparsity = ones if level is None else local / norm.pdf(ndtri(level))
-    variance = local**2 if level is None else level * (1 - level) * sparsity**2
+    variance = local**2 + grain**2 / 4 if level is None else level * (1 - level) * sparsity**2
     guess = _Noise(
         jnp.log(variance if level is None else local),
         sparsity,
         variance,
-        1 + gap.astype(fit.dtype) / 2,
+        run,
         0 * ones,
     )
     start = _BandRound(Scored(fit, ones[0], variance / count**0.5), guess)
@@ -139,29 +166,63 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
 
     (posterior, _), (own, modelled) = lax.map(sandwich, jnp.stack([shares * precision, precision]))
     smooth = at_points(rows.smoothed(rows.factored(precision, found.penalty), precision, fit))
-    error = root(posterior) + least
-    rougher = rows.at_penalty(
-        found.curve,
-        lambda curve: noise.sparsity * scores(curve, error),
-        precision,
-        found.penalty / _SHARPER**4,
-    )
+    total_error = root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0))
+    rivals = _beside(rivals, found.curve, total_error, used)
     return BandParts(
         centre=unit * found.curve,
         detail=unit * jnp.where(known, fit - smooth, 0),
         error=unit * root(own),
-        total_error=unit * root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0)),
-        sharper=unit * (rougher.curve - found.curve),
-        sharper_error=unit * root(rougher.variance),
+        total_error=unit * total_error,
+        rivals=rivals._replace(curves=unit * rivals.curves, errors=unit * rivals.errors),
         doubt=noise.doubt,
         rounding=0 * unit if level is None else step_of(sample) / 2,
         freedom=jnp.sum(precision * posterior),
     )
 
 
-def _running_mean(values: Array, used: Array) -> Array:
+def _rivals(
+    axes: BandAxes, sample: Sample, median: Array, noise: Array, shares: Array, level: Array | None
+) -> Rivals:
+    """Follow the sharp features of y's centre, which shows them best, and shift to the level."""
+    used, reach = sample.used, _HUBER * noise
+    cleaned = jnp.where(used, jnp.clip(sample.y, median - reach, median + reach), 0)
+    rivals = fit_rivals(axes.data, cleaned, shares / noise**2, axes.stretched)
+    misses = lax.stop_gradient(jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan))
+    shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
+    errors = root(rivals.errors**2 + (_SCALE_ERROR * shift[None]) ** 2)
+    return Rivals(rivals.curves + shift[None], errors, rivals.weights)
+
+
+def _beside(rivals: Rivals, centre: Array, error: Array, used: Array) -> Rivals:
+    """Return the rivals at every node, as distances from the `centre`.
+
+    A node between two rows gets those of both. A huge feature throws one penalty's spline off far
+    from it too, so then the supple curve also counts wherever the two clearly disagree.
+    """
+    (nodes,) = jnp.nonzero(used, size=len(used), fill_value=jnp.argmax(used))
+    count, own = jnp.cumsum(used), centre[nodes][None]
+    apart = divide(jnp.abs(rivals.curves[0] - own[0]), error[nodes])
+    sharp = jnp.max(jnp.where(jnp.arange(len(used)) < count[-1], rivals.weights[1], 0))
+    weights = rivals.weights.at[0].max(sharp * jnp.clip(apart - _APART, 0, 1))
+    sides = jnp.clip(jnp.stack([count - 1, count - used]), 0, count[-1] - 1)
+    inside = used | ((count > 0) & (count < count[-1]))
+    distances = rivals.curves[:, sides] - jnp.where(inside, centre, own[0][sides[0]])[None, None]
+    found = Rivals(distances, rivals.errors[:, sides], weights[:, sides])
+    return Rivals(*(one.reshape(-1, len(used)) for one in found))
+
+
+def _grain(sample: Sample) -> Array:
+    """Return how far one rare event moves y: its step, or its usual way from a heap such as 0."""
+    middle = jnp.nanmedian(jnp.where(sample.used, sample.y, jnp.nan))
+    others = sample.used & (sample.y != middle)
+    usual = jnp.nanmedian(jnp.where(others, jnp.abs(sample.y - middle), jnp.nan))
+    heaped = jnp.sum(others) < _HEAPED * jnp.sum(sample.used)
+    return jnp.maximum(step_of(sample), jnp.where(heaped, jnp.nan_to_num(usual), 0))
+
+
+def _running_mean(values: Array, used: Array, reach: int) -> Array:
     def nearby(column: Array) -> Array:
-        padded = jnp.pad(column.astype(values.dtype), _FIRST_REACH)
-        return jnp.convolve(padded, jnp.ones(2 * _FIRST_REACH + 1, values.dtype), "valid")
+        padded = jnp.pad(column.astype(values.dtype), reach)
+        return jnp.convolve(padded, jnp.ones(2 * reach + 1, values.dtype), "valid")
 
     return divide(nearby(values), nearby(used))

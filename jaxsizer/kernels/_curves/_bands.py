@@ -11,15 +11,11 @@ from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._band_reference import BandParts, band_parts
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._inference._intervals import Interval
 
-# By chance the rougher spline lies about half of its own standard error from the first. Its band
-# comes in between these two distances.
-_SHARP_FROM, _SHARP_TO = 0.5, 1.0
 # A spline's standardised error turns through 2√(2/3) radians for each degree of freedom, and that
 # of a line, which has two, through 2.1.
 _TURN, _END_FREEDOM = 2 * math.sqrt(2 / 3), 0.7
@@ -42,9 +38,9 @@ def confidence_band(
     """Bound the true mean or quantile curve, allowing for the smoothing bias of its estimate.
 
     The estimate is corrected by a smoothing spline of its pseudo-data, whose implicit derivatives
-    give the standard errors. The band holds that spline's Bayesian band (Wahba, 1983), any detail
-    that the spline clearly misses, and the estimate. Nothing in it is random, and it takes O(n)
-    time. The manual's page on the curves has the method in full.
+    give the standard errors. The band holds that spline's Bayesian band (Wahba, 1983), the bands
+    of suppler curves where there may be a narrow peak, a corner or a jump, and the estimate.
+    Nothing in it is random. The manual's page on the curves has the method in full.
 
     Args:
         x, y, weights, hints: As for `trend_filter`. For a band at other places, add them as rows of
@@ -94,13 +90,9 @@ def _bounds(parts: BandParts, fit: Array, alpha: Array, simultaneous: Array) -> 
     turn = jnp.where(simultaneous, _TURN * jnp.maximum(parts.freedom - _END_FREEDOM, 1), 0)
     c = _tube_level(turn, alpha)
     c *= 1 + (c**2 + 1) * jnp.minimum(parts.doubt, 0.1) / 2  # as for Student's t
-    # Where the rougher spline clearly disagrees, the curve bends more than one penalty allows for.
-    apart = divide(jnp.abs(parts.sharper), parts.sharper_error)
-    clear = jnp.clip((apart - _SHARP_FROM) / (_SHARP_TO - _SHARP_FROM), 0, 1)
-    middles = jnp.stack([0 * clear, parts.detail, clear * parts.sharper])
-    margins = jnp.stack(
-        [c * parts.total_error + parts.rounding, c * parts.error, c * clear * parts.sharper_error]
-    )
+    rivals, own = parts.rivals, c * parts.total_error + parts.rounding
+    middles = jnp.vstack([0 * fit, parts.detail, rivals.weights * rivals.curves])
+    margins = jnp.vstack([own, c * parts.error, c[None] * rivals.weights * rivals.errors])
     return Interval(
         lower=jnp.minimum(parts.centre + jnp.min(middles - margins, axis=0), fit),
         upper=jnp.maximum(parts.centre + jnp.max(middles + margins, axis=0), fit),

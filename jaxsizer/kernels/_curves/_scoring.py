@@ -44,17 +44,22 @@ class SplineRows(NamedTuple):
     spacings: list[Array]
     variances: Array
     penalties: Array  # to try, for precisions that add up to 1
+    extra: Array  # variance of the changes of slope after each row, beyond one over the penalty
 
     @classmethod
     def of(cls, x: Array, used: Array, seen: Array) -> "SplineRows":
         """`seen` holds the x of the `used` rows, ascending, and then repeats the last."""
         spacings, variances = spline_states(x)
         most = jnp.maximum(jnp.sum(used, dtype=x.dtype) / _POINTS_PER_FREEDOM, 2)
-        return cls(spacings, variances, spline_penalties(seen, x[-1] - x[0], most, _CANDIDATES))
+        penalties = spline_penalties(seen, x[-1] - x[0], most, _CANDIDATES)
+        return cls(spacings, variances, penalties, jnp.zeros_like(x))
+
+    def prior(self, penalty: Array) -> Array:
+        return self.variances[:, 0] * (1 / penalty + jnp.repeat(self.extra, 2))
 
     def factored(self, precision: Array, penalty: Array) -> RiccatiFactors:
         by_row = paired(precision)[:, None, None]
-        return factor_states(StateSpace(self.spacings, by_row, self.variances / penalty))
+        return factor_states(StateSpace(self.spacings, by_row, self.prior(penalty)[:, None]))
 
     def smoothed(self, factors: RiccatiFactors, precision: Array, values: Array) -> StatePath:
         on_values = paired(precision * values)[:, None]
@@ -65,11 +70,30 @@ class SplineRows(NamedTuple):
 
     def evidence(self, values: Array, precision: Array, penalty: Array) -> tuple[Array, Array]:
         """Return the two terms of a penalty's deviance: the squares, and a log determinant."""
-        factors, prior = self.factored(precision, penalty), self.variances[:, 0] / penalty
+        factors, prior = self.factored(precision, penalty), self.prior(penalty)
         path = self.smoothed(factors, precision, values)
         misfit = jnp.sum(precision * (values - at_points(path)) ** 2)
         roughness = jnp.sum(divide(path.innovations[:, 0] ** 2, prior))
         return misfit + roughness, log_determinant(factors, prior)
+
+    def described(self, values: Array, precision: Array, penalty: Array) -> tuple[Array, ...]:
+        """Return the spline of these values, its posterior variance, and each row's penalty."""
+        factors = self.factored(precision, penalty)
+        path = self.smoothed(factors, precision, values)
+        roughness = divide(path.innovations[:, 0] ** 2, self.prior(penalty))
+        return at_points(path), value_variances(factors)[::2], roughness.reshape(-1, 2).sum(axis=1)
+
+    def likely_penalty(self, values: Array, precision: Array, caution: float = 0) -> Array:
+        """Return the penalty whose logarithm is `caution` deviations below its posterior mean.
+
+        Unlike the likeliest candidate, that moves smoothly with the data.
+        """
+        penalties = self.penalties * jnp.sum(precision)
+        squares, determinants = lax.map(partial(self.evidence, values, precision), penalties)
+        deviances = jnp.nan_to_num(squares + determinants, nan=jnp.inf)
+        chances, logs = jax.nn.softmax(-deviances / 2), jnp.log(penalties)
+        mean = jnp.sum(chances * logs)
+        return jnp.exp(mean - caution * root(jnp.sum(chances * (logs - mean) ** 2)))
 
     def scored(
         self,
@@ -82,27 +106,9 @@ class SplineRows(NamedTuple):
     ) -> Scored:
         """Smooth the pseudo-data, curve + `step(curve)`, of this precision, again and again.
 
-        The curve moves by at most `reach` each time. The logarithm of the penalty lies `caution`
-        standard deviations below its posterior mean, so it moves smoothly with the data.
+        The curve moves by at most `reach` each time, at the `likely_penalty` of the first ones.
         """
-        pseudo = start + step(start)
-
-        penalties = self.penalties * jnp.sum(precision)
-        squares, determinants = lax.map(partial(self.evidence, pseudo, precision), penalties)
-        deviances = jnp.nan_to_num(squares + determinants, nan=jnp.inf)
-        chances, logs = jax.nn.softmax(-deviances / 2), jnp.log(penalties)
-        mean = jnp.sum(chances * logs)
-        penalty = jnp.exp(mean - caution * root(jnp.sum(chances * (logs - mean) ** 2)))
-        return self.at_penalty(start, step, precision, penalty, reach)
-
-    def at_penalty(
-        self,
-        start: Array,
-        step: Callable[[Array], Array],
-        precision: Array,
-        penalty: Array,
-        reach: float = jnp.inf,
-    ) -> Scored:
+        penalty = self.likely_penalty(start + step(start), precision, caution)
         factors = self.factored(precision, penalty)
 
         def advance(i: Array, curve: Array) -> Array:

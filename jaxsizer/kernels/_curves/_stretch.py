@@ -41,9 +41,11 @@ class Stretch(NamedTuple):
 
     def apply(self, x: ArrayLike) -> Array:
         """Return u."""
-        angle = jnp.arcsinh((as_floats(x) - self.centre) / self.scale)
+        ratio = (as_floats(x) - self.centre) / self.scale
+        angle = jnp.arcsinh(ratio)
         power = jnp.where(self.power == 0, 1, self.power)
-        return jnp.where(self.power == 0, angle, jnp.sinh(power * angle) / power)
+        u = jnp.where(self.power == 0, angle, jnp.sinh(power * angle) / power)
+        return jnp.where(self.power == 1, ratio, u)
 
 
 @jax.jit

@@ -1,0 +1,130 @@
+"""Curves that a band must hold too, where the truth may bend far more than it does elsewhere.
+
+A spline's penalty is one over the variance of the changes of its slope. Where the fitted changes
+are well above that, the variance is raised and the fit made again, so that it gathers on a narrow
+peak or a corner. That is the Fellner–Schall update (Wood and Fasiolo, 2017), taken locally. A
+second curve is free to jump wherever the data allow a jump.
+
+Distances here count a spline's degrees of freedom, of which each spans about three bandwidths.
+`benchmarks.tuning` weighs the constants.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._ties import following, previous
+from jaxsizer.kernels._curves._scoring import SplineRows
+
+_ROUNDS = 5
+_REACH = 0.75  # each way, over which the squared changes are averaged
+_USUAL = 2.5  # times their variance, which those of a smooth curve seldom exceed
+_HASTE = 3  # the power of each update, since a bandwidth follows only the variance's fourth root
+_SPREAD = 0.4  # each way, as a feature's place is uncertain
+_CAUTION = 4.0  # times the fitted variance, which makes a feature's bias a quarter as large
+_FREE = 1e8  # times the variance of the roughest candidate, at which a fit passes any point
+# A step is clear if its squared score passes this, as it does by chance in one sample of twenty.
+# It may then lie wherever that is within `_DOUBT` of its best, and `_JUMP_REACH` of a clear one.
+_JUMP, _DOUBT, _JUMP_REACH = 12.0, 9.0, 0.6
+_STEP_INFORMATION = 1 / 8  # of the precision in a degree of freedom, for a step beside a spline
+_END_ROWS = 1
+_OUTERMOST = 0.1  # of the rows at each end, where the data hardly fix a stretch of x
+
+
+class Rivals(NamedTuple):
+    """The supple curve, and those with the latest and the earliest jumps, along a first axis."""
+
+    curves: Array
+    errors: Array
+    weights: Array  # 0 where a curve adds nothing to that of one penalty, and 1 at a clear feature
+
+
+class _Round(NamedTuple):
+    curve: Array
+    freedom: Array  # of each row
+    penalty: Array
+
+
+def fit_rivals(rows: SplineRows, y: Array, precision: Array, stretched: Array) -> Rivals:
+    """Fit y, which has no outliers and its unused rows last. `stretched` tells whether x was."""
+    free = _FREE / (rows.penalties[0] * jnp.sum(precision))
+
+    def advance(extra: Array, _: None) -> tuple[Array, _Round]:
+        own = rows._replace(extra=extra)
+        penalty = own.likely_penalty(y, precision)
+        curve, variance, roughness = own.described(y, precision, penalty)
+        ratio = _nearby(roughness, precision * variance, _REACH)
+        wanted = (1 / penalty + extra) * (ratio / _USUAL) ** _HASTE
+        return jnp.clip(wanted - 1 / penalty, 0, free), _Round(curve, precision * variance, penalty)
+
+    extra, rounds = lax.scan(advance, rows.extra, length=_ROUNDS)
+    plain, last = _Round(*(one[0] for one in rounds)), rounds.freedom[-1]
+    extra = _CAUTION * _nearby(extra * last, last, _SPREAD)
+    extra += jnp.where(stretched, _loose_ends(rows, plain.curve, precision > 0), 0)
+    jumps = _possible_jumps(y - plain.curve, precision, plain.freedom)
+    # A stretch is least sure of the very ends, which may as well lie beyond a jump.
+    numbers, last_row = jnp.arange(len(y)), jnp.sum(precision > 0) - 1
+    jumps |= stretched & ((numbers < _END_ROWS) | (numbers >= last_row - _END_ROWS))
+
+    def fit(extra: Array) -> tuple[Array, ...]:
+        return rows._replace(extra=extra).described(y, precision, plain.penalty)[:2]
+
+    curves, variances = lax.map(fit, jnp.stack([extra, free * jumps]))
+    supple = jnp.where(stretched, 1, jnp.minimum(extra * plain.penalty, 1))
+    beside = _within(jumps, plain.freedom, _JUMP_REACH).astype(y.dtype)
+    # Where a jump may lie, the curve is still at the level before it, or already at that after it.
+    before = lax.cummax(jnp.where(previous(jumps, 0), 0, numbers))
+    after = lax.cummin(jnp.where(jumps & (numbers < last_row), len(y), numbers), reverse=True)
+    which = jnp.asarray([[0], [1], [1]]), jnp.stack([numbers, before, after])
+    weights = jnp.stack([supple, beside, beside])
+    return Rivals(curves[which], root(variances)[which], weights)
+
+
+def _loose_ends(rows: SplineRows, curve: Array, used: Array) -> Array:
+    """Return the variance that lets the slope double or vanish over the outermost rows."""
+    lengths = rows.variances.reshape(-1, 2).sum(axis=1)
+    shares = jnp.cumsum(used, dtype=curve.dtype) / jnp.sum(used, dtype=curve.dtype)
+    inside = shares < 1
+
+    def of_end(own: Array) -> Array:
+        length = jnp.sum(jnp.where(own & inside, lengths, 0))
+        change = jnp.sum(jnp.where(own & inside, jnp.diff(curve, append=curve[-1:]), 0))
+        return jnp.where(own, divide(change**2, length**3), 0)
+
+    return of_end(shares < _OUTERMOST) + of_end(shares > 1 - _OUTERMOST)
+
+
+def _possible_jumps(residuals: Array, precision: Array, freedom: Array) -> Array:
+    """Mark the rows that a jump may follow, by the score test of a step beside the spline."""
+    information = _STEP_INFORMATION * _nearby(precision, freedom, _REACH)
+    squares = lax.stop_gradient(divide(jnp.cumsum(precision * residuals) ** 2, information))
+    best = jnp.exp(_cone(jnp.log(squares), freedom))
+    likely = _within(squares > _JUMP, freedom, _JUMP_REACH) & (squares > best - _DOUBT)
+    return likely | following(likely) | previous(likely, 0)
+
+
+def _within(marked: Array, lengths: Array, reach: float) -> Array:
+    return _cone(jnp.where(marked, 0, -jnp.inf), lengths) > -reach
+
+
+def _cone(heights: Array, lengths: Array) -> Array:
+    """Return the largest of all the rows' heights, each less its distance."""
+    places = jnp.cumsum(lax.stop_gradient(lengths))
+    before = lax.cummax(heights + places) - places
+    return jnp.maximum(before, lax.cummax(heights - places, reverse=True) + places)
+
+
+def _nearby(amounts: Array, freedom: Array, reach: float) -> Array:
+    """Return the amount for each degree of freedom, averaged twice about each row."""
+    ends = jnp.append(0, jnp.cumsum(freedom))
+    middles = (ends[1:] + ends[:-1]) / 2
+    bounds = jnp.clip(jnp.stack([middles - reach, middles + reach]), 0, ends[-1])
+
+    def averaged(last: Array, _: None) -> tuple[Array, Array]:
+        low, high = jnp.interp(bounds, ends, jnp.append(0, jnp.cumsum(last)))
+        mean = jnp.maximum(divide(high - low, bounds[1] - bounds[0]), 0)
+        return mean * freedom, mean
+
+    return lax.scan(averaged, amounts, length=2)[1][-1]
