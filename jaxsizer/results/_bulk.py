@@ -24,6 +24,7 @@ EVEN = 0.2
 # A figure ends at Tukey's outer fences, if what lies within them would take under a third of it.
 _FENCE, _SQUASHED = 3, 1 / 3
 _STRETCHES, _ROWS_PER_STRETCH = 16, 8  # of equal mass, whose lengths tell how dense the data are
+_ENOUGH = 4096  # values, to which more are thinned for that
 # A gap is twenty times the median of the ten spacings on either side, which random x reach once in
 # a thousand spacings, and a twentieth of the dense extent, which they never do from 300 rows on.
 _NEIGHBOURS, _GAP_SPACINGS, _GAP_SHARE = 10, 20, 0.05
@@ -78,7 +79,8 @@ def mass_below(counts: Counts) -> Floats:
 def dense_extent(values: Floats, counts: Counts) -> float:
     """Return the range that the values would have, were they all as dense as their denser parts."""
     count = int(np.clip(min(counts.sum() // _ROWS_PER_STRETCH, len(values) - 1), 1, _STRETCHES))
-    ends = np.interp(np.linspace(0, 1, count + 1), mass_below(counts), values)
+    stride = max(len(values) // _ENOUGH, 1) if counts.max() == 1 else 1
+    ends = np.interp(np.linspace(0, 1, count + 1), mass_below(counts[::stride]), values[::stride])
     return float(count * np.sort(np.diff(ends))[(count - 1) // 4])
 
 

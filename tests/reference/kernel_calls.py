@@ -117,6 +117,10 @@ CALLS = {
     "select_bandwidth": lambda x, y: best(k.select_bandwidth(x, y)),
     "select_penalty": lambda x, y: best(k.select_penalty(x, y, 0.3, difference_order=2)),
     "select_spline_penalty": lambda x, y: best(k.select_spline_penalty(x, y, 0.3)),
+    "select_stretch": lambda x, y: finite(
+        k.select_stretch(skewed := jnp.exp(8 * x), y).apply(skewed)
+    ),
+    "penalty_limits": lambda x, y: finite(k.penalty_limits(x, y, 2.0, 0.5, difference_order=1)),
     "select_width": lambda x, y: best(k.select_width(STEPS.astype(x.dtype), y, 0.3)),
     "slope_interval": lambda x, y: finite(
         k.slope_interval(own := k.quantile_field(x, y, GRID, WIDTHS, 0.3), k.calibrate(own)).upper

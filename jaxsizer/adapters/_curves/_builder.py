@@ -11,12 +11,6 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import FEWEST_FOR_A_BAND, BandRequest, warn_of_thin_tails
 from jaxsizer.adapters._curves._range_ends import warn_at_range_ends
-from jaxsizer.adapters._curves._stretching import (
-    NO_STRETCH,
-    Stretched,
-    check_stretch,
-    select_stretch,
-)
 from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
@@ -28,6 +22,12 @@ from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
+from jaxsizer.adapters._stretching import (
+    NO_STRETCH,
+    Stretched,
+    check_stretch,
+    select_stretch,
+)
 from jaxsizer.results import (
     ConvergenceWarning,
     Curves,

@@ -10,13 +10,13 @@ from jaxsizer.adapters._curves._builder import distinct, interpolated
 from jaxsizer.adapters._curves._local import local_mean, local_quantile
 from jaxsizer.adapters._curves._location_scale import location_scale_quantile
 from jaxsizer.adapters._curves._spline import quantile_spline
-from jaxsizer.adapters._curves._stretching import NO_STRETCH, Stretched
 from jaxsizer.adapters._curves._trend_filter import trend_filter
 from jaxsizer.adapters._curves._unsupported import warn_if_empty, warn_if_outside
 from jaxsizer.adapters._curves._windows import window_quantile
 from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, check_inputs
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._running._runner import DOUBLE
+from jaxsizer.adapters._stretching import NO_STRETCH, Stretched
 from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import ConvergenceWarning, Curves
 from jaxsizer.results._curves import SPREAD

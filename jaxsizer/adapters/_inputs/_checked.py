@@ -44,6 +44,13 @@ class Roles(NamedTuple):
         return f" {word} ".join(dict.fromkeys(self))
 
 
+class Places(NamedTuple):
+    """Distinct places, scaled and ascending, and how many rows each has."""
+
+    values: Floats
+    counts: NDArray[np.intp]
+
+
 @dataclass(frozen=True)
 class Inputs:
     """Checked input. `y`, `weights` and `used` have axes series, row, in the user's order."""
@@ -74,6 +81,18 @@ class Inputs:
         """Whether any two rows share their x, used or not."""
         x = self.x[self.order]
         return bool((x[1:] == x[:-1]).any())
+
+    @cached_property
+    def places(self) -> Places:
+        """Those of the rows that any series uses."""
+        used = self.used.any(axis=0)
+        rows = self.order if used.all() else self.order[np.asarray(used)[self.order]]
+        x = self.x[rows]
+        if self.counts is None and (x[1:] > x[:-1]).all():
+            return Places(x, np.ones(len(x), np.intp))
+        starts = np.flatnonzero(np.append(True, x[1:] > x[:-1]))
+        each = np.ones(len(x), np.intp) if self.counts is None else self.counts[rows]
+        return Places(x[starts], np.add.reduceat(each, starts))
 
     def give_up(self, index: int, cause: str) -> None:
         """Let the other series go on without this one. If none is left, raise a ValueError."""

@@ -9,9 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._checked import Inputs, Places
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._strays import Spread
 from jaxsizer.results._bulk import Counts
 from jaxsizer.results._units import as_numbers, write_length
 
@@ -27,19 +26,19 @@ _SKIP = 1.5  # times one step, from which the next is nearer to two
 
 def find_heaping(inputs: Inputs) -> tuple[Inputs, float]:
     """Return the inputs with a note of the coarsest step that x heaps on, and that, scaled."""
-    spread, step = Spread.of(inputs), 0.0
+    places, step = inputs.places, 0.0
     zero = -float(as_numbers(inputs.axis.origin)) / inputs.axis.extent - 0.5
     # Among the multiples of 5, those of 10 may stand out in turn.
-    while (found := _finest_lattice(spread, zero)) is not None:
+    while (found := _finest_lattice(places, zero)) is not None:
         step, members = found
-        spread = Spread(spread.values[members], spread.counts[members])
+        places = Places(places.values[members], places.counts[members])
     length = write_length(inputs.axis.lengths(np.asarray(step)))
     note = f"{inputs.roles.x} heaps on values {length} apart, so finer detail is not tested"
     return inputs.noting(note) if step else inputs, step
 
 
-def _finest_lattice(spread: Spread, zero: float) -> tuple[float, Counts] | None:
-    values, counts = spread
+def _finest_lattice(places: Places, zero: float) -> tuple[float, Counts] | None:
+    values, counts = places
     if len(values) < 5 or counts.max() == 1:
         return None
     padded = np.pad(counts.astype(np.float64), 2, "reflect")

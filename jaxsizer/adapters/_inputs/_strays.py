@@ -1,7 +1,7 @@
 """Keep a few wild rows from deciding what is said of the others: far x, far y and heavy weights."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,7 +11,7 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._codes import write_value
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import SuspectDataWarning
-from jaxsizer.results._bulk import MOST_STRAYS, Counts, most_strays, without_strays
+from jaxsizer.results._bulk import MOST_STRAYS, most_strays, without_strays
 from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
 
@@ -23,22 +23,7 @@ _NEIGHBOURS = 11  # rows, which tell what is usual at one place
 # A weight of ten times the others outweighs them in the variance of a window of 100 rows. One is
 # heavy if it is also thrice the weight that only one row in 50, and at least four, exceed.
 _HEAVY, _BEYOND_USUAL, _RARE, _FEW = 10, 3, 50, 4
-
-
-class Spread(NamedTuple):
-    """The distinct places of the used rows, scaled and ascending, and how many rows each has."""
-
-    values: Floats
-    counts: Counts
-
-    @classmethod
-    def of(cls, inputs: Inputs) -> "Spread":
-        rows = inputs.order[inputs.used[:, inputs.order].any(axis=0)]
-        x = inputs.x[rows]
-        starts = np.flatnonzero(np.append(True, x[1:] > x[:-1]))
-        if inputs.counts is None:
-            return cls(x[starts], np.diff(starts, append=len(x)))
-        return cls(x[starts], np.add.reduceat(inputs.counts[rows], starts))
+_AROUND, _LARGE = 250, 20  # of so many rows about it, only one in 20 may have a third of its weight
 
 
 def within(inputs: Inputs, low: float, high: float) -> Inputs:
@@ -163,4 +148,12 @@ def _trimmed(weights: Floats) -> Floats:
     ratios = weights / usual
     rank = n - 1 - min(max(_FEW, n // _RARE), most_strays(n) + n // _RARE)
     heaviest = max(float(np.partition(ratios, rank)[rank]), 1)
-    return np.where(ratios > max(_HEAVY, _BEYOND_USUAL * heaviest), heaviest * usual, weights)
+    heavy = np.flatnonzero(ratios > max(_HEAVY, _BEYOND_USUAL * heaviest))
+    trimmed = weights.copy()
+    for row in heavy.tolist():  # a median of so few may be low by chance
+        start = max(min(row - _AROUND // 2, n - _AROUND), 0)
+        around = np.sort(weights[start : start + _AROUND])
+        large = around[-1 - max(len(around) // _LARGE, min(_FEW, most_strays(n)))]
+        if weights[row] > _BEYOND_USUAL * large:
+            trimmed[row] = min(max(large, heaviest * usual[row]), weights[row] / _BEYOND_USUAL)
+    return trimmed

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxsizer.adapters._inputs._checked import Places
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._strays import Spread
 from jaxsizer.results._bulk import (
     EVEN,
     FAR_X,
@@ -23,12 +23,12 @@ _WORTH = 0.5  # of the range, the most that may be left if that is to be worth i
 _FAR_IN_TIME, _SHARE_IN_TIME = 3.0, 0.2
 
 
-def mapped_range(spread: Spread, finest: float, in_time: bool = False) -> tuple[float, float]:
+def mapped_range(places: Places, finest: float, in_time: bool = False) -> tuple[float, float]:
     """Return the ends of the data without their strays.
 
     If the `finest` share of that range would still blur the dense part, the far tails go too.
     """
-    values, counts = spread
+    values, counts = places
     rows = int(counts.sum())
     rules = [(_FAR_IN_TIME, int(_SHARE_IN_TIME * rows))] * in_time + [(FAR_X, most_strays(rows))]
     for ranges, most in rules:
@@ -47,39 +47,39 @@ def mapped_range(spread: Spread, finest: float, in_time: bool = False) -> tuple[
     return (low, high) if high - low < _WORTH * np.ptp(values) else (values[0], values[-1])
 
 
-def default_grid(spread: Spread, count: int) -> tuple[Floats, float]:
+def default_grid(places: Places, count: int) -> tuple[Floats, float]:
     """Return scaled locations from −0.5 to 0.5, and the step that the dense part of x needs."""
-    values, counts = spread
+    values, counts = places
     dense = dense_extent(values, counts) if len(values) > 1 else 1.0
     if dense >= EVEN:
         return np.linspace(-0.5, 0.5, count), 1 / (count - 1)
     if values[0] > -0.5:  # as when subjects are at risk long before the first event
         values, counts = np.append(-0.5, values), np.append(1, counts)
     # A row whose windows hold under three rows would be grey all along.
-    return _uneven_grid(Spread(values, counts), count), dense / min(count - 1, 2 * counts.sum())
+    return _uneven_grid(Places(values, counts), count), dense / min(count - 1, 2 * counts.sum())
 
 
-def _uneven_grid(spread: Spread, count: int) -> Floats:
+def _uneven_grid(places: Places, count: int) -> Floats:
     """Give like shares of the data like numbers of locations, and each gap one in its middle.
 
     The shares shrink towards the ends, as Chebyshev's nodes do, since a tail is long and thin.
     """
-    values, counts = spread
+    values, counts = places
     lengths, gaps = np.diff(values), find_gaps(values, counts)
     gaps = np.sort(gaps[np.argsort(-lengths[gaps])[: (count - 1) // _LOCATIONS_PER_GAP]])
     lengths[gaps] = 0
     closed, even = np.append(0, np.cumsum(lengths)), np.linspace(0, 1, _KNOTS + 1)
     knots = np.interp((1 - np.cos(np.pi * even)) / 2, mass_below(counts), closed)
-    knots, own = np.unique(knots, return_index=True)
-    even = even[own] / even[own[-1]]
+    knots, kept = np.unique(knots, return_index=True)
+    even = even[kept] / even[kept[-1]]
     # The pieces between the gaps share the locations that the gaps leave.
     steps = count - 1 - 2 * len(gaps)
     firsts, lasts = np.append(0, gaps + 1), np.append(gaps, len(values) - 1)
     shares = np.interp(closed[np.append(0, lasts)], knots, even)
     sizes, grid = np.diff(np.rint(steps * shares)).astype(int), []
     for i, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-        places = np.interp(np.linspace(shares[i], shares[i + 1], sizes[i] + 1), even, knots)
-        grid += [np.clip(values[first] + (places - closed[first]), values[first], values[last])]
+        own = np.interp(np.linspace(shares[i], shares[i + 1], sizes[i] + 1), even, knots)
+        grid += [np.clip(values[first] + (own - closed[first]), values[first], values[last])]
         grid += [[(values[last] + values[last + 1]) / 2]] if i < len(gaps) else []
     locations = np.concatenate(grid)
     locations[-1] = values[-1]

@@ -9,12 +9,12 @@ import numpy as np
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._axis import Axis
 from jaxsizer.adapters._inputs._calls import groupable
-from jaxsizer.adapters._inputs._checked import Inputs, Roles, check_inputs
+from jaxsizer.adapters._inputs._checked import Inputs, Places, Roles, check_inputs
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._heaps import find_heaping
 from jaxsizer.adapters._inputs._labels import by_row, without_codes, without_rows
-from jaxsizer.adapters._inputs._strays import Spread, name_places, with_tame_weights
+from jaxsizer.adapters._inputs._strays import name_places, with_tame_weights
 from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._maps._extent import mapped_range
 from jaxsizer.adapters._maps._pixels import FINEST_BINNED, lay_out_map, reaching
@@ -136,9 +136,9 @@ def _check_entry(entry: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Floats]
 def _follow_the_bulk(inputs: Inputs, entered: Floats, grid: Any) -> tuple[Inputs, Floats]:
     """Cut the follow-up short of a few far times or entries. Those subjects stay at risk in it."""
     used, times = inputs.used[0], inputs.x
-    both = Spread(*np.unique(np.append(entered[used], times[used]), return_counts=True))
+    both = Places(*np.unique(np.append(entered[used], times[used]), return_counts=True))
     low, _ = mapped_range(both, inputs.finest)
-    _, high = mapped_range(Spread.of(inputs), inputs.finest)
+    _, high = mapped_range(inputs.places, inputs.finest)
     low, high = reaching(inputs, grid, low, high)
     low, high = max(low, -0.5), min(high, 0.5)
     if not (cut := used & ((entered < low) | (times > high))).any():

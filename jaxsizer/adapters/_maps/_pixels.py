@@ -9,7 +9,7 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._limits import MAX_SIDE, check_size
 from jaxsizer.adapters._inputs._options import check_count
-from jaxsizer.adapters._inputs._strays import Spread, with_tame_weights, within
+from jaxsizer.adapters._inputs._strays import with_tame_weights, within
 from jaxsizer.adapters._maps._extent import default_grid, mapped_range
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._speedups._paths import MOST_BINS, bins_for
@@ -49,11 +49,11 @@ def _finest_share(runner: Runner, inputs: Inputs, in_time: bool = False) -> floa
 
 def rows_to_map(runner: Runner, inputs: Inputs, grid: Any, in_time: bool = False) -> Inputs:
     """Set aside the far x that no given grid reaches, and trim heavy weights."""
-    spread, finest = Spread.of(inputs), _finest_share(runner, inputs, in_time)
+    inputs = replace(with_tame_weights(inputs), finest=_finest_share(runner, inputs, in_time))
+    places = inputs.places
     if in_time:  # the values of one time count as one
-        spread = spread._replace(counts=np.ones_like(spread.counts))
-    low, high = reaching(inputs, grid, *mapped_range(spread, finest, in_time))
-    return replace(with_tame_weights(within(inputs, low, high)), finest=finest)
+        places = places._replace(counts=np.ones_like(places.counts))
+    return within(inputs, *reaching(inputs, grid, *mapped_range(places, inputs.finest, in_time)))
 
 
 def reaching(inputs: Inputs, grid: Any, low: float, high: float) -> tuple[float, float]:
@@ -84,7 +84,7 @@ def lay_out_map(
     check_size("bandwidths", rows, MAX_SIDE, "use fewer")
     axis = inputs.axis
     if grid is None:
-        locations, step = default_grid(Spread.of(inputs), n_grid)
+        locations, step = default_grid(inputs.places, n_grid)
         step = max(step, inputs.finest / 2, FINEST_BINNED / 2 * bool(binned))
         step = min(step, 1 / (n_grid - 1))
         places = axis.unscaled(locations)

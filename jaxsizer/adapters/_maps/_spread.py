@@ -26,6 +26,7 @@ from jaxsizer.adapters._maps._time_series import map_series
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._stretching import Stretched, select_stretch
 from jaxsizer.kernels._internal import (
     Gaps,
     NoiseOption,
@@ -109,8 +110,15 @@ def spread_sizer(
 
 def _find_gaps(builder: MapBuilder, index: int, levels: Floats) -> tuple[Series, Gaps]:
     series = builder.runner.series(builder.inputs, index, settle_ties=True)
+    inputs = builder.inputs
+    stretch = Stretched.of(inputs, select_stretch(inputs, index))
+    along = (
+        series
+        if stretch is None
+        else series._replace(x=series.take(stretch(inputs.x)).astype(series.x.dtype))
+    )
     with builder.announcing(series):
-        return series, builder.runner.call_on(series, gap_values, levels)
+        return series, builder.runner.call_on(along, gap_values, levels)
 
 
 def _independent(

@@ -12,6 +12,7 @@ from jaxsizer.kernels._internal import BIN_WIDTH, FAR, NODES, RADII, Side
 _SMALL_N, _SMALL_WORK = 256, 2**21
 _FEWEST_BINS = 128  # which serve the default map, so that most maps share one program
 MOST_BINS = 2**15  # beyond which a row's nodes take more memory than most data
+_MAP_BINS = _FEWEST_BINS, 2**10, 2**13, MOST_BINS
 MARGIN = 1.001  # on a window's reach, so that rounding cannot leave a row out
 
 
@@ -20,9 +21,12 @@ def bins_for(
 ) -> int | None:
     """Return the kernels' `bins`, given the narrowest bandwidth as a share of the range of x."""
     needed = max(2 ** math.ceil(-math.log2(BIN_WIDTH * narrowest)), _FEWEST_BINS)
+    if rows > 1 and needed < MOST_BINS:  # uneven x ask for many sizes, and each is a new program
+        needed = next(size for size in _MAP_BINS if size >= needed)
     if binned is not None:
         return int(needed) if binned else None
     small = n <= _SMALL_N or n * columns * rows <= _SMALL_WORK or NODES * needed > n * columns
+    small |= rows > 1 and needed > max(n, _FEWEST_BINS)  # most bins would be empty
     return None if small or needed > max(MOST_BINS, columns) else int(needed)
 
 

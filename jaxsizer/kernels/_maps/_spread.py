@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import NoiseOption, Scope
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, in_sample_order
+from jaxsizer.kernels._curves._stretch import select_stretch
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS
@@ -147,7 +148,10 @@ def spread_field(
     if noise is not None and clusters is not None:
         raise ValueError("noise and clusters cannot go together")
     sample = as_sample(x, y, weights, hints)
-    gaps = gap_values(sample.x, sample.y, quantiles, weights=sample.weights, hints=PRESORTED)
+    # On skewed x, the pilots could not follow a steep centre, and its misfit would pass for spread.
+    rows: dict[str, Any] = {"weights": sample.weights, "hints": PRESORTED}
+    along = select_stretch(sample.x, sample.y, **rows).apply(sample.x)
+    gaps = gap_values(along, sample.y, quantiles, **rows)
     if noise is None:
         codes = (
             None if clusters is None else in_sample_order("clusters", clusters, x, weights, hints)

@@ -1,5 +1,7 @@
 """A choice of smoothness survives far and skewed x, spikes, fill values and fine detail."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -41,7 +43,7 @@ def test_far_and_skewed_x_flatten_nothing(function):
 @pytest.mark.parametrize("function", QUANTILE_FUNCTIONS)
 def test_spikes_move_no_quantile_curve(function):
     def with_values(*bad):
-        return error(function, lambda x, y: y.put(range(len(bad)), bad))
+        return error(partial(function, keep="all"), lambda x, y: y.put(range(len(bad)), bad))
 
     assert max(with_values(-999), with_values(1e8)) < 1.2 * error(function)
     # Several count for no more than ordinary values on the same sides of the curve.
@@ -50,7 +52,7 @@ def test_spikes_move_no_quantile_curve(function):
 
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_a_fill_value_is_left_out_and_named(function):
-    with pytest.warns(js.SuspectDataWarning, match=r"fill value 9.97e\+36"):
+    with pytest.warns(js.SuspectDataWarning, match=r"code 9.97e\+36"):
         spoilt = error(function, lambda x, y: y.put(0, 9.97e36))
     with pytest.warns(js.MissingDataWarning):
         assert spoilt == error(function, lambda x, y: y.put(0, np.nan))
@@ -60,7 +62,7 @@ def test_a_fill_value_is_left_out_and_named(function):
 def test_no_rule_takes_a_penalty_so_weak_that_the_curve_runs_down_to_a_spike(rng, rule):
     x = np.linspace(0, 1, 120)
     y = np.sin(20 * x) + 0.05 * rng.standard_normal(120)
-    y[40] = -999
+    y[40] = -998
     curves = js.trend_filter(x, y, 0.1, penalty=rule)
     assert js.trend_filter(x, y, 0.1, penalty=curves.selection.candidates[0]).fit.min() < -900
     assert np.isinf(curves.selection.criterion[0])
@@ -70,8 +72,8 @@ def test_no_rule_takes_a_penalty_so_weak_that_the_curve_runs_down_to_a_spike(rng
 def test_a_spike_spoils_a_mean_only_nearby_and_is_named(rng):
     x = np.linspace(0, 1, 120)
     y = np.sin(6 * x) + 0.3 * rng.standard_normal(120)
-    with pytest.warns(js.SuspectDataWarning, match="-999"):
-        curve = js.local_mean(x, np.r_[-999, y[1:]])
+    with pytest.warns(js.SuspectDataWarning, match="holds -998, .* follows it"):
+        curve = js.local_mean(x, np.r_[-998, y[1:]])
     assert np.std((curve.fit - np.sin(6 * x))[x > 0.3]) < 0.15
 
 

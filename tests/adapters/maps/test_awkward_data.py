@@ -1,4 +1,4 @@
-"""Maps of dates, gaps, ties, odd units, fill values and data without noise."""
+"""Maps of dates, gaps, ties, odd units and data without noise."""
 
 import itertools
 import subprocess
@@ -181,26 +181,3 @@ def test_a_table_given_twice_is_mapped_once(rng, function):
     np.testing.assert_array_equal(twice.statistic, function(x, y, **SMALL).statistic)
     assert (twice.n_used, twice.features()) == (250, [])
     assert "250 repeated rows left out" in repr(twice)
-
-
-@pytest.mark.parametrize(
-    "function", slow_after_first([js.sizer, js.quantile_sizer, js.time_series_sizer])
-)
-@pytest.mark.parametrize("fills", [[1e20], [9.97e36, -1e20, 9.97e36], [-2147483647] * 120])
-def test_a_fill_value_is_named_and_taken_as_missing(rng, function, fills):
-    y = rng.normal(size=250)
-    rows = 1 + rng.permutation(248)[: len(fills)]
-    y[rows] = fills
-    with pytest.warns(js.SuspectDataWarning, match=f"{max(fills):g}".replace("+", r"\+")):
-        found = function(y, **SMALL)
-    y[rows] = np.nan
-    with pytest.warns(js.MissingDataWarning):
-        np.testing.assert_array_equal(found.statistic, function(y, **SMALL).statistic)
-    assert not found.features()
-
-
-@pytest.mark.parametrize("code", [-999, 9999.9, 3e7])
-def test_a_value_that_may_be_a_code_is_named_and_kept(rng, code):
-    y = np.insert(rng.normal(size=249), 100, code)
-    with pytest.warns(js.SuspectDataWarning, match="set it to NaN"):
-        assert js.sizer(y, **SMALL).n_used == 250

@@ -117,3 +117,61 @@ def test_groups_list_their_modes_together():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         js.density_sizer(**{"x": TWO} | arguments)
+
+
+def mode_places(result):
+    modes = result.modes()
+    return modes.location[modes.kind == "mode"].to_numpy()
+
+
+@slow
+def test_a_far_value_or_a_long_tail_merges_no_modes(rng):
+    with pytest.warns(js.SuspectDataWarning, match="x at 1000"):
+        result = js.density_sizer(np.r_[rng.normal(0, 1, 250), rng.normal(6, 1, 249), 1000])
+    np.testing.assert_allclose(mode_places(result), [0, 6], atol=0.6)
+    logs = np.r_[rng.normal(0, 0.15, 200), rng.normal(1.1, 0.1, 200), rng.normal(3, 2, 100)]
+    np.testing.assert_allclose(mode_places(js.density_sizer(np.exp(logs), keep="all")), [1, 3], 0.1)
+
+
+@slow
+@pytest.mark.parametrize(("share", "step"), [(0.95, 1), (0.5, 1), (0.2, 0.5), (0.3, 5)])
+def test_heaps_on_round_numbers_make_no_mode_and_hide_no_wide_one(rng, share, step):
+    def heaped(x):
+        return np.where(rng.random(len(x)) < share, step * np.round(x / step), x.round(1))
+
+    counts = [len(mode_places(js.density_sizer(heaped(x)))) for x in rng.normal(20, 3, (20, 1000))]
+    assert counts.count(1) >= 18
+    both = js.density_sizer(heaped(rng.normal([20, 45], 3, (500, 2)).ravel()))
+    np.testing.assert_allclose(mode_places(both), [20, 45], atol=1.5)
+    assert "heaps on values" in both.summary()
+
+
+@slow
+def test_a_frequency_table_gives_the_map_of_its_rows(rng):
+    rows = rng.normal([10, 28], 3, (500, 2)).round().ravel()
+    values, counts = np.unique(rows, return_counts=True)
+    table = {"size": np.r_[values, 90], "count": np.r_[counts, 0]}
+    result, expanded = js.density_sizer("size", counts="count", data=table), js.density_sizer(rows)
+    assert result.n_used == 1000
+    np.testing.assert_array_equal(result.state, expanded.state)
+    np.testing.assert_allclose(result.statistic, expanded.statistic, atol=1e-4)
+    np.testing.assert_allclose(result.fit[10:], expanded.fit[10:], atol=1e-6)
+    assert js.density_sizer(values, counts=counts * 10**7).n_used == 10**10
+    halves = js.density_sizer(
+        np.tile(values, 2), counts=np.r_[counts, 2 * counts], by=np.repeat([0, 1], len(values))
+    )
+    assert [one.n_used for one in halves.results] == [1000, 2000]
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ([1, 2.5, 3], "whole numbers"),
+        ([1, -2, 9], "0 or more"),
+        ([1, 1, 1], "add up to 3"),
+        ([9], "each of the 3"),
+    ],
+)
+def test_bad_counts_are_named(counts, message):
+    with pytest.raises(ValueError, match=message):
+        js.density_sizer([1, 2, 4], counts=counts)

@@ -61,9 +61,34 @@ def test_a_bathtub_has_a_valley(rng):
     assert kinds(js.hazard_sizer(life, np.ones(N))) == ["fall", "valley", "rise"]
 
 
-def test_a_subject_with_no_time_at_risk_is_reported():
-    with pytest.warns(js.MissingDataWarning, match="1 row, for no time at risk"):
-        assert js.hazard_sizer(np.r_[0, TIME[1:]], EVENT).n_used == N - 1
+def test_events_at_time_0_count(rng):
+    time = np.ceil(rng.exponential(100, N))
+    time[:80] = 0
+    result = js.hazard_sizer(time, np.ones(N))
+    assert (result.n_used, kinds(result)) == (N, ["fall"])
+    assert result.features()[0].location < 10
+
+
+@slow
+@pytest.mark.parametrize("mean", [5, 100])
+@pytest.mark.parametrize("rounding", ["up", "down", "nearest", "mostly up"])
+def test_a_flat_hazard_in_whole_days_is_blank_however_they_were_rounded(rng, mean, rounding):
+    def rounded(time):
+        up, tenths = np.ceil(time), np.arange(len(time)) % 20 == 0
+        others = {"down": np.floor(time), "nearest": time.round()}
+        return (others | {"up": up, "mostly up": np.where(tenths, time.round(1), up)})[rounding]
+
+    maps = [js.hazard_sizer(rounded(t), np.ones(4000)) for t in rng.exponential(mean, (20, 4000))]
+    assert sum(bool(kinds(one)) for one in maps) <= 3
+
+
+def test_a_far_time_is_at_risk_for_as_long_as_the_others(rng):
+    last = TIME[1:].max()
+    with pytest.warns(js.SuspectDataWarning, match="1 subject with time at 1000000"):
+        result = js.hazard_sizer(np.r_[1e6, TIME[1:]], np.r_[1, EVENT[1:]])
+    censored = js.hazard_sizer(np.r_[last - 1e-7, TIME[1:]], np.r_[0, EVENT[1:]])
+    np.testing.assert_allclose(result.grid, censored.grid, atol=1e-4)
+    np.testing.assert_allclose(result.statistic, censored.statistic, atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
-"""Copied rows and fill values."""
+"""Copied rows."""
 
 import numpy as np
 import pytest
-from jaxsizer.adapters._inputs._suspects import without_copies, without_fill_values
 
 import jaxsizer as js
 from jaxsizer.adapters._inputs._checked import check_inputs
+from jaxsizer.adapters._inputs._copies import without_copies
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -34,4 +34,4 @@ def test_what_repeats_by_chance_is_kept_without_a_word(rng, places):
             np.round(np.exp(2 * noise)),
         ]
         inputs = check_inputs(x, np.array(ys, float), None, None)
-        assert without_copies(without_fill_values(inputs, mean=True)) is inputs
+        assert without_copies(inputs) is inputs
