@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._runner import DOUBLE
@@ -17,6 +16,9 @@ NO_STRETCH = np.array([0.0, 1.0, 1.0])
 # Data whose dense extent is above this part of their bulk's range ask for no stretch, so nothing is
 # compiled for them. That of the squares of even x is 0.44.
 _SURELY_EVEN = 0.6
+# An x that lies so many of the others' ranges away costs the solvers their digits. A stretch with
+# a scale of so many brings it within 200, and bends the others by one part in 2,400.
+_VERY_FAR, _STRAIGHT = 1000, 10
 
 
 class Stretched(NamedTuple):
@@ -59,22 +61,31 @@ class Stretched(NamedTuple):
 
 
 def select_stretch(inputs: Inputs, index: int) -> Floats:
-    """Take the steps of `kernels.select_stretch`, as far as they are needed."""
+    """Return the stretch that suits y. If none does, return one that draws in any very far x."""
     x = inputs.x[inputs.used[index]]
     low, high = figure_range(x, FAR_X)
     values, counts = np.unique(x[(x >= low) & (x <= high)], return_counts=True)
-    if len(values) < 2 or dense_extent(values, counts) > _SURELY_EVEN * (high - low):
+    found = None
+    if len(values) > 1 and dense_extent(values, counts) <= _SURELY_EVEN * (high - low):
+        found = _best(inputs, index)
+    if found is None and np.ptp(x) > _VERY_FAR * (high - low):
+        found = (low + high) / 2, _STRAIGHT * (high - low), 0.0
+    if found is None:
         return NO_STRETCH
+    (centre, scale, power), extent = found, inputs.axis.extent
+    return np.array(
+        [as_numbers(inputs.axis.origin) + extent * (centre + 0.5), extent * scale, power]
+    )
+
+
+def _best(inputs: Inputs, index: int) -> tuple[float, float, float] | None:
+    """Take the steps of `kernels.select_stretch`, as far as they are needed."""
     series = DOUBLE.series(inputs, index, settle_ties=True)
     stretches = DOUBLE.call(possible_stretches, series.x, series.weights)
     if (stretches.power == 1).all():
-        return NO_STRETCH
-    rows = series.x, series.y
-    found: kernels.Stretch = DOUBLE.call(best_stretch, *rows, stretches, series.weights, PRESORTED)
-    if found.power == 1:
-        return NO_STRETCH
-    origin, extent = float(as_numbers(inputs.axis.origin)), inputs.axis.extent
-    return np.array([origin + extent * (found.centre + 0.5), extent * found.scale, found.power])
+        return None
+    found = DOUBLE.call(best_stretch, series.x, series.y, stretches, series.weights, PRESORTED)
+    return None if found.power == 1 else (found.centre, found.scale, found.power)
 
 
 def check_stretch(stretch: Any, count: int) -> Floats | None:

@@ -28,7 +28,7 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
         )
         where = ", and a bandwidth is that at its median" * (result.bandwidth is not None)
         lines.append(
-            f"  {data.x_label} is skewed, so the fit is along a stretch like {like}{where}."
+            f"  {data.x_label} is very uneven, so the fit is along a stretch like {like}{where}."
         )
     if text := "; ".join(data.notes):
         lines.append(f"  {text[0].upper()}{text[1:]}.")

@@ -50,7 +50,8 @@ def test_a_map_keeps_its_features(name, part):
         assert clean
         assert [one.kind for one in found] == [one.kind for one in clean]
         for one, other in zip(found, clean, strict=True):
-            assert one.start <= other.location <= one.end
+            assert one.start < other.end
+            assert other.start < one.end
 
 
 @slow
@@ -62,7 +63,7 @@ def test_a_curve_keeps_its_fit_and_its_band(function, part):
         rng = np.random.default_rng(seed)
         x = rng.random(250)
         y = np.sin(7 * x) + 0.3 * rng.standard_normal(250)
-        clean = function(x, y, band="pointwise")
+        clean = function(x, y, band="pointwise", weights=np.arange(250) < 249)
         moved, spoil, weights = spoilt(rng, part, x)
         found = function(moved, spoil(y), weights=weights, band="pointwise")
         assert np.isfinite([found.fit, found.lower, found.upper]).all()

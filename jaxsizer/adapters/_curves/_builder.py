@@ -17,7 +17,7 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
-from jaxsizer.adapters._inputs._strays import name_wild_values, with_tame_weights
+from jaxsizer.adapters._inputs._strays import name_far_x, name_wild_values, with_tame_weights
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
@@ -100,7 +100,7 @@ class CurveBuilder:
     ) -> None:
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
-        inputs = name_wild_values(inputs) if quantiles is None else inputs
+        inputs = name_far_x(name_wild_values(inputs) if quantiles is None else inputs)
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data, self.stretches = at is None, check_stretch(stretch, len(inputs.y))
         self.choosing = False

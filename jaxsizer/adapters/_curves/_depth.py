@@ -60,7 +60,9 @@ def functional_depth(
     lengths = np.diff(np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]]))
     ties = np.bincount(position[~np.isnan(inputs.x)])
     weights = np.where(inputs.used, (lengths / ties)[position], 0)
-    depth = DOUBLE.call(kernels.functional_depth, np.nan_to_num(inputs.y), weights=weights)
+    depth = DOUBLE.call(
+        kernels.functional_depth, np.where(inputs.used, inputs.y, 0), weights=weights
+    )
     order = np.argsort(depth, kind="stable")
     values = np.where(inputs.used, inputs.y, np.nan)
     return Depth(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._axis import Axis
-from jaxsizer.adapters._inputs._codes import Kept, find_codes, name_codes, read_keep
+from jaxsizer.adapters._inputs._codes import Kept, beyond_reach, find_codes, name_codes, read_keep
 from jaxsizer.adapters._inputs._columns import Column, Floats, as_column, infinite_values
 from jaxsizer.adapters._inputs._containers import (
     Cube,
@@ -22,6 +22,7 @@ from jaxsizer.adapters._inputs._containers import (
 )
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Data, MissingDataWarning
+from jaxsizer.results._bulk import most_strays
 from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
 
@@ -244,7 +245,10 @@ def _without_codes(
     coded, notes = np.zeros_like(present), []
     if places.values.dtype.kind in "iuf":
         x = np.asarray(places.values, np.float64)
-        if (rows := find_codes(x[None], ~places.missing[None], kept)[0]).any():
+        rows = find_codes(x[None], ~places.missing[None], kept)[0]
+        if roles.x == "x" != roles.y and rows.sum() <= most_strays(len(x)):
+            rows[:] = False  # so few are far x like any others, and a curve has a value at them
+        if (rows := rows | (beyond_reach(x, ~places.missing) & ~kept.holds(x))).any():
             places, coded = places._replace(missing=places.missing | rows), present & rows
             notes.append(name_codes(roles.x, x[rows]))
     if roles.x != roles.y and (rows := find_codes(y, present & ~coded, kept)).any():

@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.results import SuspectDataWarning
+from jaxsizer.results._bulk import most_strays
 from jaxsizer.results._units import counted, some_of, write_place
 from jaxsizer.results._warnings import warn
 
 _RANGES = 5  # of the other values, beyond which a value that looks like a code is one
+_REACH = 1e10  # ranges of the other x, which leaves them six digits
+_GLANCE = 256  # rows, which show that no x is so far
 _LEAST_NINES = {"-": 3, "": 4}  # by sign: 999 and 99.9 are often measured, but −99.9 is not
 _NINES = re.compile(r"(-?)(9+\.?9*)(e\+\d+)?")
 # What netCDF and whole-number types put in an empty cell.
@@ -93,6 +96,17 @@ def _codes_among(values: Floats, kept: Kept) -> Floats:
         if (near[0], near[-1]) == (first, last):
             return np.append(values[:first], values[last + 1 :])
         first, last = near[0], near[-1]
+
+
+def beyond_reach(x: Floats, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark a few x so far out that beside them, arithmetic could not tell the others apart."""
+    own = x if present.all() else x[present]
+    most, some = most_strays(len(own)), np.sort(own[:: len(own) // _GLANCE + 1])
+    if not most or np.ptp(own) < _REACH * (some[-1 - len(some) // 4] - some[len(some) // 4]):
+        return np.zeros(len(x), bool)
+    low, high = np.partition(own, [most, -1 - most])[[most, -1 - most]]
+    reach = _REACH * (high - low) or np.inf
+    return np.asarray(present & ((x < low - reach) | (x > high + reach)))
 
 
 def name_codes(name: str, codes: Floats) -> str:

@@ -8,6 +8,7 @@ import math
 from statistics import NormalDist
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxsizer.adapters._inputs._checked import Inputs, Places
 from jaxsizer.adapters._inputs._columns import Floats
@@ -21,7 +22,8 @@ _CLEAR = 3.0  # standard errors, for evidence that was not picked from among man
 # The neighbours of a real mode exceed the values beyond them by over this part of its own excess,
 # if it is 0.4 steps wide or more. Those of a heap do not, within two standard errors.
 _SHOULDER = 0.1
-_SKIP = 1.5  # times one step, from which the next is nearer to two
+_SPACINGS = 5  # on each side, whose least is the step that the values there were recorded in
+_SPARSE = 3  # rows, which a value seldom exceeds where others have none
 
 
 def find_heaping(inputs: Inputs) -> tuple[Inputs, float]:
@@ -41,12 +43,7 @@ def _finest_lattice(places: Places, zero: float) -> tuple[float, Counts] | None:
     values, counts = places
     if len(values) < 5 or counts.max() == 1:
         return None
-    padded = np.pad(counts.astype(np.float64), 2, "reflect")
-    steps = np.pad(np.diff(values), 2, "symmetric")
-    beside = (padded[1:-3] + padded[3:-1]) / 2
-    # Past a value that no row has, the next one says nothing of this one's surroundings.
-    left = np.where(steps[:-3] < _SKIP * steps[1:-2], padded[:-4], 1)
-    beyond = (left + np.where(steps[3:] < _SKIP * steps[2:-1], padded[4:], 1)) / 2
+    beside, beyond = _surroundings(places)
     excess, variance = counts - beside, (counts + 2 * beside) / 2
     excess[[0, -1]] = 0  # a floor or a ceiling is no rounding
 
@@ -68,6 +65,22 @@ def _finest_lattice(places: Places, zero: float) -> tuple[float, Counts] | None:
         if sharp and recurs and len(members) < len(values) and evidence(others) > needed:
             best, needed = (step, members), evidence(others)
     return best
+
+
+def _surroundings(places: Places) -> tuple[Floats, Floats]:
+    """Return the mean rows of the two values beside each value, and of the two beyond those."""
+    values, counts = np.pad(places.values, 2, "edge"), np.pad(places.counts, 2, constant_values=1)
+    sides = sliding_window_view(np.pad(np.diff(places.values), _SPACINGS, "symmetric"), _SPACINGS)
+    least = sides.min(axis=1)
+    step, n = np.maximum(least[:-_SPACINGS], least[_SPACINGS:]), len(places.values)
+
+    def rows(shift: int) -> Floats:
+        """Past a value that no row has, a full one says nothing of this one's surroundings."""
+        own = slice(2 + shift, 2 + shift + n)
+        near = np.abs(values[own] - places.values) < (abs(shift) + 0.5) * step
+        return np.where(near, counts[own], np.minimum(counts[own], _SPARSE)).astype(np.float64)
+
+    return (rows(-1) + rows(1)) / 2, (rows(-2) + rows(2)) / 2
 
 
 def _on_lattice(values: Floats, origin: float, step: float) -> Counts:

@@ -11,7 +11,7 @@ from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._codes import write_value
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import SuspectDataWarning
-from jaxsizer.results._bulk import MOST_STRAYS, most_strays, without_strays
+from jaxsizer.results._bulk import FAR_X, MOST_STRAYS, most_strays, without_strays
 from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
 
@@ -38,6 +38,16 @@ def within(inputs: Inputs, low: float, high: float) -> Inputs:
         SuspectDataWarning,
     )
     return inputs.noting(f"{found} left out, far from the others").only(~far)
+
+
+def name_far_x(inputs: Inputs) -> Inputs:
+    """Say at which far x a curve has next to no data. They stay in."""
+    values, counts = inputs.places
+    first, last = without_strays(values, counts, FAR_X, most_strays(int(counts.sum())))
+    far = inputs.used.any(axis=0) & ((inputs.x < values[first]) | (inputs.x > values[last]))
+    if not far.any():
+        return inputs
+    return inputs.noting(f"{inputs.roles.x} holds {name_places(inputs, far)}, far from the others")
 
 
 def name_places(inputs: Inputs, rows: Any) -> str:

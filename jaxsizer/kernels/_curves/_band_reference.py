@@ -18,7 +18,7 @@ from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_r
 from jaxsizer.kernels._curves._band_rivals import Rivals, fit_rivals
 from jaxsizer.kernels._curves._nodes import Nodes
 from jaxsizer.kernels._curves._scoring import Scored, at_points
-from jaxsizer.kernels._curves._spikes import find_spikes
+from jaxsizer.kernels._curves._spikes import NEIGHBOURS, find_spikes
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
@@ -184,7 +184,12 @@ def _rivals(
     axes: BandAxes, sample: Sample, median: Array, noise: Array, shares: Array, level: Array | None
 ) -> Rivals:
     """Follow the sharp features of y's centre, which shows them best, and shift to the level."""
-    used, reach = sample.used, _HUBER * noise
+    used, numbers = sample.used, jnp.arange(len(noise), dtype=noise.dtype)
+    # Near an end, the running median lies off to one side, so a steep curve leaves it behind.
+    off_centre = NEIGHBOURS // 2 - jnp.minimum(
+        numbers, jnp.sum(used, dtype=noise.dtype) - 1 - numbers
+    )
+    reach = noise * (_HUBER + 2 * jnp.maximum(off_centre, 0))
     cleaned = jnp.where(used, jnp.clip(sample.y, median - reach, median + reach), 0)
     rivals = fit_rivals(axes.data, cleaned, shares / noise**2, axes.stretched)
     misses = lax.stop_gradient(jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan))

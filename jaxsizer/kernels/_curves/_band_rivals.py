@@ -29,7 +29,8 @@ _FREE = 1e8  # times the variance of the roughest candidate, at which a fit pass
 # It may then lie wherever that is within `_DOUBT` of its best, and `_JUMP_REACH` of a clear one.
 _JUMP, _DOUBT, _JUMP_REACH = 12.0, 9.0, 0.6
 _STEP_INFORMATION = 1 / 8  # of the precision in a degree of freedom, for a step beside a spline
-_END_ROWS = 1
+_END_ROWS = 3
+_BEND = 0.1  # of the curve's range, by which a slightly different stretch would bend it
 _OUTERMOST = 0.1  # of the rows at each end, where the data hardly fix a stretch of x
 
 
@@ -62,7 +63,7 @@ def fit_rivals(rows: SplineRows, y: Array, precision: Array, stretched: Array) -
     extra, rounds = lax.scan(advance, rows.extra, length=_ROUNDS)
     plain, last = _Round(*(one[0] for one in rounds)), rounds.freedom[-1]
     extra = _CAUTION * _nearby(extra * last, last, _SPREAD)
-    extra += jnp.where(stretched, _loose_ends(rows, plain.curve, precision > 0), 0)
+    extra += jnp.where(stretched, _doubt_of_stretch(rows, plain.curve, precision > 0), 0)
     jumps = _possible_jumps(y - plain.curve, precision, plain.freedom)
     # A stretch is least sure of the very ends, which may as well lie beyond a jump.
     numbers, last_row = jnp.arange(len(y)), jnp.sum(precision > 0) - 1
@@ -82,8 +83,8 @@ def fit_rivals(rows: SplineRows, y: Array, precision: Array, stretched: Array) -
     return Rivals(curves[which], root(variances)[which], weights)
 
 
-def _loose_ends(rows: SplineRows, curve: Array, used: Array) -> Array:
-    """Return the variance that lets the slope double or vanish over the outermost rows."""
+def _doubt_of_stretch(rows: SplineRows, curve: Array, used: Array) -> Array:
+    """Return the variance that lets the curve bend a little, and its slope double at each end."""
     lengths = rows.variances.reshape(-1, 2).sum(axis=1)
     shares = jnp.cumsum(used, dtype=curve.dtype) / jnp.sum(used, dtype=curve.dtype)
     inside = shares < 1
@@ -93,7 +94,8 @@ def _loose_ends(rows: SplineRows, curve: Array, used: Array) -> Array:
         change = jnp.sum(jnp.where(own & inside, jnp.diff(curve, append=curve[-1:]), 0))
         return jnp.where(own, divide(change**2, length**3), 0)
 
-    return of_end(shares < _OUTERMOST) + of_end(shares > 1 - _OUTERMOST)
+    ends = of_end(shares < _OUTERMOST) + of_end(shares > 1 - _OUTERMOST)
+    return ends + (_BEND * jnp.ptp(curve)) ** 2
 
 
 def _possible_jumps(residuals: Array, precision: Array, freedom: Array) -> Array:

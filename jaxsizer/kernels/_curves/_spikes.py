@@ -8,7 +8,7 @@ from jax import Array
 from jaxsizer.kernels._core._arithmetic import divide, hashed
 from jaxsizer.kernels._core._xla import blocks
 
-_NEIGHBOURS = 11  # whose median is the level, which five bad values in a row leave standing
+NEIGHBOURS = 11  # whose median is the level, which five bad values in a row leave standing
 # A spike lies this many typical steps from that level. Exponential noise does so once in 8,000
 # values. A smaller one adds under 3% to the check loss of 500 values.
 _FAR = 12
@@ -30,9 +30,9 @@ def find_spikes(x: Array, y: Array, used: Array) -> Spikes:
     # Tied rows may come in the order of y, which would hide their scatter.
     order = jnp.lexsort((hashed(rows), jnp.where(used, x, jnp.inf)))
     values, inside = y[order], rows < count
-    first = jnp.maximum(jnp.minimum(rows - _NEIGHBOURS // 2, count - _NEIGHBOURS), 0)
-    near = (first[:, None] + jnp.arange(_NEIGHBOURS, dtype=rows.dtype)[None]) % count
-    level = jnp.sort(values[near], axis=1)[:, _NEIGHBOURS // 2]
+    first = jnp.maximum(jnp.minimum(rows - NEIGHBOURS // 2, count - NEIGHBOURS), 0)
+    near = (first[:, None] + jnp.arange(NEIGHBOURS, dtype=rows.dtype)[None]) % count
+    level = jnp.sort(values[near], axis=1)[:, NEIGHBOURS // 2]
 
     steps, paired = jnp.abs(jnp.diff(values, prepend=values[:1])), inside & (rows > 0)
     local = _median(blocks(steps, _LOCAL_STEPS, 0), blocks(paired, _LOCAL_STEPS, False))

@@ -90,7 +90,8 @@ def possible_stretches(x: Array, weights: Array) -> Stretch:
     centres, step = quantiles(middles), _NEAREST / places.last.astype(x.dtype)
     least = quantiles(jnp.minimum(middles + step, 1)) - quantiles(jnp.maximum(middles - step, 0))
     widest = _WIDEST * (seen[-1] - seen[0])
-    scales = jnp.geomspace(jnp.minimum(least, widest), widest, _SCALES, dtype=x.dtype).ravel()
+    shares = jnp.linspace(1, 0, _SCALES, dtype=x.dtype)[:, None]
+    scales = (widest * jnp.minimum(least / widest, 1)[None] ** shares).ravel()
     centres = jnp.tile(centres, _SCALES)
 
     def of_power(power: Array) -> Stretch:

@@ -7,7 +7,6 @@ import pytest
 import jaxsizer as js
 from jaxsizer.adapters._inputs._checked import check_inputs
 from tests.adapters.curves.functions import FUNCTIONS
-from tests.tiers import SMALL
 
 X = np.linspace(0, 1, 200)
 Y = 3 * np.sin(7 * X) + np.random.default_rng(0).standard_normal(200)
@@ -49,13 +48,13 @@ def test_a_code_must_lie_five_ranges_from_the_other_values():
 def test_several_codes_and_codes_in_x_are_all_named():
     with pytest.warns(js.SuspectDataWarning):
         inputs = check_inputs(
-            np.r_[X[:-2], -999, -999], np.r_[-9999, -999, 1e20, Y[3:]], None, None
+            np.r_[X[:-10], [-999] * 10], np.r_[-9999, -999, 1e20, Y[3:]], None, None
         )
     assert inputs.data.notes == (
-        "2 rows with the code -999 in x left out",
+        "10 rows with the code -999 in x left out",
         "3 rows with the codes -9999; -999; 1e+20 in y left out",
     )
-    assert inputs.axis.extent == pytest.approx(X[197] - X[3])
+    assert inputs.axis.extent == pytest.approx(X[189] - X[3])
 
 
 def test_a_series_of_codes_alone_is_skipped():
@@ -84,19 +83,6 @@ def test_every_function_takes_a_code_as_missing_unless_it_is_kept(handed, functi
         np.testing.assert_equal(found, handed(function, X, np.where(coded, np.nan, Y)))
     with pytest.raises(AssertionError):
         np.testing.assert_equal(found, handed(function, X, np.where(coded, 9999, Y), keep=9999))
-
-
-def test_the_words_name_a_code_and_a_large_level_is_a_rise(rng):
-    with pytest.warns(js.SuspectDataWarning):
-        assert "20 rows with the code -999" in repr(js.sizer(np.r_[Y[:180], [-999] * 20], **SMALL))
-    grown = js.sizer(np.r_[rng.integers(0, 3, 170), [4e9] * 30], **SMALL)
-    assert [feature.kind for feature in grown.features()] == ["rise"]
-
-
-def test_curves_predict_from_the_values_that_were_kept():
-    y = np.r_[Y[:60], [9999] * 40]
-    curves = js.window_quantile(X[:100], y, width=5, keep=9999, at=X[:100])
-    assert curves.predict(X[90]).tolist() == [9999]
 
 
 @pytest.mark.parametrize("keep", ["some", [pd.Timestamp("2020")], True, [None]])

@@ -181,3 +181,10 @@ def test_a_table_given_twice_is_mapped_once(rng, function):
     np.testing.assert_array_equal(twice.statistic, function(x, y, **SMALL).statistic)
     assert (twice.n_used, twice.features()) == (250, [])
     assert "250 repeated rows left out" in repr(twice)
+
+
+def test_the_words_name_a_code_and_a_large_level_is_a_rise(rng):
+    with pytest.warns(js.SuspectDataWarning):
+        assert "20 rows with the code -999" in repr(js.sizer(np.r_[Y[:180], [-999] * 20], **SMALL))
+    grown = js.sizer(np.r_[rng.integers(0, 3, 170), [4e9] * 30], **SMALL)
+    assert [feature.kind for feature in grown.features()] == ["rise"]

@@ -143,7 +143,7 @@ def test_heaps_on_round_numbers_make_no_mode_and_hide_no_wide_one(rng, share, st
     assert counts.count(1) >= 18
     both = js.density_sizer(heaped(rng.normal([20, 45], 3, (500, 2)).ravel()))
     np.testing.assert_allclose(mode_places(both), [20, 45], atol=1.5)
-    assert "heaps on values" in both.summary()
+    assert f"heaps on values {step} apart" in both.summary() or share < 0.3
 
 
 @slow

@@ -56,7 +56,7 @@ def test_locations_and_the_narrowest_row_follow_a_long_tail(rng):
     assert pixels.shown_bandwidths[0] < quartiles[0] / 10
 
 
-@pytest.mark.parametrize("far", [100, -3, 9998, 1e15])
+@pytest.mark.parametrize("far", [100, -3, 9999, 1e7])
 def test_a_far_x_changes_nothing_and_is_named(rng, far):
     x, y = wave(rng)
     with pytest.warns(js.SuspectDataWarning, match="left out 1 row with x at"):
@@ -65,10 +65,18 @@ def test_a_far_x_changes_nothing_and_is_named(rng, far):
     np.testing.assert_allclose(result.grid, clean.grid)
     np.testing.assert_allclose(result.statistic, clean.statistic, atol=1e-6)
     assert result.summary().splitlines()[:-1] == clean.summary().splitlines()[:-1]
-    assert f"x at {far:g}" in result.summary()
+    assert f"x at {far:.0f}" in result.summary()
     (upper,) = [ax for ax in result.plot().axes if ax.texts]
     assert "1 more, at" in upper.texts[0].get_text()
     assert np.ptp(upper.get_xlim()) < 1.2
+
+
+@pytest.mark.parametrize("far", [3e15, -1e20, 7e300])
+def test_an_x_beyond_the_reach_of_arithmetic_is_missing(handed, rng, far):
+    x, y = wave(rng)
+    with pytest.warns(js.SuspectDataWarning, match="x has 1 row"):
+        found = handed(js.sizer, np.r_[far, x[1:]], y)
+    np.testing.assert_equal(found, handed(js.sizer, x[1:], y[1:]))
 
 
 def test_a_far_x_stays_if_it_is_kept_or_on_the_grid(rng):
