@@ -76,9 +76,9 @@ def trend_filter(
         non_crossing: If the separate fits cross, fit the levels jointly so that they cannot.
         penalty: λ, one for each level, or the rule that chooses it: "ebic", "bic", "sic", or
             "validation" on every fifth point. None depends on the units of y.
-        adaptive: Lower the penalty around a deep, narrow dip under a low level or a peak over a
-            high one, and with `difference_order=1` at each clear step, which then keeps its size.
-            "ebic" and "bic" do so. Pass True to do so with a given penalty.
+        adaptive: Lower the penalty on the way to a far x, around a deep, narrow dip under a low
+            level or a peak over a high one, and with `difference_order=1` at each clear step, which
+            then keeps its size. "ebic" and "bic" do so. Pass True to do so with a given penalty.
         shared_penalty: Choose one λ for all the levels.
         gap: How many neighbours on each side share a point's noise; the rules and the band allow
             for them. The default reads it from the variogram, and 0 is for independent noise.

@@ -16,7 +16,7 @@ from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
-from jaxsizer.kernels._curves._relief import STEP_ROUNDS, dip_limits, step_limits
+from jaxsizer.kernels._curves._relief import STEP_ROUNDS, dip_limits, gap_limits, step_limits
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose
 from jaxsizer.kernels._curves._spacing import bulk_extent, dense_extent, log_spaced
 from jaxsizer.kernels._curves._spikes import find_spikes
@@ -28,6 +28,7 @@ from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 _CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
 _LEAST_RANGE = 10  # of the candidates, where few points would leave none
 _BEYOND_BULK = 4  # times the stiffest penalty that the bulk of x alone could need
+_FREE = 0.01  # of the weakest candidate: a penalty that holds nothing back
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
 _REACHED = 0.01  # of the height of a spike: a fit this near has reached it
@@ -140,8 +141,9 @@ def penalty_limits(
 ) -> Array:
     """Return the `limits` that make `trend_filter` adaptive, shape ([Q,] n).
 
-    They lower the penalty around a deep, narrow dip on the rare side of an outer level, and with
-    `difference_order=1` at each clear step. The arguments are those of `trend_filter`.
+    They lower the penalty on the way to a far x, around a deep, narrow dip on the rare side of an
+    outer level, and with `difference_order=1` at each clear step. The arguments are those of
+    `trend_filter`.
 
     Example:
         >>> import jax.numpy as jnp
@@ -244,6 +246,10 @@ def plan_search(
         training, judging = jnp.where(fifth, 0, weights), jnp.where(fifth, weights, 0)
     tamed = nodes._replace(y=y)
     spread = tamed.detrended(order - 1).spread
+    limits = jnp.full((len(levels), len(x)), jnp.inf, x.dtype)
+    if rule in ADAPTIVE_RULES:
+        dips = lax.map(lambda level: dip_limits(tamed, level, order), levels)
+        limits = jnp.minimum(dips, gap_limits(x, order, _FREE * low)[None])
     return PenaltySearch(
         y=y,
         spikes=jnp.where(spikes.found, y - spikes.level, 0),
@@ -256,9 +262,7 @@ def plan_search(
         run=1 + gap.astype(y.dtype) / 2,
         places=distinct - order,
         spread=spread,
-        limits=lax.map(lambda level: dip_limits(tamed, level, order), levels)
-        if rule in ADAPTIVE_RULES
-        else jnp.full((len(levels), len(x)), jnp.inf, x.dtype),
+        limits=limits,
         adapts=jnp.asarray(rule in ADAPTIVE_RULES),
         scatter=jnp.maximum(local, _TOUCH * epsilon(y) ** 0.5 * spread),
     )

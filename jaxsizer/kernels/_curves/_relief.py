@@ -1,6 +1,6 @@
 """Lower a trend filter's penalty in the few places where one penalty cannot serve.
 
-Both functions return the most that each difference may be penalised, and infinity for no limit.
+Each function returns the most that each difference may be penalised, and infinity for no limit.
 """
 
 import math
@@ -9,9 +9,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._curves._nodes import Nodes
+from jaxsizer.kernels._curves._spacing import bulk_extent
+from jaxsizer.kernels._smoothing._interpolation import breakpoints
 
 STEP_ROUNDS = 2  # of reweighting; the first gathers a staircase into one step
 _STEP_SCALE = 0.5  # of the noise: a step of this size gets half of the penalty
+_FAR = 1.5  # ranges of the bulk of x, which no difference within it spans
 _OUTER = 0.25  # from this level outwards, a dip on the rare side can drag a stiff curve with it
 # A dip is measured from the quartile of blocks of rows, each taking the median of five such.
 _BLOCKS, _NEAR_BLOCKS, _FEWEST_IN_A_BLOCK = 16, 5, 8
@@ -29,6 +32,13 @@ def step_limits(fit: Array, penalty: Array, noise: Array) -> Array:
     """
     steps = jnp.abs(jnp.diff(fit, append=fit[-1:]))
     return penalty / (1 + (steps / (_STEP_SCALE * noise)) ** 2)
+
+
+def gap_limits(x: Array, order: int, least: Array) -> Array:
+    """Part a far x from the others, by the `least` penalty on the differences that span its gap."""
+    places = breakpoints(x)
+    reached = places.x[jnp.minimum(places.interval(x) + order, places.last)]
+    return jnp.where(reached - x > _FAR * bulk_extent(x), least, jnp.inf)
 
 
 def dip_limits(nodes: Nodes, level: Array, order: int) -> Array:
