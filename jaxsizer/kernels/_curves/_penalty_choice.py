@@ -27,7 +27,8 @@ from jaxsizer.kernels._solvers._interior_point import gap_tolerance
 
 _CANDIDATES = 24  # log-spaced; each is a whole fit, and the criteria are flat between them
 _LEAST_RANGE = 10  # of the candidates, where few points would leave none
-_BEYOND_BULK = 4  # times the stiffest penalty that the bulk of x alone could need
+# If the bulk of x needs under this part of the stiffest penalty, the candidates are those it needs.
+_NARROW_BULK = 0.25
 _FREE = 0.01  # of the weakest candidate: a penalty that holds nothing back
 _LONGEST_GAP = 16  # rows; what wanders for longer is drift, which the curve should follow
 _TOUCH = 10  # times the root of the rounding error: a fit this near a point interpolates it
@@ -236,7 +237,7 @@ def plan_search(
     low = 2 * tail * total / count * crowding
     high = 4 * total * distinct ** (order - 1) / (math.factorial(order) * 4**order)
     high = jnp.maximum(high, _LEAST_RANGE * low)
-    usual = jnp.maximum(_BEYOND_BULK * bulk * high, _LEAST_RANGE * low)
+    usual = jnp.maximum(jnp.where(bulk < _NARROW_BULK, bulk, 1) * high, _LEAST_RANGE * low)
     candidates = log_spaced(low, usual, high, _CANDIDATES)
 
     training = judging = weights
