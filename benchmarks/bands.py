@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from benchmarks import report
+from benchmarks import hard_bands, report
+from benchmarks.hard_bands import cells
 from benchmarks.trials import study
 from jaxsizer import kernels, simulate
 
@@ -70,7 +71,8 @@ def spline(x: Array, y: Array, level: Array) -> Array:
 
 def trend(x: Array, y: Array, level: Array) -> Array:
     penalty = kernels.select_penalty(x, y, level, **KNOWN).best
-    return kernels.trend_filter(x, y, penalty, level, **KNOWN).fit
+    limits = kernels.penalty_limits(x, y, penalty, level, **KNOWN)
+    return kernels.trend_filter(x, y, penalty, level, limits=limits, **KNOWN).fit
 
 
 def window(x: Array, y: Array, level: Array) -> Array:
@@ -136,11 +138,6 @@ def peer(noise: str, level: float | None, runs: int) -> np.ndarray | None:
     return np.loadtxt(done.stdout.splitlines())
 
 
-def cells(found: np.ndarray) -> list[str]:
-    points, whole = (report.cells(simulate.average(found[:, i]), 100)[0] for i in (0, 2))
-    return [points, f"{found[:, 1].mean():.3f}", whole, f"{found[:, 3].mean():.3f}"]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
@@ -169,6 +166,10 @@ def main() -> None:
         "Every estimator chooses its own smoothness, and every band is at 95%. A width is the mean "
         "over x. mgcv has 20 basis functions and REML, and rqss the best of five penalties by AIC.",
         report.table(["noise", "curve", "estimator", *HEADER], rows),
+        "## Hard curves",
+        f"Each row has {runs // 2} data sets, and calls a public function with its defaults. "
+        + hard_bands.METHOD,
+        report.table(["design", "curve", *HEADER], hard_bands.rows(runs // 2)),
     )
 
 

@@ -13,7 +13,6 @@ from jax import Array, lax
 from benchmarks import report
 from benchmarks.trials import study
 from jaxsizer import kernels, simulate
-from jaxsizer.kernels._internal import Nodes, choose_penalty, plan_search, score_candidates
 
 SIZES, NOISES = (300, 500, 1000), ("gaussian", "beta", "mixture")
 LEVELS, LOW_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99), (0.05, 0.1)
@@ -36,25 +35,24 @@ Summaries = Errors  # but the first axis holds the mean and its standard error
 
 
 def trend_fits(x: Array, y: Array, levels: Array) -> list[Array]:
-    """Return the fits by SIC, validation and eBIC. The two criteria share one path of fits."""
+    """Return the fits by SIC, validation and eBIC."""
+    options = {"hints": SORTED, "max_iterations": 500}
 
-    def fit(penalties: Array) -> Array:
+    def fit(case: tuple[Array, Array]) -> Array:
         def solve(joint: bool) -> Array:
-            options = {"non_crossing": joint, "hints": SORTED, "max_iterations": 500}
-            return kernels.trend_filter(x, y, penalties, levels, **options).fit
+            own = {"non_crossing": joint, "limits": case[1], **options}
+            return kernels.trend_filter(x, y, case[0], levels, **own).fit
 
         apart = solve(False)
         return lax.cond(jnp.diff(apart, axis=0).min() < -1e-7, lambda: solve(True), lambda: apart)
 
-    nodes = Nodes(x, y, jnp.ones_like(x), order=None)
-    search = plan_search(nodes, levels, None, 3, "ebic")
-    scores = score_candidates(nodes, search, 3, 500)
-    choices = [
-        choose_penalty(nodes, search, scores, "sic", shared=True),
-        kernels.select_penalty(x, y, levels, rule="validation", max_iterations=500, hints=SORTED),
-        choose_penalty(nodes, search, scores, "ebic", shared=False),
+    penalties = [
+        kernels.select_penalty(x, y, levels, rule=rule, shared=rule == "sic", **options).best
+        for rule in ("sic", "validation", "ebic")
     ]
-    return list(lax.map(fit, jnp.stack([choice.best for choice in choices])))
+    limits = kernels.penalty_limits(x, y, penalties[-1], levels, **options)
+    none = jnp.full_like(limits, jnp.inf)
+    return list(lax.map(fit, (jnp.stack(penalties), jnp.stack([none, none, limits]))))
 
 
 def published_fits(x: Array, y: Array, levels: Array) -> Array:

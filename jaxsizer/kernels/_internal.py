@@ -34,7 +34,6 @@ from jaxsizer.kernels._curves._penalty_choice import (
     ADAPTIVE_RULES,
     choose_penalty,
     plan_search,
-    score_candidates,
     score_fit,
     with_steps,
 )
@@ -135,7 +134,6 @@ __all__ = [
     "prepare_fields",
     "prepare_times",
     "scope_of",
-    "score_candidates",
     "score_fit",
     "series_evidence",
     "with_curves",

@@ -162,6 +162,9 @@ CASES = {
     ),
     "bandwidth": Case("select_bandwidth", DATA | {"quantiles": 0.41}),
     "trend penalty": Case("select_penalty", DATA | {"quantiles": 0.41}, {"difference_order": 2}),
+    "penalty limits": Case(
+        "penalty_limits", DATA | {"penalties": 2.3, "quantiles": 0.41}, {"difference_order": 1}
+    ),
     "spline penalty": Case("select_spline_penalty", DATA | {"quantiles": 0.41}),
     "width": Case("select_width", {"y": Y, "weights": W, "quantiles": LEVELS}, {"x": STEPS}),
     "interval": Case(

@@ -192,7 +192,7 @@ def _rivals(
     reach = noise * (_HUBER + 2 * jnp.maximum(off_centre, 0))
     cleaned = jnp.where(used, jnp.clip(sample.y, median - reach, median + reach), 0)
     rivals = fit_rivals(axes.data, cleaned, shares / noise**2, axes.stretched)
-    misses = lax.stop_gradient(jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan))
+    misses = jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan)
     shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
     errors = root(rivals.errors**2 + (_SCALE_ERROR * shift[None]) ** 2)
     return Rivals(rivals.curves + shift[None], errors, rivals.weights)

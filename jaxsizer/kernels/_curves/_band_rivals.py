@@ -6,7 +6,7 @@ peak or a corner. That is the Fellner–Schall update (Wood and Fasiolo, 2017), 
 second curve is free to jump wherever the data allow a jump.
 
 Distances here count a spline's degrees of freedom, of which each spans about three bandwidths.
-`benchmarks.tuning` weighs the constants.
+`benchmarks.tuning.bands` weighs the constants.
 """
 
 from typing import NamedTuple
