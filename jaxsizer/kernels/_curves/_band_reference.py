@@ -76,10 +76,11 @@ class BandParts(NamedTuple):
 
 
 def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None) -> BandParts:
-    spikes, known = find_spikes(nodes.x, nodes.y, nodes.weights > 0), ~jnp.isnan(fit)
+    known = ~jnp.isnan(fit)
     fit = jnp.where(known, fit, nodes.y)
     if level is None:
         # The band holds the fit that follows a wild value. It must not widen everywhere else.
+        spikes = find_spikes(nodes.x, nodes.y, nodes.weights > 0)
         wild = jnp.abs(nodes.y - spikes.tamed) > _WILD * jnp.abs(spikes.tamed - spikes.level)
         nodes = nodes._replace(weights=jnp.where(wild, 0, nodes.weights))
         low, high = (end(jnp.where(nodes.weights > 0, nodes.y, jnp.nan)) for end in _ENDS)
@@ -103,9 +104,8 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
     run = 1 + gap.astype(fit.dtype) / 2
     scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
-    medians = packed(nodes.x, spikes.level / unit, weights, used).y
     own_shares = sample.weights * jnp.max(shares) / run
-    rivals = _rivals(axes, sample.with_y(sample.y / unit), medians, scatter, own_shares, level)
+    rivals = _rivals(axes, sample.with_y(sample.y / unit), scatter, own_shares, level)
 
     def scores(curve: Array, error: Array) -> Array:
         if level is None:
@@ -181,16 +181,15 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
 
 
 def _rivals(
-    axes: BandAxes, sample: Sample, median: Array, noise: Array, shares: Array, level: Array | None
+    axes: BandAxes, sample: Sample, noise: Array, shares: Array, level: Array | None
 ) -> Rivals:
     """Follow the sharp features of y's centre, which shows them best, and shift to the level."""
-    used, numbers = sample.used, jnp.arange(len(noise), dtype=noise.dtype)
+    used, numbers, reach = sample.used, jnp.arange(len(noise)), _HUBER * noise
+    spikes = find_spikes(sample.x, sample.y, used)
     # Near an end, the running median lies off to one side, so a steep curve leaves it behind.
-    off_centre = NEIGHBOURS // 2 - jnp.minimum(
-        numbers, jnp.sum(used, dtype=noise.dtype) - 1 - numbers
-    )
-    reach = noise * (_HUBER + 2 * jnp.maximum(off_centre, 0))
-    cleaned = jnp.where(used, jnp.clip(sample.y, median - reach, median + reach), 0)
+    centred = jnp.minimum(numbers, jnp.sum(used) - 1 - numbers) >= NEIGHBOURS // 2
+    clipped = jnp.clip(sample.y, spikes.level - reach, spikes.level + reach)
+    cleaned = jnp.where(used, jnp.where(centred, clipped, spikes.tamed), 0)
     rivals = fit_rivals(axes.data, cleaned, shares / noise**2, axes.stretched)
     misses = jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan)
     shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
