@@ -69,7 +69,7 @@ def test_a_curve_keeps_its_fit_and_its_band(function, part):
         assert np.isfinite([found.fit, found.lower, found.upper]).all()
         away = np.arange(250) < 249
         if function is js.local_mean and part == "y":
-            assert "far from all its other values" in repr(found)
+            assert "from all its other values" in repr(found)
             assert found.bandwidth == pytest.approx(clean.bandwidth, rel=0.35)
             away = np.abs(x - x[-1]) > 8 * found.bandwidth
         ratios.append(

@@ -20,10 +20,11 @@ _FAR_Y = 1.0
 _FAR_STEPS = 5  # between its other values, or a 2 among counts of 0 and 1 would be far
 _EVENT = 3  # far values so close together in x are an event, which a map can show
 _NEIGHBOURS = 11  # rows, which tell what is usual at one place
-# A weight of ten times the others outweighs them in the variance of a window of 100 rows. One is
-# heavy if it is also thrice the weight that only one row in 50, and at least four, exceed.
-_HEAVY, _BEYOND_USUAL, _RARE, _FEW = 10, 3, 50, 4
-_AROUND, _LARGE = 250, 20  # of so many rows about it, only one in 20 may have a third of its weight
+# A weight of ten times those beside it outweighs them in the variance of a window of 100 rows. It
+# is heavy if it also passes two tests among so many rows about it: it is thrice what one in 20 of
+# them exceed, and its square is a quarter of the sum of theirs (Potter, 1990).
+_HEAVY, _AROUND, _BEYOND_LARGE, _LARGE, _SHARE = 10, 250, 3, 20, 0.25
+_FEW, _RARE = 4, 50  # a few weights are four, or one in 50
 
 
 def within(inputs: Inputs, low: float, high: float) -> Inputs:
@@ -31,7 +32,7 @@ def within(inputs: Inputs, low: float, high: float) -> Inputs:
     far = inputs.used & ((inputs.x < low) | (inputs.x > high))
     if not far.any():
         return inputs
-    name, rows = inputs.roles.x, far.any(axis=0)
+    name, rows = inputs.data.x_label, far.any(axis=0)
     found = f"{counted(rows.sum(), 'row')} with {name} at {name_places(inputs, rows)}"
     warn(
         f"left out {found}, far from all the others; keep='all' takes every row",
@@ -47,7 +48,9 @@ def name_far_x(inputs: Inputs) -> Inputs:
     far = inputs.used.any(axis=0) & ((inputs.x < values[first]) | (inputs.x > values[last]))
     if not far.any():
         return inputs
-    return inputs.noting(f"{inputs.roles.x} holds {name_places(inputs, far)}, far from the others")
+    return inputs.noting(
+        f"far from the others, {inputs.data.x_label} holds {name_places(inputs, far)}"
+    )
 
 
 def name_places(inputs: Inputs, rows: Any) -> str:
@@ -80,8 +83,8 @@ def with_tame_values(inputs: Inputs, leave_out: bool = False) -> Inputs:
 def _tell_of(inputs: Inputs, wild: NDArray[np.bool_], fate: str) -> Inputs:
     values = some_of([write_value(value) for value in np.unique(inputs.y[wild])])
     text = (
-        f"{inputs.roles.y} holds {values}, far from all its other values, where {inputs.roles.x} "
-        f"is {name_places(inputs, wild.any(axis=0))}: {fate}"
+        f"far from all its other values, {inputs.data.y_label} holds {values}, where "
+        f"{inputs.data.x_label} is {name_places(inputs, wild.any(axis=0))}: {fate}"
     )
     warn(f"{text}; if it is no measurement, set it to NaN (--na)", SuspectDataWarning)
     return inputs.noting(text)
@@ -155,15 +158,18 @@ def _trimmed(weights: Floats) -> Floats:
         near = weights[end][1 : half + 2]
         growth = max(float(np.median(near[:-1] / near[1:])), 1)
         usual[end][:half] *= growth ** np.linspace(half / 2 + 0.5, 0, half)
-    ratios = weights / usual
-    rank = n - 1 - min(max(_FEW, n // _RARE), most_strays(n) + n // _RARE)
-    heaviest = max(float(np.partition(ratios, rank)[rank]), 1)
-    heavy = np.flatnonzero(ratios > max(_HEAVY, _BEYOND_USUAL * heaviest))
-    trimmed = weights.copy()
-    for row in heavy.tolist():  # a median of so few may be low by chance
+    ratios, trimmed = weights / usual, weights.copy()
+    few = max(min(_FEW, most_strays(n)), n // _RARE)
+    rare = max(float(np.partition(ratios, -1 - few)[-1 - few]), 1)
+    suspects = np.argsort(-ratios)[: min(np.count_nonzero(ratios > _HEAVY), 2 * few + _FEW)]
+    for row in suspects.tolist():
         start = max(min(row - _AROUND // 2, n - _AROUND), 0)
         around = np.sort(weights[start : start + _AROUND])
         large = around[-1 - max(len(around) // _LARGE, min(_FEW, most_strays(n)))]
-        if weights[row] > _BEYOND_USUAL * large:
-            trimmed[row] = min(max(large, heaviest * usual[row]), weights[row] / _BEYOND_USUAL)
+        ordinary = np.minimum(around / large, _BEYOND_LARGE)
+        if weights[row] > large * max(_BEYOND_LARGE, np.sqrt(_SHARE * ordinary @ ordinary)):
+            trimmed[row] = max(large, usual[row])
+    # More than a few are a stratum of their own, and only those that stand out from it are heavy.
+    if np.count_nonzero(trimmed < weights) > few:
+        return np.where(ratios > _BEYOND_LARGE * rare, np.maximum(trimmed, rare * usual), weights)
     return trimmed

@@ -21,6 +21,7 @@ class BandAxes(NamedTuple):
     noise: SplineRows  # along the ranks, so that no scale is extrapolated
     data: SplineRows  # the first, at the rows of the sample alone
     stretched: Array
+    crowded: Array  # whether the stretch spreads out the lower end, and the upper
 
 
 def band_axes(nodes: Nodes, sample: Sample) -> BandAxes:
@@ -38,6 +39,8 @@ def band_axes(nodes: Nodes, sample: Sample) -> BandAxes:
     after = jnp.minimum(jnp.searchsorted(own, places, side="right"), jnp.sum(used))
     ranks = jnp.interp(inside, places, (jnp.searchsorted(own, places) + after).astype(u.dtype))
     curve, noise = (SplineRows.of(axis, used, seen(axis)) for axis in (closed, ranks))
-    return BandAxes(
-        curve, noise, SplineRows.of(seen(closed), sample.used, seen(closed)), stretch.power < 1
-    )
+    middle = sample.x[jnp.sum(used) // 2]
+    near = jnp.abs(jnp.stack([sample.x[0], sample.x[-1], middle]) - stretch.centre)
+    crowded = (stretch.power < 1) & (near[:2] < near[2] + stretch.scale)
+    data = SplineRows.of(seen(closed), sample.used, seen(closed))
+    return BandAxes(curve, noise, data, stretch.power < 1, crowded)

@@ -190,7 +190,7 @@ def _rivals(
     centred = jnp.minimum(numbers, jnp.sum(used) - 1 - numbers) >= NEIGHBOURS // 2
     clipped = jnp.clip(sample.y, spikes.level - reach, spikes.level + reach)
     cleaned = jnp.where(used, jnp.where(centred, clipped, spikes.tamed), 0)
-    rivals = fit_rivals(axes.data, cleaned, shares / noise**2, axes.stretched)
+    rivals = fit_rivals(axes, cleaned, shares / noise**2)
     misses = jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan)
     shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
     errors = root(rivals.errors**2 + (_SCALE_ERROR * shift[None]) ** 2)

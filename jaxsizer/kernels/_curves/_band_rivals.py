@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._ties import following, previous
+from jaxsizer.kernels._curves._band_axes import BandAxes
 from jaxsizer.kernels._curves._scoring import SplineRows
 
 _ROUNDS = 5
@@ -29,7 +30,7 @@ _FREE = 1e8  # times the variance of the roughest candidate, at which a fit pass
 # It may then lie wherever that is within `_DOUBT` of its best, and `_JUMP_REACH` of a clear one.
 _JUMP, _DOUBT, _JUMP_REACH = 12.0, 9.0, 0.6
 _STEP_INFORMATION = 1 / 8  # of the precision in a degree of freedom, for a step beside a spline
-_END_ROWS = 3
+_END_ROWS = 3  # within the scale of a stretch, which is set by the third nearest x at the least
 _BEND = 0.1  # of the curve's range, by which a slightly different stretch would bend it
 _OUTERMOST = 0.1  # of the rows at each end, where the data hardly fix a stretch of x
 
@@ -48,8 +49,9 @@ class _Round(NamedTuple):
     penalty: Array
 
 
-def fit_rivals(rows: SplineRows, y: Array, precision: Array, stretched: Array) -> Rivals:
-    """Fit y, which has no outliers and its unused rows last. `stretched` tells whether x was."""
+def fit_rivals(axes: BandAxes, y: Array, precision: Array) -> Rivals:
+    """Fit y, which has no outliers and its unused rows last."""
+    rows, stretched = axes.data, axes.stretched
     free = _FREE / (rows.penalties[0] * jnp.sum(precision))
 
     def advance(extra: Array, _: None) -> tuple[Array, _Round]:
@@ -65,9 +67,10 @@ def fit_rivals(rows: SplineRows, y: Array, precision: Array, stretched: Array) -
     extra = _CAUTION * _nearby(extra * last, last, _SPREAD)
     extra += jnp.where(stretched, _doubt_of_stretch(rows, plain.curve, precision > 0), 0)
     jumps = _possible_jumps(y - plain.curve, precision, plain.freedom)
-    # A stretch is least sure of the very ends, which may as well lie beyond a jump.
+    # A stretch is least sure of the last rows at a crowded end. They may as well lie past a jump.
     numbers, last_row = jnp.arange(len(y)), jnp.sum(precision > 0) - 1
-    jumps |= stretched & ((numbers < _END_ROWS) | (numbers >= last_row - _END_ROWS))
+    jumps |= axes.crowded[0] & (numbers < _END_ROWS)
+    jumps |= axes.crowded[1] & (numbers >= last_row - _END_ROWS)
 
     def fit(extra: Array) -> tuple[Array, ...]:
         return rows._replace(extra=extra).described(y, precision, plain.penalty)[:2]

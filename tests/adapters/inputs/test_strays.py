@@ -18,7 +18,7 @@ def inputs_of(x, y, weights=None, **options):
 def test_a_lone_wild_value_counts_as_the_most_extreme_of_its_neighbours(rng):
     y = np.sin(7 * X) + 0.1 * rng.normal(size=400)
     y[[0, 200]] = -50, 12345
-    with pytest.warns(js.SuspectDataWarning, match="holds -50; 12345, .* x is 0; 0.50125"):
+    with pytest.warns(js.SuspectDataWarning, match="holds -50; 12345, where x is 0; 0.50125"):
         tame = with_tame_values(inputs_of(X, y))
     expected = np.r_[y[1:11].min(), y[1:200], np.delete(y[195:206], 5).max(), y[201:]]
     np.testing.assert_array_equal(tame.y[0], expected)
@@ -49,6 +49,13 @@ def test_a_few_heavy_weights_count_as_the_others(rows, heavy):
     with pytest.warns(js.SuspectDataWarning, match=f"trimmed {len(rows)} heavy weight"):
         assert (with_tame_weights(inputs_of(X, X, weights)).weights == 1).all()
     assert with_tame_weights(inputs_of(X, X, weights, keep="all")).weights.max() == heavy
+
+
+def test_the_two_giants_among_populations_are_trimmed(rng):
+    weights = np.exp(1.3 * rng.standard_normal(140)).clip(max=25)
+    weights[[20, 60]] = 110, 130
+    with pytest.warns(js.SuspectDataWarning, match=r"2 heavy weights \(130; 110\)"):
+        assert with_tame_weights(inputs_of(X[:140], X[:140], weights)).weights.max() <= 25
 
 
 def test_weights_that_vary_widely_or_grow_along_x_stay(rng):
