@@ -141,7 +141,9 @@ def peer(noise: str, level: float | None, runs: int) -> np.ndarray | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
-    runs, rows = parser.parse_args().runs, []
+    parser.add_argument("--hard-runs", type=int, default=200)
+    options = parser.parse_args()
+    runs, rows = options.runs, []
     noises = {
         one: (*NOISES, "AR(0.5)") if one.__name__ in DEPENDENT else NOISES
         for one in (mean, local, location_scale, spline, trend, window)
@@ -167,9 +169,9 @@ def main() -> None:
         "over x. mgcv has 20 basis functions and REML, and rqss the best of five penalties by AIC.",
         report.table(["noise", "curve", "estimator", *HEADER], rows),
         "## Hard curves",
-        f"Each row has {runs // 2} data sets, and calls a public function with its defaults. "
-        + hard_bands.METHOD,
-        report.table(["design", "curve", *HEADER], hard_bands.rows(runs // 2)),
+        f"Each row has {options.hard_runs} data sets, and calls a public function with its "
+        f"defaults. {hard_bands.METHOD}",
+        report.table(["design", "curve", *HEADER], hard_bands.rows(options.hard_runs)),
     )
 
 
