@@ -57,7 +57,8 @@ def main() -> None:
     shipped = {name: float(getattr(_band_rivals, name)) for name in OTHERS}
 
     def row(changed: dict[str, float]) -> list[str]:
-        lower, upper = map(np.asarray, bands(shipped | changed, ys, fits))
+        band = jax.device_get(bands(shipped | changed, ys, fits))
+        lower, upper = band.lower, band.upper
         held = ((lower <= truth) & (truth <= upper)).all(axis=1).reshape(-1, runs).mean(axis=1)
         widths = (upper - lower).reshape(len(curves), -1).mean(axis=1)
         name = ", ".join(

@@ -143,7 +143,8 @@ def _follow_the_bulk(inputs: Inputs, entered: Floats, grid: Any) -> tuple[Inputs
     low, high = max(low, -0.5), min(high, 0.5)
     if not (cut := used & ((entered < low) | (times > high))).any():
         return inputs, entered
-    found = f"{counted(cut.sum(), 'subject')} with time at {name_places(inputs, cut)}"
+    places = name_places(inputs, cut)
+    found = f"{counted(cut.sum(), 'subject')} with a far time or entry (time {places})"
     warn(
         f"the map follows {found} only as long as the others; keep='all' follows them throughout",
         SuspectDataWarning,

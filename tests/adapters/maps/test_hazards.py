@@ -84,7 +84,7 @@ def test_a_flat_hazard_in_whole_days_is_blank_however_they_were_rounded(rng, mea
 
 def test_a_far_time_is_at_risk_for_as_long_as_the_others(rng):
     last = TIME[1:].max()
-    with pytest.warns(js.SuspectDataWarning, match="1 subject with time at 1000000"):
+    with pytest.warns(js.SuspectDataWarning, match="1 subject with a far time .*1000000"):
         result = js.hazard_sizer(np.r_[1e6, TIME[1:]], np.r_[1, EVENT[1:]])
     pixels = {"grid": result.grid, "bandwidths": result.bandwidths}
     censored = js.hazard_sizer(np.r_[last - 1e-7, TIME[1:]], np.r_[0, EVENT[1:]], **pixels)

@@ -138,7 +138,8 @@ def test_a_long_maps_stand_ins_give_the_exact_slopes(x64, rng, skewed):
     n, levels = 40_000, np.array([0.1, 0.5])
     x, weights = (rng.random(n) ** 3, rng.random(n)) if skewed else (rng.random(n), np.ones(n))
     y = m2(x) + rng.standard_normal(n)
-    result = js.quantile_sizer(x, y, quantiles=levels, weights=weights, bandwidths=WIDTHS)
+    pixels = {"grid": np.linspace(x.min(), x.max(), 401), "bandwidths": WIDTHS}
+    result = js.quantile_sizer(x, y, quantiles=levels, weights=weights, **pixels)
     assert result.converged.all()
     grid = result.grid[::40]
     exact = kernels.local_quantile(x, y, grid, WIDTHS, levels, weights=weights, solver="exact")
