@@ -29,8 +29,8 @@ SHARP = {
 OTHERS = {
     "_USUAL": (1.5, 4),
     "_HASTE": (2, 4),
-    "_SPREAD": (0.2, 1),
-    "_CAUTION": (2, 10),
+    "_SPREAD": (0.3, 1),
+    "_CAUTION": (4, 30),
     "_JUMP": (9, 16),
     "_DOUBT": (6, 12),
 }

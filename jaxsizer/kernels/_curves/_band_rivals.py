@@ -23,8 +23,8 @@ _ROUNDS = 5
 _REACH = 0.75  # each way, over which the squared changes are averaged
 _USUAL = 2.5  # times their variance, which those of a smooth curve seldom exceed
 _HASTE = 3  # the power of each update, since a bandwidth follows only the variance's fourth root
-_SPREAD = 0.4  # each way, as a feature's place is uncertain
-_CAUTION = 4.0  # times the fitted variance, which makes a feature's bias a quarter as large
+_SPREAD = 0.6  # each way, as a feature's place is uncertain
+_CAUTION = 12.0  # times the fitted variance, which about halves the bandwidth at a feature
 _FREE = 1e8  # times the variance of the roughest candidate, at which a fit passes any point
 # A step is clear if its squared score passes this, as it does by chance in one sample of twenty.
 # It may then lie wherever that is within `_DOUBT` of its best, and `_JUMP_REACH` of a clear one.
