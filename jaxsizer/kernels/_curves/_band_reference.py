@@ -13,12 +13,12 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample, packed
-from jaxsizer.kernels._curves._band_axes import BandAxes, band_axes
+from jaxsizer.kernels._curves._band_axes import band_axes
 from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_run_ratio
-from jaxsizer.kernels._curves._band_rivals import Rivals, fit_rivals
+from jaxsizer.kernels._curves._band_rivals import Rivals, rivals_at_level, rivals_at_nodes
 from jaxsizer.kernels._curves._nodes import Nodes
 from jaxsizer.kernels._curves._scoring import Scored, at_points
-from jaxsizer.kernels._curves._spikes import NEIGHBOURS, find_spikes
+from jaxsizer.kernels._curves._spikes import find_spikes
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._noise._variogram import dependence_gap, lag_differences
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale
@@ -35,9 +35,6 @@ _CAUTION = 1.0
 # a fit has where there are data. This much of that is taken back; in a gap it is a small part.
 _SPARE_BIAS = 0.2
 _MOST_LEVERAGE = 0.5  # that a residual is corrected for
-_HUBER = 2.5  # standard deviations from the running median, beyond which a value moves no rival
-_SCALE_ERROR = 0.15  # of that first guess at the noise, by which the rivals are shifted
-_APART = 2  # standard errors, from which a rival clearly disagrees with the spline
 _WILD = 3  # times further beyond a spike's bound than that lies: no tail of noise reaches so far
 # A window counts so many more events than it saw, as in the interval of Agresti and Coull (1998).
 # A run of zeros is then no absence of noise.
@@ -105,7 +102,7 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     run = 1 + gap.astype(fit.dtype) / 2
     scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
     own_shares = sample.weights * jnp.max(shares) / run
-    rivals = _rivals(axes, sample.with_y(sample.y / unit), scatter, own_shares, level)
+    rivals = rivals_at_level(axes, sample.with_y(sample.y / unit), scatter, own_shares, level)
 
     def scores(curve: Array, error: Array) -> Array:
         if level is None:
@@ -167,7 +164,7 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     (posterior, _), (own, modelled) = lax.map(sandwich, jnp.stack([shares * precision, precision]))
     smooth = at_points(rows.smoothed(rows.factored(precision, found.penalty), precision, fit))
     total_error = root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0))
-    rivals = _beside(rivals, found.curve, total_error, used)
+    rivals = rivals_at_nodes(rivals, found.curve, total_error, used)
     return BandParts(
         centre=unit * found.curve,
         detail=unit * jnp.where(known, fit - smooth, 0),
@@ -178,41 +175,6 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
         rounding=0 * unit if level is None else step_of(sample) / 2,
         freedom=jnp.sum(precision * posterior),
     )
-
-
-def _rivals(
-    axes: BandAxes, sample: Sample, noise: Array, shares: Array, level: Array | None
-) -> Rivals:
-    """Follow the sharp features of y's centre, which shows them best, and shift to the level."""
-    used, numbers, reach = sample.used, jnp.arange(len(noise)), _HUBER * noise
-    spikes = find_spikes(sample.x, sample.y, used)
-    # Near an end, the running median lies off to one side, so a steep curve leaves it behind.
-    centred = jnp.minimum(numbers, jnp.sum(used) - 1 - numbers) >= NEIGHBOURS // 2
-    clipped = jnp.clip(sample.y, spikes.level - reach, spikes.level + reach)
-    cleaned = jnp.where(used, jnp.where(centred, clipped, spikes.tamed), 0)
-    rivals = fit_rivals(axes, cleaned, shares / noise**2)
-    misses = jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan)
-    shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
-    errors = root(rivals.errors**2 + (_SCALE_ERROR * shift[None]) ** 2)
-    return Rivals(rivals.curves + shift[None], errors, rivals.weights)
-
-
-def _beside(rivals: Rivals, centre: Array, error: Array, used: Array) -> Rivals:
-    """Return the rivals at every node, as distances from the `centre`.
-
-    A node between two rows gets those of both. A huge feature throws one penalty's spline off far
-    from it too, so then the supple curve also counts wherever the two clearly disagree.
-    """
-    (nodes,) = jnp.nonzero(used, size=len(used), fill_value=jnp.argmax(used))
-    count, own = jnp.cumsum(used), centre[nodes][None]
-    apart = divide(jnp.abs(rivals.curves[0] - own[0]), error[nodes])
-    sharp = jnp.max(jnp.where(jnp.arange(len(used)) < count[-1], rivals.weights[1], 0))
-    weights = rivals.weights.at[0].max(sharp * jnp.clip(apart - _APART, 0, 1))
-    sides = jnp.clip(jnp.stack([count - 1, count - used]), 0, count[-1] - 1)
-    inside = used | ((count > 0) & (count < count[-1]))
-    distances = rivals.curves[:, sides] - jnp.where(inside, centre, own[0][sides[0]])[None, None]
-    found = Rivals(distances, rivals.errors[:, sides], weights[:, sides])
-    return Rivals(*(one.reshape(-1, len(used)) for one in found))
 
 
 def _grain(sample: Sample) -> Array:

@@ -15,10 +15,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import following, previous
 from jaxsizer.kernels._curves._band_axes import BandAxes
 from jaxsizer.kernels._curves._scoring import SplineRows
+from jaxsizer.kernels._curves._spikes import NEIGHBOURS, find_spikes
 
+_HUBER = 2.5  # standard deviations from the running median, beyond which a value moves no rival
+_SCALE_ERROR = 0.15  # of the first guess at the noise, by which the rivals are shifted
+_APART = 2  # standard errors, from which a rival clearly disagrees with the spline
 _ROUNDS = 5
 _REACH = 0.75  # each way, over which the squared changes are averaged
 _USUAL = 2.5  # times their variance, which those of a smooth curve seldom exceed
@@ -49,7 +54,42 @@ class _Round(NamedTuple):
     penalty: Array
 
 
-def fit_rivals(axes: BandAxes, y: Array, precision: Array) -> Rivals:
+def rivals_at_level(
+    axes: BandAxes, sample: Sample, noise: Array, shares: Array, level: Array | None
+) -> Rivals:
+    """Follow the sharp features of y's centre, which shows them best, and shift to the level."""
+    used, numbers, reach = sample.used, jnp.arange(len(noise)), _HUBER * noise
+    spikes = find_spikes(sample.x, sample.y, used)
+    # Near an end, the running median lies off to one side, so a steep curve leaves it behind.
+    centred = jnp.minimum(numbers, jnp.sum(used) - 1 - numbers) >= NEIGHBOURS // 2
+    clipped = jnp.clip(sample.y, spikes.level - reach, spikes.level + reach)
+    cleaned = jnp.where(used, jnp.where(centred, clipped, spikes.tamed), 0)
+    rivals = _fit(axes, cleaned, shares / noise**2)
+    misses = jnp.where(used, (sample.y - rivals.curves[0]) / noise, jnp.nan)
+    shift = noise * (jnp.nanmean(misses) if level is None else jnp.nanquantile(misses, level))
+    errors = root(rivals.errors**2 + (_SCALE_ERROR * shift[None]) ** 2)
+    return Rivals(rivals.curves + shift[None], errors, rivals.weights)
+
+
+def rivals_at_nodes(rivals: Rivals, centre: Array, error: Array, used: Array) -> Rivals:
+    """Return the rivals at every node, as distances from the `centre`.
+
+    A node between two rows gets those of both. A huge feature throws one penalty's spline off far
+    from it too, so then the supple curve also counts wherever the two clearly disagree.
+    """
+    (nodes,) = jnp.nonzero(used, size=len(used), fill_value=jnp.argmax(used))
+    count, own = jnp.cumsum(used), centre[nodes][None]
+    apart = divide(jnp.abs(rivals.curves[0] - own[0]), error[nodes])
+    sharp = jnp.max(jnp.where(jnp.arange(len(used)) < count[-1], rivals.weights[1], 0))
+    weights = rivals.weights.at[0].max(sharp * jnp.clip(apart - _APART, 0, 1))
+    sides = jnp.clip(jnp.stack([count - 1, count - used]), 0, count[-1] - 1)
+    inside = used | ((count > 0) & (count < count[-1]))
+    distances = rivals.curves[:, sides] - jnp.where(inside, centre, own[0][sides[0]])[None, None]
+    found = Rivals(distances, rivals.errors[:, sides], weights[:, sides])
+    return Rivals(*(one.reshape(-1, len(used)) for one in found))
+
+
+def _fit(axes: BandAxes, y: Array, precision: Array) -> Rivals:
     """Fit y, which has no outliers and its unused rows last."""
     rows, stretched = axes.data, axes.stretched
     free = _FREE / (rows.penalties[0] * jnp.sum(precision))
