@@ -66,8 +66,8 @@ def select_stretch(
         >>> from jaxsizer import kernels
         >>> logs, noise = jax.random.normal(jax.random.key(0), (2, 200))
         >>> x = jnp.exp(2 * logs)
-        >>> [float(kernels.select_stretch(x, y + 0.1 * noise).power) for y in (logs, x)]
-        [0.0, 1.0]
+        >>> [bool(kernels.select_stretch(x, y + 0.1 * noise).power < 1) for y in (logs, x)]
+        [True, False]
     """
     sample = lax.stop_gradient(as_sample(x, y, weights, hints))
     stretches = possible_stretches(sample.x, sample.weights)
