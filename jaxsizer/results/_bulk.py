@@ -104,6 +104,11 @@ def empty_stretches(x: Floats) -> Floats:
     return np.stack([padded[before], padded[before + 1]], axis=1)
 
 
+def empty_length(x: Floats, start: float, end: float) -> float:
+    """Return how much of the way from `start` to `end` lies in the gaps of x or beyond it."""
+    return float(np.diff(np.clip(empty_stretches(x), start, end)).sum())
+
+
 def figure_range(x: Floats, ranges: float | None = None) -> tuple[float, float]:
     """Return the part of x that a figure should show: all of it, unless that squashes the bulk.
 

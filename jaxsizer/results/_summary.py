@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxsizer.results._bulk import EVEN, empty_stretches, figure_range
+from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
@@ -49,9 +49,7 @@ class _Writer:
     def __init__(self, result: "SizerMap") -> None:
         self.result = result
         low, high = figure_range(x := as_numbers(result.data.x))
-        held = (
-            high - low - float(np.diff(np.clip(empty_stretches(x[~np.isnan(x)]), low, high)).sum())
-        )
+        held = high - low - empty_length(x[~np.isnan(x)], low, high)
         span = held if 0 < held < EVEN * (high - low) else high - low
         length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
         self.unit = length**result.derivative_order
@@ -132,8 +130,8 @@ class _Writer:
     def _spans_a_gap(self, panel: Panel, first: int, last: int) -> bool:
         """Tell whether most of the way between two locations has no data."""
         start, end = as_numbers(self.result.grid)[[first, last]]
-        gaps = empty_stretches(as_numbers(self.result.data.x)[~np.isnan(panel.y)])
-        return bool(np.diff(np.clip(gaps, start, end)).sum() > (end - start) / 2)
+        x = as_numbers(self.result.data.x)[~np.isnan(panel.y)]
+        return bool(empty_length(x, start, end) > (end - start) / 2)
 
     def _p(self, quote: Quote) -> str:
         return "" if np.isnan(quote.p_value) else f", {write_p(quote.p_value, self.result.alpha)}"

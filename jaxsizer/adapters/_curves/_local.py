@@ -86,10 +86,8 @@ def local_mean(
         [22.2]
     """
     fitter = _check_fitter(dtype, degree, kernel, None, interpolate, None)
-    request, inputs = (
-        check_band(band, alpha),
-        check_inputs(x, y, data, weights, degree + 2, keep=keep),
-    )
+    request = check_band(band, alpha)
+    inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
     builder = CurveBuilder(fitter.runner, inputs, at, None, request, stretch)
     return _local_curves("local_mean", builder, fitter, bandwidth, span, widen, {})
 
@@ -159,10 +157,8 @@ def local_quantile(
         "solver": solver,
         "non_crossing": check_flag("non_crossing", non_crossing),
     }
-    request, inputs = (
-        check_band(band, alpha),
-        check_inputs(x, y, data, weights, degree + 2, keep=keep),
-    )
+    request = check_band(band, alpha)
+    inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
     builder = CurveBuilder(fitter.runner, inputs, at, levels, request, stretch)
     return _local_curves("local_quantile", builder, fitter, bandwidth, span, widen, settings)
 

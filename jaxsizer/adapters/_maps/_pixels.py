@@ -39,7 +39,7 @@ class MapPixels(NamedTuple):
         return bins_for(n, len(self.grid), len(self.bandwidths), self.bandwidths.min(), self.binned)
 
 
-def _finest_share(runner: Runner, inputs: Inputs, in_time: bool = False) -> float:
+def _finest_share(runner: Runner, inputs: Inputs, in_time: bool) -> float:
     """Return the least default bandwidth, as a share of the range of x."""
     if in_time:
         return _FINEST_IN_TIME

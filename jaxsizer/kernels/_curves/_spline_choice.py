@@ -54,26 +54,24 @@ def select_spline_penalty(
 ) -> Choice:
     """Choose the penalty of `quantile_spline` for each level, assuming independent noise.
 
-        The pseudo-data of a fit g are g + ψ(y − g) / f, where ψ is the check loss's slope and f the
+    The pseudo-data of a fit g are g + ψ(y − g) / f, where ψ is the check loss's slope and f the
     residuals' density at 0. The least-squares spline of them behaves as the quantile spline does,
     so its GCV picks the next penalty. That is done ten times, from a line, within a bracket that
     narrows. GCV is the mean squared residual over (1 − 1.4 × degrees of freedom / n)² (Craven and
     Wahba, 1979). The arguments are those of `quantile_spline`.
 
     Returns:
-            A `Choice` of the last round's 32 candidates, with their GCV and degrees of freedom.
+        A `Choice` of the last round's 32 candidates, with their GCV and degrees of freedom.
 
-        Example:
-            >>> from typing import NamedTuple
-
-    import jax
-            >>> import jax.numpy as jnp
-            >>> from jaxsizer import kernels
-            >>> x = jnp.linspace(-1, 1, 200)
-            >>> y = jnp.sin(4 * x) + 0.3 * jax.random.normal(jax.random.key(0), (200,))
-            >>> choice = kernels.select_spline_penalty(x, y, 0.5)
-            >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
-            True
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> x = jnp.linspace(-1, 1, 200)
+        >>> y = jnp.sin(4 * x) + 0.3 * jax.random.normal(jax.random.key(0), (200,))
+        >>> choice = kernels.select_spline_penalty(x, y, 0.5)
+        >>> bool(5 < choice.degrees_of_freedom[choice.criterion.argmin()] < 20)
+        True
     """
     nodes = as_nodes(x, y, weights, hints)
     nodes = nodes._replace(y=find_spikes(nodes.x, nodes.y, nodes.weights > 0).tamed)
