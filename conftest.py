@@ -8,7 +8,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-from jaxsizer.adapters._running._programs import count_maps
+from tests.reference.mixed_calls import count_maps
 
 matplotlib.use("Agg")
 

@@ -11,8 +11,7 @@ import jax
 
 import jaxsizer as js
 from benchmarks import report
-from jaxsizer.adapters._running._programs import count_maps
-from tests.reference.mixed_calls import FUNCTIONS, data
+from tests.reference.mixed_calls import FUNCTIONS, count_maps, data
 
 SIZES = (100, 200, 300, 450, 600, 900, 1300, 1800, 2600, 3600)  # each is padded to its own size
 MOST_MAPS = 30_000

@@ -29,6 +29,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
 )
 from jaxsizer.kernels._core._sample import PRESORTED
+from jaxsizer.kernels._core._xla import compiling_for
 from jaxsizer.kernels._curves._nodes import Nodes
 from jaxsizer.kernels._curves._penalty_choice import (
     ADAPTIVE_RULES,
@@ -46,15 +47,12 @@ from jaxsizer.kernels._inference._intervals import MapValues, infer
 from jaxsizer.kernels._inference._sandwich import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._density import density_scope
-from jaxsizer.kernels._maps._design import prepare_fields
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._quantiles import map_curves, with_level_curves
 from jaxsizer.kernels._maps._series_field import (
     SeriesLayout,
     check_method,
-    field_on_design,
-    prepare_times,
     series_evidence,
 )
 from jaxsizer.kernels._maps._series_mean import fitted_mean_field
@@ -63,24 +61,35 @@ from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._noise._lattice import CELLS
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
-from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, NODES
+from jaxsizer.kernels._sums._plan import (
+    DEFAULT_BINS,
+    DIRECT,
+    NODES_PER_BANDWIDTH,
+    OCTAVE_SLACK,
+    REACH,
+    Binning,
+    Layout,
+)
 
 __all__ = [
     "ADAPTIVE_RULES",
-    "BIN_WIDTH",
     "CELLS",
     "CELLS_PER_BANDWIDTH",
     "COMPARED_ORDERS",
+    "DEFAULT_BINS",
     "DEGREES",
     "DERIVATIVE_ORDERS",
+    "DIRECT",
     "EXPOSURE_CELLS",
     "FAR",
     "FEWEST_CLUSTERS",
     "MOST_PIECES",
-    "NODES",
+    "NODES_PER_BANDWIDTH",
+    "OCTAVE_SLACK",
     "PIECE",
     "PRESORTED",
     "RADII",
+    "REACH",
     "RIDGE_ORDERS",
     "RULES",
     "SMOOTHING",
@@ -89,9 +98,11 @@ __all__ = [
     "TREND_ORDERS",
     "Align",
     "Allocation",
+    "Binning",
     "DensityScope",
     "Gaps",
     "KernelShape",
+    "Layout",
     "MapMethod",
     "MapValues",
     "Nodes",
@@ -119,10 +130,10 @@ __all__ = [
     "check_window",
     "choose_penalty",
     "choose_pilots",
+    "compiling_for",
     "density_scope",
     "dot",
     "epsilon",
-    "field_on_design",
     "fitted_mean_field",
     "gap_field",
     "gap_values",
@@ -131,8 +142,6 @@ __all__ = [
     "other_verdicts",
     "plan_search",
     "possible_stretches",
-    "prepare_fields",
-    "prepare_times",
     "scope_of",
     "score_fit",
     "series_evidence",

@@ -10,7 +10,7 @@ from jax.experimental import multihost_utils
 
 from jaxsizer.adapters._running._identity import LIBRARIES
 from jaxsizer.files._archive import read_archive, write_archive
-from jaxsizer.files._migrations import upgraded_checkpoint
+from jaxsizer.files._migrations import upgraded_checkpoint, why_numbers_changed
 from jaxsizer.simulate._program import Fingerprint
 from jaxsizer.simulate._sketch import alike
 from jaxsizer.simulate._tally import Moments, Replay, Stack
@@ -65,25 +65,27 @@ class Checkpoint:
         ):
             # An upgrade may write the same computation as another program, so there the numbers
             # decide. With the same libraries it is the trial itself that has changed.
-            upgraded = header["libraries"] != LIBRARIES
-            if not (upgraded and self._tally.reproduces(done, state, replay)):
-                raise self._refusal(
-                    "another trial, or another version of its code, data or libraries"
+            if header["libraries"] == LIBRARIES:
+                raise self._refusal("another trial, or another version of its code or data")
+            if not self._tally.reproduces(done, state, replay):
+                raise ValueError(
+                    f"{self._path} was written under another version of jaxsizer or JAX, and this "
+                    "trial now gives other numbers than it holds. Unless it is another trial, "
+                    f"{why_numbers_changed(header)}. The file is unchanged, and stays readable"
                 )
         self._tally.restore(done, state)
         return bool(changed and self._tally.done == done)
 
     def _refusal(self, difference: str) -> ValueError:
         return ValueError(
-            f"{self._path} is the checkpoint of a study with {difference}. Give another path, "
-            "or delete the file to start again"
+            f"{self._path} is the checkpoint of a study with {difference}. Give another path"
         )
 
     def write(self, now: bool) -> None:
         start = time.monotonic()
         if jax.process_index() == 0 and (now or start >= self._next_write):
             header = asdict(self._study) | self._fingerprint._asdict()
-            header |= {"libraries": LIBRARIES, "done": self._tally.done}
+            header |= {"libraries": LIBRARIES, "lattice": True, "done": self._tally.done}
             arrays = {f"leaf_{i}": leaf for i, leaf in enumerate(self._tally.state())}
             write_archive(self._path, _KIND, header, arrays)
             self._next_write = start + (time.monotonic() - start) / _WRITING_SHARE

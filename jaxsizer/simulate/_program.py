@@ -17,6 +17,9 @@ from jaxsizer.simulate._sketch import Sketch, sketch
 _AXIS = "replication"
 _FIRST_GUESS = 8  # replications on a device
 _MATRIX_BATCH = 256  # of a prepared design on a CPU: full speed, with products that stay in cache
+_MAP_BATCH = (
+    32  # of maps on a CPU: enough to share the work on the pixels, and more leave the cache
+)
 _LONG_LOOPS = 250  # operations; a random sampler's loops have fewer, and an estimator's more
 _MATRICES = 2**20  # numbers; so many are a prepared design, which a batch reads only once
 _LARGEST_BATCH = 2**16  # beyond which a batch is no faster, and the progress bar stands still
@@ -94,9 +97,11 @@ class TracedTrial:
             size = -(-batch_size // len(devices))
         elif devices[0].platform == "cpu" and matrices:
             size = most = _MATRIX_BATCH
-        elif devices[0].platform == "cpu" and _looped(self._jaxpr) > _LONG_LOOPS:
-            # Such loops already fill a CPU's cache, and vmap would run both sides of each branch.
+        elif devices[0].platform == "cpu" and _looped(self._jaxpr, ("while",)) > _LONG_LOOPS:
+            # An iteration already fills a CPU's cache, and a batch would wait for its slowest.
             size = most = 1
+        elif devices[0].platform == "cpu" and _looped(self._jaxpr, ("scan",)) > _LONG_LOOPS:
+            size = most = _MAP_BATCH
         size = min(size, needed)
         compiled = compile_for(size)
         if batch_size is None:
@@ -123,16 +128,15 @@ def _copied(constant: Any, everywhere: NamedSharding) -> Array:
     return placed
 
 
-def _looped(jaxpr: Jaxpr, inside: bool = False) -> int:
-    """Count the operations that lie inside loops and branches, on a CPU."""
+def _looped(jaxpr: Jaxpr, loops: tuple[str, ...], inside: bool = False) -> int:
+    """Count the operations that lie inside these kinds of loop, in a batch on a CPU."""
     count = 0
     for equation in jaxpr.eqns:
-        parts = list(jaxprs_in_params(equation.params))
+        parts, name = list(jaxprs_in_params(equation.params)), equation.primitive.name
         if equation.params.get("branches_platforms"):  # no branch, but a form for each device
-            count += _looped(parts[0], inside)
-        else:
-            within = inside or equation.primitive.name in ("while", "scan", "cond")
-            count += inside + sum(_looped(part, within) for part in parts)
+            count += _looped(parts[0], loops, inside)
+        elif name != "custom_vmap_call":  # which takes a batch's series in turn by itself
+            count += inside + sum(_looped(part, loops, inside or name in loops) for part in parts)
     return count
 
 

@@ -45,8 +45,9 @@ def monte_carlo(
         checkpoint: A file for the progress, from which a study that was stopped goes on. A
             finished study can be extended to more replications. Another study's file is refused.
         memory: The working memory for a batch, in bytes on each device. It sets the batch size,
-            which is never less than one replication a device. On a CPU, a trial with long loops
-            of its own takes one replication at a time, which is faster there.
+            which is never less than one replication a device. On a CPU, a trial with long
+            iterations takes one replication at a time, and one with a map 32, which is faster
+            there.
         batch_size: The replications in a batch, over all devices, in place of `memory`.
         devices: By default, all of `jax.devices()`.
         dtype: float64, the default, or float32. One key gives different numbers in each.

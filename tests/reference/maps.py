@@ -93,27 +93,54 @@ def published_pixel(x, y, at, h, order=1):
     return scale * np.linalg.norm(smoother_rows(x, at, h, order)[order]), size
 
 
-def rank_statistic(x, y, at, h, tau, weights=None):
-    w = kernel_weights(x, at, h, weights)
-    w = w / w.sum()
-    u = w * (x - w @ x)
-    u = u / np.linalg.norm(u)
+def rank_classes(x, y):
+    """Each row's class of y, for up to 527 rows."""
+    _, stretch, held = np.unique(
+        np.rint(64 * (x - x.min()) / np.ptp(x)), return_inverse=True, return_counts=True
+    )
+    mass = (1 / len(x) + 1 / (held[stretch] * len(held))) / 2
+    below = np.array([mass[y < one].sum() + mass[y == one].sum() / 2 for one in y])
+    return np.floor(31 * 2 / np.pi * np.arcsin(np.sqrt(below)))
 
-    def scores(level, values):
-        order = np.argsort(values)
-        q = values[order][np.searchsorted(np.cumsum(w[order]), level)]
-        below, equal = values < q, values == q
-        return level - below - equal * (level - w[below].sum()) / w[equal].sum()
 
-    psi = scores(tau, y)
-    s, v, delta = u @ psi, tau * (1 - tau), min(tau, 1 - tau) / 2
-    for direction in (1, -1):
-        broken = np.argsort(np.lexsort((direction * x, y)))
-        if s * (u @ scores(tau, broken)) <= 0:
-            return 0.0
-    kappa = u @ (scores(tau - delta, y) - scores(tau + delta, y)) / (2 * delta)
-    kappa -= s * (2 * tau - 1) / (2 * v)
-    return s / np.sqrt(max(v, v * np.sum((u - kappa * w) ** 2), u**2 @ psi**2))
+def _crossing(w, values, level):
+    """Each row's score at a level, the rows that hold the quantile, and their share below it."""
+    order = np.argsort(values)
+    q = values[order][np.searchsorted(np.cumsum(w[order]), level)]
+    below, equal = values < q, values == q
+    share = (level - w[below].sum()) / w[equal].sum()
+    return level - below - equal * share, equal, share
+
+
+def exact_rank_score(x, y, at, h, tau):
+    w, u = kernel_weights(x, at, h), smoother_rows(x, at, h)[1]
+    return u @ _crossing(w / w.sum(), y, tau)[0] / np.linalg.norm(u) / np.sqrt(tau * (1 - tau))
+
+
+def rank_statistic(x, y, at, h, tau, weights):
+    w, classes = kernel_weights(x, at, h, weights), rank_classes(x, y)
+    size, w = w.sum() ** 2 / (w @ weights), w / w.sum()
+    d = x - w @ x
+    length = np.linalg.norm(w * d)
+    u, v, tail = w * d / length, tau * (1 - tau), min(tau, 1 - tau)
+    psi, own, share = _crossing(w, classes, tau)
+    s, split = u @ psi, share * (1 - share) * w[own].sum()
+
+    count = own.sum()
+    tied = np.sqrt((np.sum(y[own] == y[own, None]) - count) / max(count * (count - 1), 1))
+    unordered = max(tied, np.clip(w[own].sum() / tail - 1, 0, 1))
+    between = sum(
+        (w * d)[k].sum() ** 2 / w[k].sum()
+        for k in classes == np.unique(classes)[:, None]
+        if w[k].sum()
+    )
+    variance = min(w @ d**2, max(w @ d**2 - between, 0) / w[own].sum())
+    if abs(s) <= np.sqrt(3 * variance) / length * split * unordered:
+        return 0.0
+    lower, upper = (u @ _crossing(w, classes, tau + sign * tail / 2)[0] for sign in (-1, 1))
+    kappa = (lower - upper) / tail - s * (2 * tau - 1) / (2 * v)
+    usual = max(v - split, v / 2) * max(1, np.sum((u - kappa * w) ** 2))
+    return s / np.sqrt(usual + 0.1 * abs(2 * tau - 1) * s**2 / (size * tail))
 
 
 def ridge_equations(y, order):

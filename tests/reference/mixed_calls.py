@@ -1,5 +1,7 @@
 """A long sitting at a notebook: the nine main functions, on data of many sizes."""
 
+from pathlib import Path
+
 import numpy as np
 
 import jaxsizer as js
@@ -20,3 +22,9 @@ FUNCTIONS = {
 def data(n, seed=0):
     x = np.linspace(0, 1, n)
     return x, np.sin(6 * x) + 0.5 * np.random.default_rng(seed).standard_normal(n)
+
+
+def count_maps():
+    """Return the number of this process's memory maps, or 0 if the system does not list them."""
+    maps = Path("/proc/self/maps")
+    return maps.read_bytes().count(b"\n") if maps.exists() else 0

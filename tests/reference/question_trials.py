@@ -49,7 +49,7 @@ def least(field):
 
 
 def options(x):
-    return {"bins": 128 if len(x) > 256 else None, "hints": SORTED}
+    return {"binned": True, "hints": SORTED}
 
 
 def curved(x):

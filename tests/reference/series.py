@@ -59,7 +59,6 @@ def series_trial(
             autocovariance=gamma,
             method=method,
             curves=False,
-            bins=128 if len(y) > 256 else None,
         )
         return has_colour(arrays.map.state)
 

@@ -77,7 +77,7 @@ def field_of(
     """Return the field of the mean, or that of the levels. x ascends."""
     where = pixels(x[0], x[-1], shape)
     hints = kernels.Hints(presorted=True, plain=plain)
-    options = {"method": method, "bins": 128 if len(x) > 256 else None, "hints": hints}
+    options = {"method": method, "binned": True, "hints": hints}
     if levels is None:
         return kernels.mean_field(x, y, *where, **options)
     return kernels.quantile_field(x, y, *where, jnp.asarray(levels), curves=False, **options)

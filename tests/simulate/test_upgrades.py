@@ -45,6 +45,25 @@ def test_another_trial_is_refused(study, other):
     assert study["checkpoint"].read_bytes() == before
 
 
+def test_the_lattice_is_named_as_the_cause_with_the_way_to_go_on(study):
+    before = study["checkpoint"].read_bytes()
+    with pytest.raises(ValueError, match=r"lattice.*binned=False.*new file") as refusal:
+        js.monte_carlo(partial(trial, binned=None), **study)
+    assert "delete" not in str(refusal.value)
+    assert study["checkpoint"].read_bytes() == before
+
+
+@slow
+def test_the_default_device_does_not_make_another_trial(tmp_path):
+    def mapped(key):
+        x, pixels = np.linspace(0, 1, 50), (np.linspace(0, 1, 401), np.geomspace(0.01, 1, 5))
+        return js.kernels.mean_map(x, jax.random.normal(key, (50,)), *pixels).statistic[2, 9]
+
+    usual = TracedTrial(mapped, 0).fingerprint().trial
+    with jax.default_device(jax.devices("cpu")[0]):
+        assert TracedTrial(mapped, 0).fingerprint().trial == usual
+
+
 def as_if_older(path):
     header, arrays = read_archive(path, "checkpoint")
     write_archive(

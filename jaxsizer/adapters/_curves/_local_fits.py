@@ -14,7 +14,7 @@ from jaxsizer.adapters._running._padding import padded_size, window_size
 from jaxsizer.adapters._running._progress import progress
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.adapters._speedups._paths import bins_for, rows_held
+from jaxsizer.adapters._speedups._paths import curve_bins, rows_held
 from jaxsizer.kernels._internal import PRESORTED, KernelShape, Solver
 
 # Work is locations × rows in their windows. These amounts are worth interpolating, make one step of
@@ -74,10 +74,12 @@ class LocalFitter:
     def _fit(self, series: Series, places: Floats, widths: Floats, level: float) -> AtLocations:
         x = series.x[: len(series.rows)]
         if self.solver is None and self.kernel == "gaussian" and np.ptp(widths) == 0:
-            bins = bins_for(len(series.x), len(places), 1, float(widths[0]))
+            grid = self.runner.padded(places)
+            bins = curve_bins(len(series.x), grid, float(widths[0]))
             if bins is not None and not self.interpolate and np.abs(places).max() <= 0.5:
-                grid = self.runner.padded(places)
-                mean = self._call(kernels.local_mean, series, grid, widths[:1], bins=bins)
+                mean = self._call(
+                    kernels.local_mean, series, grid, widths[:1], binned=True, bins=bins
+                )
                 return _first_row(mean, len(places))
         held, thin = rows_held(x, places, widths, self.kernel), self.interpolate
         if thin is None:

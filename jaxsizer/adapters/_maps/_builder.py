@@ -43,7 +43,6 @@ SeriesMap = MapValues[NDArray[Any]]
 # Work that takes a few seconds: points × pixels on the direct path, and points × levels for the
 # curves.
 _LONG_DIRECT, _LONG_FITS = 2**29, 2**17
-_MOST_ENTRIES = 9_000_000  # in each matrix of a batch's design: 1,024 rows of a default map
 
 
 @dataclass(frozen=True)
@@ -69,14 +68,13 @@ class MapBuilder:
         def finish(_: int, series: Series, found: Any) -> tuple[SeriesMap, Any]:
             return self.in_units(found[0], series), found[1]
 
-        maps, checks = zip(*self.each_series(start, finish, self.by_matrices()), strict=True)
+        maps, checks = zip(*self.each_series(start, finish), strict=True)
         return self.result(maps, looks_dependent=self.dependent(checks))
 
     def each_series(
         self,
         start: Callable[[Batch], Any],
         finish: Callable[[int, Series, Any], Out],
-        by_matrices: bool,
         rows: int = 0,
     ) -> list[Out]:
         """Start the kernels on batches of series, and `finish` each series with their results.
@@ -87,7 +85,7 @@ class MapBuilder:
         rows = padded_size(max(rows, len(inputs.x)))
         short = self.is_short(rows)
         alike = short and inputs.clusters is None and not self.runner.serial
-        size = batch_size(by_matrices) if alike else 1
+        size = batch_size(by_products=not ranks) if alike else 1
         batches = in_batches(
             inputs.usable, partial(self.runner.series, inputs, settle_ties=ranks), size
         )
@@ -101,12 +99,6 @@ class MapBuilder:
         return self.runner.gather(
             inputs, ((one.number, partial(analyse, one, own)) for one, own in found)
         )
-
-    def by_matrices(self, rows: int = 0) -> bool:
-        """Tell whether batches of this map prepare their design."""
-        settings, rows = self.settings, padded_size(max(rows, len(self.inputs.x)))
-        default_mean = settings.method == "calibrated" and not settings.n_levels
-        return default_mean and not self.pixels.binned and rows * self.pixels.size <= _MOST_ENTRIES
 
     def dependent(self, checks: Sequence[Any], **advice: Any) -> Any:
         """Warn of dependent noise, and mark its series. With clusters, nothing was checked."""
@@ -127,7 +119,7 @@ class MapBuilder:
         return self.runner.announcing("colours", n > _LONG_FITS or self._long_and_direct(n))
 
     def _long_and_direct(self, n: int) -> bool:
-        direct = self.pixels.bins(n) is None or self.inputs.clusters is not None
+        direct = self.pixels.binning.binned is False or self.inputs.clusters is not None
         return direct and n * self.pixels.size > _LONG_DIRECT
 
     def is_short(self, n: int) -> bool:
@@ -141,9 +133,8 @@ class MapBuilder:
         """Start a field's kernel. Long work goes a row at a time, so that its progress shows."""
         series, pixels = batch.first, self.pixels
         n, y = len(series.x), batch.each(lambda _, own: own.y)
-        clusters, bins, work = self.clusters(series), pixels.bins(n), n * self.settings.n_levels
-        # A short quantile map takes a second or less, and many seconds to compile.
-        runner = self.runner.in_haste(work > 0 and self.is_short(n))
+        clusters, work = self.clusters(series), n * self.settings.n_levels
+        runner = self.runner.in_haste(self.is_short(n))
 
         def rows(bandwidths: Floats) -> Any:
             return runner.start(
@@ -155,7 +146,7 @@ class MapBuilder:
                 weights=series.weights,
                 clusters=clusters,
                 method=self.settings.method,
-                bins=bins,
+                **pixels.binning.options,
                 **options,
             )
 

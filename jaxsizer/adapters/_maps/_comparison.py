@@ -93,7 +93,7 @@ def compare_sizer(
     inputs = with_tame_values(inputs) if levels is None else inputs
     others = [code for code in range(len(labels.values)) if code != base]
     inputs = _by_comparison(inputs, labels, others, base)
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     found = runner.each_series(inputs, lambda i: _compare(builder, i, labels.codes == others[i]))
@@ -170,7 +170,7 @@ def _compare(builder: MapBuilder, index: int, member: Any) -> _Difference:
             clusters=builder.clusters(series),
             derivative_order=builder.settings.derivative_order,
             comparisons=float(len(inputs.usable)),
-            bins=pixels.bins(len(series.x)),
+            **pixels.binning.options,
         )
     check, rows = None, series.rows
     if inputs.clusters is None:

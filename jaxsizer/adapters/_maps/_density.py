@@ -77,7 +77,7 @@ def density_sizer(
     inputs = rows_to_map(runner, inputs, grid)
     ends, shown = _check_bounds(bounds, inputs)
     inputs, heaping = find_heaping(inputs)
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder, series = MapBuilder(runner, inputs, pixels, settings), runner.series(inputs, 0)
     plain = counts is None and map_hints(series, ranks=False).plain
     field = runner.call(
@@ -90,7 +90,7 @@ def density_sizer(
         bounds=ends,
         heaping=heaping,
         derivative_order=derivative_order,
-        bins=pixels.bins(len(series.x)),
+        **pixels.binning.options,
         hints=kernels.Hints(presorted=True, plain=plain),
     )
     mapped = inputs.n_used / whole.n_used  # the far values keep their share of the density

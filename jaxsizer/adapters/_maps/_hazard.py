@@ -75,7 +75,7 @@ def hazard_sizer(
     if not inputs.y[inputs.used].any():
         raise ValueError("event marks no event among the subjects at risk, so there is no hazard")
     inputs, heaping = find_heaping(inputs)
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder, series = MapBuilder(runner, inputs, pixels, settings), runner.series(inputs, 0)
     field = runner.call(
         kernels.hazard_field,
@@ -87,7 +87,7 @@ def hazard_sizer(
         weights=series.weights,
         heaping=heaping,
         cells=_cells(builder),
-        bins=pixels.bins(len(series.x)),
+        **pixels.binning.options,
         hints=PRESORTED,
     )
     arrays = builder.finish(field, series._replace(centre=0.0, scale=1 / inputs.axis.extent))

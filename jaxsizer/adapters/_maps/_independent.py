@@ -25,7 +25,6 @@ from jaxsizer.kernels._internal import (
     Scope,
     check_option,
     map_curves,
-    prepare_fields,
     with_level_curves,
 )
 from jaxsizer.results import SizerMap
@@ -87,8 +86,8 @@ def sizer(
         allocation: How a calibrated map spends `alpha`. "rows" gives each row a share. "uniform"
             gives all rows one threshold, which favours the narrowest rows and misses most trends.
         derivative_order: 1 maps the slope, 2 the curvature.
-        binned: Force the binned path or the direct one. The default picks by size. False also
-            fits a long quantile map's curves to every point.
+        binned: False sums every window over its points, as a slow reference for the sums on a
+            lattice. It also fits a long quantile map's curves to every point.
         dtype: The precision to compute in: float64 (the default) or float32.
 
     Returns:
@@ -109,33 +108,16 @@ def sizer(
     inputs = read_clusters(clusters, data, inputs, method)
     inputs = rows_to_map(runner, without_copies(inputs), grid)
     inputs = with_tame_values(inputs) if method == "calibrated" else inputs
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     def field_of(batch: Batch) -> kernels.Field:
-        if batch.size is not None and builder.by_matrices():
-            return _prepared_field(builder, batch)
         hints = batch.each(lambda _, series: map_hints(series, ranks=False))
         return builder.field(
             kernels.mean_field, batch, derivative_order=derivative_order, hints=hints
         )
 
     return builder.run(field_of)
-
-
-def _prepared_field(builder: MapBuilder, batch: Batch) -> kernels.Field:
-    runner, pixels, first = builder.runner, builder.pixels, batch.first
-    given = (
-        first.x,
-        pixels.grid,
-        pixels.bandwidths,
-        first.weights,
-        builder.settings.derivative_order,
-    )
-    design = batch.shared(lambda: runner.start(prepare_fields, *given))
-    y = batch.each(lambda _, series: series.y)
-    field: kernels.Field = runner.start(kernels.prepared_mean_field, design, y)
-    return field
 
 
 @groupable
@@ -186,7 +168,7 @@ def quantile_sizer(
     runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
     inputs = read_clusters(clusters, data, inputs, method)
     inputs = rows_to_map(runner, without_copies(inputs), grid)
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
 
     def field_of(batch: Batch) -> kernels.Field:

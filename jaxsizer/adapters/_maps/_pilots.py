@@ -68,7 +68,7 @@ def pilot_sizer(
     inputs = with_tame_values(rows_to_map(runner, inputs, grid, in_time=True))
     clock, axis = read_clock(inputs), inputs.axis
     inputs = adjust(inputs, clock, period, detrend)
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, None)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, None)
     widths = np.geomspace(max(_NARROWEST, _NARROWEST_STEPS / clock.span), 1, _PILOTS)
     if pilot_bandwidths is not None:
         widths = np.unique(axis.widths("pilot_bandwidths", pilot_bandwidths)) / axis.extent

@@ -1,4 +1,4 @@
-"""Choose a map's locations, bandwidths and path."""
+"""Choose a map's locations, bandwidths and lattice."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,8 +12,8 @@ from jaxsizer.adapters._inputs._options import check_count
 from jaxsizer.adapters._inputs._strays import with_tame_weights, within
 from jaxsizer.adapters._maps._extent import default_grid, mapped_range
 from jaxsizer.adapters._running._runner import Runner
-from jaxsizer.adapters._speedups._paths import MOST_BINS, bins_for
-from jaxsizer.kernels._internal import BIN_WIDTH, check_option
+from jaxsizer.adapters._speedups._paths import binning_for
+from jaxsizer.kernels._internal import DIRECT, Binning, check_option
 from jaxsizer.results._units import as_numbers
 
 # The least default bandwidths, as shares of the range of x. Direct sums take any, but only so many
@@ -28,15 +28,11 @@ class MapPixels(NamedTuple):
     bandwidths: Floats
     shown_grid: Any
     shown_bandwidths: Any
-    binned: bool | None
+    binning: Binning
 
     @property
     def size(self) -> int:
         return len(self.grid) * len(self.bandwidths)
-
-    def bins(self, n: int) -> int | None:
-        """Return the kernels' `bins` for n points."""
-        return bins_for(n, len(self.grid), len(self.bandwidths), self.bandwidths.min(), self.binned)
 
 
 def _finest_share(runner: Runner, inputs: Inputs, in_time: bool) -> float:
@@ -67,6 +63,7 @@ def reaching(inputs: Inputs, grid: Any, low: float, high: float) -> tuple[float,
 
 
 def lay_out_map(
+    runner: Runner,
     inputs: Inputs,
     grid: Any,
     bandwidths: Any,
@@ -85,7 +82,7 @@ def lay_out_map(
     axis = inputs.axis
     if grid is None:
         locations, step = default_grid(inputs.places, n_grid)
-        step = max(step, inputs.finest / 2, FINEST_BINNED / 2 * bool(binned))
+        step = max(step, inputs.finest / 2)
         step = min(step, 1 / (n_grid - 1))
         places = axis.unscaled(locations)
     else:
@@ -103,9 +100,5 @@ def lay_out_map(
         if len(np.unique(given)) < len(given):
             raise ValueError("bandwidths must not repeat")
         widths, lengths = given / axis.extent, axis.durations(given)
-    if binned and BIN_WIDTH * widths.min() * MOST_BINS < 1:
-        raise ValueError(
-            f"binned=True needs bandwidths of at least 1/{BIN_WIDTH * MOST_BINS:.0f} of the range "
-            "of x; use binned=None"
-        )
-    return MapPixels(locations, widths, axis.shown(places), lengths, binned)
+    binning = DIRECT if binned is False else binning_for(locations, widths, runner.dtype)
+    return MapPixels(locations, widths, axis.shown(places), lengths, binning)

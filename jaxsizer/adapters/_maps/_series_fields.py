@@ -21,13 +21,13 @@ from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curv
 from jaxsizer.kernels._internal import (
     NoiseOption,
     SeriesLayout,
-    field_on_design,
     fitted_mean_field,
-    prepare_times,
     series_evidence,
 )
 
-_ROOM = 1024  # cells, which hold a series of any length on a default map
+# The noise is fitted on so many cells, so that few lengths compile that again. The last holds a
+# series of any length on a default map.
+_ROOMS = 128, 512, 1024
 
 
 class Assumed(NamedTuple):
@@ -64,10 +64,10 @@ def start_field(builder: MapBuilder, clock: Clock | None, assumed: Assumed, batc
         return {"y": own.y, "hints": hints, **_noise_options(assumed, index, series, own)}
 
     given = {"grid": timing.grid, "bandwidths": timing.bandwidths, **timing.when}
-    bins = builder.pixels.bins(len(timing.y))
+    binning = builder.pixels.binning
     if fitted and not ranks:
-        given["layout"] = SeriesLayout(settings.derivative_order, bins, **timing.cutting)
-        return _start_fitted_mean(builder, batch, timing, given, batch.each(arguments))
+        given["layout"] = SeriesLayout(settings.derivative_order, binning, **timing.cutting)
+        return _start_fitted_mean(builder, timing, given, batch.each(arguments))
     return builder.runner.start(
         kernels.time_series_field,
         quantiles=settings.quantiles,
@@ -75,7 +75,7 @@ def start_field(builder: MapBuilder, clock: Clock | None, assumed: Assumed, batc
         sensitivity=fitted,
         derivative_order=settings.derivative_order,
         curves=not _needs_stand_ins(builder, batch.first),
-        bins=bins,
+        **binning.options,
         **given,
         **timing.cutting,
         **batch.each(arguments),
@@ -83,38 +83,34 @@ def start_field(builder: MapBuilder, clock: Clock | None, assumed: Assumed, batc
 
 
 def _start_fitted_mean(
-    builder: MapBuilder, batch: Batch, timing: Timing, given: dict[str, Any], own: dict[str, Any]
+    builder: MapBuilder, timing: Timing, given: dict[str, Any], own: dict[str, Any]
 ) -> Any:
-    """A batch shares its design. A series alone shares most of its program with all others."""
-    runner, pixels = builder.runner, builder.pixels
-    if batch.size is not None and builder.by_matrices(max(timing.n_cells, len(timing.y))):
-        design = batch.shared(lambda: runner.start(prepare_times, y=timing.y, **given))
-        return runner.start(field_on_design, design, **given, **own)
-    room, order = max(timing.n_cells, _ROOM), builder.settings.derivative_order
+    """Start the two halves of `kernels.time_series_field`. Only the first reads the rows."""
+    runner, pixels = builder.runner.in_haste(), builder.pixels
+    room = next((size for size in _ROOMS if size >= timing.n_cells), timing.n_cells)
+    order = builder.settings.derivative_order
     evidence = runner.start(series_evidence, room=room, **given, **own)
-    return runner.start(fitted_mean_field, evidence, "auto", True, order, pixels.bins(room))
+    return runner.start(fitted_mean_field, evidence, "auto", True, order, pixels.binning)
 
 
 def _noise_options(assumed: Assumed, index: int, series: Series, timing: Timing) -> dict[str, Any]:
     """Return one series' `effect_errors` and any `autocovariance`, in the kernels' units."""
-    size, options = len(timing.y), {}
+    size = len(timing.y)
+    options: dict[str, Any] = {}
     if assumed.known is not None:
         options["autocovariance"] = pad_zeros(assumed.known[index, :size] / series.scale**2, size)
-    errors: dict[str, Any] = {
-        "inflation": 1.0,
-        "shapes": np.zeros((size, 0)),
-        "wave": np.zeros((size, 2)),
-    }
     if assumed.removed is not None:
         removed = assumed.removed[index]
-        errors.update(inflation=removed.inflation, shapes=np.zeros((size, removed.shapes.shape[1])))
-        errors["shapes"][timing.slots] = removed.shapes[series.rows] / series.scale
-        errors["wave"][timing.slots] = removed.wave[series.rows]
-    return {"effect_errors": kernels.EffectErrors(**errors), **options}
+        shapes, wave = np.zeros((size, removed.shapes.shape[1])), np.zeros((size, 2))
+        shapes[timing.slots] = removed.shapes[series.rows] / series.scale
+        wave[timing.slots] = removed.wave[series.rows]
+        errors: dict[str, Any] = {"inflation": removed.inflation, "shapes": shapes, "wave": wave}
+        options["effect_errors"] = kernels.EffectErrors(**errors)
+    return options
 
 
 def _needs_stand_ins(builder: MapBuilder, series: Series) -> bool:
-    return builder.settings.n_levels > 0 and stand_ins_pay(series, builder.pixels.binned)
+    return builder.settings.n_levels > 0 and stand_ins_pay(series, builder.pixels.binning.binned)
 
 
 def with_any_long_curves(

@@ -97,7 +97,7 @@ def spread_sizer(
     in_time = noise is not None
     inputs = rows_to_map(runner, inputs if in_time else without_copies(inputs), grid, in_time)
     inputs = inputs if period is None else with_tame_values(inputs)  # a season is one of means
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
     described: dict[str, Any] = {"target": "spread", "spread_levels": tuple(levels.tolist())}
     if noise is not None:
@@ -136,7 +136,7 @@ def _independent(
             levels,
             weights=series.weights,
             clusters=builder.clusters(series),
-            bins=pixels.bins(len(series.x)),
+            binning=pixels.binning,
         )
     arrays, rows = builder.finish(field, series._replace(centre=0.0)), series.rows
     if inputs.clusters is not None:

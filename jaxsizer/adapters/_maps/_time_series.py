@@ -128,7 +128,7 @@ def time_series_sizer(
     if calibrated and (levels is None or period is not None or others.names or detrend):
         # A covariate may explain a wild value, and would then miss a tame one by as much.
         inputs = with_tame_values(inputs, leave_out=bool(others.names))
-    pixels = lay_out_map(inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
+    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
     known = None if autocovariance is None else check_autocovariance(autocovariance, len(inputs.y))
     clock, removed = (
         find_clock(inputs) if calibrated and known is None else read_clock(inputs),
@@ -176,7 +176,7 @@ def map_series(
         return _NoisyMap(arrays, explained, verdicts)
 
     steps = 0 if clock is None else clock.span + 1
-    maps = builder.each_series(start, finish, fitted and builder.by_matrices(steps), steps)
+    maps = builder.each_series(start, finish, steps)
     explained = inputs.per_series([one.explained_by_dependence for one in maps])
     if fitted:
         columns = zip(*(one.verdicts or () for one in maps), strict=True)

@@ -7,11 +7,10 @@ than one core of a CPU busy, and one thread's programs run in turn, so several t
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
 from jaxsizer.adapters._running._deferred import batch_of, count_cores, fetch
 from jaxsizer.adapters._running._programs import batch_devices
@@ -25,9 +24,6 @@ MOST_ROWS = 4096  # of a series; a longer one keeps a device busy by itself
 # arrays near a gigabyte; this has not been tuned on one.
 _ON_CPU, _ELSEWHERE = 16, 32
 _MOST_THREADS = 8  # beyond which NumPy's share of the work, on one core, sets the pace
-# A matrix product spreads the rounding error of a wild value over the whole map. So a batch takes
-# only series whose scaled values stay below the rounding error to this power.
-_TAME_POWER = -0.25
 
 
 class Member(NamedTuple):
@@ -41,7 +37,6 @@ class Batch:
 
     members: list[Member]
     size: int | None = None  # with repeats of the last; None for one alone
-    _kept: list[Any] = field(default_factory=list)  # for the other batches of this x
 
     @property
     def first(self) -> Series:
@@ -54,12 +49,6 @@ class Batch:
             return own[0]
         return jax.tree.map(batch_of, *own, *own[-1:] * (self.size - len(own)))
 
-    def shared(self, start: Callable[[], Any]) -> Any:
-        """Return the result of a kernel that reads x alone, which runs once for all its batches."""
-        if not self._kept:
-            self._kept.append(start())
-        return self._kept[0]
-
     def split(self, results: Any) -> list[Any]:
         """Wait for the kernels' results, and return each series' own."""
         if self.size is None:
@@ -69,11 +58,11 @@ class Batch:
         return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in places]
 
 
-def batch_size(by_matrices: bool) -> int:
+def batch_size(by_products: bool) -> int:
     """Return the series in a batch. A CPU gains from vmap only where that gives matrix products."""
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return 1
-    devices, on_cpu = batch_devices(), _ON_CPU if by_matrices else 1
+    devices, on_cpu = batch_devices(), _ON_CPU if by_products else 1
     return len(devices) * (on_cpu if devices[0].platform == "cpu" else _ELSEWHERE)
 
 
@@ -85,18 +74,15 @@ def in_batches(
     if size == 1 or len(numbers) < FEWEST_SERIES:
         yield from (Batch([member]) for member in members)
         return
-    groups: dict[bytes | int, list[Member]] = {}
+    groups: dict[bytes, list[Member]] = {}
     for member in members:
-        x, y, weights = member.series.x, member.series.y, member.series.weights
-        tame = np.abs(y).max() < np.finfo(y.dtype).eps ** _TAME_POWER
-        key = x.tobytes() + weights.tobytes() if tame else member.number
+        key = member.series.x.tobytes() + member.series.weights.tobytes()
         groups.setdefault(key, []).append(member)
     for group in groups.values():
         if len(group) < FEWEST_SERIES:
             yield from (Batch([member]) for member in group)
             continue
-        kept: list[Any] = []
-        yield from (Batch(group[i : i + size], size, kept) for i in range(0, len(group), size))
+        yield from (Batch(group[i : i + size], size) for i in range(0, len(group), size))
 
 
 def run_batches(

@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsizer.adapters._running._deferred import Shape, count_cores
+from jaxsizer.kernels._internal import compiling_for
 
 Out = TypeVar("Out")
 
@@ -34,7 +35,12 @@ class Call(NamedTuple):
 
     @contextlib.contextmanager
     def context(self) -> Iterator[None]:
-        with jax.enable_x64(self.double), jax.default_device(self.devices[0]):
+        device = self.devices[0]
+        with (
+            jax.enable_x64(self.double),
+            jax.default_device(device),
+            compiling_for(device.platform),
+        ):
             yield
 
     def shardings(self) -> list[NamedSharding]:
@@ -98,7 +104,11 @@ def compile_program(lowered: jax.stages.Lowered, hasty: bool) -> jax.stages.Comp
     """The options are a CPU's. Each part of its program costs time and memory maps."""
     options: dict[str, Any] = {
         "xla_cpu_parallel_codegen_split_count": min(2 * count_cores(), _MOST_PARTS),
-        **({"xla_cpu_use_fusion_emitters": False} if hasty else {}),
+        **(
+            {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+            if hasty
+            else {}
+        ),
     }
     options = {name: options[name] for name in options if name not in os.getenv("XLA_FLAGS", "")}
     while True:

@@ -7,7 +7,6 @@ each program here is compiled from a function of its own, and goes when that fun
 
 import contextlib
 import functools
-import gc
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
@@ -19,52 +18,41 @@ import numpy as np
 
 from jaxsizer.adapters._running._compiler import Call, aside, compile_program, lower
 from jaxsizer.adapters._running._deferred import Deferred, Shape, launch
-from jaxsizer.adapters._running._disk_cache import entry_path, read_program, write_program
+from jaxsizer.adapters._running._disk_cache import find_entry
 from jaxsizer.adapters._running._identity import program_name
 from jaxsizer.adapters._running._progress import compiling
 
-MOST_MAPS = 20_000  # for all of these programs; several times what the largest analysis needs
-MOST_PROCESS_MAPS = 55_000  # with the user's own programs, which leaves room for the largest
-_LEAST_MAPS = 50  # that a program counts for, even if other memory was freed as it compiled
-_ASSUMED_MAPS = 500  # where the system does not list them, and only memory is at stake
+# Several analyses' worth. A usual program holds 300 memory maps, and the largest 1,600.
+MOST_PROGRAMS = 32
 
 
 class _Program:
     """A program from the disk or, if none is there or it fails, one that is compiled."""
 
-    _counted = 0  # the process's memory maps, when any program last took stock of them
-
     def __init__(self, call: Call) -> None:
         described = call.structure, call.layout, call.double, call.hasty, call.devices
-        self._call, self.maps = call, _LEAST_MAPS
-        self._path = entry_path(program_name(call.kernel, described, call.devices[0]))
-        _Program._counted = _make_room()
-        stored = read_program(self._path, call.devices) if self._path else None
+        self._call, self._entry = (
+            call,
+            find_entry(program_name(call.kernel, described, call.devices[0])),
+        )
+        stored = self._entry and self._entry.read(call.devices)
         self._untried, self._trying = stored is not None, threading.Lock()
         if stored is None:
             self._compile()
         else:
-            self.outputs, self._compiled = stored.outputs, self._aside(stored.load)
+            self.outputs = stored.outputs
+            self._compiled: Future[Any] = aside(call, stored.load)
 
     def _compile(self) -> None:
         def work() -> jax.stages.Compiled:
             compiled = compile_program(lowered, self._call.hasty)
-            if self._path:
-                write_program(self._path, compiled)
+            if self._entry:
+                self._entry.write(compiled)
             return compiled
 
         with compiling(self._call.kernel.__name__):
             lowered = lower(self._call)
-        self.outputs, self._compiled = lowered.out_info, self._aside(work)
-
-    def _aside(self, work: Callable[[], Any]) -> Future[Any]:
-        def counted() -> Any:
-            program = work()
-            before, _Program._counted = _Program._counted, count_maps()
-            self.maps = max(_Program._counted - before, _LEAST_MAPS) if before else _ASSUMED_MAPS
-            return program
-
-        return aside(self._call, counted)
+        self.outputs, self._compiled = lowered.out_info, aside(self._call, work)
 
     def __call__(self, arrays: list[Any]) -> Any:
         with self._call.context():
@@ -128,6 +116,8 @@ def run_compiled(
             _kept[call] = _Program(call)
         _kept.move_to_end(call)
         program = _kept[call]
+        while len(_kept) > MOST_PROGRAMS:
+            _kept.popitem(last=False)
     outputs, shape = jax.tree.flatten(program.outputs)
     results = functools.cache(lambda: jax.tree.leaves(program(launch(arrays))))
 
@@ -143,26 +133,3 @@ def batch_devices() -> tuple[Any, ...]:
     if chosen is None or isinstance(chosen, str):
         return tuple(jax.local_devices(backend=chosen))
     return (chosen,)
-
-
-def _make_room() -> int:
-    """Release the oldest programs if there are too many. Return the process's count of maps."""
-    held, own = count_maps(), sum(program.maps for program in _kept.values())
-    excess = max(own - MOST_MAPS, held - MOST_PROCESS_MAPS)
-    if excess <= 0 or not _kept:
-        return held
-    while excess > 0 and _kept:
-        excess -= _kept.pop(next(iter(_kept))).maps
-    # A program usually goes at once. A look for cycles takes seconds once much has been traced.
-    if count_maps() >= min(held, MOST_PROCESS_MAPS):
-        gc.collect()
-    return count_maps()
-
-
-def count_maps() -> int:
-    """Return the number of this process's memory maps, or 0 if the system does not list them."""
-    try:
-        with open("/proc/self/maps", "rb") as maps:
-            return maps.read().count(b"\n")
-    except OSError:
-        return 0

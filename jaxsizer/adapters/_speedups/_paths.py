@@ -1,33 +1,67 @@
-"""Choose between a kernel's direct and binned paths, and count the rows that it must read."""
+"""Choose the resolution of a kernel's lattice, and count the rows that a direct sum must read."""
 
-import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.kernels._internal import BIN_WIDTH, FAR, NODES, RADII, Side
+from jaxsizer.adapters._running._padding import pad_places
+from jaxsizer.kernels._internal import (
+    DEFAULT_BINS,
+    FAR,
+    NODES_PER_BANDWIDTH,
+    OCTAVE_SLACK,
+    RADII,
+    REACH,
+    Binning,
+    Layout,
+    Side,
+)
 
-# Binning pays from about 250 points on a default map, and from two million points × pixels.
-_SMALL_N, _SMALL_WORK = 256, 2**21
-_FEWEST_BINS = 128  # which serve the default map, so that most maps share one program
-MOST_BINS = 2**15  # beyond which a row's nodes take more memory than most data
-_MAP_BINS = _FEWEST_BINS, 2**10, 2**13, MOST_BINS
+# Each resolution is a program of its own, so there are few. Beyond the last, a quantile map's nodes
+# would take more memory than most data.
+_BINS = DEFAULT_BINS, 2**9, 2**12, 2**14
+# Up to these rows, or rows × locations, one smooth is summed directly as soon as on a lattice.
+_FEW_ROWS, _LITTLE_WORK = 256, 2**21
 MARGIN = 1.001  # on a window's reach, so that rounding cannot leave a row out
 
 
-def bins_for(
-    n: int, columns: int, rows: int, narrowest: float, binned: bool | None = None
-) -> int | None:
-    """Return the kernels' `bins`, given the narrowest bandwidth as a share of the range of x."""
-    needed = max(2 ** math.ceil(-math.log2(BIN_WIDTH * narrowest)), _FEWEST_BINS)
-    if rows > 1 and needed < MOST_BINS:  # uneven x ask for many sizes, and each is a new program
-        needed = next(size for size in _MAP_BINS if size >= needed)
-    if binned is not None:
-        return int(needed) if binned else None
-    small = n <= _SMALL_N or n * columns * rows <= _SMALL_WORK or NODES * needed > n * columns
-    small |= rows > 1 and needed > max(n, _FEWEST_BINS)  # most bins would be empty
-    return None if small or needed > max(MOST_BINS, columns) else int(needed)
+def binning_for(grid: Floats, bandwidths: Floats, dtype: np.dtype[Any]) -> Binning:
+    """Return the coarsest lattice that serves all of these pixels, or else the finest.
+
+    Direct sums are compiled beside it only if a pixel may need them, as one in float32 always may.
+    """
+    for bins in _BINS:
+        if _serves(bins := max(bins, Binning().count(len(grid))), grid, bandwidths):
+            return Binning(True if dtype == np.float64 else None, bins)
+    return Binning(None, bins)
+
+
+def _serves(bins: int, grid: Floats, bandwidths: Floats) -> bool:
+    """Tell, with a little to spare, whether the kernels' plan will resolve these pixels."""
+    layout = Layout.of(bins, (len(bandwidths), len(grid)), 1, float(np.finfo(np.float64).eps))
+    unit = (grid[-1] - grid[0]) / layout.steps or bandwidths[0] / NODES_PER_BANDWIDTH
+    octaves = np.log2(bandwidths / (NODES_PER_BANDWIDTH * unit))
+    levels = np.arange(np.floor(octaves.min() + OCTAVE_SLACK / 2), octaves.max() + 2 * OCTAVE_SLACK)
+    tiles = pad_places(grid, layout.n_tiles * layout.tile).reshape(-1, layout.tile) / unit
+    if len(levels) > layout.n_levels or (np.diff(grid) < 0).any():
+        return False
+    apart, run = (
+        np.diff(tiles[:, 0] + tiles[:, -1]) / 2 / 2 ** levels[:, None],
+        2 * layout.half_run + 2,
+    )
+    slots = np.sum(np.where(apart < run - 2, apart, run)) + len(levels) * run
+    width = np.ptp(tiles, axis=1).max() / 2 ** levels[0] + 4 * REACH * NODES_PER_BANDWIDTH
+    return bool(slots <= layout.size and width < layout.width - 2)
+
+
+def curve_bins(n: int, places: Floats, bandwidth: float) -> int | None:
+    """Return the `bins` for one smooth of n rows, or None if direct sums are the better choice."""
+    if n <= _FEW_ROWS or n * len(places) <= _LITTLE_WORK:
+        return None
+    found = binning_for(places, np.array([bandwidth]), np.dtype(np.float64))
+    return found.bins if found.binned else None
 
 
 def rows_held(x: Floats, places: Floats, bandwidths: Floats, kernel: str) -> NDArray[np.intp]:

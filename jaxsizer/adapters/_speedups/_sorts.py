@@ -11,12 +11,13 @@ from jaxsizer.kernels import Hints
 def map_hints(series: Series, ranks: bool, size: int | None = None) -> Hints:
     """Return the hints for a map of the mean, or of `ranks`, whose rows are padded to `size`."""
     n, size = len(series.rows), size or len(series.y)
-    plain = bool(series.weights[:n].min() == 1 and (series.x[1:n] > series.x[: n - 1]).all())
+    equal = bool(series.weights[:n].min() == 1)
+    plain = equal and bool((series.x[1:n] > series.x[: n - 1]).all())
     if ranks:
         order = np.append(_y_order(series, True), np.arange(len(series.y), size, dtype=np.int32))
-        return Hints(presorted=True, plain=plain, y_order=order)
+        return Hints(presorted=True, equal_weights=equal, plain=plain, y_order=order)
     sorted_y = series.sorted_y if size == len(series.y) else pad_zeros(series.sorted_y, size)
-    return Hints(presorted=True, plain=plain, sorted_y=sorted_y)
+    return Hints(presorted=True, equal_weights=equal, plain=plain, sorted_y=sorted_y)
 
 
 def window_hints(series: Series) -> Hints:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._running._padding import window_size
+from jaxsizer.adapters._running._padding import pad_places, window_size
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.adapters._speedups._paths import MARGIN, bins_for, rows_before
+from jaxsizer.adapters._speedups._paths import MARGIN, curve_bins, rows_before
 from jaxsizer.kernels._internal import FAR, SMOOTHING, Side, WindowOptions
 
 _MOST_WORK = 2**37  # locations × rows in their windows, which would take hours
@@ -20,6 +20,7 @@ class WindowSizes(NamedTuple):
 
     window_size: int | None
     max_blocks: int | None
+    binned: bool
     bins: int | None
     rows: tuple[NDArray[np.int32], NDArray[np.int32]] | None
 
@@ -43,9 +44,9 @@ def window_sizes(
     if options.kind == "linear":
         max_blocks = 1 << int(x[-1] // width + 1).bit_length()
     if smooth:
-        share = SMOOTHING * width / max(x[-1] - x[0], 1)
         near = np.abs(np.clip(places, x[0], x[-1]) - places).max() < SMOOTHING * width
-        bins = bins_for(n, len(places), 1, share) if near and not trailing else None
+        grid = pad_places(places)
+        bins = curve_bins(n, grid, SMOOTHING * width) if near and not trailing else None
         if bins is None:
             lengths.append(2 * np.sqrt(FAR + _FARTHEST**2) * SMOOTHING * width)
     elif options.kind == "moving" and not options.gaussian:
@@ -64,4 +65,6 @@ def window_sizes(
                 "hours; fit fewer with at=, or use a plain rectangular window"
             )
         size = window_size(held, n)
-    return WindowSizes(window_size=size, max_blocks=max_blocks, bins=bins, rows=rows)
+    return WindowSizes(
+        window_size=size, max_blocks=max_blocks, binned=bins is not None, bins=bins, rows=rows
+    )

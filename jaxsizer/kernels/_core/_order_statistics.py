@@ -14,7 +14,13 @@ from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._sample import Sample
-from jaxsizer.kernels._core._xla import by_platform, materialise, materialise_together, small_scan
+from jaxsizer.kernels._core._xla import (
+    by_platform,
+    materialise,
+    materialise_together,
+    pick,
+    small_scan,
+)
 
 _SET_BITS = 5  # 2⁵ ranks fit one 32-bit word
 
@@ -116,7 +122,7 @@ def kth_rank(index: RankIndex, ranges: Sequence[Range], k: Array) -> Array:
 
     def descend(query: _Query, lefts: Array) -> tuple[_Query, None]:
         # Without the barrier XLA repeats each gather for every result that reads it.
-        left = materialise_together(jax.tree.map(lambda end: _look_up(lefts, end), query.ranges))
+        left = materialise_together(jax.tree.map(lambda end: pick(lefts, end), query.ranges))
         on_left = sum(rows.after for rows in left) - sum(rows.first for rows in left)
         right = query.k >= on_left
         moved = jax.tree.map(
@@ -131,17 +137,13 @@ def kth_rank(index: RankIndex, ranges: Sequence[Range], k: Array) -> Array:
         inside = jnp.where(rows.after > rows.first, rows.first, inside)
     members = jnp.zeros(k.shape, jnp.uint32)
     for end in jax.tree.leaves(query.ranges):
-        members ^= _look_up(index.sets, end)
+        members ^= pick(index.sets, end)
     members = materialise(members)
     low = jnp.zeros(k.shape, jnp.uint32)
     for step in (16, 8, 4, 2, 1):
         below = lax.population_count(members & ((jnp.uint32(1) << (low + step)) - 1))
         low = jnp.where(below.astype(k.dtype) <= k, low + step, low)
     return (index.ranks.at[inside].get(mode="clip") & ~31) + low.astype(k.dtype)
-
-
-def _look_up(table: Array, places: Array) -> Array:
-    return table.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _running(combine: Callable[[Array, Array], Array], values: Array) -> Array:

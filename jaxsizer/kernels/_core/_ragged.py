@@ -83,8 +83,10 @@ def ragged_sums(
     n_tiles, tile_length = jax.tree.leaves(data)[0].shape
 
     def block_terms(tile: Array, owner: Array) -> Sums:
-        own = table.at[owner].get(mode="clip")
-        columns = jax.tree.map(lambda column: column.at[tile].get(mode="clip"), data)
+        own = table.at[owner].get(mode="clip", wrap_negative_indices=False)
+        columns = jax.tree.map(
+            lambda column: column.at[tile].get(mode="clip", wrap_negative_indices=False), data
+        )
         # Gathers that fuse into the arithmetic keep a CPU from vectorising it.
         columns, values = materialise_together((columns, list(own.T[..., None])))
         return terms(columns, jax.tree.unflatten(layout, values))
@@ -93,11 +95,20 @@ def ragged_sums(
         items = done.item + jnp.arange(n_items, dtype=jnp.int32)
         # An item's window is the number of windows that end at or before it.
         last_items = jnp.maximum(ends - done.item, 0)
-        ended = jnp.zeros(n_items, jnp.int32).at[last_items].add(1, mode="drop")
+        ended = (
+            jnp.zeros(n_items, jnp.int32)
+            .at[last_items]
+            .add(1, mode="drop", wrap_negative_indices=False)
+        )
         owner = jnp.cumsum(ended, dtype=jnp.int32)
-        values = block_terms(items + shifts.at[owner].get(mode="clip"), owner)
+        values = block_terms(
+            items + shifts.at[owner].get(mode="clip", wrap_negative_indices=False), owner
+        )
         sums = jnp.stack([sum_of(value) for value in jax.tree.leaves(values)], axis=1)
-        return _Progress(done.item + n_items, done.totals.at[owner].add(sums, mode="drop"))
+        return _Progress(
+            done.item + n_items,
+            done.totals.at[owner].add(sums, mode="drop", wrap_negative_indices=False),
+        )
 
     any_items = jax.ShapeDtypeStruct((_BLOCK // tile_length,), jnp.int32)
     columns, kinds = jax.tree.flatten(jax.eval_shape(block_terms, any_items, any_items))

@@ -26,7 +26,8 @@ class Hints:
 
     Attributes:
         presorted: x is ascending, with the rows of zero weight last.
-        plain: The used rows have equal weights and no tied x. That halves the work of a map.
+        equal_weights: The used rows have equal weights, as they do if none are given.
+        plain: They have equal weights and no tied x. That halves the work of a map.
         sorted_y: The used y in ascending order, padded at the end to shape (n,).
         y_order: With `presorted`, the stable order of the rows by y, unused rows last. This and
             `sorted_y` save a sort, which XLA does slowly on a CPU.
@@ -40,6 +41,7 @@ class Hints:
     """
 
     presorted: bool = field(default=False, metadata={"static": True})
+    equal_weights: bool = field(default=False, metadata={"static": True})
     plain: bool = field(default=False, metadata={"static": True})
     sorted_y: ArrayLike | None = None
     y_order: ArrayLike | None = None
@@ -71,6 +73,10 @@ class Sample:
     @property
     def extent(self) -> Array:
         return self.x[-1] - self.x[0]
+
+    def weighted(self, column: Array) -> Array:
+        """Return the weights times a column that is 0 in the unused rows."""
+        return column if self.hints.equal_weights else self.weights * column
 
     def vector(self, name: str, values: ArrayLike) -> Array:
         return as_vector(name, values, self.y)
@@ -114,6 +120,7 @@ def as_vector(name: str, values: ArrayLike, like: Array) -> Array:
 def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints | None) -> Sample:
     """Check shapes, settle the precision, and sort unless the caller has."""
     (x, y), hints = as_pair(x, y), checked_hints(hints)
+    equal = weights is None or hints.equal_weights or hints.plain
     weights = jnp.ones_like(x) if weights is None else jnp.asarray(weights, x.dtype)
     if x.ndim != 1 or x.size < 2 or y.shape != x.shape or weights.shape != x.shape:
         raise ValueError(
@@ -130,7 +137,7 @@ def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hint
         x=jnp.where(used, x, x[jnp.sum(used) - 1]),
         y=jnp.where(used, y, 0),
         weights=divide(weights, jnp.max(weights)),
-        hints=replace(hints, presorted=True),
+        hints=replace(hints, presorted=True, equal_weights=equal),
     )
 
 

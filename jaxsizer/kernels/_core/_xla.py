@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
+from jax.custom_batching import custom_vmap, sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxsizer.kernels._core._arithmetic import dot
 
@@ -21,22 +21,58 @@ CHUNK = 2**16
 # while some dozens of them still fit a small card. This has not been tuned on one.
 DEVICE_CHUNK = 2**22
 _LONGEST_TRIANGLE = 128  # up to which a matrix product is quicker than a cumulative sum
+_SIZES_TRIED = 100  # on each side of a chunk's ideal size
+_LONGEST_SUM = 32  # a CPU stores the terms of a longer sum, and is then ten times slower
 _ROOT_HALF_BITS, _FRACTION_BITS = 0x3FE6A09E667F3BCD, 52  # of √½, and of any float64
 _LAST_POWER = 19  # beyond which the series of `quick_log` adds less than rounding
 
 
+# Whoever compiles for one known platform may say so here, and only that form is then traced, which
+# saves a second or more. JAX keeps the traces of each value apart.
+compiling_for = jax.make_user_context(None)
+
+
 def by_platform(on_cpu: Callable[[], Out], elsewhere: Callable[[], Out]) -> Out:
     """Return one of two forms of the same result, as the program is compiled for its device."""
-    # Tracing both takes a second or more. The public functions always say where they will run.
-    if getattr(jax.default_device.value, "platform", None) == "cpu":
-        return on_cpu()
+    if compiling_for.value is not None:
+        return on_cpu() if compiling_for.value == "cpu" else elsewhere()
     chosen: Out = lax.platform_dependent(cpu=on_cpu, default=elsewhere)
     return chosen
 
 
-def one_by_one(function: Callable[..., Out], *arguments: Any) -> Out:
-    """Call a function that has no derivative and fills a CPU's cache. There, vmap makes a loop."""
-    return by_platform(lambda: sequential_vmap(function)(*arguments), lambda: function(*arguments))
+def one_by_one(
+    prepare: Callable[[Any], Any], work: Callable[[Any, Any], Out], shared: Any, own: Any
+) -> Out:
+    """Return `work(prepare(shared), own)`, which has no derivative and fills a CPU's cache.
+
+    There, vmap makes a loop. `prepare` stays outside it, unless `shared` differs among the series.
+    """
+
+    def whole(shared: Any, own: Any) -> Out:
+        return work(prepare(shared), own)
+
+    def looped(size: int, batched: Any, shared: Any, own: Any) -> tuple[Out, Any]:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+        if any(jax.tree.leaves(batched[0])):
+            found = jax.vmap(sequential_vmap(whole), axes)(shared, own)
+        else:
+            found = jax.vmap(sequential_vmap(work), (None, axes[1]))(prepare(shared), own)
+        return found, jax.tree.map(lambda _: True, found)
+
+    on_cpu = custom_vmap(whole)
+    on_cpu.def_vmap(looped)
+    return by_platform(lambda: on_cpu(shared, own), lambda: whole(shared, own))
+
+
+@custom_vmap
+def any_in_batch(flags: Array) -> Array:
+    """Tell whether any flag is set, in any series of a vmap. A `cond` on that stays a branch."""
+    return jnp.any(flags)
+
+
+@any_in_batch.def_vmap
+def _any_in_batch_vmap(size: int, batched: Any, flags: Array) -> tuple[Array, bool]:
+    return any_in_batch(flags), False
 
 
 def materialise(values: Out) -> Out:
@@ -56,12 +92,41 @@ def sum_of(terms: Array) -> Array:
     return dot(terms, jnp.ones(terms.shape[-1], terms.dtype))
 
 
-def sums_before(values: Array) -> Array:
-    """Return running sums along the last axis that leave out the entry itself."""
+def triangle(rows: int, columns: int, above: int, dtype: DTypeLike) -> Array:
+    """Return `jnp.tri` as a constant, which XLA would otherwise compile."""
+    return jnp.asarray([[j <= i + above for j in range(columns)] for i in range(rows)], dtype)
+
+
+def running_sums(values: Array) -> Array:
+    """Return `cumsum` along the last axis. That is several fusions, and a product is none."""
     count = values.shape[-1]
     if count > _LONGEST_TRIANGLE:
-        return jnp.cumsum(values, axis=-1) - values
-    return dot(values, jnp.triu(jnp.ones((count, count), values.dtype), 1))
+        return jnp.cumsum(values, axis=-1)
+    return dot(values, triangle(count, count, 0, values.dtype).T)
+
+
+def sums_before(values: Array) -> Array:
+    """Return running sums along the last axis that leave out the entry itself."""
+    return running_sums(values) - values
+
+
+def count_below(ascending: Array, values: Array) -> Array:
+    """Return `searchsorted`, which for a short table is a single fusion and no loop."""
+    if len(ascending) > 2 * _LONGEST_SUM:
+        return jnp.searchsorted(ascending, values).astype(jnp.int32)
+
+    def below(part: Array) -> Array:
+        return (jnp.expand_dims(part, range(values.ndim)) < values[..., None]).astype(jnp.int32)
+
+    half = len(ascending) // 2
+    if len(ascending) <= _LONGEST_SUM or len(ascending) % 2:
+        return jnp.sum(below(ascending), axis=-1, dtype=jnp.int32)
+    return jnp.sum(below(ascending[:half]) + below(ascending[half:]), axis=-1, dtype=jnp.int32)
+
+
+def pick(table: Array, index: Array) -> Array:
+    """Return `table[index]` for indices that lie within it, without the operations that check."""
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def largest(values: Array) -> Array:
@@ -112,31 +177,56 @@ def small_scan(
 
 def blocks(array: Array, size: int, fill: ArrayLike | None = None) -> Array:
     """Fold the first axis into rows of `size`, filled out with `fill` or the last entry."""
-    tail = array[-1:] if fill is None else jnp.full_like(array[-1:], fill)
-    padded = jnp.concatenate([array, jnp.repeat(tail, -len(array) % size, axis=0)])
-    return padded.reshape(len(padded) // size, size, *array.shape[1:])
+    if missing := -len(array) % size:
+        tail = array[-1:] if fill is None else jnp.full_like(array[-1:], fill)
+        array = jnp.concatenate([array, jnp.broadcast_to(tail, (missing, *array.shape[1:]))])
+    return array.reshape(len(array) // size, size, *array.shape[1:])
 
 
-def chunked_vmap(function: Callable[..., Out], cost: int, *arguments: Any) -> Out:
+def by_chunk_size(function: Callable[[int], Out], count: int, cost: int) -> Out:
+    """Call `function` with how many of `count` entries fit a chunk, at `cost` numbers each."""
+
+    def size(chunk: int) -> int:
+        """A size that divides the count needs no padding."""
+        even = -(-count // -(-count // max(chunk // cost, 1)))
+        slack = min(even // 2, _SIZES_TRIED)
+        sizes = sorted(range(even - slack, even + slack + 1), key=lambda one: abs(one - even))
+        return next((one for one in sizes if count % one == 0), even)
+
+    small, large = size(CHUNK), size(DEVICE_CHUNK)
+    if small == large:
+        return function(small)
+    return by_platform(lambda: function(small), lambda: function(large))
+
+
+def chunked_vmap(
+    function: Callable[..., Out], cost: int, *arguments: Any, only: Array | None = None
+) -> Out:
     """Vmap `function` over as many entries at a time as fit a chunk, at `cost` numbers each.
 
-    Reverse mode recomputes each chunk, so gradients need no more memory than values.
+    A chunk that has no entry among `only` is skipped, and gives zeros. Reverse mode recomputes each
+    chunk, so gradients need no more memory than values.
     """
     count = len(jax.tree.leaves(arguments)[0])
-    few, many = (-(-count // max(chunk // cost, 1)) for chunk in (DEVICE_CHUNK, CHUNK))
-    if few == many:
-        return _in_chunks(function, many, arguments)
-    return by_platform(
-        lambda: _in_chunks(function, many, arguments), lambda: _in_chunks(function, few, arguments)
-    )
+    whole: Callable[..., Out] = jax.vmap(jax.jit(function, inline=True))  # traced once for all uses
 
+    def chunk(part: tuple[Any, Array | None]) -> Out:
+        arguments, wanted = part
+        if wanted is None:
+            return whole(*arguments)
 
-def _in_chunks(function: Callable[..., Out], n_chunks: int, arguments: Any) -> Out:
-    count = len(jax.tree.leaves(arguments)[0])
-    if n_chunks == 1:
-        return jax.vmap(function)(*arguments)
-    size = -(-count // n_chunks)
-    chunk = jax.checkpoint(lambda part: jax.vmap(function)(*part), prevent_cse=False)
-    stacked = lax.map(chunk, jax.tree.map(lambda array: blocks(array, size), arguments))
-    result: Out = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:])[:count], stacked)
-    return result
+        def zeros(*arguments: Any) -> Any:
+            return jax.tree.map(jnp.zeros_like, jax.eval_shape(whole, *arguments))
+
+        found: Out = lax.cond(any_in_batch(wanted), whole, zeros, *arguments)
+        return found
+
+    def in_chunks(size: int) -> Out:
+        if size == count:
+            return whole(*arguments)
+        parts = jax.tree.map(lambda array: blocks(array, size), (arguments, only))
+        stacked = lax.map(jax.checkpoint(chunk, prevent_cse=False), parts)
+        flat: Out = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:])[:count], stacked)
+        return flat
+
+    return by_chunk_size(in_chunks, count, cost)

@@ -86,5 +86,7 @@ def _curves(
     rows = jnp.arange(len(fits))
     fits = fits.at[:, 0].set(fits[rows, first]).at[:, -1].set(fits[rows, last])
     fitted = known.at[:, 0].set(True).at[:, -1].set(True)
-    curves = jnp.where(fitted, fits, from_neighbours(fits, fitted, neighbours(fitted), grid))
+    curves = jnp.where(
+        fitted, fits, from_neighbours(fits[..., None], fitted, neighbours(fitted), grid)[..., 0]
+    )
     return jnp.where(jnp.any(known, axis=1, keepdims=True), curves, jnp.nan)

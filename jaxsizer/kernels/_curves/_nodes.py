@@ -8,8 +8,8 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, as_vector, checked_hints
-from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import Window
+from jaxsizer.kernels._smoothing._basis import orthogonal_basis
+from jaxsizer.kernels._sums._window import PointWindow
 
 
 class Detrended(NamedTuple):
@@ -47,7 +47,7 @@ class Nodes(NamedTuple):
         weights, extent = weights / jnp.max(weights), x[-1] - x[0]
         offset = (x - (x[0] + x[-1]) / 2) / extent
         columns = {"weight": weights, "y": weights * y}
-        window = Window(x[0], extent, offset, jnp.ones_like(x), columns)
+        window = PointWindow(x[0], extent, offset, jnp.ones_like(x), columns)
         basis = orthogonal_basis(window, degree)
         trend = jnp.asarray(
             sum(c * v for c, v in zip(basis.project(window, "y"), basis.values, strict=True))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -38,6 +38,7 @@ from jaxsizer.kernels._smoothing._quantile_fit import MOST_ITERATIONS
 from jaxsizer.kernels._smoothing._shapes import TRAILING, Support, take_rows
 from jaxsizer.kernels._smoothing._smoother import smooth as smooth_sample
 from jaxsizer.kernels._smoothing._vertex_descent import PixelWindows, exact_fit
+from jaxsizer.kernels._sums._plan import Binning
 
 
 class WindowFit(NamedTuple):
@@ -58,6 +59,7 @@ class WindowFit(NamedTuple):
         "equal_weights",
         "window_size",
         "max_blocks",
+        "binned",
         "bins",
     )
 )
@@ -79,6 +81,7 @@ def window_quantile(
     equal_weights: bool = False,
     window_size: int | None = None,
     max_blocks: int | None = None,
+    binned: bool | None = None,
     bins: int | None = None,
     rows: tuple[Array, Array] | None = None,
     hints: Hints | None = None,
@@ -98,7 +101,8 @@ def window_quantile(
         origin: Where the first block starts. The default is the least x.
         equal_weights: Promise that the weights are only 0 and 1. Uniform windows then cost the same
             at any width, as they do without weights.
-        window_size, bins: As for `local_mean`. They speed up weighted windows and the smoothing.
+        window_size, binned, bins: As for `local_mean`. They speed up weighted windows and the
+            smoothing.
         max_blocks: A bound on the number of linear blocks. Later ones give NaN.
         hints: See `Hints`.
         rows: The first row of each window at `at`, and the row after its last, to save a search.
@@ -157,9 +161,14 @@ def window_quantile(
         shape, widths = TRAILING if align == "trailing" else "gaussian", SMOOTHING * span[None]
 
         def smoothed(curve: Array) -> Array:
-            return smooth_sample(sample.with_y(curve), at, widths, 0, shape, bins, window_size).fit[
-                0
-            ]
+            options: dict[str, Any] = {
+                "binning": Binning(binned, bins),
+                "kernel": shape,
+                "window_size": window_size,
+            }
+            return smooth_sample(
+                sample.with_y(curve), at, widths, 0, everywhere=True, **options
+            ).fit[0]
 
         fit = lax.map(smoothed, fit)
         converged = jnp.broadcast_to(jnp.all(converged, axis=1, keepdims=True), fit.shape)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import as_floats
 from jaxsizer.kernels._inference._excursions import known_level, mesh_of
 from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._ladder import Ladder
 from jaxsizer.kernels._inference._shares import share_ladders
 from jaxsizer.kernels._inference._thresholds import (
     IndependentTests,
@@ -111,13 +113,19 @@ def calibrate(
         >>> round(float(kernels.calibrate(field, simultaneous="pixel").threshold[0]), 2)
         1.96
     """
-    return calibrations(field, alpha, rule, allocation)[scope_of(rule, simultaneous)]
+    scope = scope_of(rule, simultaneous)
+    return calibrations(field, alpha, rule, allocation, (scope,))[scope]
 
 
 def calibrations(
-    field: Field, alpha: ArrayLike, rule: ThresholdRule, allocation: Allocation, peaks: bool = False
+    field: Field,
+    alpha: ArrayLike,
+    rule: ThresholdRule,
+    allocation: Allocation,
+    scopes: Sequence[Scope],
+    peaks: bool = False,
 ) -> dict[Scope, Calibration]:
-    """Calibrate for every scope. Under `jit`, those that are not read cost nothing.
+    """Calibrate for these scopes, and for the map.
 
     With `peaks`, only the largest statistic of each row gets a p-value. The map's is the same.
     """
@@ -131,9 +139,11 @@ def calibrations(
     chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
 
     def of_level(level: Field) -> dict[Scope, Calibration]:
-        decisions = _decisions(level, chance, rule, allocation)
+        decisions = _decisions(
+            level, chance, rule, allocation, list(dict.fromkeys(["map", *scopes]))
+        )
         if level.comparisons is not None:  # Bonferroni's rule
-            shared = _decisions(level, chance / level.comparisons, rule, allocation)["map"]
+            shared = _decisions(level, chance / level.comparisons, rule, allocation, ["map"])["map"]
             p_values = jnp.minimum(shared.p_values * level.comparisons, 1)
             decisions["map"] = Decision(shared.threshold, p_values)
         agreeing = {scope: one.agreeing(level, chance) for scope, one in decisions.items()}
@@ -181,10 +191,10 @@ def checked_field(field: Field) -> Field:
 
 
 def _decisions(
-    field: Field, alpha: Array, rule: ThresholdRule, allocation: Allocation
+    field: Field, alpha: Array, rule: ThresholdRule, allocation: Allocation, scopes: Sequence[Scope]
 ) -> dict[Scope, Decision]:
     """Calibrate one level."""
-    statistic, uncertainty, scopes = field.statistic, field.variance_uncertainty, get_args(Scope)
+    statistic, uncertainty = field.statistic, field.variance_uncertainty
     if rule != "scale-space":
         if rule == "blocks":
             tests = IndependentTests(jnp.asarray(field.block_counts), signs=1)
@@ -194,11 +204,18 @@ def _decisions(
         return {
             s: Decision(tests.threshold(alpha, s), tests.p_values(statistic, s)) for s in scopes
         }
-    ladders = share_ladders(field) if allocation == "rows" else {}
+    # With a known variance, a pixel's threshold has a formula.
+    tabled = [
+        s for s in scopes if allocation == "rows" and (s != "pixel" or uncertainty is not None)
+    ]
+    if tabled:
+        ladders = share_ladders(field, tabled)
+        thresholds = jax.vmap(Ladder.threshold, (0, None))(ladders, alpha)
 
     def decide(scope: Scope) -> Decision:
-        if scope in ladders:
-            return Decision(ladders[scope].threshold(alpha), ladders[scope].p_values(statistic))
+        if scope in tabled:
+            number = tabled.index(scope)
+            return Decision(thresholds[number], ladders.of_scope(number).p_values(statistic))
         pixels = field.tested, field.grid, field.bandwidths
         threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
         if scope == "pixel" and uncertainty is None:

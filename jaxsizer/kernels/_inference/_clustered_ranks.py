@@ -1,5 +1,7 @@
 """The rank-score test of a quantile's slope, for rows that come in clusters."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,7 +18,8 @@ from jaxsizer.kernels._inference._sandwich import (
     term_columns,
 )
 from jaxsizer.kernels._inference._student import t_to_normal
-from jaxsizer.kernels._smoothing._windows import over_pixels, window_at
+from jaxsizer.kernels._sums._direct import over_pixels
+from jaxsizer.kernels._sums._window import window_at
 
 
 def with_clusters(
@@ -50,7 +53,7 @@ def with_clusters(
             part = jnp.clip(divide(tau - start, end - start), 0, 1)
             part = jnp.where(end > start, part, start < tau)
             scores = weights * (tau - part)
-            fit = fit_window(window._replace(columns=columns | {"y": scores}), 1)
+            fit = fit_window(replace(window, columns=columns | {"y": scores}), 1)
             errors = scores - weights * fit.curve
             variance, freedom, enough = cluster_variance(window, fit, errors, members)
             alone = jnp.sum((fit.shape * errors) ** 2)

@@ -12,7 +12,7 @@ from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, log_chance, root
-from jaxsizer.kernels._core._xla import by_platform, materialise, quick_log, sum_of
+from jaxsizer.kernels._core._xla import by_platform, materialise, pick, quick_log, sum_of
 from jaxsizer.kernels._inference._ladder import parabola_through, rung_levels
 from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
@@ -57,17 +57,18 @@ def level_of(c: Array, uncertainty: VarianceUncertainty | None) -> Level:
     return known_level(c) if uncertainty is None else uncertain_level(c, uncertainty)
 
 
-def tabulated_levels(uncertainty: VarianceUncertainty | None) -> Callable[[Array], Level]:
-    """Return `level_of` for many uses. The models are averaged at a ladder's rungs alone.
+def tabulated_levels(
+    uncertainty: VarianceUncertainty | None, like: Array
+) -> tuple[Level, Callable[[Array], Level]]:
+    """Return each row's level at a ladder's rungs, and `level_of` for many uses between them.
 
     Between rungs, the log of a chance is nearly a line in log(1 + c² / freedom), as that of one
     model's crossings is exactly. A parabola keeps the error within 0.3% in the tests.
     """
+    rungs = rung_levels(like)[:, None] * jnp.ones_like(like)[None]
     if uncertainty is None:
-        return known_level
-    freedom = uncertainty.freedom
-    rungs = rung_levels(freedom)[:, None] * jnp.ones_like(freedom)[None]
-    at = partial(uncertain_level, uncertainty=uncertainty)
+        return known_level(rungs), known_level
+    freedom, at = uncertainty.freedom, partial(uncertain_level, uncertainty=uncertainty)
     exact = by_platform(lambda: lax.map(at, rungs), lambda: jax.vmap(at)(rungs))
     table = jnp.stack([exact.height**2, log_chance(exact.tail), log_chance(exact.crossings)])
     places = jnp.log1p(rungs**2 / freedom[None])
@@ -77,7 +78,7 @@ def tabulated_levels(uncertainty: VarianceUncertainty | None) -> Callable[[Array
         squares, *logs = by_row(places, table, jnp.log1p(c**2 / freedom))
         return Level(root(squares), *map(jnp.exp, logs))
 
-    return level
+    return exact, level
 
 
 class Mesh(NamedTuple):
@@ -117,11 +118,17 @@ class Mesh(NamedTuple):
 
 def mesh_of(tested: Array, grid: Array, bandwidths: Array, roughness: ArrayLike) -> Mesh:
     """Measure the tested pixels, whose rows and columns may be in any order."""
-    rows, columns = jnp.argsort(bandwidths), jnp.argsort(grid)
-    speed = jnp.sqrt(jnp.broadcast_to(jnp.asarray(roughness, grid.dtype), rows.shape))[rows]
-    points = tested[rows][:, columns].astype(grid.dtype)
-    bandwidths = bandwidths[rows]
-    step = (speed / bandwidths)[:, None] * jnp.diff(grid[columns])[None]
+    rows = jnp.argsort(bandwidths)
+    by_row = jnp.broadcast_to(jnp.asarray(roughness, grid.dtype), rows.shape)
+    ascending = ascending_mesh(tested[rows], grid, bandwidths[rows], by_row[rows])
+    return Mesh(*jnp.stack(ascending)[:, jnp.argsort(rows)])
+
+
+def ascending_mesh(tested: Array, grid: Array, bandwidths: Array, roughness: Array) -> Mesh:
+    """Do the same for rows that are in the order of their bandwidths."""
+    columns, speed = jnp.argsort(grid), jnp.sqrt(roughness)
+    points = pick(tested.T, columns).T.astype(grid.dtype)
+    step = (speed / bandwidths)[:, None] * jnp.diff(pick(grid, columns))[None]
     rise = ((speed[1:] + speed[:-1]) / 2 * jnp.diff(jnp.log(bandwidths)))[:, None]
     along, across = points[:, 1:] * points[:, :-1], points[1:] * points[:-1]
     faces, face_step = along[1:] * along[:-1], (step[1:] + step[:-1]) / 2
@@ -133,7 +140,7 @@ def mesh_of(tested: Array, grid: Array, bandwidths: Array, roughness: ArrayLike)
     counts, lengths = jnp.sum(points, axis=1), jnp.sum(along * step, axis=1)
     pieces = counts - jnp.sum(along, axis=1)
     euler = jnp.maximum(jnp.sum(pieces) - jnp.sum(across) + jnp.sum(faces), 1)
-    ascending = Mesh(
+    return Mesh(
         counts=counts,
         pieces=pieces,
         lengths=lengths,
@@ -141,4 +148,3 @@ def mesh_of(tested: Array, grid: Array, bandwidths: Array, roughness: ArrayLike)
         edges=lengths + shared(across * rise) - shared(faces * (face_step + rise)),
         eulers=divide(pieces, jnp.sum(pieces)) * euler,
     )
-    return Mesh(*jnp.stack(ascending)[:, jnp.argsort(rows)])

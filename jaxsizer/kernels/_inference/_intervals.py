@@ -83,7 +83,7 @@ def infer(
     allocation: Allocation,
 ) -> MapValues[Array]:
     """Calibrate a field for every scope, and colour it for one."""
-    by_scope = calibrations(field, alpha, RULES[method], allocation)
+    by_scope = calibrations(field, alpha, RULES[method], allocation, get_args(Scope))
     chosen = calibrate_modes(field, alpha) if scope == "modes" else by_scope[scope]
     arrays = colour(field, chosen)
     return MapValues(

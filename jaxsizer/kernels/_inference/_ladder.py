@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, log_chance
+from jaxsizer.kernels._core._xla import count_below, pick, triangle
 
 # The log of a normal tail is nearly a line in the square of the level, so with this many rungs
 # p-values below 0.2 are within half a percent.
@@ -27,7 +28,13 @@ class Ladder(NamedTuple):
     def of(cls, thresholds: Array, chances: Array) -> "Ladder":
         """Expected counts exceed 1, and need not fall, where they no longer stand for chances."""
         logs = jnp.minimum(log_chance(chances), 0)
-        return cls(thresholds, jnp.broadcast_to(lax.cummax(logs, reverse=True), thresholds.shape))
+        return cls(
+            thresholds, jnp.broadcast_to(running_largest(logs[::-1])[::-1], thresholds.shape)
+        )
+
+    def of_scope(self, number: int) -> "Ladder":
+        """Return one ladder of a stack."""
+        return Ladder(self.thresholds[number], self.log_chances[number])
 
     def p_values(self, statistic: Array) -> Array:
         """Return the chance at which each pixel's statistic is its row's threshold."""
@@ -50,26 +57,32 @@ def rung_levels(like: Array) -> Array:
     return jnp.asarray(levels, like.dtype)
 
 
+def running_largest(by_rung: Array) -> Array:
+    """Return `cummax` down the rungs, as one fusion."""
+    earlier = triangle(len(by_rung), len(by_rung), 0, bool)[..., None]
+    return jnp.max(jnp.where(earlier, by_rung[None], -jnp.inf), axis=1)
+
+
 def lines_through(x: Array, y: Array, at: Array) -> Array:
     """Interpolate linearly between a few points whose x never falls, and keep the end values."""
     left = _interval(x, at)
-    share = jnp.clip(divide(at - x[left], x[left + 1] - x[left]), 0, 1)
-    return y[left] + share * (y[left + 1] - y[left])
+    start, width, low, rise = pick(jnp.stack([x[:-1], jnp.diff(x), y[:-1], jnp.diff(y)], 1), left).T
+    values: Array = low + jnp.clip(divide(at - start, width), 0, 1) * rise
+    return values
 
 
 def parabola_through(x: Array, table: Array, at: Array) -> Array:
     """Interpolate each row of `table` at one place, from three points. x must rise."""
     near = jnp.minimum(_interval(x, at[None]), len(x) - 3) + jnp.arange(3, dtype=jnp.int32)
-    (a, b, c), (first, second, third), at = x[near], table[:, near].T, jnp.minimum(at, x[-1])
+    (a, b, c), (first, second, third), at = (
+        pick(x, near),
+        pick(table.T, near),
+        jnp.minimum(at, x[-1]),
+    )
     slope, next_slope = (second - first) / (b - a), (third - second) / (c - b)
     values: Array = first + (at - a) * (slope + (at - b) * (next_slope - slope) / (c - a))
     return values
 
 
 def _interval(x: Array, at: Array) -> Array:
-    """Count in halves: a CPU stores the terms of a sum of more than 32, and is ten times slower."""
-    early, late = (
-        jnp.sum(half[None] < at[:, None], axis=1, dtype=jnp.int32)
-        for half in (x[1 : len(x) // 2], x[len(x) // 2 : -1])
-    )
-    return early + late
+    return count_below(x[1:-1], at)

@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._inference._calibration import Calibration, Decision, checked_field
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._inference._shares import one_sided_ladder
+from jaxsizer.kernels._inference._shares import share_ladders
 
 # Pixels with a larger statistic are not counted as chances to err. Of a flat stretch that spares
 # only a twentieth, while it frees most of a row that has real slopes.
@@ -48,7 +48,7 @@ def calibrate_modes(field: Field, alpha: ArrayLike = 0.05) -> Calibration:
         raise ValueError(f"modes need a field of shape (H, G); got {field.tested.shape}")
     chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
     doubtful = field.tested & (jnp.abs(field.statistic) < _BEYOND_DOUBT)
-    ladder = one_sided_ladder(replace(field, tested=doubtful))
+    ladder = share_ladders(replace(field, tested=doubtful), ["map"], signs=0.5).of_scope(0)
     decision = Decision(ladder.threshold(chance), ladder.p_values(field.statistic))
     p_values = decision.agreeing(field, chance)
     return Calibration(

@@ -17,11 +17,12 @@ from jax import Array
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._inference._field import Field, Tails, largest_size, white_roughness
-from jaxsizer.kernels._inference._slope_tests import FEWEST_POINTS
 from jaxsizer.kernels._noise._rounding import Rounding
-from jaxsizer.kernels._smoothing._coverage import FARTHEST
-from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import Window, over_windows
+from jaxsizer.kernels._smoothing._basis import FARTHEST, orthogonal_basis
+from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
+from jaxsizer.kernels._sums._operator import over_windows
+from jaxsizer.kernels._sums._plan import Binning
+from jaxsizer.kernels._sums._window import Window
 
 # A sum of random signs with unit weights u passes c as often as a normal passes c + c³ Σ uᵢ⁴ / 12,
 # and Σ uᵢ⁴ is 0.75 over the window's size.
@@ -87,14 +88,14 @@ def sum_points(
     grid: Array,
     bandwidths: Array,
     order: int,
-    bins: int | None,
+    binning: Binning,
     counts: Array | None = None,
 ) -> Points:
     """Sum the sample's x, with these `weights` and each `counts` times, in every window."""
     totals = weights if counts is None else counts * weights
     columns = dict.fromkeys(("weight", "weight2"), totals)
     if not sample.hints.plain:
-        columns |= {"weight2": totals * weights, "step": totals * rounding.by_row}
+        columns |= {"weight2": sample.weighted(totals), "step": totals * rounding.by_row}
 
     def pixel(window: Window) -> Points:
         d, kernel = window.offset, window.kernel
@@ -104,17 +105,16 @@ def sum_points(
         size = divide(sums[0] ** 2, window.total("weight2", kernel))
         return Points(sums, jnp.stack(squares), size, divide(step, sums[0]))
 
-    return over_windows(pixel, sample, columns, grid, bandwidths, bins, order)
+    return over_windows(pixel, sample.x, [columns], grid, bandwidths, binning)
 
 
 def room_in(window: Window, order: int, skewed: bool = False) -> Room:
     """Describe a window whose "weight" column is the room."""
     basis = orthogonal_basis(window, order)
-    factorials = jnp.asarray([[1, 1, 2]], window.offset.dtype)
     top, squares = basis.values[order], None
     if skewed:
         squares = jnp.stack([window.total("weight", window.kernel**2 * top**k) for k in (1, 2)])
-    coefficients = jnp.stack(basis.derivatives) / factorials
+    coefficients = jnp.asarray(basis.taylor, window.location.dtype)
     return Room(coefficients, jnp.stack(basis.norms), basis.defined, squares)
 
 

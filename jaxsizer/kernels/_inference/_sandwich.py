@@ -17,14 +17,16 @@ from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._inference._slope_tests import (
-    FEWEST_POINTS,
     SlopeTest,
     rounding_error,
 )
 from jaxsizer.kernels._inference._student import t_to_normal
-from jaxsizer.kernels._smoothing._coverage import FARTHEST, Coverage, coverage
-from jaxsizer.kernels._smoothing._smoother import Basis, orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import Window, over_windows
+from jaxsizer.kernels._smoothing._basis import FARTHEST, Basis, orthogonal_basis
+from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS, Coverage, coverage
+from jaxsizer.kernels._sums._direct import over_pixels
+from jaxsizer.kernels._sums._operator import over_windows
+from jaxsizer.kernels._sums._plan import Binning
+from jaxsizer.kernels._sums._window import Factor, PointWindow, Window, window_at
 
 FEWEST_CLUSTERS = 5  # that count in a window, for a test
 _DECIDED = 3.5  # a t beyond most thresholds; a larger one needs no wider interval
@@ -61,8 +63,8 @@ class Steady(NamedTuple):
 class ScoredFit(NamedTuple):
     basis: Basis
     covered: Coverage
-    shape: Array  # K(d)p(d)
-    curve: Array  # at the window's entries
+    shape: Factor  # K(d)p(d)
+    curve: Factor
     coefficients: list[Array]
 
     @property
@@ -106,7 +108,7 @@ def fit_window(window: Window, order: int) -> ScoredFit:
         size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
         covered = Coverage(size, basis.defined & near)
     coefficients = basis.project(window, "y")
-    curve = jnp.asarray(sum(c * p for c, p in zip(coefficients, basis.values, strict=True)))
+    curve = sum(c * p for c, p in zip(coefficients, basis.values, strict=True))
     return ScoredFit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
 
 
@@ -129,7 +131,7 @@ def independent_test(
     grid: Array,
     bandwidths: Array,
     order: int,
-    bins: int | None,
+    binning: Binning,
 ) -> SlopeTest:
     """Take the larger of the window's own variance and the steady one.
 
@@ -157,17 +159,17 @@ def independent_test(
             + window.total("lever2", squared * fit.curve**2)
         )
         usual, length = window.total("expected", squared), window.total("loading2", squared)
-        fourth = window.total("loading4", squared**2)
+        tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS)
+        fourth = window.sure_total("loading4", squared**2, tested)
         variance = jnp.maximum(observed, usual) + steady.step**2 * divide(fourth, length)
         skewness = divide(window.total("third", fit.shape**3), root(variance) ** 3)
         variance *= _skew_factor(divide(fit.score, root(variance)), skewness) ** 2
         local = divide(usual**2, window.total("expected2", squared**2))
         wide = jnp.where(usual > 0, divide(usual, window.total("unsure", squared)), FEWEST_POINTS)
-        tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS)
         tested &= length**2 >= _FEWEST_CONTRIBUTORS * fourth
         return fit.test(window, variance, jnp.maximum(wide, _FREEDOM_PER_ROW * local), tested)
 
-    return over_windows(pixel, sample, columns, grid, bandwidths, bins, max(order, 1))
+    return over_windows(pixel, sample.x, [columns], grid, bandwidths, binning)
 
 
 def _skew_factor(t: Array, skewness: Array) -> Array:
@@ -181,7 +183,7 @@ def _skew_factor(t: Array, skewness: Array) -> Array:
 
 
 def cluster_variance(
-    window: Window, fit: ScoredFit, errors: Array, clusters: Array
+    window: PointWindow, fit: ScoredFit, errors: Array, clusters: Array
 ) -> tuple[Array, Array, Array]:
     """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds.
 
@@ -213,7 +215,8 @@ def clustered_test(
     """
     columns: Mapping[str, Array] = term_columns(sample, terms) | {"loading": terms.loading}
 
-    def pixel(window: Window) -> SlopeTest:
+    def pixel(location: Array, bandwidth: Array) -> SlopeTest:
+        window = window_at(location, bandwidth, sample.x, columns)
         fit = fit_window(window, order)
         errors = terms.own - fit.curve * terms.lever
         variance, freedom, enough = cluster_variance(window, fit, errors, clusters)
@@ -225,4 +228,4 @@ def clustered_test(
         tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS) & enough
         return fit.test(window, variance, freedom, tested)
 
-    return over_windows(pixel, sample, columns, grid, bandwidths, None)
+    return over_pixels(pixel, len(sample.x), grid, bandwidths)

@@ -7,22 +7,23 @@ Hannig and Marron's (2006) count along a row, taken across the rows.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import erf
 
 from jaxsizer.kernels._core._arithmetic import divide, log_chance
 from jaxsizer.kernels._core._options import Scope
-from jaxsizer.kernels._inference._excursions import Level, Mesh, mesh_of, tabulated_levels
+from jaxsizer.kernels._inference._excursions import Level, Mesh, ascending_mesh, tabulated_levels
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._ladder import (
     Ladder,
     lines_through,
     rung_levels,
+    running_largest,
 )
 
 # A window much wider than the data hardly changes as it moves. For even x its roughness tends to
@@ -42,59 +43,53 @@ class _Rows(NamedTuple):
     angles: Array  # between neighbours
     portions: Array  # of the largest share
     tails: Tails | None
+    at_rungs: Level
     level_at: Callable[[Array], Level]
     signs: float = 1.0  # the share of the two that count
 
-    def share_at(self, c: Array) -> Array:
-        """Return the share that puts each row's threshold at c. An empty row counts as a pixel."""
-        level = self.level_at(c * jnp.ones_like(self.portions))
-        return jnp.maximum(self.mesh.along_rows(level), level.tail)
-
-    def chance(self, c: Array, scope: Scope) -> Array:
-        """Return the chance of passing these thresholds, in the map or in each row."""
+    def chance(self, c: Array, whole_map: Array) -> Array:
+        """Return the chance of passing these thresholds, in the whole map or in each row."""
         level = self.level_at(c if self.tails is None else self.tails.normal_level(c))
-        expected = self.mesh.along_rows(level)
-        if scope == "map":
-            height = (level.height[1:] + level.height[:-1]) / 2
-            common = 1 - erf(height * self.angles / math.sqrt(8))
-            twice = common * jnp.minimum(expected[1:], expected[:-1])
-            expected = jnp.sum(expected, keepdims=True) - jnp.sum(twice, keepdims=True)
-        return -jnp.expm1(-expected * self.signs)
+        expected, height = self.mesh.along_rows(level), (level.height[1:] + level.height[:-1]) / 2
+        common = 1 - erf(height * self.angles / math.sqrt(8))
+        twice = jnp.pad(common * jnp.minimum(expected[1:], expected[:-1]), (0, 1))
+        return -jnp.expm1(-jnp.where(whole_map, jnp.sum(expected - twice), expected) * self.signs)
 
 
-def share_ladders(field: Field) -> dict[Scope, Ladder]:
-    """Tabulate one level's thresholds against the chance of colour in the map, and in each row."""
+def share_ladders(field: Field, scopes: Sequence[Scope], signs: float = 1.0) -> Ladder:
+    """Tabulate one level's thresholds against the chance of colour, with a first axis of scopes.
+
+    `signs` is a half if only one sign counts at a pixel.
+    """
     order = jnp.argsort(field.bandwidths)
-    rows = _ascending_rows(field, order)
-    return _ladders(rows, order, {"map": rows.portions, "row": jnp.ones_like(rows.portions)})
+    rows = _ascending_rows(field, order)._replace(signs=signs)
+    rungs = rung_levels(rows.portions)
+    # The share that puts each row's threshold at a rung. An empty row counts as a pixel.
+    shares = jnp.maximum(jax.vmap(rows.mesh.along_rows)(rows.at_rungs), rows.at_rungs.tail)
+    surprise, log_shares = (
+        running_largest(-log_chance(shares)),
+        math.log(_LARGEST_SHARE) - rungs[:, None] ** 2 / 2,
+    )
 
-
-def one_sided_ladder(field: Field) -> Ladder:
-    """Tabulate them against the chance of colour in the map, if only one sign counts at a pixel."""
-    order = jnp.argsort(field.bandwidths)
-    rows = _ascending_rows(field, order)._replace(signs=0.5)
-    return _ladders(rows, order, {"map": rows.portions})["map"]
-
-
-def _ladders(rows: _Rows, order: Array, portions: dict[Scope, Array]) -> dict[Scope, Ladder]:
-    back, rungs = jnp.argsort(order), rung_levels(rows.portions)
-    surprise = lax.cummax(-log_chance(jax.vmap(rows.share_at)(rungs)))
-    log_shares = math.log(_LARGEST_SHARE) - rungs[:, None] ** 2 / 2
-
-    def ladder(scope: Scope) -> Ladder:
-        wanted = -log_shares - jnp.log(portions[scope])[None]
+    def ladder(whole_map: Array, pointwise: Array) -> Array:
+        wanted = -log_shares - jnp.where(whole_map, jnp.log(rows.portions), 0)[None]
         c = jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, rungs**2, wanted))
-        chances = jax.vmap(lambda rung: rows.chance(rung, scope))(c)
+        chances = jax.vmap(rows.chance, (0, None))(c, whole_map)
         # No row gets more than all of alpha, however little the others can spend.
-        chances = jnp.maximum(chances, jnp.exp(log_shares) * rows.signs)
-        return Ladder(*jnp.stack(Ladder.of(c, chances))[..., back])
+        chances = jnp.maximum(chances, jnp.exp(log_shares) * signs)
+        c, chances = (
+            jnp.where(pointwise, rungs[:, None], c),
+            jnp.where(pointwise, rows.at_rungs.tail, chances),
+        )
+        return jnp.stack(Ladder.of(c, chances))
 
-    return {scope: ladder(scope) for scope in portions}
+    kinds = (jnp.asarray([scope == kind for scope in scopes]) for kind in ("map", "pixel"))
+    return Ladder(*jax.vmap(ladder, out_axes=1)(*kinds)[..., jnp.argsort(order)])
 
 
 def _ascending_rows(field: Field, order: Array) -> _Rows:
     widths, roughness = field.bandwidths[order], jnp.maximum(field.roughness, 0)[order]
-    mesh = mesh_of(field.tested[order], field.grid, widths, roughness)
+    mesh = ascending_mesh(field.tested[order], field.grid, widths, roughness)
     narrowness = jnp.ones_like(widths)
     if field.extent is not None:
         spans = jnp.asarray(field.extent, widths.dtype) / widths
@@ -105,10 +100,12 @@ def _ascending_rows(field: Field, order: Array) -> _Rows:
     bonus = _WIDE_BONUS if field.variance_uncertainty is None else 0
     speeds, portions = jnp.sqrt(roughness * narrowness), 1 + bonus * (1 - narrowness)
     uncertainty = jax.tree.map(lambda by_row: by_row[..., order], field.variance_uncertainty)
+    at_rungs, level_at = tabulated_levels(uncertainty, widths)
     return _Rows(
         mesh=mesh,
         angles=(speeds[1:] + speeds[:-1]) / 2 * jnp.diff(jnp.log(widths)),
         portions=portions / jnp.max(portions),
         tails=jax.tree.map(lambda by_row: by_row[order], field.tails),
-        level_at=tabulated_levels(uncertainty),
+        at_rungs=at_rungs,
+        level_at=level_at,
     )

@@ -37,6 +37,7 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
     pseudo_values,
 )
 from jaxsizer.kernels._smoothing._smoother import smooth
+from jaxsizer.kernels._sums._plan import Binning
 
 _LEAST_CONTRAST = 1e-3  # of a row's group with its neighbours'; less is arithmetic, or no overlap
 _ROWS_PER_SPAN = 3.5  # that a Gaussian kernel is worth: 2√π
@@ -113,7 +114,7 @@ class _Compared(NamedTuple):
 _SIDES = False, True
 
 
-@jax.jit(static_argnames=("derivative_order", "curves", "bins"))
+@jax.jit(static_argnames=("derivative_order", "curves", "binned", "bins"))
 def compare_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -127,6 +128,7 @@ def compare_field(
     derivative_order: int = 0,
     comparisons: ArrayLike = 1,
     curves: bool = True,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> ComparisonField:
@@ -138,7 +140,7 @@ def compare_field(
     are tested. For a quantile, pseudo-values take the place of y, and gradients are zero.
 
     Args:
-        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
         group: Shape (n,): true in the group, and false in its reference.
         quantiles: Levels, or None for the mean.
         clusters: As for `mean_field`.
@@ -161,7 +163,7 @@ def compare_field(
     members = None if clusters is None else in_sample_order("clusters", clusters, x, weights, hints)
     if quantiles is not None:
         sample = dithered(lax.stop_gradient(sample))
-    near = near_fit(sample)
+    near, binning = near_fit(sample), Binning(binned, bins)
     contrast = near.residuals(member.astype(sample.y.dtype))
     contrast = jnp.where(jnp.abs(contrast) > _LEAST_CONTRAST, contrast, 0)
     pairing = _Pairing(sample, member, near, contrast)
@@ -169,14 +171,16 @@ def compare_field(
     def tested(compared: _Compared) -> tuple[SlopeTest, Array | None, Array]:
         rows, terms = sample.with_y(compared.values), pairing.terms(compared.values)
         if members is None:
-            test = independent_test(rows, terms, compared.steady, grid, bandwidths, order, bins)
+            test = independent_test(rows, terms, compared.steady, grid, bandwidths, order, binning)
         else:
             step, variance = compared.steady.step, compared.steady.variance
             test = clustered_test(rows, terms, members, step, grid, bandwidths, order, variance)
         test = test._replace(tested=test.tested & pairing.overlaps(grid)[None])
 
         def own_curve(side: Array) -> Array:
-            return smooth(pairing.side(compared.values, side), grid, bandwidths, 1, bins=bins).fit
+            return smooth(
+                pairing.side(compared.values, side), grid, bandwidths, 1, binning=binning
+            ).fit
 
         smooths = lax.map(own_curve, jnp.asarray(_SIDES)) if curves else None
         return test, smooths, jnp.broadcast_to(compared.converged, test.tested.shape)
@@ -234,7 +238,7 @@ def _quantiles(pairing: _Pairing, levels: Array) -> _Compared:
     return found
 
 
-@jax.jit(static_argnames=("simultaneous", "derivative_order", "bins"))
+@jax.jit(static_argnames=("simultaneous", "derivative_order", "binned", "bins"))
 def compare_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -249,6 +253,7 @@ def compare_map(
     simultaneous: Scope | None = None,
     derivative_order: int = 0,
     comparisons: ArrayLike = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
@@ -256,7 +261,7 @@ def compare_map(
 
     Args:
         x, y, group, grid, bandwidths, quantiles, weights, clusters, derivative_order, comparisons,
-            bins, hints: As for `compare_field`.
+            binned, bins, hints: As for `compare_field`.
         alpha, simultaneous: As for `jaxsizer.sizer`.
 
     Example:
@@ -278,6 +283,7 @@ def compare_map(
         derivative_order=derivative_order,
         comparisons=comparisons,
         curves=False,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

@@ -24,7 +24,9 @@ from jaxsizer.kernels._inference._rates import (
     weakest_of,
 )
 from jaxsizer.kernels._noise._rounding import rounding_of
-from jaxsizer.kernels._smoothing._windows import Window, over_pixels
+from jaxsizer.kernels._sums._direct import over_pixels
+from jaxsizer.kernels._sums._plan import Binning
+from jaxsizer.kernels._sums._window import PointWindow
 
 _REACH, _NODES = 7.0, 48  # in bandwidths; Fejér's rule integrates the kernel over that to 1e-9
 # In steps. A rounded value stands for a stretch that may start at it, end at it or lie about it, so
@@ -33,7 +35,7 @@ _DOUBT = 0.65
 _FARTHEST_BOUND = 1e3  # in ranges of the data; an infinite one counts as so far
 
 
-@jax.jit(static_argnames=("derivative_order", "bins"))
+@jax.jit(static_argnames=("derivative_order", "binned", "bins"))
 def density_field(
     x: ArrayLike,
     grid: ArrayLike,
@@ -44,6 +46,7 @@ def density_field(
     bounds: ArrayLike | None = None,
     heaping: ArrayLike = 0,
     derivative_order: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> Field:
@@ -55,7 +58,7 @@ def density_field(
     at bandwidths below their step.
 
     Args:
-        x, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        x, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
         counts: How many draws each row stands for, shape (n,). `hints` cannot then be `plain`.
         bounds: The least and the greatest value that x can take. Either may be infinite.
         heaping: A step to which only some of the x were rounded. Bandwidths below 0.7 of it are
@@ -75,7 +78,9 @@ def density_field(
     draws = None if counts is None else as_sample(x, counts, weights, hints).y
     rounding = rounding_of(sample, heaping, draws)
     shares = sample.weights if draws is None else draws * sample.weights
-    points = sum_points(sample, sample.weights, rounding, grid, bandwidths, order, bins, draws)
+    points = sum_points(
+        sample, sample.weights, rounding, grid, bandwidths, order, Binning(binned, bins), draws
+    )
 
     def test(room: Room) -> RateTest:
         return rate_test(points, room.times(jnp.sum(shares)), bandwidths, order)
@@ -121,7 +126,7 @@ def _between(ends: Array, grid: Array, bandwidths: Array, order: int) -> Room:
         low, high = (jnp.clip(ends[i] - location, -reach, reach) for i in (0, 1))
         offset = (low + (high - low) * nodes) / bandwidth
         room = {"weight": (high - low) * shares}
-        window = Window(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), room)
+        window = PointWindow(location, bandwidth, offset, jnp.exp(-0.5 * offset**2), room)
         return room_in(window, order, skewed=order == 2)
 
     return over_pixels(pixel, _NODES, grid, bandwidths)
@@ -146,7 +151,7 @@ def density_scope(simultaneous: DensityScope | None, derivative_order: int) -> D
     return simultaneous or ("modes" if derivative_order == 1 else "map")
 
 
-@jax.jit(static_argnames=("simultaneous", "derivative_order", "bins"))
+@jax.jit(static_argnames=("simultaneous", "derivative_order", "binned", "bins"))
 def density_map(
     x: ArrayLike,
     grid: ArrayLike,
@@ -159,14 +164,15 @@ def density_map(
     alpha: ArrayLike = 0.05,
     simultaneous: DensityScope | None = None,
     derivative_order: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map a density: `density_field`, then `calibrate_modes` or `calibrate`, then `colour`.
 
     Args:
-        x, grid, bandwidths, weights, counts, bounds, heaping, derivative_order, bins, hints: As for
-            `density_field`.
+        x, grid, bandwidths, weights, counts, bounds, heaping, derivative_order, binned, bins,
+            hints: As for `density_field`.
         alpha, simultaneous: As for `jaxsizer.density_sizer`.
 
     Example:
@@ -185,6 +191,7 @@ def density_map(
         bounds=bounds,
         heaping=heaping,
         derivative_order=derivative_order,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

@@ -6,51 +6,33 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, lagged_products, root
+from jaxsizer.kernels._core._arithmetic import divide, lagged_products
 from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, Allocation, Scope, check_option
 from jaxsizer.kernels._core._sample import Sample, as_sample
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._core._xla import row_times
+from jaxsizer.kernels._core._xla import blocks, row_times
 from jaxsizer.kernels._inference._calibration import calibrate
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._slope_tests import (
-    Reliability,
-    Score,
+    PixelDesign,
+    PixelSums,
     SlopeTest,
-    contrast,
-    design_columns,
     mean_tails,
-    reliability,
+    pixel_sums,
     rounding_error,
     studentise,
 )
 from jaxsizer.kernels._inference._student import normal_to_t
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
-from jaxsizer.kernels._smoothing._windows import Window, over_windows
+from jaxsizer.kernels._smoothing._smoother import fit_column
+from jaxsizer.kernels._sums._plan import Binning
 
 _MOST_ENTRIES = 2**28  # in one matrix; four of them then take 8.6 GB in float64
-
-
-class SmootherMatrices(NamedTuple):
-    """The weights of each row of the data in each pixel, with axes row, pixel."""
-
-    fit: Array
-    score: Array  # uᵢ
-    sandwich: Array  # uᵢ²
-    pooled: Array  # the kernel weights, which sum to 1
-
-
-class PixelConstants(NamedTuple):
-    """What else each pixel takes from x, with axes bandwidth, location."""
-
-    defined: Array
-    gain: Array
-    size: Array
-    reliability: Reliability
+_ROWS_AT_A_TIME = 64  # whose matrices are worked out together
 
 
 class Design(NamedTuple):
@@ -62,8 +44,8 @@ class Design(NamedTuple):
     grid: Array
     bandwidths: Array
     roughness: Array
-    matrices: SmootherMatrices
-    pixels: PixelConstants
+    matrices: PixelSums  # what each row of the data adds to each pixel, with axes row, pixel
+    pixels: PixelDesign
     threshold: Array
     t_threshold: Array  # the threshold on each pixel's own scale of t
     lags: Array | None = None  # of a series: axes bandwidth, lag, location
@@ -82,40 +64,18 @@ class Design(NamedTuple):
         return Sample(self.x, jnp.where(self.weights > 0, ordered, 0), self.weights)
 
     def test(self, sample: Sample) -> SlopeTest:
-        """Test every pixel by `studentise`, with each sum over the rows as a matrix product.
-
-        Σ uᵢyᵢ, Σ uᵢ²rᵢ² and Σ wᵢrᵢ² are three products. The fit is a fourth, if it is read.
-        """
-        pixels, matrices = self.pixels, self.matrices
-
-        def sums(values: Array, matrix: Array) -> Array:
-            return row_times(values, matrix).reshape(pixels.gain.shape)
-
-        # Rounding in a large mean must not leak into the slope.
-        centre = jnp.sum(sample.y) / jnp.sum(sample.used)
-        value, blank = (
-            sums(sample.y - centre, matrices.score),
-            jnp.where(pixels.defined, 0, jnp.nan),
+        """Do what `calibrated_test` does, with each sum over the rows as a matrix product."""
+        pixels, squares = self.pixels, squared_residuals(sample, find_ties(sample))
+        y = jnp.where(sample.used, sample.y - (shared := fit_column(sample)[1]), 0)
+        fit, *others = (
+            row_times(values, matrix).reshape(pixels.gain.shape)
+            for values, matrix in zip((y, y, squares, squares), self.matrices, strict=True)
         )
-        score = Score(
-            fit=blank + centre + sums(sample.y - centre, matrices.fit),
-            derivative=blank + pixels.gain * value,
-            value=value,
-            gain=pixels.gain,
-            rounding=rounding_error(jnp.max(jnp.abs(sample.y)), pixels.size),
-            size=pixels.size,
-        )
-        squares = squared_residuals(sample, find_ties(sample))
-        return studentise(
-            score,
-            pixels.reliability,
-            sandwich=sums(squares, matrices.sandwich),
-            pooled=sums(squares, matrices.pooled),
-            step=step_of(sample),
-        )
+        rounding = rounding_error(jnp.max(jnp.abs(sample.y)), pixels.size)
+        return studentise(pixels, PixelSums(shared + fit, *others), rounding, step_of(sample))
 
 
-@jax.jit(static_argnames=("simultaneous", "allocation", "derivative_order"))
+@jax.jit(static_argnames=("simultaneous", "allocation", "derivative_order", "binned", "bins"))
 def prepare_design(
     x: ArrayLike,
     grid: ArrayLike,
@@ -126,6 +86,8 @@ def prepare_design(
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
     derivative_order: int = 1,
+    binned: bool | None = None,
+    bins: int | None = None,
 ) -> Design:
     """Work out the default mean map's weights and thresholds for one x, to use on many y.
 
@@ -140,36 +102,29 @@ def prepare_design(
     if (entries := len(x) * len(grid) * len(bandwidths)) > _MOST_ENTRIES:
         raise ValueError(
             f"points × pixels is {entries:,}, and a prepared design holds {_MOST_ENTRIES:,}; "
-            "use fewer pixels, or the map's own kernel with bins"
+            "use fewer pixels, or the map's own kernel"
         )
 
-    def pixel(window: Window) -> tuple[SmootherMatrices, PixelConstants]:
-        line = contrast(window, derivative_order, binned=False)
-        basis, kernel = line.basis, window.kernel * sample.weights
-        parts = zip(basis.values, basis.norms, strict=True)
-        shares = [divide(kernel * values, norm, basis.defined) for values, norm in parts]
-        fit, top = (
-            jnp.nan_to_num(basis.derivative(window, shares, k)) for k in (0, derivative_order)
-        )
-        length = root(jnp.sum(top**2))
-        unit = divide(top, length)
-        return (
-            SmootherMatrices(fit, unit, sandwich=unit**2, pooled=divide(kernel, basis.norms[0])),
-            PixelConstants(basis.defined, length, line.score.size, reliability(window, line)),
-        )
+    def sums_of(y: Array) -> tuple[PixelDesign, PixelSums, Array]:
+        return pixel_sums(sample.with_y(y), y, grid, bandwidths, derivative_order, binning)
 
-    columns = design_columns(sample, find_ties(sample))
-    by_pixel, pixels = over_windows(pixel, sample, columns, grid, bandwidths, None)
+    def of_row(row: Array) -> PixelSums:
+        """The sums are linear, so a row's weights are the sums of a y that is 1 in it alone."""
+        return sums_of((rows == row).astype(grid.dtype) * sample.used)[1]
+
+    rows, binning = jnp.arange(len(x)), Binning(binned, bins)
+    pixels = sums_of(sample.y)[0]
+    by_row = lax.map(jax.vmap(of_row), blocks(rows, min(_ROWS_AT_A_TIME, len(x))))
     # The thresholds depend on which pixels are tested, and not on their statistics.
     blank = Field(
         grid=grid,
         bandwidths=bandwidths,
         statistic=jnp.zeros_like(pixels.size),
-        tested=pixels.reliability.tested,
+        tested=pixels.tested,
         effective_size=pixels.size,
         roughness=white_roughness(derivative_order),
         extent=sample.extent,
-        tails=mean_tails(pixels.size, pixels.reliability.tested),
+        tails=mean_tails(pixels.size, pixels.tested),
     )
     threshold = calibrate(blank, alpha, simultaneous=simultaneous, allocation=allocation).threshold
     return Design(
@@ -179,31 +134,32 @@ def prepare_design(
         grid=grid,
         bandwidths=bandwidths,
         roughness=jnp.asarray(blank.roughness, grid.dtype),
-        matrices=jax.tree.map(lambda matrix: matrix.reshape(-1, len(x)).T, by_pixel),
+        matrices=jax.tree.map(lambda one: one.reshape(-1, pixels.size.size)[: len(x)], by_row),
         pixels=pixels,
         threshold=threshold,
-        t_threshold=normal_to_t(threshold[:, None], pixels.reliability.freedom),
+        t_threshold=normal_to_t(threshold[:, None], pixels.freedom),
     )
 
 
-def prepare_fields(
-    x: ArrayLike, grid: ArrayLike, bandwidths: ArrayLike, weights: ArrayLike, order: int
-) -> Design:
-    """Return a design for fields alone, which spares compiling its thresholds."""
-    design: Design = prepare_design(x, grid, bandwidths, weights=weights, derivative_order=order)
-    return design._replace(threshold=design.bandwidths[:0], t_threshold=design.bandwidths[:0])
-
-
-@jax.jit(static_argnames=("n",))
+@jax.jit(static_argnames=("n", "binned", "bins"))
 def prepare_series(
-    n: int, grid: ArrayLike, bandwidths: ArrayLike, *, weights: ArrayLike | None = None
+    n: int,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    binned: bool | None = None,
+    bins: int | None = None,
 ) -> Design:
     """Prepare the mean maps of series of n steps, in the precision of `grid`.
 
     The arguments are those of `time_series_map`. See `prepared_time_series_map` for an example.
     """
     steps = jnp.arange(n, dtype=jnp.result_type(jnp.asarray(grid), float))
-    design: Design = prepare_design(steps, grid, bandwidths, weights=weights)
-    in_time = design.matrices.score[jnp.argsort(design.order)]
+    design: Design = prepare_design(
+        steps, grid, bandwidths, weights=weights, binned=binned, bins=bins
+    )
+    gains, slopes = design.pixels.gain.reshape(1, -1), design.matrices.derivative
+    in_time = divide(jnp.nan_to_num(slopes[jnp.argsort(design.order)]), gains)
     products = jax.vmap(lagged_products, 1, 1)(in_time).at[1:].multiply(2)
     return design._replace(lags=products.reshape(n, -1, len(design.grid)).swapaxes(0, 1))

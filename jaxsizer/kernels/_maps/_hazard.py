@@ -32,7 +32,8 @@ from jaxsizer.kernels._inference._rates import (
     weakest_of,
 )
 from jaxsizer.kernels._noise._rounding import rounding_of
-from jaxsizer.kernels._smoothing._windows import BIN_WIDTH, over_windows
+from jaxsizer.kernels._sums._operator import over_windows
+from jaxsizer.kernels._sums._plan import Binning
 
 EXPOSURE_CELLS = 1024  # five in the default map's narrowest bandwidth
 CELLS_PER_BANDWIDTH = 4  # at the least; the statistic is then within 0.01 of the exact integrals'
@@ -40,7 +41,7 @@ _GAUSS_NODES = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)  # of two, on 
 _ROUNDING_ERRORS = 16  # of the total weight, within which nobody is at risk
 
 
-@jax.jit(static_argnames=("cells", "bins"))
+@jax.jit(static_argnames=("cells", "binned", "bins"))
 def hazard_field(
     time: ArrayLike,
     event: ArrayLike,
@@ -51,6 +52,7 @@ def hazard_field(
     weights: ArrayLike | None = None,
     heaping: ArrayLike = 0,
     cells: int = EXPOSURE_CELLS,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> Field:
@@ -65,7 +67,7 @@ def hazard_field(
     Args:
         time: When each subject had the event or was censored, shape (n,).
         event: Whether it was the event.
-        grid, bandwidths, weights, bins, hints: As for `local_mean`, with `time` as x.
+        grid, bandwidths, weights, binned, bins, hints: As for `local_mean`, with `time` as x.
         entry: When each came under observation: a number, or shape (n,). A row whose `time` is
             earlier counts for nothing, and an event at the very time of entry counts.
         heaping: As for `density_field`.
@@ -87,24 +89,23 @@ def hazard_field(
     sample, entered = (as_sample(time, y, weights, hints) for y in (event, starts))
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     shares = jnp.where(entered.x >= entered.y, sample.weights, 0)
-    rounding = rounding_of(sample, heaping)
+    rounding, binning = rounding_of(sample, heaping), Binning(binned, bins)
     at_once = jnp.any((shares > 0) & (entered.x == entered.y))
 
     @jax.jit  # so that it is traced once
     def test(step: Array, lead: Array) -> tuple[RateTest, Array]:
         exposure, extent = _exposure(entered.y - lead, sample.x, shares, cells)
+        tables = [{"weight": exposure.y}]
         room = over_windows(
-            partial(room_in, order=1, skewed=True),
-            exposure,
-            {"weight": exposure.y},
-            grid,
-            bandwidths,
-            int(cells / (CELLS_PER_BANDWIDTH * BIN_WIDTH)),
+            partial(room_in, order=1, skewed=True), exposure.x, tables, grid, bandwidths, binning
         )
+        fine = bandwidths[:, None] * cells >= CELLS_PER_BANDWIDTH * extent
+        room = room._replace(defined=room.defined & fine)
         # An event that lay earlier looks the same from a later location.
-        later = jnp.concatenate([grid + node * step for node in _GAUSS_NODES])
-        both = sum_points(sample, shares * sample.y, rounding, later, bandwidths, 1, bins)
-        points: Points = jax.tree.map(lambda v: (v[:, : len(grid)] + v[:, len(grid) :]) / 2, both)
+        events = partial(sum_points, sample, shares * sample.y, rounding)
+        later = jnp.stack([grid + node * step for node in _GAUSS_NODES])
+        both = lax.map(lambda places: events(places, bandwidths, 1, binning), later)
+        points: Points = jax.tree.map(lambda sums: jnp.mean(sums, axis=0), both)
         return rate_test(points, room, bandwidths, 1), extent
 
     # Times that were rounded down give the step of entry a whole step at risk. Rounded up, it has
@@ -145,7 +146,7 @@ def _exposure(entry: Array, time: Array, weights: Array, cells: int) -> tuple[Sa
     return Sample(places, halves, jnp.ones_like(places), PRESORTED), extent
 
 
-@jax.jit(static_argnames=("simultaneous", "cells", "bins"))
+@jax.jit(static_argnames=("simultaneous", "cells", "binned", "bins"))
 def hazard_map(
     time: ArrayLike,
     event: ArrayLike,
@@ -158,13 +159,14 @@ def hazard_map(
     alpha: ArrayLike = 0.05,
     simultaneous: Scope | None = None,
     cells: int = EXPOSURE_CELLS,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map the slope of a hazard: `hazard_field`, `calibrate` and `colour`.
 
     Args:
-        time, event, grid, bandwidths, entry, weights, heaping, cells, bins, hints: As for
+        time, event, grid, bandwidths, entry, weights, heaping, cells, binned, bins, hints: As for
             `hazard_field`.
         alpha, simultaneous: As for `jaxsizer.sizer`.
 
@@ -184,6 +186,7 @@ def hazard_map(
         weights=weights,
         heaping=heaping,
         cells=cells,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

@@ -18,9 +18,10 @@ from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._sandwich import Terms, check_clusters, clustered_test
 from jaxsizer.kernels._inference._slope_tests import calibrated_test, published_test
 from jaxsizer.kernels._noise._resolution import step_of
+from jaxsizer.kernels._sums._plan import Binning
 
 
-@jax.jit(static_argnames=("method", "derivative_order", "bins"))
+@jax.jit(static_argnames=("method", "derivative_order", "binned", "bins"))
 def mean_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -31,6 +32,7 @@ def mean_field(
     clusters: ArrayLike | None = None,
     method: MapMethod = "calibrated",
     derivative_order: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> Field:
@@ -40,9 +42,10 @@ def mean_field(
     local noise (Chaudhuri and Marron, 1999). Both have gradients in y and the bandwidths.
 
     Args:
-        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
         clusters: Shape (n,): whole numbers from 0 to n − 1. Rows with the same one may depend on
-            each other in any way. The variance is then summed over the points, whatever `bins` is.
+            each other in any way. The variance is then summed over the points, whatever `binned`
+            is.
         method: How the noise is estimated. "calibrated" takes the larger of two means of squared
             pseudo-residuals, and allows for its error by Student's t. "published" smooths the
             absolute differences of y (Park, Lee and Hannig, 2010, equation 6).
@@ -67,7 +70,7 @@ def mean_field(
         pixels = clustered_test(sample, terms, members, step, grid, bandwidths, derivative_order)
         return pixels.field(sample, grid, bandwidths, roughness, cautious=False)
     test = published_test if method == "published" else calibrated_test
-    pixels = test(sample, grid, bandwidths, derivative_order, bins)
+    pixels = test(sample, grid, bandwidths, derivative_order, Binning(binned, bins))
     return pixels.field(sample, grid, bandwidths, roughness)
 
 
@@ -77,6 +80,7 @@ def mean_field(
         "simultaneous",
         "allocation",
         "derivative_order",
+        "binned",
         "bins",
     )
 )
@@ -93,13 +97,14 @@ def mean_map(
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
     derivative_order: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map the slope or the curvature of the mean: `mean_field`, `calibrate` and `colour`.
 
     Args:
-        x, y, grid, bandwidths, weights, bins: As for `local_mean`.
+        x, y, grid, bandwidths, weights, binned, bins: As for `local_mean`.
         alpha, method, simultaneous, allocation, derivative_order: As for `jaxsizer.sizer`.
         clusters: As for `mean_field`.
 
@@ -122,6 +127,7 @@ def mean_map(
         clusters=clusters,
         method=method,
         derivative_order=derivative_order,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

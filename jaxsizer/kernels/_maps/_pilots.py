@@ -59,7 +59,7 @@ def choose_pilots(variances: Array) -> PilotChoice:
     return PilotChoice(jnp.flatnonzero(taken, size=1 + len(_INDICATORS)), indicator)
 
 
-@jax.jit(static_argnames=("simultaneous", "block", "bins"))
+@jax.jit(static_argnames=("simultaneous", "block", "binned", "bins"))
 def pilot_maps(
     y: ArrayLike,
     grid: ArrayLike,
@@ -70,6 +70,7 @@ def pilot_maps(
     alpha: ArrayLike = 0.05,
     simultaneous: Scope | None = None,
     block: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> PilotArrays:
@@ -81,7 +82,7 @@ def pilot_maps(
 
     Args:
         pilot_bandwidths: Four or more, ascending, in steps.
-        bins: Must serve the narrowest pilot too.
+        binned, bins: Must serve the narrowest pilot too.
 
     Example:
         >>> import jax
@@ -94,7 +95,9 @@ def pilot_maps(
     y, weights = as_steps(y, weights)
     widths = as_vector("pilot_bandwidths", pilot_bandwidths, y)
     check_pilot_count(len(widths))
-    pilots = lax.map(lambda h: residual_autocovariance(y, h, weights=weights, bins=bins), widths)
+    pilots = lax.map(
+        lambda h: residual_autocovariance(y, h, weights=weights, binned=binned, bins=bins), widths
+    )
     choice = choose_pilots(pilots.values[:, 0])
 
     def under(gamma: Array) -> MapArrays:
@@ -108,6 +111,7 @@ def pilot_maps(
             method="original",
             simultaneous=simultaneous,
             block=block,
+            binned=binned,
             bins=bins,
             hints=hints,
         ).map

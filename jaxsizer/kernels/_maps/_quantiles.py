@@ -22,13 +22,14 @@ from jaxsizer.kernels._core._sample import (
 from jaxsizer.kernels._inference._clustered_ranks import with_clusters
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
 from jaxsizer.kernels._inference._field import Field, count_blocks, white_roughness
-from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test, rank_tails
+from jaxsizer.kernels._inference._rank_scores import QuantileTest, rank_score_test
 from jaxsizer.kernels._inference._sandwich import check_clusters
 from jaxsizer.kernels._inference._slope_tests import published_test
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._smoothing._problem import QuantileFit
 from jaxsizer.kernels._smoothing._pseudo_residuals import robust_scale, variance_ratio
 from jaxsizer.kernels._smoothing._quantile_fit import local_quantile
+from jaxsizer.kernels._sums._plan import Binning
 
 _CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
 # Where y has no noise, the solver's own small errors must not pass for slopes. They are of the size
@@ -36,7 +37,7 @@ _CURVE_TOLERANCE = 0.2  # of the rounded corner, so far below a standard error
 _LEAST_NOISE = 0.1
 
 
-@jax.jit(static_argnames=("method", "curves", "bins"))
+@jax.jit(static_argnames=("method", "curves", "binned", "bins"))
 def quantile_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -49,13 +50,14 @@ def quantile_field(
     method: MapMethod = "calibrated",
     curves: bool = True,
     max_iterations: ArrayLike = 200,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> Field:
     """Estimate and test the slope of each quantile at every pixel.
 
     Args:
-        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
         clusters: As for `mean_field`.
         quantiles, max_iterations: As for `local_quantile`.
         method: "calibrated" standardises the rank score Σ uᵢ(τ − [yᵢ < q]), where q is the local
@@ -75,21 +77,18 @@ def quantile_field(
     check_option("method", method, MapMethod)
     sample = as_sample(x, y, weights, hints)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    levels = sample.vector("quantiles", quantiles)
+    levels, binning = sample.vector("quantiles", quantiles), Binning(binned, bins)
     if curves or method == "published":
         rows = sample.x, sample.y
         fits = map_curves(*rows, grid, bandwidths, levels, sample.weights, max_iterations)
     if method == "published":
-        test, error = _wald_test(sample, grid, bandwidths, levels, bins, fits)
+        test, error = _wald_test(sample, grid, bandwidths, levels, binning, fits)
     else:
-        test, error = rank_score_test(sample, grid, bandwidths, levels, bins), None
+        test, error = rank_score_test(sample, grid, bandwidths, levels, binning), None
     if clusters is not None:
         check_clusters(method)
         members = in_sample_order("clusters", clusters, x, weights, hints)
         test = with_clusters(test, sample, members, grid, bandwidths, levels)
-    tails = (
-        None if method == "published" else like_levels(rank_tails(sample, test, levels), quantiles)
-    )
     test = like_levels(test, quantiles)
     field = Field(
         grid=grid,
@@ -102,7 +101,6 @@ def quantile_field(
         gain=test.gain,
         block_counts=count_blocks(sample, test.effective_size),
         extent=sample.extent,
-        tails=tails,
     )
     if not curves:
         return field
@@ -150,12 +148,12 @@ def _wald_test(
     grid: Array,
     bandwidths: Array,
     levels: Array,
-    bins: int | None,
+    binning: Binning,
     fits: QuantileFit,
 ) -> tuple[QuantileTest, Array]:
     """Return the published test of the fitted slopes, and their standard errors."""
     least_noise = _LEAST_NOISE * jnp.min(robust_scale(sample))
-    mean = published_test(sample, grid, bandwidths, 1, bins, least_noise)
+    mean = published_test(sample, grid, bandwidths, 1, binning, least_noise)
     error = mean.standard_error[None] * jnp.sqrt(variance_ratio(levels))[:, None, None]
     tested = mean.tested[None] & fits.converged & ~jnp.isnan(fits.derivative)
     statistic = divide(jnp.where(tested, fits.derivative, 0), error, tested)
@@ -163,7 +161,7 @@ def _wald_test(
     return QuantileTest(statistic, size, tested), error
 
 
-@jax.jit(static_argnames=("method", "simultaneous", "allocation", "curves", "bins"))
+@jax.jit(static_argnames=("method", "simultaneous", "allocation", "curves", "binned", "bins"))
 def quantile_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -179,14 +177,15 @@ def quantile_map(
     allocation: Allocation = "rows",
     curves: bool = True,
     max_iterations: ArrayLike = 200,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map the slope of each quantile: `quantile_field`, `calibrate` and `colour`.
 
     Args:
-        x, y, grid, bandwidths, quantiles, weights, clusters, curves, max_iterations, bins: As for
-            `quantile_field`.
+        x, y, grid, bandwidths, quantiles, weights, clusters, curves, max_iterations, binned, bins:
+            As for `quantile_field`.
         alpha, method, simultaneous, allocation: As for `jaxsizer.quantile_sizer`.
 
     Returns:
@@ -211,6 +210,7 @@ def quantile_map(
         method=method,
         curves=curves,
         max_iterations=max_iterations,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

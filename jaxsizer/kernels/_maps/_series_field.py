@@ -24,21 +24,21 @@ from jaxsizer.kernels._core._sample import (
     checked_hints,
 )
 from jaxsizer.kernels._inference._slope_tests import calibrated_test
-from jaxsizer.kernels._maps._design import Design, prepare_fields
 from jaxsizer.kernels._maps._quantiles import quantile_field
 from jaxsizer.kernels._maps._series_mean import MeanEvidence, dependent_mean_field, mean_evidence
 from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField
 from jaxsizer.kernels._maps._series_quantiles import dependent_quantile_field
-from jaxsizer.kernels._noise._dependence import SeriesDesign, lag_weights
+from jaxsizer.kernels._noise._dependence import SeriesDesign
 from jaxsizer.kernels._noise._effects import EffectErrors
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
+from jaxsizer.kernels._sums._plan import Binning
 
 
 class SeriesLayout(NamedTuple):
     """The arguments of `time_series_field` that fix the shapes of its work."""
 
     order: int
-    bins: int | None
+    binning: Binning
     block: int = 1
     cells: int = CELLS
 
@@ -77,6 +77,7 @@ def given_autocovariance(y: Array, autocovariance: ArrayLike | None) -> Array | 
         "curves",
         "block",
         "cells",
+        "binned",
         "bins",
     )
 )
@@ -97,6 +98,7 @@ def time_series_field(
     curves: bool = True,
     block: int = 1,
     cells: int = CELLS,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> TimeSeriesField:
@@ -125,7 +127,7 @@ def time_series_field(
             below an eighth otherwise.
         cells: In place of `block`, the number of equal cells that `times` are cut into. A row
             whose bandwidth is less than a cell is not tested.
-        curves, bins, hints: As for `quantile_field`, on the observed rows alone.
+        curves, binned, bins, hints: As for `quantile_field`, on the observed rows alone.
 
     Example:
         >>> import jax.numpy as jnp
@@ -139,7 +141,9 @@ def time_series_field(
     check_method(method, quantiles is not None, known, noise, derivative_order)
     if times is not None and (known or method != "calibrated"):
         raise ValueError("times need the calibrated method, and no autocovariance")
-    layout = SeriesLayout(order=derivative_order, block=block, cells=cells, bins=bins)
+    layout = SeriesLayout(
+        order=derivative_order, block=block, cells=cells, binning=Binning(binned, bins)
+    )
     y, design, lattice, said = _arrange(
         y, grid, bandwidths, layout, times, weights, effect_errors, hints
     )
@@ -151,7 +155,7 @@ def time_series_field(
     )
     sample, pixels = lattice.rows, (design.grid, design.bandwidths)
     if quantiles is None:
-        test = calibrated_test(sample, *pixels, derivative_order, bins)
+        test = calibrated_test(sample, *pixels, derivative_order, layout.binning)
         return dependent_mean_field(design, lattice, y, said, test)
     independent = quantile_field(
         sample.x,
@@ -160,6 +164,7 @@ def time_series_field(
         quantiles,
         weights=sample.weights,
         curves=curves,
+        binned=binned,
         bins=bins,
         hints=sample.hints,
     )
@@ -172,23 +177,10 @@ def series_evidence(*arguments: Any, room: int, **options: Any) -> MeanEvidence:
     The cells are padded to `room`, so that one program for the rest serves every length.
     """
     _, design, lattice, said = _arrange(*arguments, **options)
-    test = calibrated_test(lattice.rows, design.grid, design.bandwidths, design.order, design.bins)
+    test = calibrated_test(
+        lattice.rows, design.grid, design.bandwidths, design.order, design.binning
+    )
     return mean_evidence(design, lattice, said, test).padded(room)
-
-
-def prepare_times(*arguments: Any, **options: Any) -> Design:
-    """Work out all that `field_on_design` needs of a series' times."""
-    _, design, lattice, _ = _arrange(*arguments, **options)
-    x, weights = lattice.rows.x, lattice.rows.weights
-    prepared = prepare_fields(x, design.grid, design.bandwidths, weights, design.order)
-    return prepared._replace(lags=lag_weights(design))
-
-
-def field_on_design(prepared: Design, *arguments: Any, **options: Any) -> TimeSeriesField:
-    """Return the mean's field under each family, with its sums as matrix products."""
-    y, design, lattice, said = _arrange(*arguments, **options)
-    design, said = replace(design, lag_weights=prepared.lags), said._replace(sensitivity=True)
-    return dependent_mean_field(design, lattice, y, said, prepared.test(lattice.rows))
 
 
 def _arrange(
@@ -223,7 +215,7 @@ def _arrange(
         order=layout.order,
         steps=weights if times is None else None,
         block=layout.block,
-        bins=layout.bins,
+        binning=layout.binning,
     )
     noise = SeriesNoise(inflation=jnp.ones((), y.dtype), shapes=jnp.zeros((0, len(y)), y.dtype))
     if effect_errors is not None:

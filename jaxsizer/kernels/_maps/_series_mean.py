@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,7 +13,7 @@ from jaxsizer.kernels._core._options import NoiseOption
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._inference._field import Field, white_roughness
-from jaxsizer.kernels._inference._slope_tests import FEWEST_POINTS, SlopeTest
+from jaxsizer.kernels._inference._slope_tests import SlopeTest
 from jaxsizer.kernels._maps._series_noise import (
     FittedNoise,
     SeriesNoise,
@@ -30,8 +29,10 @@ from jaxsizer.kernels._noise._dependence import (
     SeriesDesign,
 )
 from jaxsizer.kernels._noise._lattice import CellSeries, Lattice, Timeline
-from jaxsizer.kernels._noise._model_fit import fit_cells
+from jaxsizer.kernels._noise._search import fit_cells
+from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
+from jaxsizer.kernels._sums._plan import Binning
 
 # Standard errors by which a window's noise must exceed the average to count. Less would cost power
 # on normal noise, and more would let t₃ noise through; `benchmarks.tuning` measures both.
@@ -83,7 +84,7 @@ def dependent_mean_field(
         ridge = _ridge.autocovariance(y, weights=design.steps)
         gamma, converged = ridge.values, ridge.converged
     if gamma is None:
-        options = noise.family, noise.sensitivity, design.order, design.bins, design.lag_weights
+        options = noise.family, noise.sensitivity, design.order, design.binning, design.lag_weights
         return fitted_mean_field(evidence, *options)
     at_zero = gamma[0] if noise.method == "original" else None
     return _mean_field(evidence, known_noise(design, gamma), converged, at_zero)
@@ -94,7 +95,7 @@ def fitted_mean_field(
     family: NoiseOption,
     sensitivity: bool,
     order: int,
-    bins: int | None,
+    binning: Binning,
     lag_weights: Array | None = None,
 ) -> TimeSeriesField:
     """Fit the noise, and give the mean's field its variance."""
@@ -106,7 +107,7 @@ def fitted_mean_field(
         grid=own.independent.grid,
         bandwidths=own.independent.bandwidths,
         order=order,
-        bins=bins,
+        binning=binning,
         lag_weights=still(lag_weights),
     )
     fit = fit_cells(own.series, len(own.line.totals))
@@ -118,29 +119,34 @@ def _mean_field(
     evidence: MeanEvidence, fitted: FittedNoise, converged: Array, at_zero: Array | None = None
 ) -> TimeSeriesField:
     """Given the noise's variance `at_zero`, dependence shrinks the effective size."""
-    test, independent = evidence.test, evidence.independent
+    test = evidence.test
 
-    def field(dependence: Dependence) -> Field:
+    def changes(dependence: Dependence) -> dict[str, Any]:
         variance, size = dependence.variance * evidence.bursts, test.effective_size
         if at_zero is not None:
             size = size * jnp.minimum(divide(at_zero, variance), 1)
         valid = (variance > 0) & (dependence.roughness[:, None] > 0) & (size >= FEWEST_POINTS)
         tested = test.tested & (valid | evidence.noiseless) & converged
         error = test.gain * jnp.maximum(root(variance + evidence.added), test.rounding)
-        return replace(
-            independent,
-            statistic=divide(jnp.where(tested, test.derivative, 0), error, tested),
-            tested=tested,
-            effective_size=size,
-            roughness=dependence.roughness,
-            standard_error=error,
-            degrees_of_freedom=None,
-            variance_uncertainty=dependence.uncertainty,
-            tails=None,
-            converged=jnp.broadcast_to(converged, tested.shape),
-        )
+        return {
+            "statistic": divide(jnp.where(tested, test.derivative, 0), error, tested),
+            "tested": tested,
+            "roughness": dependence.roughness,
+            "standard_error": error,
+            "variance_uncertainty": dependence.uncertainty,
+            **({} if at_zero is None else {"effective_size": size}),
+        }
 
-    return assembled(field, fitted, independent, axis=0)
+    each = jnp.broadcast_to(converged, test.tested.shape)
+    return assembled(
+        changes,
+        fitted,
+        evidence.independent,
+        axis=0,
+        degrees_of_freedom=None,
+        tails=None,
+        converged=each,
+    )
 
 
 def _burst_factor(sample: Sample, test: SlopeTest, known: bool) -> Array:

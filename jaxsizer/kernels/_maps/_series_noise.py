@@ -34,19 +34,19 @@ class TimeSeriesField(Field):
     Attributes:
         independent: The default field of the same series, if its noise were independent.
         findings: Of the fitted noise, or None if an autocovariance was given or estimated by ridge.
-        families: With `sensitivity=True`, the fields that `under` picks from.
+        families: With `sensitivity=True`, what `under` picks from. Its layout is private.
     """
 
     independent: Field
     findings: NoiseFindings | None = None
-    families: Field | None = None
+    families: dict[str, Any] | None = None
 
     def under(self, noise: str) -> TimeSeriesField:
         """Return the field under one family of `NOISE_OPTIONS`. The `findings` stay the same."""
         check_option("noise", noise, NOISE_OPTIONS)
         if self.families is None:
             raise ValueError("the other families need a fitted field with sensitivity=True")
-        return replace(self, **vars(_entry(self.families, NOISE_OPTIONS.index(noise))))
+        return replace(self, **_entry(self.families, NOISE_OPTIONS.index(noise)))
 
 
 class SeriesNoise(NamedTuple):
@@ -83,19 +83,24 @@ def fitted_noise(
 
 
 def assembled(
-    field: Callable[[Dependence], Field], fitted: FittedNoise, independent: Field, axis: int
+    changes: Callable[[Dependence], dict[str, Any]],
+    fitted: FittedNoise,
+    independent: Field,
+    axis: int,
+    **common: Any,
 ) -> TimeSeriesField:
-    fields = jax.vmap(field, axis)(fitted.dependence)
+    """Give the field of `independent` noise the attributes that each dependence `changes`."""
+    by_family = jax.vmap(changes, axis)(fitted.dependence)
     return TimeSeriesField(
-        **vars(_entry(fields, 0)),
+        **vars(independent) | common | _entry(by_family, 0),
         independent=independent,
         findings=fitted.findings,
-        families=_entry(fields, slice(1, None)) if len(fields.tested) > 1 else None,
+        families=_entry(by_family, slice(1, None)) if len(by_family["tested"]) > 1 else None,
     )
 
 
-def _entry(fields: Field, index: Any) -> Field:
-    entry: Field = jax.tree.map(lambda values: values[index], fields)
+def _entry(by_family: dict[str, Any], index: Any) -> dict[str, Any]:
+    entry: dict[str, Any] = jax.tree.map(lambda values: values[index], by_family)
     return entry
 
 
@@ -109,7 +114,9 @@ def covariate_variance(
     def derivative(shape: Array) -> Array:
         sample, order = rows.with_y(shape), design.order
         pixels = design.grid, design.bandwidths
-        return smooth(sample, *pixels, order, bins=design.bins, derivative_order=order).derivative
+        return smooth(
+            sample, *pixels, order, binning=design.binning, derivative_order=order
+        ).derivative
 
     squares = jnp.sum(jnp.nan_to_num(lax.map(derivative, noise.shapes)) ** 2, 0)
     return divide(jnp.broadcast_to(squares, unit.shape), unit**2)

@@ -27,8 +27,8 @@ from jaxsizer.kernels._noise._dependence import (
     SeriesDesign,
 )
 from jaxsizer.kernels._noise._lattice import Lattice
-from jaxsizer.kernels._noise._model_fit import fit_noise
 from jaxsizer.kernels._noise._scores import rank_pilot, score_correlation
+from jaxsizer.kernels._noise._search import fit_noise
 from jaxsizer.kernels._smoothing._pseudo_residuals import variance_ratio
 
 _LEAST_SCORE_VARIANCE = 1e-6  # scores have variance 1, so below this they are all alike
@@ -65,23 +65,22 @@ def dependent_quantile_field(
             design, lattice.rows, noise, jnp.asarray(independent.gain) * unit
         )
 
-    def field(dependence: Dependence) -> Field:
+    def changes(dependence: Dependence) -> dict[str, Any]:
         variance = jnp.where(dependence.variance > _LEAST_SCORE_VARIANCE, dependence.variance, 1)
         size = independent.effective_size / jnp.maximum(variance, 1)
         valid = (dependence.roughness[..., None] > 0) & (size * tail >= TAIL_POINTS)
         scale = jnp.sqrt(variance + added)
-        return replace(
-            independent,
-            statistic=independent.statistic / scale,
-            tested=independent.tested & valid & (dependence.variance != 0),
-            effective_size=size,
-            roughness=dependence.roughness,
-            standard_error=jax.tree.map(lambda error: error * scale, independent.standard_error),
-            gain=jax.tree.map(lambda gain: gain * scale, independent.gain),
-            variance_uncertainty=dependence.uncertainty,
-        )
+        return {
+            "statistic": independent.statistic / scale,
+            "tested": independent.tested & valid & (dependence.variance != 0),
+            "effective_size": size,
+            "roughness": dependence.roughness,
+            "standard_error": jax.tree.map(lambda error: error * scale, independent.standard_error),
+            "gain": jax.tree.map(lambda gain: gain * scale, independent.gain),
+            "variance_uncertainty": dependence.uncertainty,
+        }
 
-    return assembled(field, fitted, independent, axis=jnp.asarray(quantiles).ndim)
+    return assembled(changes, fitted, independent, axis=jnp.asarray(quantiles).ndim)
 
 
 def _still(owner: Any, *names: str) -> dict[str, Any]:

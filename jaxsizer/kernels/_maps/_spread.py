@@ -27,6 +27,7 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
     pilot_quantile,
     pseudo_values,
 )
+from jaxsizer.kernels._sums._plan import Binning
 
 Levels = ArrayLike | tuple[float, float]
 QUARTILES = 0.25, 0.75
@@ -72,16 +73,16 @@ def as_gap_field(field: Field, quantiles: Levels, converged: Array, zero: ArrayL
     """Finish a field of the mean of `gap_values`, in units in which no gap is `zero`."""
     levels = jnp.asarray(quantiles, field.grid.dtype)
     tail = jnp.minimum(levels[0], 1 - levels[1])
+    enough = field.effective_size * tail >= TAIL_POINTS
     if isinstance(field, TimeSeriesField):
-        inner: dict[str, Any] = {
-            name: as_gap_field(part, quantiles, converged, zero)
-            for name in ("independent", "families")
-            if (part := getattr(field, name)) is not None
+        families = field.families and field.families | {
+            "tested": field.families["tested"] & enough[None]
         }
-        field = replace(field, **inner)
+        independent = as_gap_field(field.independent, quantiles, converged, zero)
+        field = replace(field, independent=independent, families=families)
     return replace(
         field,
-        tested=field.tested & (field.effective_size * tail >= TAIL_POINTS),
+        tested=field.tested & enough,
         fit=jnp.maximum(jnp.asarray(field.fit), zero),
         converged=jnp.broadcast_to(converged, field.tested.shape),
     )
@@ -96,14 +97,14 @@ def gap_field(
     *,
     weights: ArrayLike,
     clusters: Array | None,
-    bins: int | None,
+    binning: Binning,
 ) -> Field:
     """Test the gaps of independent rows or clusters. x must ascend."""
     sample = as_sample(x, gaps.values, weights, PRESORTED)
     grid, bandwidths = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
     terms = Terms.of_mean(sample)
     if clusters is None:
-        test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, bins)
+        test = independent_test(sample, terms, gaps.steady, grid, bandwidths, 1, binning)
     else:
         step, variance = gaps.steady.step, gaps.steady.variance
         test = clustered_test(sample, terms, clusters, step, grid, bandwidths, 1, variance)
@@ -111,7 +112,7 @@ def gap_field(
     return as_gap_field(field, quantiles, gaps.converged)
 
 
-@jax.jit(static_argnames=("noise", "bins"))
+@jax.jit(static_argnames=("noise", "binned", "bins"))
 def spread_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -122,6 +123,7 @@ def spread_field(
     weights: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
     noise: NoiseOption | None = None,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> Field:
@@ -131,7 +133,7 @@ def spread_field(
     that of the mean of their difference. Gradients in x and y are zero.
 
     Args:
-        x, y, grid, bandwidths, weights, bins, hints: As for `local_mean`.
+        x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
         quantiles: The lower and the upper level.
         clusters: As for `mean_field`.
         noise: None if it is independent. Otherwise x is time, and this is as for
@@ -157,7 +159,14 @@ def spread_field(
             None if clusters is None else in_sample_order("clusters", clusters, x, weights, hints)
         )
         pixels = grid, bandwidths, quantiles
-        return gap_field(sample.x, gaps, *pixels, weights=sample.weights, clusters=codes, bins=bins)
+        return gap_field(
+            sample.x,
+            gaps,
+            *pixels,
+            weights=sample.weights,
+            clusters=codes,
+            binning=Binning(binned, bins),
+        )
     field = time_series_field(
         gaps.values,
         grid,
@@ -165,13 +174,14 @@ def spread_field(
         times=sample.x,
         weights=sample.weights,
         noise=noise,
+        binned=binned,
         bins=bins,
         hints=PRESORTED,
     )
     return as_gap_field(field, quantiles, gaps.converged)
 
 
-@jax.jit(static_argnames=("noise", "simultaneous", "bins"))
+@jax.jit(static_argnames=("noise", "simultaneous", "binned", "bins"))
 def spread_map(
     x: ArrayLike,
     y: ArrayLike,
@@ -184,13 +194,14 @@ def spread_map(
     noise: NoiseOption | None = None,
     alpha: ArrayLike = 0.05,
     simultaneous: Scope | None = None,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> MapArrays:
     """Map where the spread widens or narrows: `spread_field`, `calibrate` and `colour`.
 
     Args:
-        x, y, grid, bandwidths, quantiles, weights, clusters, noise, bins, hints: As for
+        x, y, grid, bandwidths, quantiles, weights, clusters, noise, binned, bins, hints: As for
             `spread_field`.
         alpha, simultaneous: As for `jaxsizer.sizer`.
 
@@ -211,6 +222,7 @@ def spread_map(
         weights=weights,
         clusters=clusters,
         noise=noise,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +49,7 @@ class OtherVerdicts(NamedTuple):
 def coloured_if_independent(
     field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
 ) -> Array:
-    found = calibrations(field.independent, alpha, "scale-space", allocation, peaks=True)["map"]
+    found = calibrations(field.independent, alpha, "scale-space", allocation, (), peaks=True)["map"]
     return jnp.asarray(found.p_value) <= jnp.asarray(alpha, field.grid.dtype)
 
 
@@ -60,9 +60,9 @@ def other_verdicts(
     if field.families is None:
         return OtherVerdicts(if_independent, None, None)
 
-    def verdict(entry: tuple[Field, Array]) -> tuple[Array, ArrayLike]:
-        family = _on_own_models(*entry)
-        found = calibrations(family, alpha, "scale-space", allocation, peaks=True)
+    def verdict(entry: tuple[dict[str, Any], Array]) -> tuple[Array, ArrayLike]:
+        family = _on_own_models(replace(field, **entry[0]), entry[1])
+        found = calibrations(family, alpha, "scale-space", allocation, (scope,), peaks=True)
         least = jnp.asarray(found["map"].p_value)
         return jnp.where(jnp.any(family.tested, (-2, -1)), least, jnp.nan), found[scope].threshold
 
@@ -108,6 +108,7 @@ def colour_series(
         "curves",
         "block",
         "cells",
+        "binned",
         "bins",
     )
 )
@@ -130,6 +131,7 @@ def time_series_map(
     curves: bool = True,
     block: int = 1,
     cells: int = CELLS,
+    binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
 ) -> TimeSeriesArrays:
@@ -163,6 +165,7 @@ def time_series_map(
         curves=curves,
         block=block,
         cells=cells,
+        binned=binned,
         bins=bins,
         hints=hints,
     )

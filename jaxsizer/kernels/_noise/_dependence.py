@@ -18,8 +18,9 @@ from jaxsizer.kernels._noise._families import slow_models
 from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import SINUSOID
-from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import over_pixels, window_at
+from jaxsizer.kernels._smoothing._basis import orthogonal_basis
+from jaxsizer.kernels._sums._plan import DIRECT, Binning
+from jaxsizer.kernels._sums._window import window_at
 
 # A row sets aside only the trend that it can see: a polynomial of this many degrees for each
 # bandwidth in the series. With more, slow noise can never be ruled out, and wide rows stay blank.
@@ -55,7 +56,7 @@ class SeriesDesign:
     order: int = 1  # of the derivative
     steps: Array | None = None  # the weight of each step, if the times are regular
     block: int = 1
-    bins: int | None = None
+    binning: Binning = DIRECT
     # If prepared: Σᵢ uᵢuᵢ₊ₖ, both ways. Axes bandwidth, lag, location need no copy for a product.
     lag_weights: Array | None = None
 
@@ -68,7 +69,7 @@ class SeriesDesign:
         """Return Var(Σ uᵢyᵢ) at every pixel. The arguments are those of `slope_variance`."""
         if self.lag_weights is None:
             pixels = self.line.position(self.grid), self.widths
-            return slope_variance(self.line, gamma, white, near, *pixels, self.order, self.bins)
+            return slope_variance(self.line, gamma, white, near, *pixels, self.order, self.binning)
         by_row = jnp.broadcast_to(gamma, self.lag_weights.shape[:2])
         return jax.vmap(dot)(by_row, self.lag_weights) + white[:, None]
 
@@ -135,17 +136,6 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
         )
 
     return jax.vmap(under)(log_priors)
-
-
-def lag_weights(design: SeriesDesign) -> Array:
-    """Return the design's `lag_weights`. Many series at the same times repay their cost."""
-    line = design.line
-
-    def pixel(location: Array, width: Array) -> Array:
-        return _lag_products(design, location, width)[0]
-
-    products = over_pixels(pixel, len(line.totals), line.position(design.grid), design.widths)
-    return products.swapaxes(1, 2)
 
 
 def _typical_products(design: SeriesDesign, fit: NoiseFit) -> tuple[Array, Array]:

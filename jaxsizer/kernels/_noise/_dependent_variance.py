@@ -12,11 +12,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
-from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import CHUNK, blocks
 from jaxsizer.kernels._noise._lattice import Timeline
-from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import Window, over_windows
+from jaxsizer.kernels._smoothing._basis import orthogonal_basis
+from jaxsizer.kernels._sums._operator import over_windows
+from jaxsizer.kernels._sums._plan import Binning
+from jaxsizer.kernels._sums._window import Window
 
 _FEWEST_LAGS = 16  # in one step of the sum over lags, however long the series
 _EMPTY = 1e-12  # a window's Σ uᵢ², before scaling, below which it holds only rounding errors
@@ -51,7 +52,7 @@ def slope_variance(
     grid: Array,
     bandwidths: Array,
     order: int,
-    bins: int | None,
+    binning: Binning,
 ) -> Array:
     """Return Var(Σ uᵢyᵢ) at every pixel, where Σ uᵢ² = 1. Places and widths are in cells.
 
@@ -66,9 +67,6 @@ def slope_variance(
 
     weights, squares = interleaved(line.totals), interleaved(line.squares)
     places = jnp.arange(len(weights), dtype=gamma.dtype) / 2
-    last = jnp.max(jnp.where(weights > 0, places, 0))
-    used = (places <= last).astype(gamma.dtype)
-    midpoints = Sample(jnp.minimum(places, last), jnp.zeros_like(places), used)
 
     def row(inputs: tuple[Array, Array, Array]) -> Array:
         bandwidth, sums, own = inputs
@@ -77,17 +75,17 @@ def slope_variance(
             """For a monic p at ±s from the midpoint, the product is p² + s²(p·p″ − p′²) + s⁴."""
             basis, kernel = orthogonal_basis(window, order), window.kernel**2
             p = basis.values[order]
-            factors = [p**2, -jnp.ones_like(p)]
+            factors = [p**2, -1]
             if order == 2:
-                slope = 2 * window.offset + basis.derivatives[2][1]
-                factors = [p**2, 2 * p - slope**2, jnp.ones_like(p)]
+                slope = 2 * window.offset + basis.taylor[2][1]
+                factors = [p**2, 2 * p - slope**2, 1]
             variance = sum(window.total(str(k), kernel * one) for k, one in enumerate(factors))
             length = window.total("weight2", kernel * p**2)
             return divide(variance + own * length, length, length > _EMPTY)
 
-        columns = {"weight": weights, "weight2": squares}
-        columns |= {str(power): sums[power] for power in range(order + 1)}
-        return over_windows(pixel, midpoints, columns, grid, bandwidth[None], bins, order)[0]
+        by_lag = {str(power): sums[power] for power in range(order + 1)}
+        tables = [{"weight": weights, "weight2": squares}, by_lag]
+        return over_windows(pixel, places, tables, grid, bandwidth[None], binning)[0]
 
     variances: Array = lax.map(row, (bandwidths, totals, jnp.broadcast_to(white, len(totals))))
     return variances

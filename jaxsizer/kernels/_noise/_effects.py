@@ -24,7 +24,8 @@ from jaxsizer.kernels._core._sample import (
     checked_hints,
 )
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
-from jaxsizer.kernels._noise._model_fit import covariate_effects, fit_noise
+from jaxsizer.kernels._noise._model_fit import covariate_effects
+from jaxsizer.kernels._noise._search import fit_noise
 from jaxsizer.kernels._noise._seasons import SeasonFit, centred, fit_seasons, ridge_share
 from jaxsizer.kernels._noise._signal import (
     Components,

@@ -5,16 +5,15 @@ of which the first two may turn about each other. Such a sum has a Kalman filter
 (Foreman-Mackey, Agol, Ambikasaran and Angus, 2017). Time is counted in mean gaps between values.
 """
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
-
-from jaxsizer.kernels._core._xla import materialise
 
 TERMS = 4
 # The slowest stationary model forgets this many times over the series, or over 50 values of a
@@ -24,11 +23,28 @@ _LOWEST_AR, _LOWEST_SLOW_AR = -0.9, 0.5
 _MOST_SLOW_POWER = 1000  # of the AR part at frequency 0, in units of the white part; the least is 1
 # A cycle that is damped less than this would pass for a steady sinusoid, which is signal.
 _LEAST_DAMPING, _MOST_DAMPING = 0.05, 2.0
+_CYCLES = 42  # models of them, of which every third is rough
 _HURSTS = 0.55, 0.97
 _MOST_ADDED_WHITE = 2.0  # beside long memory of variance 1, as replicates and rank scores have it
 _WALK_MEMORY = 10  # in lengths of the series; no data can tell that from a random walk
 _MOST_WALK_WHITE = 30  # in variances of one step of the walk
 _GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Transition(NamedTuple):
+    """What a gap does to the terms, with an entry for each model on the last axis."""
+
+    kept: Array  # by each term, of itself
+    passed: Array  # from the first term to the second, and negated the other way
+
+    def of(self, terms: Iterable[Array]) -> list[Array]:
+        """Move an array for each term, whose last axis is the model's."""
+        one, two, *_ = terms = list(terms)
+        first, second, *others = (
+            jnp.broadcast_to(k, one.shape) * term for k, term in zip(self.kept, terms, strict=True)
+        )
+        passed = jnp.broadcast_to(self.passed, one.shape)
+        return [first - passed * two, second + passed * one, *others]
 
 
 class Models(NamedTuple):
@@ -43,22 +59,17 @@ class Models(NamedTuple):
     white: Array
     hurst: Array  # 0.5 unless the memory is long
 
-    def transition(self, gap: Array) -> tuple[list[Array], Array]:
-        """Return what each term keeps of itself over a `gap`, and what the first passes on."""
-        (first, second, *others), angle = jnp.exp(-self.rates * gap), self.frequency * gap
-        cosine = materialise(jnp.cos(angle))
-        return [first * cosine, second * cosine, *others], first * jnp.sin(angle)
+    def transition(self, gap: Array) -> Transition:
+        decays, angle = jnp.exp(-self.rates * gap), self.frequency * gap
+        turning = jnp.asarray([[term < 2] for term in range(TERMS)])
+        return Transition(
+            decays * jnp.where(turning, jnp.cos(angle)[None], 1), decays[0] * jnp.sin(angle)
+        )
 
     def covariance(self, lags: Array) -> Array:
         """Return γ without its white part, with axes lag, model."""
-        terms = jax.vmap(lambda lag: moved(*self.transition(lag), list(self.loads)))(lags)
+        terms = jax.vmap(lambda lag: self.transition(lag).of(self.loads))(lags)
         return sum(terms[1:], terms[0])
-
-
-def moved(kept: list[Array], passed: Array, terms: list[Array]) -> list[Array]:
-    """Take terms through a transition."""
-    first, second, *others = (share * term for share, term in zip(kept, terms, strict=True))
-    return [first - passed * terms[1], second + passed * terms[0], *others]
 
 
 class Scales(NamedTuple):
@@ -103,7 +114,7 @@ def _cycles(u: Array, v: Array, scales: Scales) -> Models:
     """Damped cycles, exp(−cd)·(cos ωd + b sin ωd). b = c / ω is smooth, and b = 0 rough."""
     rate = _LEAST_DAMPING * (_MOST_DAMPING / _LEAST_DAMPING) ** jnp.sqrt(u)
     frequency = math.pi * (0.03 + 0.97 * v**1.5)
-    b = jnp.where(jnp.arange(len(u)) % 3 == 0, 0, rate / frequency)
+    b = jnp.where(jnp.floor(u * _CYCLES) % 3 == 0, 0, rate / frequency)
     return _models([rate, rate], [(1 + b) / 2, (1 - b) / 2], frequency)
 
 
@@ -155,7 +166,7 @@ FAMILIES = (
     Family("white", 0.1, {_white: 1}),
     Family("ar1", 0.2, {_ar1: 43}),
     Family("arma", 0.7, {_ar1_plus_white: 68}),
-    Family("ar2", 0.06, {_cycles: 42, _smoothed: 21}),
+    Family("ar2", 0.06, {_cycles: _CYCLES, _smoothed: 21}),
     Family("long-memory", 0.28, {_long_memory: 26}),
     Family("random-walk", 0.0, {_random_walk: 7}),
 )
@@ -185,19 +196,33 @@ def slow_models(like: Array) -> Array:
 
 def log_prior(count: Array, searching: bool = False) -> Array:
     """Return the models' log prior in the average, for a series of so many values."""
-    weights = jnp.asarray([family.prior for family in FAMILIES], count.dtype)
+    priors = {family.option: family.prior for family in FAMILIES}
+    priors["random-walk"] = searching * _WALK_IN_SEARCH
     lighter = jnp.maximum(count / _FULL_CAUTION, 1) ** _LIGHTENING
-    weights = weights.at[NOISE_OPTIONS.index("arma")].multiply(lighter)
-    weights = weights.at[NOISE_OPTIONS.index("random-walk")].set(searching * _WALK_IN_SEARCH)
-    return jnp.max(jnp.log(weights / jnp.sum(weights))[:, None] + family_priors(count), axis=0)
+    total = sum(priors.values()) + priors["arma"] * (lighter - 1)
+    owners = [
+        (one, size)
+        for one, size in zip(NOISE_OPTIONS, FAMILY_SIZES, strict=True)
+        for _ in range(size)
+    ]
+    each = jnp.asarray([priors[option] / size for option, size in owners], count.dtype)
+    slow = jnp.asarray([option == "arma" for option, _ in owners])
+    return jnp.log(each * jnp.where(slow, lighter, 1) / total)
 
 
 def candidate_models(scales: Scales) -> Models:
     """Spread models over each family, on a golden-ratio lattice."""
-    parts = []
-    for family in FAMILIES:
-        for make, size in family.makers.items():
-            index = jnp.arange(size, dtype=scales.span.dtype) + 0.5
-            parts.append(make(index / size, index * _GOLDEN % 1, scales))
-    models: Models = jax.tree.map(lambda *fields: jnp.concatenate(fields, axis=-1), *parts)
+    makers = {make: size for family in FAMILIES for make, size in family.makers.items()}
+    places = [(make, index + 0.5) for make, size in makers.items() for index in range(size)]
+    u = jnp.asarray([index / makers[make] for make, index in places], scales.span.dtype)
+    v = jnp.asarray([index * _GOLDEN % 1 for _, index in places], scales.span.dtype)
+    # Every maker works on all the places, since XLA fuses a choice and not a concatenation.
+    models = _white(u, v, scales)
+    for make in makers:
+        own = jnp.asarray([owner is make for owner, _ in places])
+        models = jax.tree.map(functools.partial(_choose, own), make(u, v, scales), models)
     return models
+
+
+def _choose(own: Array, new: Array, old: Array) -> Array:
+    return jnp.where(jnp.broadcast_to(own, new.shape), new, old)

@@ -5,139 +5,132 @@ keeps the part S of the state's covariance that the past explains, so it needs o
 no matrix of the state's own noise.
 """
 
+import functools
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._arithmetic import epsilon
-from jaxsizer.kernels._core._xla import blocks, materialise, materialise_together
-from jaxsizer.kernels._noise._families import TERMS, Models, moved
+from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core._xla import small_scan
+from jaxsizer.kernels._noise._families import TERMS, Models, Transition
 from jaxsizer.kernels._noise._lattice import Cells
-from jaxsizer.kernels._solvers._small_systems import upper_pairs
 
-_STRETCH = 32  # cells whose innovations are kept at a time, which fit in a CPU's cache
 _ROUNDING_ERRORS = 100  # added to each variance, so that no matrix is singular
 
 
-class Products(NamedTuple):
-    """Under each model, which is the first axis."""
+class Filter(NamedTuple):
+    """The filter under each model, which depends on the times alone.
 
-    gram: Array  # XᵀΓ⁻¹X
-    log_determinant: Array  # of Γ
-
-
-class _State(NamedTuple):
-    """The filter at one cell, before it learns from that cell. A model is the last axis.
-
-    Learning a step late, and with an array for each term, a CPU runs it six times as fast.
+    Arrays have the cell as their first axis, and the model as their last.
     """
 
-    explained: dict[tuple[int, int], Array]  # the upper triangle of S
-    unexplained: list[Array]  # each term's covariance with the innovation
-    precision: Array  # of the innovation
-    means: list[Array]  # axes column, model
-    innovation: Array
+    moves: Transition  # from the cell before
+    gains: Array  # of each term, from the cell before's innovation
+    scales: Array  # that give an innovation unit variance; 0 in the padding
+    log_determinant: Array  # of Γ
+
+    def whiten(self, columns: Array) -> Array:
+        """Return the scaled innovations of each row of `columns`, with axes model, column, cell."""
+
+        def step(last: tuple[list[Array], Array], cell: Any) -> tuple[Any, Array]:
+            """It learns a step late, with an array for each term, which is faster on a CPU."""
+            (means, innovation), (move, gains, values) = last, cell
+            means = [
+                mean + gain[None] * innovation
+                for mean, gain in zip(move.of(means), gains, strict=True)
+            ]
+            innovation = values[:, None] - _total(means)
+            return (means, innovation), innovation
+
+        zero = jnp.zeros((len(columns), self.scales.shape[1]), columns.dtype)
+        _, innovations = small_scan(
+            step, ([zero] * TERMS, zero), (self.moves, self.gains, columns.T)
+        )
+        return (innovations * self.scales[:, None]).T
+
+
+def make_filter(models: Models, cells: Cells) -> Filter:
+    """Run the part of the filter that reads no values. The models count time in mean gaps."""
+    least = _ROUNDING_ERRORS * epsilon(models.loads) * _total(jnp.abs(models.loads))
+
+    def step(last: Any, cell: Any) -> tuple[Any, Any]:
+        (explained, unexplained, precision), (move, white) = last, cell
+        ahead = jnp.stack(move.of(unexplained))
+        gains, half = ahead * precision[None], jnp.stack(move.of(explained), axis=1)
+        explained = jnp.stack(move.of(half)) + ahead[None] * gains[:, None]
+        unexplained = models.loads - _total(explained)
+        precision = 1 / (jnp.maximum(_total(unexplained) + white * models.white, 0) + least)
+        return (explained, unexplained, precision), (gains, precision)
+
+    # The padding is cells a mean gap apart, whose innovations do not count.
+    present = cells.present[:, None] > 0
+    moves = jax.vmap(models.transition)(jnp.where(present[:, 0], cells.gaps / cells.mean_gap, 1))
+    zero = jnp.zeros((TERMS, *models.loads.shape), least.dtype)
+    _, (gains, precisions) = lax.scan(step, (zero, zero[0], zero[0, 0]), (moves, cells.white))
+    return Filter(
+        moves=moves,
+        gains=gains,
+        scales=jnp.where(present, jnp.sqrt(precisions), 0),
+        log_determinant=-dot(cells.present, jnp.log(precisions)),
+    )
+
+
+def _total(terms: Iterable[Array]) -> Array:
+    """Add the terms one by one, which fuses where a reduction would not."""
+    total: Array = functools.reduce(jnp.add, list(terms))
+    return total
+
+
+def products(left: Array, right: Array) -> Array:
+    """Return XᵀΓ⁻¹Z under each model, given X and Z whitened."""
+    return jnp.einsum("mpt,mqt->mpq", left, right, precision="highest")
 
 
 class Elimination(NamedTuple):
-    """What is left of a Gram matrix after its first columns, and what each of those took."""
+    """A Gram matrix under each model, and the rows of Cholesky's factor for its first columns."""
 
-    rest: Array
-    log_pivots: Array  # axes column, model; 0 for a column of zeros
-    explained: Array  # of the last column's sum of squares
+    gram: Array
+    factor: Array  # axes row, column, model
+    log_pivots: Array  # axes row, model; 0 for a column of zeros
 
-
-def products(models: Models, cells: Cells, columns: Array) -> Products:
-    """Filter `columns`, which have axes cell, column. The models count time in mean gaps."""
-    least = _ROUNDING_ERRORS * epsilon(columns) * jnp.sum(jnp.abs(models.loads), axis=0)
-    terms, pairs, loads = range(TERMS), upper_pairs(TERMS), list(models.loads)
-
-    def step(last: _State, cell: Any) -> tuple[_State, Any]:
-        (kept, passed), white, values = cell
-        ahead = moved(kept, passed, last.unexplained)
-        gains = materialise([one * last.precision for one in ahead])
-        half = [
-            moved(kept, passed, [last.explained[min(i, j), max(i, j)] for j in terms])
-            for i in terms
-        ]
-        whole = [moved(kept, passed, [row[j] for row in half]) for j in terms]
-        explained = materialise_together(
-            {(i, j): whole[i][j] + ahead[i] * gains[j] for i, j in pairs}
+    def rest(self, count: int) -> Array:
+        """Return the Gram matrix of the later columns, regressed on the first `count`."""
+        shares = self.factor[:count, count:]
+        return self.gram[:, count:, count:] - jnp.einsum(
+            "jpm,jqm->mpq", shares, shares, precision="highest"
         )
-        unexplained = [
-            loads[i] - sum(explained[min(i, j), max(i, j)] for j in terms) for i in terms
-        ]
-        precision = 1 / (jnp.maximum(sum(unexplained) + white * models.white, 0) + least)
-        forecasts = moved([one[None] for one in kept], passed[None], last.means)
-        means = materialise_together(
-            [forecasts[j] + gains[j][None] * last.innovation for j in terms]
-        )
-        innovation = values[:, None] - sum(means)
-        return _State(explained, unexplained, precision, means, innovation), (innovation, precision)
-
-    # The padding is values of 0, a mean gap apart, whose innovations do not count.
-    gaps = jnp.where(cells.present > 0, cells.gaps / cells.mean_gap, 1)
-    table = [(gaps, 1), (cells.white, 1), (columns, 0), (cells.present, 0)]
-    stretches = [blocks(array, _STRETCH, fill) for array, fill in table]
-
-    def add(i: Array, carried: tuple[_State, Products]) -> tuple[_State, Products]:
-        (state, sums), (gaps, white, values, present) = carried, (one[i] for one in stretches)
-        moves = jax.vmap(models.transition)(gaps)
-        state, (innovations, precisions) = lax.scan(step, state, (moves, white, values))
-        precisions = jnp.where(present[:, None] > 0, precisions, 1)
-        scaled = innovations * materialise(present[:, None] * jnp.sqrt(precisions))[:, None]
-        by_model = materialise(scaled.T)  # or XLA turns it round twice
-        return state, Products(
-            gram=sums.gram + jnp.einsum("mpt,mqt->mpq", by_model, by_model, precision="highest"),
-            log_determinant=sums.log_determinant - jnp.sum(jnp.log(precisions), axis=0),
-        )
-
-    zero, width = jnp.zeros_like(least), columns.shape[1]
-    by_column = jnp.zeros((width, len(zero)), zero.dtype)
-    start = _State(dict.fromkeys(pairs, zero), [zero] * TERMS, zero, [by_column] * TERMS, by_column)
-    empty = Products(jnp.zeros((len(zero), width, width), zero.dtype), zero)
-
-    def add_if_needed(i: Array, carried: tuple[_State, Products]) -> tuple[_State, Products]:
-        needed = i.astype(zero.dtype) * _STRETCH < cells.total
-        return lax.cond(needed, add, lambda _, same: same, i, carried)  # type: ignore[no-any-return]
-
-    # A loop of known length can be reversed, and its gradient keeps one stretch at a time.
-    body = jax.checkpoint(lambda carried, i: (add_if_needed(i, carried), None), prevent_cse=False)
-    sums: Products
-    (_, sums), _ = lax.scan(body, (start, empty), jnp.arange(len(stretches[0]), dtype=jnp.int32))
-    return sums
 
 
 def eliminate(gram: Array, count: int, errors: float = _ROUNDING_ERRORS) -> Elimination:
-    """Regress the other columns on the first `count`, with a ridge of so many rounding `errors`."""
+    """Factor the first `count` columns, with a ridge of so many rounding `errors`."""
+
     # Cholesky's steps are written out. Two of LAPACK's batched solves at once, as a gradient has,
     # can each wait for the other's threads for ever.
-    diagonal = jnp.diagonal(gram, axis1=1, axis2=2)[:, :count]
-    ridge = jnp.where(diagonal > 0, errors * epsilon(gram) * diagonal, 1)
+    def step(factor: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        j, row = given
+        rest = row - _total(factor[:, j, None] * factor)
+        pivot = jnp.maximum(rest[j], 0) + jnp.where(row[j] > 0, errors * epsilon(gram) * row[j], 1)
+        return lax.dynamic_update_index_in_dim(factor, rest * lax.rsqrt(pivot)[None], j, 0), pivot
 
-    def step(rows: Array, j: Array) -> tuple[Array, list[Array]]:
-        pivot = rows[:, j, j] + ridge[:, j]
-        row = rows[:, j] * lax.rsqrt(pivot)[:, None]
-        return rows - row[:, :count, None] * row[:, None], [row[:, count:], pivot]
-
-    shares, pivots = lax.scan(step, gram[:, :count], jnp.arange(count, dtype=jnp.int32))[1]
-    return Elimination(
-        rest=gram[:, count:, count:]
-        - jnp.einsum("jmp,jmq->mpq", shares, shares, precision="highest"),
-        log_pivots=jnp.log(pivots),
-        explained=shares[..., -1] ** 2,
+    rows = jnp.moveaxis(gram[:, :count], 0, -1)
+    factor, pivots = lax.scan(
+        step, jnp.zeros_like(rows), (jnp.arange(count, dtype=jnp.uint32), rows)
     )
+    return Elimination(gram, factor, jnp.log(pivots))
 
 
 def inverses(matrices: Array) -> Array:
     """Invert positive definite matrices: eliminating A from [[A, I], [I, 0]] leaves −A⁻¹."""
     count = matrices.shape[-1]
     identity = jnp.broadcast_to(jnp.eye(count, dtype=matrices.dtype)[None], matrices.shape)
-    return -eliminate(jnp.block([[matrices, identity], [identity, 0 * identity]]), count, 0).rest
+    return -eliminate(jnp.block([[matrices, identity], [identity, 0 * identity]]), count, 0).rest(
+        count
+    )
 
 
-def submatrix(gram: Array, columns: list[int]) -> Array:
+def submatrix(gram: Array, columns: Any) -> Array:
     index = jnp.asarray(columns, jnp.int32)
-    return gram[:, index][:, :, index]
+    return gram[:, index[:, None], index[None]]

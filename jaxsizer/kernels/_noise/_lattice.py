@@ -131,9 +131,12 @@ class Lattice(NamedTuple):
         """Take the cells' means of `values`, and of each row of the two tables."""
         cells = self.cells()
         rows = values[None] if covariates is None else jnp.concatenate([covariates, values[None]])
-        rows = jnp.concatenate([jnp.stack([0 * values] * 2) if wave is None else wave, rows])
-        means = jax.vmap(self.means)(rows)[:, cells.places] * cells.present[None]
-        return CellSeries(cells, means[:2], means[2:])
+
+        def means_of(table: Array) -> Array:
+            return jax.vmap(self.means)(table)[:, cells.places] * cells.present[None]
+
+        none = jnp.zeros((2, len(cells.places)), values.dtype)
+        return CellSeries(cells, none if wave is None else means_of(wave), means_of(rows))
 
     def means(self, values: Array) -> Array:
         """Return each cell's weighted mean of the rows' values."""

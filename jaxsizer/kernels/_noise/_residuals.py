@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import lagged_products
 from jaxsizer.kernels._core._sample import as_steps, as_vector, packed
 from jaxsizer.kernels._smoothing._smoother import smooth
+from jaxsizer.kernels._sums._plan import Binning
 
 
 @jax.tree_util.register_dataclass
@@ -28,9 +29,14 @@ class ResidualAutocovariance:
     fit: Array
 
 
-@jax.jit(static_argnames=("bins",))
+@jax.jit(static_argnames=("binned", "bins"))
 def residual_autocovariance(
-    y: ArrayLike, bandwidth: ArrayLike, *, weights: ArrayLike | None = None, bins: int | None = None
+    y: ArrayLike,
+    bandwidth: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    binned: bool | None = None,
+    bins: int | None = None,
 ) -> ResidualAutocovariance:
     """Return the sample autocovariance of a series about its local linear fit.
 
@@ -40,7 +46,7 @@ def residual_autocovariance(
     Args:
         y, weights: As for `time_series_map`.
         bandwidth: In steps.
-        bins: As for `local_mean`.
+        binned, bins: As for `local_mean`.
 
     Example:
         >>> import jax
@@ -54,7 +60,8 @@ def residual_autocovariance(
     width = as_vector("bandwidth", bandwidth, y)
     if len(width) > 1:
         raise ValueError("bandwidth must be one number; for more, use jax.vmap")
-    fit = smooth(packed(steps, y, weights, observed), steps, width, degree=1, bins=bins).fit[0]
+    sample = packed(steps, y, weights, observed)
+    fit = smooth(sample, steps, width, degree=1, binning=Binning(binned, bins)).fit[0]
     fit = jnp.where(jnp.isnan(fit), y, fit)
     products = lagged_products(jnp.where(observed, y - fit, 0))
     return ResidualAutocovariance(values=products / jnp.sum(observed, dtype=y.dtype), fit=fit)

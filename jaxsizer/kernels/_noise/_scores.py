@@ -10,7 +10,7 @@ from jax.scipy.stats import norm
 
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, hashed
 from jaxsizer.kernels._noise._lattice import Lattice
-from jaxsizer.kernels._noise._model_fit import fit_noise
+from jaxsizer.kernels._noise._search import fit_noise
 from jaxsizer.kernels._noise._signal import Components
 
 _MIDPOINTS = 64  # of the integral in `score_correlation`, whose integrand is smooth

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root, shifted
+from jaxsizer.kernels._core._xla import sum_of
 from jaxsizer.kernels._noise._lattice import Cells
 
 NOTHING, SINUSOID, JUMP = 0, 1, 2
@@ -67,16 +68,19 @@ def orthonormal(rows: Array) -> Array:
 
 
 def rest_of(basis: Array, values: Array) -> Array:
-    """Return what orthonormal rows leave of `values`. The second pass removes rounding errors."""
+    """Return what orthonormal rows leave of `values`, or of each of its rows.
+
+    The second pass removes rounding errors.
+    """
     for _ in range(2):
-        values = values - dot(dot(basis, values), basis)
+        values = values - dot(dot(values, basis.T), basis)
     return values
 
 
 def unit_rest(basis: Array, values: Array) -> Array:
     rest = rest_of(basis, values)
-    squares = jnp.sum(rest**2)
-    return divide(rest, root(squares), squares > epsilon(rest) * jnp.sum(values**2))
+    squares, before = sum_of(jnp.stack([rest, values]) ** 2)[..., None]
+    return rest * divide(1, root(squares), squares > epsilon(rest) * before)
 
 
 def proposals(cells: Cells, size: int, basis: Array, rest: Array) -> Components:

@@ -15,6 +15,7 @@ from jax.scipy.sparse.linalg import gmres
 from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, epsilon
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._smoother import LocalFit, smooth
+from jaxsizer.kernels._sums._plan import DIRECT
 
 _CORNER = 0.25  # in noise scales
 # The iteration contracts slowly, so the distance left is several steps. Hence the steps must fall
@@ -41,9 +42,9 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
             at,
             widths[None],
             model.degree,
-            model.kernel,
-            None,
-            model.window_size,
+            binning=DIRECT,
+            kernel=model.kernel,
+            window_size=model.window_size,
         )
         return LocalFit(fit.fit[0], fit.derivative[0])
 

@@ -18,6 +18,7 @@ from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import check_option
 from jaxsizer.kernels._core._sample import as_pair, as_vector
 from jaxsizer.kernels._core._ties import following
+from jaxsizer.kernels._core._xla import pick
 from jaxsizer.kernels._smoothing._thinning import Neighbours, take
 
 _STRAIGHT = 1e-9  # of the sharpest bend: below it Akima's weights are rounding, and count alike
@@ -157,23 +158,24 @@ def _akima_slopes(places: Breakpoints, values: Array) -> Array:
 
 
 def from_neighbours(values: Array, defined: Array, sides: Neighbours, grid: Array) -> Array:
-    """Predict each pixel of a map's rows from two fits on each side, leaving its own out."""
-    left, right = sides.left, sides.right
-    outer_left, outer_right = take(left, left), take(right, right)
-    outer_left = jnp.where(take(defined, outer_left), outer_left, left)
-    outer_right = jnp.where(take(defined, outer_right), outer_right, right)
+    """Predict each pixel of a map's rows from two fits on each side, leaving its own out.
 
-    def secant(start: Array, end: Array) -> Array:
-        return divide(take(values, end) - take(values, start), grid[end] - grid[start])
-
-    width, chord = grid[right] - grid[left], secant(left, right)
-    left_bend, right_bend = secant(outer_left, right) - chord, chord - secant(left, outer_right)
+    `values` has axes bandwidth, location, and a last one for several kinds of value.
+    """
+    near = jnp.stack(sides)
+    far = jax.vmap(take)(near, near)
+    places = jnp.concatenate([near, jnp.where(jax.vmap(take, (None, 0))(defined, far), far, near)])
+    left, right, outer_left, outer_right = pick(grid, places)[..., None]
+    start, end, before, after = jax.vmap(take, (None, 0))(values, places)
+    chord = divide(end - start, right - left)
+    left_bend = divide(end - before, right - outer_left) - chord
+    right_bend = chord - divide(after - start, outer_right - left)
     piece = HermitePiece(
-        start=take(values, left),
-        width=width,
+        start=start,
+        width=right - left,
         chord=chord,
         # With no fit beyond one end, borrow the bend of the other.
-        left_bend=jnp.where(outer_left == left, right_bend, left_bend),
-        right_bend=jnp.where(outer_right == right, left_bend, right_bend),
+        left_bend=jnp.where((places[2] == places[0])[..., None], right_bend, left_bend),
+        right_bend=jnp.where((places[3] == places[1])[..., None], left_bend, right_bend),
     )
-    return piece.value(divide(grid[None] - grid[left], width))
+    return piece.value(divide(grid[None, :, None] - left, right - left))

@@ -9,8 +9,8 @@ from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import Ties, find_ties
 from jaxsizer.kernels._core._xla import chunked_vmap
-from jaxsizer.kernels._smoothing._smoother import orthogonal_basis
-from jaxsizer.kernels._smoothing._windows import Window
+from jaxsizer.kernels._smoothing._basis import orthogonal_basis
+from jaxsizer.kernels._sums._window import PointWindow
 
 # The local parabola's kernel has a standard deviation of ∛n ranks, within these limits. It costs a
 # comparison about 0.5 / span of its information, so a wider one would gain little.
@@ -56,9 +56,9 @@ def near_fit(sample: Sample) -> NearFit:
         offset = places[near] - places[run]
         offset = divide(offset, jnp.max(jnp.abs(offset)))
         unit = jnp.ones_like(x[0])
-        window = Window(0 * unit, unit, offset, kernel, {"weight": totals[near]})
+        window = PointWindow(0 * unit, unit, offset, kernel, {"weight": totals[near]})
         basis = orthogonal_basis(window, 2)
-        terms = zip(basis.values, basis.derivatives, basis.norms, strict=True)
+        terms = zip(basis.values, basis.taylor, basis.norms, strict=True)
         shares = kernel * sum(p * divide(here[0], norm, basis.defined) for p, here, norm in terms)
         # Where ties are so large that the others count for nothing, the fit is the tie's mean.
         return near, jnp.where(basis.defined, shares, (steps == 0) * divide(1, totals[run]))

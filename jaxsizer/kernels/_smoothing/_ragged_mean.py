@@ -13,6 +13,7 @@ from jaxsizer.kernels._core._xla import blocks
 from jaxsizer.kernels._smoothing._shapes import support
 from jaxsizer.kernels._smoothing._smoother import smooth
 from jaxsizer.kernels._smoothing._window_basis import Observations, Placement, as_powers, summarise
+from jaxsizer.kernels._sums._plan import DIRECT
 
 _BATCH = 1024  # windows at a time, since each block of their work reads all of their ends
 
@@ -40,6 +41,6 @@ def _ragged_mean_jvp(degree: int, kernel: str, primals: Any, tangents: Any) -> t
     """A loop of unknown length cannot be reversed, so the derivative reads every row."""
 
     def dense(sample: Sample, places: Array, widths: Array) -> Array:
-        return smooth(sample, places, widths[None], degree, kernel).fit[0]
+        return smooth(sample, places, widths[None], degree, binning=DIRECT, kernel=kernel).fit[0]
 
     return ragged_mean(*primals, degree, kernel), jax.jvp(dense, primals, tangents)[1]

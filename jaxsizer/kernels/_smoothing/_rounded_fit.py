@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._xla import pick
 from jaxsizer.kernels._smoothing._interpolation import from_neighbours
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._pseudo_data import (
@@ -26,11 +27,11 @@ from jaxsizer.kernels._smoothing._thinning import (
     anchors,
     midpoints_beside,
     neighbours,
-    on_both_sides,
+    take,
 )
 from jaxsizer.kernels._smoothing._window_basis import Placement, weigh
-from jaxsizer.kernels._smoothing._windows import over_pixels
 from jaxsizer.kernels._solvers._small_systems import solve_small, upper_pairs
+from jaxsizer.kernels._sums._direct import over_pixels
 
 _BATCH = 1024  # windows fitted together; few enough that later batches start from earlier fits
 # The largest miss of a left-out fit, in units close to its slope's standard error. The tests hold
@@ -47,17 +48,32 @@ _NOISELESS_MISS = 1e-4  # without noise nothing is within a standard error, so f
 class _MapRows(NamedTuple):
     """Arrays with axes bandwidth, location."""
 
-    polynomials: Polynomials
-    fitted: Array
+    # A last axis holds the fields of `Polynomials`, and then whether the pixel was fitted. As one
+    # array they are read and written by one operation, which compiles several times sooner.
+    table: Array
     wanted: Array  # next
+
+    @property
+    def polynomials(self) -> Polynomials:
+        return _unpacked(self.table)
+
+    @property
+    def fitted(self) -> Array:
+        return self.table[..., -1] > 0
+
+
+def _unpacked(table: Array) -> Polynomials:
+    *taylor, mean_error, size, defined, converged, iterations, _ = jnp.moveaxis(table, -1, 0)
+    return Polynomials(
+        tuple(taylor), mean_error, size, defined > 0, converged > 0, iterations.astype(jnp.int32)
+    )
 
 
 def rounded_fit(
     model: LocalModel, problem: LocalProblem, stopping: Stopping, thin: bool
 ) -> QuantileFit:
     """Fit one level. To `thin` the rows needs lines, and one bandwidth for each row."""
-    rows = _solve(model, thin, problem, stopping)
-    fits = _filled_in(rows, problem.grid) if thin else rows.polynomials
+    fits = _solve(model, thin, problem, stopping).polynomials
     slope = fits.taylor[1] if model.degree else jnp.zeros_like(fits.taylor[0])
     return QuantileFit(
         fit=jnp.where(fits.defined, fits.taylor[0], jnp.nan),
@@ -69,41 +85,35 @@ def rounded_fit(
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _solve(model: LocalModel, thin: bool, problem: LocalProblem, stopping: Stopping) -> _MapRows:
-    """Fit pixels in batches until none is wanted."""
+    """Fit pixels in batches until none is wanted. Thinned rows are filled in after each batch."""
     grid, bandwidths = problem.grid, problem.bandwidths
     shape, count = bandwidths.shape, bandwidths.size
     first = anchors(grid, bandwidths[:, 0], MAP_THINNING) if thin else jnp.ones(shape, bool)
 
     def fit_batch(rows: _MapRows) -> _MapRows:
-        (index,) = jnp.nonzero(rows.wanted.ravel(), size=min(_BATCH, count), fill_value=count)
-        row, column = jnp.divmod(index, len(grid))
-        known = _filled_in(rows, grid) if thin else rows.polynomials
-        guess, width = jax.tree.map(
-            lambda field: field.at[row, column].get(mode="clip"), (known, bandwidths)
-        )
+        wanted, index = lax.top_k(rows.wanted.ravel().astype(jnp.float32), min(_BATCH, count))
+        table, where = rows.table.reshape(count, -1), jnp.broadcast_to(grid, shape).ravel()
+        location, width, guess = (pick(one, index) for one in (where, bandwidths.ravel(), table))
         new = fit_windows(
-            model.kernel, problem, grid[column], width, index < count, guess, stopping
+            model.kernel, problem, location, width, wanted > 0, _unpacked(guess), stopping
         )
-        polynomials = jax.tree.map(
-            lambda old, v: old.at[row, column].set(v, mode="drop"), rows.polynomials, new
+        packed = jnp.stack([one.astype(grid.dtype) for one in (*jax.tree.leaves(new), wanted)], 1)
+        table = table.at[index].set(
+            jnp.where(wanted[:, None] > 0, packed, guess),
+            mode="promise_in_bounds",
+            wrap_negative_indices=False,
         )
-        fitted = rows.fitted.at[row, column].set(True, mode="drop")
-        wanted = first & ~fitted
-        if thin:
-            started = ~jnp.any(wanted, axis=1, keepdims=True)
-            wanted |= started & _refinements(polynomials, fitted, problem)
-        return _MapRows(polynomials, fitted, wanted)
+        rows = rows._replace(table=table.reshape(rows.table.shape))
+        left = first & ~rows.fitted
+        if not thin:
+            return rows._replace(wanted=left)
+        rows = _filled_in(rows, problem)
+        return rows._replace(
+            wanted=jnp.where(jnp.any(left, axis=1, keepdims=True), left, rows.wanted)
+        )
 
-    zeros, no = jnp.zeros(shape, grid.dtype), jnp.zeros(shape, bool)
-    empty = Polynomials(
-        taylor=(zeros,) * (model.degree + 1),
-        mean_error=zeros,
-        size=zeros,
-        defined=no,
-        converged=no,
-        iterations=jnp.zeros(shape, jnp.int32),
-    )
-    return lax.while_loop(lambda rows: jnp.any(rows.wanted), fit_batch, _MapRows(empty, no, first))
+    empty = jnp.zeros((*shape, model.degree + len(Polynomials._fields) + 1), grid.dtype)
+    return lax.while_loop(lambda rows: jnp.any(rows.wanted), fit_batch, _MapRows(empty, first))
 
 
 @_solve.defjvp
@@ -143,41 +153,39 @@ def _solve_jvp(
     _, score, moments = jax.jvp(stationarity, (problem,), (problem_tangent,), has_aux=True)
     hessian = [moments[..., i + j] for i, j in upper_pairs(terms)]
     moves = solve_small(hessian, jnp.moveaxis(score, -1, 0))
-    taylor = tuple(divide(v, problem.bandwidths**k, fits.defined) for k, v in enumerate(moves))
-    still = jax.tree.map(jax.custom_derivatives.zero_from_primal, rows)
-    return rows, still._replace(polynomials=still.polynomials._replace(taylor=taylor))
-
-
-def _refinements(lines: Polynomials, fitted: Array, problem: LocalProblem) -> Array:
-    """Mark the pixels to fit next, beside fits that their neighbours do not predict."""
-    sides, (level, slope) = neighbours(fitted), lines.taylor
-    fit_miss, slope_miss = (
-        jnp.abs(values - from_neighbours(values, lines.defined, sides, problem.grid))
-        for values in (level, slope)
+    taylor = jnp.stack(
+        [divide(v, problem.bandwidths**k, fits.defined) for k, v in enumerate(moves)], -1
     )
+    if thin:
+        between = from_neighbours(taylor, fits.defined, neighbours(rows.fitted), problem.grid)
+        taylor = jnp.where(rows.fitted[..., None], taylor, between)
+    moved = jnp.pad(taylor, ((0, 0), (0, 0), (0, rows.table.shape[-1] - terms)))
+    return rows, _MapRows(moved, jax.custom_derivatives.zero_from_primal(rows.wanted))
+
+
+def _filled_in(rows: _MapRows, problem: LocalProblem) -> _MapRows:
+    """Interpolate the pixels that are not fitted, and want those beside a surprising fit."""
+    table, lines, sides = rows.table, rows.polynomials, neighbours(rows.fitted)
+    predicted = from_neighbours(table[..., :2], lines.defined, sides, problem.grid)
+    # The least of the two sides says whether both are defined, and whether both converged.
+    beside = jnp.minimum(*(take(table, side) for side in sides))
+    between = jnp.concatenate([predicted, beside[..., 2:-2], jnp.zeros_like(table[..., -2:])], -1)
+
+    fit_miss, slope_miss = jnp.moveaxis(jnp.abs(table[..., :2] - predicted), -1, 0)
     # The spread of x in a window, which turns a slope into y. That of all the data is about a third
     # of their range.
     lever = jnp.minimum(problem.bandwidths[:, :1], problem.sample.extent / 3)
-    slack = jnp.clip((lines.size * problem.points_per_row / _SMOOTH_SIZE) ** 0.25, 1, _MOST_SLACK)
+    slack = jnp.clip(
+        jnp.sqrt(jnp.sqrt(lines.size * problem.points_per_row / _SMOOTH_SIZE)), 1, _MOST_SLACK
+    )
     error = lines.mean_error * jnp.sqrt(variance_ratio(problem.quantile) / problem.points_per_row)
-    rise = jnp.max(jnp.abs(slope), axis=1, keepdims=True) * lever
+    rise = (
+        jnp.max(jnp.where(rows.fitted, jnp.abs(lines.taylor[1]), 0), axis=1, keepdims=True) * lever
+    )
     allowed = _MISS * slack * error + _NOISELESS_MISS * rise
     far = jnp.maximum(fit_miss / 2, slope_miss * lever) > allowed
-    doubtful = lines.defined & (far | ~on_both_sides(lines.defined, sides))
-    return midpoints_beside(doubtful, fitted, sides)
-
-
-def _filled_in(rows: _MapRows, grid: Array) -> Polynomials:
-    lines, sides = rows.polynomials, neighbours(rows.fitted)
-
-    def between(values: Array) -> Array:
-        return jnp.where(rows.fitted, values, from_neighbours(values, lines.defined, sides, grid))
-
-    def both(flags: Array) -> Array:
-        return jnp.where(rows.fitted, flags, on_both_sides(flags, sides))
-
-    return lines._replace(
-        taylor=tuple(map(between, lines.taylor)),
-        defined=both(lines.defined),
-        converged=both(lines.converged),
+    doubtful = rows.fitted & lines.defined & (far | ~_unpacked(beside).defined)
+    return _MapRows(
+        table=jnp.where(rows.fitted[..., None], table, between),
+        wanted=midpoints_beside(doubtful, rows.fitted, sides),
     )

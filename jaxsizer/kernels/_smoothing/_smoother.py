@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon
 from jaxsizer.kernels._core._options import (
     DEGREES,
     DERIVATIVE_ORDERS,
@@ -18,12 +17,14 @@ from jaxsizer.kernels._core._options import (
     with_aliases,
 )
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
-from jaxsizer.kernels._core._xla import sum_of
-from jaxsizer.kernels._smoothing._shapes import pixel_bandwidths
-from jaxsizer.kernels._smoothing._windows import Window, over_supports, over_windows
+from jaxsizer.kernels._smoothing._basis import FARTHEST, orthogonal_basis
+from jaxsizer.kernels._smoothing._shapes import pixel_bandwidths, shape_weights, support, take_rows
+from jaxsizer.kernels._sums._direct import over_pixels
+from jaxsizer.kernels._sums._operator import over_windows
+from jaxsizer.kernels._sums._plan import DIRECT, Binning
+from jaxsizer.kernels._sums._window import PointWindow, Window
 
-# A polynomial's norm counts as 0 within this many rounding errors of the terms that cancel in it.
-SINGULAR_ERRORS = 100
+_FIT_ERROR = 1e-3  # a bound on the rounding in a fit, as a share of its rise over the window
 
 
 class LocalFit(NamedTuple):
@@ -33,72 +34,15 @@ class LocalFit(NamedTuple):
     derivative: Array
 
 
-class Basis(NamedTuple):
-    """Monic polynomials in the offset, orthogonal under a window's weights, from degree 0 up."""
+def fit_column(sample: Sample) -> tuple[dict[str, Array], Array]:
+    """Return the column that a fit of y needs, and the part that all y share, which it leaves out.
 
-    values: list[Array]  # at the window's entries
-    norms: list[Array]  # weighted sums of squares; the first is the window's total weight
-    derivatives: list[Array]  # value, first and second derivative at the location
-    distance: Array  # the weighted mean of the squared offset; 0 at degree 0
-    defined: Array
-
-    def project(self, window: Window, column: str, weight: str = "weight") -> list[Array]:
-        """Return the coefficients of the variable whose weighted values are in `column`."""
-        rest = window.columns[column]
-        coefficients = []
-        for values, norm in zip(self.values, self.norms, strict=True):
-            coefficients.append(divide(sum_of(window.kernel * values * rest), norm, self.defined))
-            if len(coefficients) == 1:  # rounding in a large mean must not leak into the slope
-                rest = rest - coefficients[0] * window.columns[weight]
-        return coefficients
-
-    def derivative(self, window: Window, coefficients: list[Array], order: int) -> Array:
-        """Return a derivative at the location, in the units of x; order 0 is the fit."""
-        terms = [
-            c * at_location[order]
-            for c, at_location in zip(coefficients, self.derivatives, strict=True)
-        ]
-        return jnp.where(self.defined, sum(terms) / window.bandwidth**order, jnp.nan)
-
-
-def orthogonal_basis(window: Window, degree: int, weight: str = "weight") -> Basis:
-    """Build the basis by Stieltjes' recurrence, which needs no matrix and loses no digits.
-
-    pⱼ₊₁ = (d − aⱼ)pⱼ − bⱼpⱼ₋₁, with aⱼ = Σ w d pⱼ² / Σ w pⱼ² and bⱼ = Σ w pⱼ² / Σ w pⱼ₋₁².
+    Rounding in a large mean would leak into the slope. Unlike a mean, no wild value moves that
+    part.
     """
-    offset, eps = window.offset, epsilon(window.offset)
-    weights = window.columns[weight] * window.kernel
-    values, norms = [jnp.ones_like(offset)], [sum_of(weights)]
-    derivatives = [jnp.asarray([1, 0, 0], offset.dtype)]
-    defined = norms[0] > eps**2
-    distance = jnp.zeros_like(norms[0])
-    for j in range(degree):
-        shift = divide(sum_of(weights * offset * values[j] ** 2), norms[j], defined)
-        value = (offset - shift) * values[j]
-        at_location = (
-            jnp.stack([0, derivatives[j][0], 2 * derivatives[j][1]]) - shift * derivatives[j]
-        )
-        if j:
-            ratio = divide(norms[j], norms[j - 1], defined)
-            value, at_location = (
-                value - ratio * values[j - 1],
-                at_location - ratio * derivatives[j - 1],
-            )
-        norm = sum_of(weights * value**2)
-        if j == 0:
-            distance = shift**2 + divide(norm, norms[0], defined)
-        defined &= norm > jnp.maximum(
-            SINGULAR_ERRORS * eps * distance * norms[j], eps**2 * norms[0]
-        )
-        values.append(value)
-        norms.append(norm)
-        derivatives.append(at_location)
-    return Basis(values, norms, derivatives, distance, defined)
-
-
-def fit_columns(sample: Sample) -> dict[str, Array]:
-    """Return the columns that a fit of y needs."""
-    return {"weight": sample.weights, "y": sample.weights * sample.y}
+    y = lax.stop_gradient(jnp.where(sample.used, sample.y, sample.y[0]))
+    shared = jnp.clip(0, jnp.min(y), jnp.max(y))
+    return {"y": sample.weights * (sample.y - shared)}, shared
 
 
 def smooth(
@@ -106,27 +50,55 @@ def smooth(
     grid: Array,
     bandwidths: Array,
     degree: int,
+    *,
+    binning: Binning,
     kernel: str = "gaussian",
-    bins: int | None = None,
     window_size: int | None = None,
     derivative_order: int = 1,
+    everywhere: bool = False,
 ) -> LocalFit:
-    """Smooth a sample. `bandwidths` has one value for each row, or one for each pixel."""
+    """Smooth a sample. `bandwidths` has one value for each row, or one for each pixel.
+
+    The lattice's kernel is least like the Gaussian in its tails. So to be right `everywhere`, the
+    pixels that lie far from the data, or on very few points, are summed directly.
+    """
+    column, shared = fit_column(sample)
 
     def pixel(window: Window) -> LocalFit:
         basis = orthogonal_basis(window, degree)
+        if everywhere:
+            near = (
+                window.total("weight", window.kernel * window.offset**2)
+                < FARTHEST**2 * basis.norms[0]
+            )
+            window.require(
+                basis.defined & near & (basis.errors[-1] <= _FIT_ERROR * basis.norms[-1])
+            )
         coefficients = basis.project(window, "y")
-        return LocalFit(*(basis.derivative(window, coefficients, k) for k in (0, derivative_order)))
+        fit, derivative = (basis.derivative(window, coefficients, k) for k in (0, derivative_order))
+        return LocalFit(shared + fit, derivative)
 
-    columns = fit_columns(sample)
-    if bins is None and (kernel != "gaussian" or window_size is not None):
-        return over_supports(pixel, sample, columns, grid, bandwidths, kernel, window_size)
-    if bins is not None and (kernel != "gaussian" or bandwidths.ndim > 1):
+    tables, asked = ({"weight": sample.weights}, column), binning.binned or binning.bins is not None
+    if kernel == "gaussian" and bandwidths.ndim == 1 and (window_size is None or asked):
+        return over_windows(pixel, sample.x, tables, grid, bandwidths, binning)
+    if asked and binning.binned is not False:
         raise ValueError("bins needs the Gaussian kernel, and one bandwidth for each row")
-    return over_windows(pixel, sample, columns, grid, bandwidths, bins)
+    if kernel == "gaussian" and window_size is None:
+        return over_windows(pixel, sample.x, tables, grid, bandwidths, DIRECT)
+
+    def on_support(location: Array, bandwidth: Array) -> LocalFit:
+        """Read `window_size` rows. A longer window is empty."""
+        rows = support(sample, location, bandwidth, kernel).rows
+        _, inside, (x, near) = take_rows(rows, window_size, (sample.x, tables[0] | column))
+        offset = (x - location) * (1 / bandwidth)
+        whole = rows.after - rows.first <= len(x)
+        weights = jnp.where(inside & whole, shape_weights(kernel, offset), 0)
+        return pixel(PointWindow(location, bandwidth, jnp.where(inside, offset, 0), weights, near))
+
+    return over_pixels(on_support, window_size or len(sample.x), grid, bandwidths)
 
 
-@jax.jit(static_argnames=("degree", "kernel", "derivative_order", "bins", "window_size"))
+@jax.jit(static_argnames=("degree", "kernel", "derivative_order", "binned", "bins", "window_size"))
 @with_aliases(at="grid", bandwidth="bandwidths")
 def local_mean(
     x: ArrayLike,
@@ -138,6 +110,7 @@ def local_mean(
     degree: int = 1,
     kernel: KernelShape = "gaussian",
     derivative_order: int = 1,
+    binned: bool | None = None,
     bins: int | None = None,
     window_size: int | None = None,
     hints: Hints | None = None,
@@ -155,9 +128,13 @@ def local_mean(
         degree: 0 to 3.
         kernel: "gaussian", "tricube", "epanechnikov" or "uniform".
         derivative_order: Which derivative to return, 1 or 2. That of a constant is 0.
-        bins: None sums over the points, in O(nGH) time. A number takes the Gaussian kernel's
-            binned path, in O(n + GH) time. It must be at least (range of x) / (2 × bandwidth), or
-            that bandwidth's row is NaN; 128 serves the default map.
+        binned: By default a Gaussian window is summed on a lattice, in O(n + GH) time, and directly
+            only at a pixel that the lattice cannot serve. False sums every pixel directly, in
+            O(nGH) time. True sums none so, which compiles sooner, and leaves such a pixel NaN or
+            untested.
+        binned, bins: The lattice's resolution. It serves an even, ascending grid with bandwidths
+            from its range / (2 × bins) up. The default is 128, or G / 4 if that is more. From 10 ×
+            G on, the grid may be uneven.
         window_size: Read only this many rows for each pixel, which saves time. A window that
             holds more gives NaN. A Gaussian one reaches 7.5 bandwidths each way.
         hints: What is known of the data, which saves work. See `Hints`.
@@ -180,4 +157,14 @@ def local_mean(
     grid = sample.vector("grid", grid)
     widths = pixel_bandwidths(sample, bandwidths, len(grid))
     widths = widths if jnp.asarray(bandwidths).ndim == 2 else widths[:, 0]
-    return smooth(sample, grid, widths, degree, kernel, bins, window_size, derivative_order)
+    return smooth(
+        sample,
+        grid,
+        widths,
+        degree,
+        binning=Binning(binned, bins),
+        kernel=kernel,
+        window_size=window_size,
+        derivative_order=derivative_order,
+        everywhere=True,
+    )

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import as_floats, as_vector
+from jaxsizer.kernels._core._xla import pick
 
 
 class Thinning(NamedTuple):
@@ -79,24 +80,19 @@ def thin_locations(at: ArrayLike, bandwidth: ArrayLike) -> Array:
 def neighbours(fitted: Array) -> Neighbours:
     last = fitted.shape[1] - 1
     index = jnp.arange(last + 1, dtype=jnp.int32)[None]
-    before = lax.cummax(jnp.where(fitted, index, 0), axis=1)
-    after = lax.cummin(jnp.where(fitted, index, last), axis=1, reverse=True)
-    return Neighbours(
-        left=jnp.pad(before[:, :-1], ((0, 0), (1, 0))),
-        right=jnp.pad(after[:, 1:], ((0, 0), (0, 1)), constant_values=last),
-    )
+    both = jnp.stack([jnp.where(fitted, index, 0), jnp.where(fitted[:, ::-1], index, 0)])
+    before, after = jnp.pad(lax.cummax(both, axis=2)[..., :-1], ((0, 0), (0, 0), (1, 0)))
+    return Neighbours(left=before, right=last - after[:, ::-1])
 
 
 def take(values: Array, index: Array) -> Array:
-    return jnp.take_along_axis(values, index, axis=1)
-
-
-def on_both_sides(flags: Array, sides: Neighbours) -> Array:
-    return take(flags, sides.left) & take(flags, sides.right)
+    """Return each row's entries at its own indices. `values` may have further axes."""
+    rows = len(index[0]) * jnp.arange(len(index), dtype=index.dtype)[:, None]
+    return pick(values.reshape(-1, *values.shape[2:]), rows + index)
 
 
 def midpoints_beside(doubtful: Array, fitted: Array, sides: Neighbours) -> Array:
     """Mark the middle of each gap that has a doubtful fit at either end."""
     index = jnp.arange(fitted.shape[1], dtype=sides.left.dtype)[None]
-    middle = index == (sides.left + sides.right) // 2
+    middle = index == (sides.left + sides.right) >> 1
     return middle & ~fitted & (take(doubtful, sides.left) | take(doubtful, sides.right))

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._ragged import Spans, ragged_sums
+from jaxsizer.kernels._smoothing._basis import SINGULAR_ERRORS
 from jaxsizer.kernels._smoothing._shapes import shape_weights
-from jaxsizer.kernels._smoothing._smoother import SINGULAR_ERRORS
 
 # Past degree 1 the recurrence has lost digits already, so a variance must exceed the rounding error
 # to this power.

@@ -149,7 +149,6 @@ def test_unsigned_differences_do_not_wrap(assert_same):
         ({"allocation": "equal"}, "'rows', 'uniform'"),
         ({"simultaneous": True}, "'map', 'row', 'pixel'"),
         ({"dtype": "int32"}, "float32 or float64"),
-        ({"binned": True, "bandwidths": 1e-6}, "binned=None"),
         ({"quantiles": [0.5, 1]}, "strictly between 0 and 1"),
         ({"quantiles": 90}, "pass 0.9"),
         ({"derivative_order": 3}, "derivative_order must be one of 1, 2"),

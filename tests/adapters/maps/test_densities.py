@@ -23,7 +23,7 @@ def places(result, kind="mode"):
 @pytest.mark.parametrize("bounds", [None, pytest.param((0, 1), marks=slow)])
 def test_a_density_matches_its_dense_formula(rng, bounds):
     x, weights = FLAT**2, rng.uniform(0.5, 2, 300)
-    result = js.density_sizer(x, bounds, weights=weights)
+    result = js.density_sizer(x, bounds, weights=weights, binned=False)
     pixel = partial(density_pixel, x, weights, order=1, bounds=bounds or (-np.inf, np.inf))
     slope, statistic = over_map(pixel, result.grid[::100], result.bandwidths[10::5])
     np.testing.assert_allclose(result.derivative[10::5, ::100], slope, rtol=1e-3, atol=1e-3)

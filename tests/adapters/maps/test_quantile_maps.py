@@ -38,7 +38,9 @@ def test_rank_statistic_matches_its_formula(rng, tied):
     x, weights = rng.random(200), rng.random(200) + 0.2
     y = 0.5 * m2(x) + rng.standard_normal(200)
     x, y = (np.round(x * 60) / 60, np.round(y)) if tied else (x, y)
-    result = js.quantile_sizer(x, y, weights=weights, grid=GRID, bandwidths=WIDTHS)
+    options = {"weights": weights, "grid": GRID, "bandwidths": WIDTHS}
+    result, binned = (js.quantile_sizer(x, y, binned=one, **options) for one in (False, None))
+    np.testing.assert_allclose(binned.statistic, result.statistic, atol=0.01)
     for q, tau in enumerate(LEVELS):
         expected = reference.over_map(
             lambda at, h, tau=tau: reference.rank_statistic(x, y, at, h, tau, weights), GRID, WIDTHS
@@ -46,6 +48,19 @@ def test_rank_statistic_matches_its_formula(rng, tied):
         tested = result.state[q] != 2
         np.testing.assert_array_equal(tested, result.effective_size[q] * min(tau, 1 - tau) >= 2.5)
         np.testing.assert_allclose(result.statistic[q][tested], expected[tested], atol=1e-9)
+
+
+def test_the_classes_keep_the_exact_rank_score(rng):
+    x = rng.random(200)
+    y = 0.5 * m2(x) + rng.standard_normal(200)
+    result = js.quantile_sizer(
+        x, y, weights=rng.uniform(1, 1.001, 200), grid=GRID, bandwidths=WIDTHS
+    )
+    exact = reference.over_map(
+        lambda at, h: reference.exact_rank_score(x, y, at, h, 0.5), GRID, WIDTHS
+    )
+    misses = (result.statistic[1] - exact)[result.state[1] != 2]
+    assert np.sqrt(np.mean(misses**2)) < 0.25 < np.std(exact) / 4
 
 
 def test_weights_multiply_the_loss(rng):
@@ -86,7 +101,7 @@ def test_levels_keep_their_order_and_labels():
 
 def test_published_statistic_divides_the_slope_by_equation_6(rng):
     x, y = rng.random(200), rng.standard_normal(200)
-    result = js.quantile_sizer(x, y, grid=GRID, bandwidths=WIDTHS, method="published")
+    result = js.quantile_sizer(x, y, grid=GRID, bandwidths=WIDTHS, method="published", binned=False)
     error, size = reference.over_map(
         lambda a, h: reference.published_pixel(x, y, a, h), GRID, WIDTHS
     )

@@ -34,7 +34,7 @@ def test_variance_matches_the_dense_formula(rng, n, tolerance):
     gamma = js.arma_autocovariance(0.8, -0.3, n_lags=n)
     y, widths = rng.standard_normal(len(x)), np.array([0.04, 0.3]) * n
     # The published method has no guard against bursts, which would raise some of the errors.
-    settings = {"n_grid": 5, "bandwidths": widths, "method": "published"}
+    settings = {"n_grid": 5, "bandwidths": widths, "method": "published", "binned": n > 100}
     result = js.time_series_sizer(x, y, autocovariance=gamma, **settings)
     tested, dense = result.state != 2, dense_errors(result, x, gamma)
     assert tested.sum() >= 8
@@ -47,7 +47,10 @@ def test_variance_matches_the_dense_formula(rng, n, tolerance):
 
 def test_published_method_uses_the_ridge_estimate_and_its_cluster_index(rng):
     y = draw_noise(rng, "MA(1)", 100)
-    result, gamma = js.time_series_sizer(y, method="published"), js.autocovariance(y).values
+    result, gamma = (
+        js.time_series_sizer(y, method="published", binned=False),
+        js.autocovariance(y).values,
+    )
     row, h = 10, result.bandwidths[10]
     weights = reference.smoother_rows(np.arange(100), result.grid[77], h)[1]
     assert result.standard_error[row, 77] ** 2 == pytest.approx(

@@ -9,6 +9,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._maps._pixels import lay_out_map
+from jaxsizer.adapters._running._runner import DOUBLE
 from tests.tiers import SMALL, slow
 
 WAVE = ["rise", "peak", "fall", "valley", "rise"]
@@ -19,7 +20,7 @@ def kinds(result):
 
 
 def pixels_of(x, n_grid=401):
-    return lay_out_map(check_inputs(x, x, None, None), None, None, n_grid, 21, None)
+    return lay_out_map(DOUBLE, check_inputs(x, x, None, None), None, None, n_grid, 21, None)
 
 
 def wave(rng, n=250):

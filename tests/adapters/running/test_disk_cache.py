@@ -1,6 +1,7 @@
 """Programs are kept between processes, and no state of the cache changes an answer."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +24,10 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs owners and mod
 def folder(counts, no_jax_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSIZER_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache"
+
+
+def entries(folder):
+    return set(folder.rglob("output.pkl"))
 
 
 @pytest.fixture
@@ -55,14 +60,14 @@ print(sum(name.endswith("backend_compile_duration") for name in events))
         for _ in range(2)
     )
     assert second[:2] == first[:2]
-    assert int(first[2]) == len(list(folder.iterdir())) > 1
+    assert int(first[2]) == len(entries(folder)) > 1
     assert int(second[2]) == 0
 
 
 def test_damage_heals(folder, compiles, rng):
     assert compiles()
     assert not compiles()
-    (path,) = folder.iterdir()
+    (path,) = entries(folder)
     whole = path.read_bytes()
     flipped = bytearray(whole)
     flipped[rng.integers(len(whole))] ^= 1
@@ -75,9 +80,9 @@ def test_damage_heals(folder, compiles, rng):
 @slow
 def test_a_program_under_anothers_name_is_not_run(folder, compiles):
     compiles()
-    (own,) = folder.iterdir()
+    (own,) = entries(folder)
     js.fgn_autocovariance(0.7, n_lags=2)
-    (other,) = set(folder.iterdir()) - {own}
+    (other,) = entries(folder) - {own}
     other.replace(own)
     assert compiles()
 
@@ -90,9 +95,9 @@ def test_a_program_that_cannot_load_or_run_is_replaced(folder, compiles, monkeyp
     for loaded in (broken, None):
         outputs = jax.ShapeDtypeStruct((128,), np.float64)
         stored = _disk_cache.StoredProgram(outputs, lambda loaded=loaded: loaded)
-        monkeypatch.setattr(_programs, "read_program", lambda *_, stored=stored: stored)
+        monkeypatch.setattr(_disk_cache.Entry, "read", lambda *_, stored=stored: stored)
         assert compiles()
-    assert len(list(folder.iterdir())) == 1
+    assert len(entries(folder)) == 1
 
 
 @slow
@@ -121,17 +126,15 @@ def test_the_least_used_go_and_other_files_stay(folder, compiles, monkeypatch):
     for n_lags in (2, 500):
         compiles(n_lags)
     monkeypatch.setattr(
-        _disk_cache, "MOST_BYTES", 1.25 * sum(path.stat().st_size for path in folder.iterdir())
+        _disk_cache, "MOST_BYTES", 1.25 * sum(path.stat().st_size for path in entries(folder))
     )
-    notes, abandoned = folder / "notes.txt", folder / "a.jaxsizer-partial"
-    for path in (notes, abandoned):
-        path.write_text("x")
-    for path in folder.iterdir():
+    notes = folder / "notes.txt"
+    notes.write_text("x")
+    for path in (notes, *entries(folder)):
         os.utime(path, (1, 1))
     assert not compiles(2)
     assert compiles(5000)
     assert notes.exists()
-    assert not abandoned.exists()
     assert not compiles(2)
     assert compiles(500)
 
@@ -142,9 +145,10 @@ def test_a_full_disk_or_a_file_in_the_way_is_passed_over(folder, compiles, monke
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", full)
+        patch.setattr(_disk_cache.serialize_executable, "serialize", full)
         assert compiles()
-    folder.rmdir()  # so nothing was left in it
+    assert not entries(folder)
+    shutil.rmtree(folder)
     folder.write_text("a file")
     assert compiles()
 
@@ -152,13 +156,12 @@ def test_a_full_disk_or_a_file_in_the_way_is_passed_over(folder, compiles, monke
 @posix
 def test_what_others_could_have_written_is_not_read(folder, compiles, monkeypatch):
     compiles()
-    (path,) = folder.iterdir()
+    (path,) = entries(folder)
     assert folder.stat().st_mode & 0o077 == 0
-    path.chmod(0o666)
-    assert compiles()
-    folder.chmod(0o777)
-    assert compiles()
-    folder.chmod(0o700)
+    for opened in (folder, folder / "programs"):
+        opened.chmod(0o777)
+        assert compiles()
+        opened.chmod(0o700)
     assert not compiles()
     monkeypatch.setattr(os, "getuid", lambda: path.stat().st_uid + 1)
     assert compiles()

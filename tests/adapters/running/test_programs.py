@@ -9,11 +9,11 @@ import pytest
 
 import jaxsizer as js
 from jaxsizer.adapters._running import _programs
-from tests.reference.mixed_calls import data
+from tests.reference.mixed_calls import count_maps, data
 from tests.tiers import slow
 
 SIZES = (100, 200, 300, 450, 600, 900)
-on_linux = pytest.mark.skipif(not _programs.count_maps(), reason="memory maps are not listed here")
+on_linux = pytest.mark.skipif(not count_maps(), reason="memory maps are not listed here")
 
 
 def mixed_calls(n):
@@ -27,14 +27,14 @@ def mixed_calls(n):
 def test_mixed_calls_stay_within_a_budget_of_memory_maps(counts, monkeypatch):
     mixed_calls(SIZES[0])
     gc.collect()
-    start = _programs.count_maps()
+    start, before = count_maps(), len(_programs._kept)
     mixed_calls(SIZES[1])
-    one_size = _programs.count_maps() - start
+    one_size = count_maps() - start
     assert one_size > 100
-    monkeypatch.setattr(_programs, "MOST_MAPS", one_size)
+    monkeypatch.setattr(_programs, "MOST_PROGRAMS", len(_programs._kept) - before)
     for n in SIZES[2:]:
         mixed_calls(n)
-        assert _programs.count_maps() - start < 1.5 * one_size  # unreleased, 2 to 5 times
+        assert count_maps() - start < 1.5 * one_size  # unreleased, 2 to 5 times
 
 
 @slow
@@ -51,7 +51,7 @@ def test_the_oldest_program_goes_and_the_users_own_stay(counts, monkeypatch):
     first = js.autocovariance(y).values
     js.fgn_autocovariance(0.7, n_lags=5)
     js.autocovariance(y)
-    monkeypatch.setattr(_programs, "MOST_MAPS", sum(p.maps for p in _programs._kept.values()) - 1)
+    monkeypatch.setattr(_programs, "MOST_PROGRAMS", len(_programs._kept))
     js.functional_depth(np.eye(3))
     counts.clear()
     users_calls()
@@ -59,15 +59,6 @@ def test_the_oldest_program_goes_and_the_users_own_stay(counts, monkeypatch):
     assert counts == {}
     js.fgn_autocovariance(0.7, n_lags=5)
     assert counts["programs"] == 1
-
-
-@slow
-@on_linux
-def test_the_runner_gives_way_to_a_process_that_is_nearly_full(counts, monkeypatch):
-    monkeypatch.setattr(_programs, "MOST_PROCESS_MAPS", 0)
-    for n_lags in (5, 500, 5000):
-        js.fgn_autocovariance(0.7, n_lags=n_lags)
-    assert len(_programs._kept) == 1
 
 
 def test_threads_share_one_program(counts):

@@ -113,7 +113,7 @@ def test_the_table_of_uncertain_levels_matches_the_sum_over_models(x64, rng, fre
     chances /= chances.sum(axis=0)
     c = np.linspace(1.5, 9, 40)
     uncertainty = VarianceUncertainty(chances, ratios, np.full(40, float(freedom)))
-    found = jax.jit(lambda c, given: tabulated_levels(given)(c))(c, uncertainty)
+    found = jax.jit(lambda c, given: tabulated_levels(given, c)[1](c))(c, uncertainty)
     exact = (chances * (1 + c**2 / ratios / freedom) ** ((1 - freedom) / 2)).sum(axis=0) / np.pi
     np.testing.assert_allclose(found.crossings, exact, rtol=0.003)
 

@@ -152,4 +152,4 @@ def test_pseudo_values_give_the_quantile_lines_of_a_linear_program(rng):
     ],
 )
 def test_bins_hardly_change_a_statistic(field):
-    np.testing.assert_allclose(field(bins=64).statistic, field().statistic, atol=0.02)
+    np.testing.assert_allclose(field().statistic, field(binned=False).statistic, atol=0.02)

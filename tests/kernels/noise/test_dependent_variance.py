@@ -8,6 +8,7 @@ from scipy import linalg
 import jaxsizer as js
 from jaxsizer.kernels._noise._dependent_variance import block_covariances, slope_variance
 from jaxsizer.kernels._noise._lattice import Timeline
+from jaxsizer.kernels._sums._plan import DIRECT
 from tests.reference.maps import over_map, smoother_rows
 
 BLOCK, CELLS = 4, 24
@@ -19,7 +20,7 @@ def blocked_variance(present, gamma, grid, widths):
     totals = present.reshape(CELLS, BLOCK).sum(axis=1)
     far, near = block_covariances(present, gamma, BLOCK)
     line = Timeline(0.0, 1.0, True, totals, totals)
-    return slope_variance(line, far[None], np.zeros(1), near, grid, widths, 1, None)
+    return slope_variance(line, far[None], np.zeros(1), near, grid, widths, 1, DIRECT)
 
 
 # Blocks are exact without missing steps, and with them if the memory ends in the next block.

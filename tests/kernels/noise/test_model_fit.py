@@ -10,7 +10,7 @@ from jaxsizer import kernels
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._noise import _families
 from jaxsizer.kernels._noise._lattice import Lattice
-from jaxsizer.kernels._noise._model_fit import fit_noise
+from jaxsizer.kernels._noise._search import fit_noise
 from tests.reference.curves import shape
 from tests.tiers import slow
 

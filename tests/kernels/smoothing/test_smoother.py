@@ -25,7 +25,9 @@ def test_fits_match_dense_least_squares(rng, order):
     x, y = draw(rng)
     x, y, weights = 40 + 7 * x, 3 * y - 20, rng.random(200)
     grid, widths = 40 + 7 * GRID, 7 * WIDTHS
-    result = js.sizer(x, y, weights=weights, grid=grid, bandwidths=widths, derivative_order=order)
+    result = js.sizer(
+        x, y, weights=weights, grid=grid, bandwidths=widths, derivative_order=order, binned=False
+    )
     expected = reference.over_map(
         lambda at, h: reference.smoother_rows(x, at, h, order, weights) @ y, grid, widths
     )
@@ -34,28 +36,20 @@ def test_fits_match_dense_least_squares(rng, order):
 
 
 @slow
-@pytest.mark.parametrize(("bins", "tolerance"), [(None, 1e-9), (32, 1e-5)])
-def test_kernel_gives_the_slope_of_a_parabola(x64, rng, bins, tolerance):
+def test_kernel_gives_the_slope_of_a_parabola(x64, rng):
     x, y = draw(rng)
-    fit = kernels.local_mean(x, y, GRID, WIDTHS, degree=2, bins=bins)
+    fit = kernels.local_mean(x, y, GRID, WIDTHS, degree=2, binned=False)
     expected = reference.over_map(
         lambda a, h: reference.smoother_rows(x, a, h, 2) @ y, GRID, WIDTHS
     )
-    np.testing.assert_allclose(np.array(fit), expected[:2], rtol=tolerance, atol=tolerance)
-
-
-@slow
-def test_too_few_bins_give_nan_and_not_a_wrong_row(x64, rng):
-    fit = kernels.local_mean(*draw(rng), GRID, np.array([0.01, *WIDTHS[1:]]), degree=2, bins=32).fit
-    assert np.isnan(fit[0]).all()
-    assert np.isfinite(fit[1:]).all()
+    np.testing.assert_allclose(np.array(fit), expected[:2], rtol=1e-9, atol=1e-9)
 
 
 @slow
 def test_matches_cran_sizer_on_the_motorcycle_data(shared_table):
     peer, data = shared_table("reference/mcycle_cran_sizer.csv"), shared_table("data/mcycle.csv")
     pixels = {"grid": peer.x.unique(), "bandwidths": peer.bandwidth.unique()}
-    ours = js.sizer("time_ms", "accel_g", data=data, **pixels).to_frame()
+    ours = js.sizer("time_ms", "accel_g", data=data, binned=False, **pixels).to_frame()
     np.testing.assert_allclose(ours.fit, peer.fit, rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(ours.derivative, peer.slope, rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(ours.effective_size, peer.effective_size, rtol=1e-8)
@@ -68,7 +62,9 @@ def test_matches_cran_sizer_on_the_motorcycle_data(shared_table):
 @pytest.mark.parametrize("order", [1, 2])
 def test_calibrated_statistic_matches_its_formula(rng, order, tied):
     (x, y), weights = draw(rng, tied), rng.random(200) + 0.2
-    result = js.sizer(x, y, weights=weights, grid=GRID, bandwidths=WIDTHS, derivative_order=order)
+    result = js.sizer(
+        x, y, weights=weights, grid=GRID, bandwidths=WIDTHS, derivative_order=order, binned=False
+    )
     expected = reference.over_map(
         lambda at, h: reference.calibrated_statistic(x, y, at, h, order, weights), GRID, WIDTHS
     )
@@ -82,7 +78,7 @@ def test_calibrated_statistic_matches_its_formula(rng, order, tied):
 def test_published_map_is_the_papers(rng, order, tied):
     x, y = draw(rng, tied)
     options = {"grid": GRID, "bandwidths": WIDTHS, "derivative_order": order}
-    result = js.sizer(x, y, method="published", **options)
+    result = js.sizer(x, y, method="published", binned=False, **options)
     error, size = reference.over_map(
         lambda at, h: reference.published_pixel(x, y, at, h, order), GRID, WIDTHS
     )
@@ -103,8 +99,18 @@ def test_t_to_normal(x64, freedom, tolerance):
     np.testing.assert_allclose(t_to_normal(t, np.float64(freedom)), z, atol=tolerance)
 
 
-def test_binned_sums_give_the_direct_statistic(rng):
-    (x, y), pixels = draw(rng), {"grid": GRID, "bandwidths": WIDTHS}
-    direct, binned = (js.sizer(x, y, binned=choice, **pixels) for choice in (False, True))
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_lattice_gives_the_direct_statistic(rng, order):
+    x, y = draw(rng, tied=True)
+    options = {
+        "grid": GRID,
+        "bandwidths": WIDTHS,
+        "weights": rng.random(200) + 0.2,
+        "derivative_order": order,
+    }
+    direct, binned = (js.sizer(x, y, binned=choice, **options) for choice in (False, None))
     np.testing.assert_array_equal(binned.state, direct.state)
     np.testing.assert_allclose(binned.statistic, direct.statistic, atol=0.01)
+    assert (
+        0 < np.nanmax(np.abs(binned.derivative - direct.derivative) / direct.standard_error) < 0.01
+    )
