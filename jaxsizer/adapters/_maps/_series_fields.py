@@ -65,7 +65,7 @@ def start_field(builder: MapBuilder, clock: Clock | None, assumed: Assumed, batc
 
     given = {"grid": timing.grid, "bandwidths": timing.bandwidths, **timing.when}
     binning = builder.pixels.binning
-    if fitted and not ranks:
+    if fitted and not ranks and batch.size is None:  # in one program, a batch shares its times
         given["layout"] = SeriesLayout(settings.derivative_order, binning, **timing.cutting)
         return _start_fitted_mean(builder, timing, given, batch.each(arguments))
     return builder.runner.start(
@@ -86,11 +86,10 @@ def _start_fitted_mean(
     builder: MapBuilder, timing: Timing, given: dict[str, Any], own: dict[str, Any]
 ) -> Any:
     """Start the two halves of `kernels.time_series_field`. Only the first reads the rows."""
-    runner, pixels = builder.runner.in_haste(), builder.pixels
     room = next((size for size in _ROOMS if size >= timing.n_cells), timing.n_cells)
-    order = builder.settings.derivative_order
+    runner, order = builder.runner.in_haste(room < _ROOMS[-1]), builder.settings.derivative_order
     evidence = runner.start(series_evidence, room=room, **given, **own)
-    return runner.start(fitted_mean_field, evidence, "auto", True, order, pixels.binning)
+    return runner.start(fitted_mean_field, evidence, "auto", True, order, builder.pixels.binning)
 
 
 def _noise_options(assumed: Assumed, index: int, series: Series, timing: Timing) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from jaxsizer.kernels._internal import (
 
 # Each resolution is a program of its own, so there are few. Beyond the last, a quantile map's nodes
 # would take more memory than most data.
-_BINS = DEFAULT_BINS, 2**9, 2**12, 2**14
+_BINS = DEFAULT_BINS, 2**9, 2**12, 2**13
 # Up to these rows, or rows × locations, one smooth is summed directly as soon as on a lattice.
 _FEW_ROWS, _LITTLE_WORK = 256, 2**21
 MARGIN = 1.001  # on a window's reach, so that rounding cannot leave a row out

@@ -48,8 +48,11 @@ def one_by_one(
     There, vmap makes a loop. `prepare` stays outside it, unless `shared` differs among the series.
     """
 
+    prepare, work = jax.jit(prepare, inline=True), jax.jit(work, inline=True)  # traced once each
+
     def whole(shared: Any, own: Any) -> Out:
-        return work(prepare(shared), own)
+        found: Out = work(prepare(shared), own)
+        return found
 
     def looped(size: int, batched: Any, shared: Any, own: Any) -> tuple[Out, Any]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))

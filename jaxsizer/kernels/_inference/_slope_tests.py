@@ -91,6 +91,7 @@ class PixelDesign(NamedTuple):
     fourth_powers: Array  # Σ uᵢ⁴
     freedom: Array  # of the estimate of the noise
     tested: Array
+    cancelling: Array  # how many times larger the score's terms are on the lattice
 
 
 class PixelSums(NamedTuple):
@@ -106,13 +107,14 @@ class _Contrast(NamedTuple):
     """A window's fit, and the weights of its top derivative."""
 
     basis: Basis
-    shape: Factor  # uᵢ is the row's weight × this / `length`
+    shape: Factor  # uᵢ is the row's weight × this × `per_length`
     per_length: Array
     gain: Array
     size: Array
     spread: Array  # whether the data can carry a test
     fit: Array
     derivative: Array
+    cancelling: Array
     rounding: Array  # how far arithmetic alone can move the score
 
 
@@ -141,6 +143,7 @@ def _contrast(window: Window, order: int, shared: Array) -> _Contrast:
         spread=spread,
         fit=basis.derivative(window, coefficients, 0),
         derivative=basis.derivative(window, coefficients, order),
+        cancelling=cancelling,
         rounding=rounding_error(level + jnp.abs(shared), covered.size),
     )
 
@@ -176,7 +179,11 @@ def pixel_sums(
             sandwich=window.total("noise2", squared) * line.per_length**2,
             pooled=window.total("noise", window.kernel) * divide(1, line.basis.norms[0], tested),
         )
-        return PixelDesign(line.gain, line.size, fourth, freedom, tested), sums, line.rounding
+        return (
+            PixelDesign(line.gain, line.size, fourth, freedom, tested, line.cancelling),
+            sums,
+            line.rounding,
+        )
 
     return over_windows(pixel, sample.x, tables, grid, bandwidths, binning)
 
@@ -188,7 +195,10 @@ def studentise(design: PixelDesign, sums: PixelSums, rounding: Array, step: Arra
     and the pooled one is steadier. The `step` g of a discrete y keeps a run of equal values from
     passing for no noise.
     """
-    variance = jnp.maximum(sums.sandwich, sums.pooled) + step**2 * design.fourth_powers
+    # Rounding can make either negative beside a wild value, and their size then bounds it.
+    variance = (
+        jnp.maximum(jnp.abs(sums.sandwich), jnp.abs(sums.pooled)) + step**2 * design.fourth_powers
+    )
     error = design.gain * jnp.maximum(root(variance), rounding)
     t = divide(jnp.where(design.tested, sums.derivative, 0), error, design.tested)
     return SlopeTest(

@@ -25,6 +25,7 @@ from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._noise._resolution import step_of
 from jaxsizer.kernels._smoothing._problem import QuantileFit
 from jaxsizer.kernels._smoothing._shapes import support
+from jaxsizer.kernels._smoothing._thinning import take
 
 _PIXELS = 64  # of a row, at which the density is estimated
 # Rows read of a window: this many, or so many for each root of n. The error that this adds to a
@@ -79,33 +80,29 @@ def with_curves(
     count = min(_PIXELS, len(field.grid))
     spacing = jnp.maximum(place[:, -1:] - 1, 0).astype(levels.dtype) / max(count - 1, 1)
     wanted = jnp.rint(jnp.arange(count, dtype=levels.dtype)[None] * spacing).astype(place.dtype)
-    columns = jnp.sum(place[:, None, :-1] <= wanted[..., None], axis=-1)
-
-    def chosen(values: Array) -> Array:
-        pixels = by_row(jnp.broadcast_to(values, field.tested.shape))
-        return jnp.nan_to_num(jnp.take_along_axis(pixels, columns, axis=1)).ravel()
+    columns = jnp.sum(place[:, None, :-1] <= wanted[..., None], axis=-1, dtype=jnp.int32)
 
     tau = like_levels(levels[:, None, None], quantiles)
+    by_pixel = field.grid, field.bandwidths[:, None], tau, fits.fit, fits.derivative
+    table = jnp.stack([by_row(jnp.broadcast_to(one, field.tested.shape)) for one in by_pixel], -1)
     rows = min(len(sample.x), max(_FEWEST_ROWS, _ROWS_PER_ROOT * math.isqrt(len(sample.x))))
     found = chunked_vmap(
-        lambda *pixel: _density(sample, step, rows, *pixel),
+        lambda pixel: jnp.stack(_density(sample, step, rows, *pixel)),
         rows,
-        *map(chosen, (field.grid, field.bandwidths[:, None], tau, fits.fit, fits.derivative)),
+        jnp.nan_to_num(take(table, columns)).reshape(-1, len(by_pixel)),
     )
     position = jnp.clip(divide((place - 1).astype(spacing.dtype), spacing), 0, count - 1)
     left = position.astype(jnp.int32)
-
-    def between(values: Array) -> Array:
-        low, high = (
-            jnp.take_along_axis(values.reshape(-1, count), index, axis=1)
-            for index in (left, jnp.minimum(left + 1, count - 1))
-        )
-        return (low + (position - left) * (high - low)).reshape(field.tested.shape)
-
+    low, high = (
+        take(found.reshape(-1, count, 2), index)
+        for index in (left, jnp.minimum(left + 1, count - 1))
+    )
+    between = low + (position - left.astype(position.dtype))[..., None] * (high - low)
+    sparsity, freedom = jnp.moveaxis(between, -1, 0).reshape(2, *field.tested.shape)
     return replace(
         field,
-        standard_error=field.gain * jnp.sqrt(tau * (1 - tau)) * between(found.sparsity),
-        degrees_of_freedom=between(found.freedom),
+        standard_error=field.gain * jnp.sqrt(tau * (1 - tau)) * sparsity,
+        degrees_of_freedom=freedom,
     )
 
 

@@ -13,7 +13,7 @@ from jaxsizer.kernels._core._arithmetic import divide, lagged_products
 from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, Allocation, Scope, check_option
 from jaxsizer.kernels._core._sample import Sample, as_sample
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._core._xla import blocks, row_times
+from jaxsizer.kernels._core._xla import blocks, largest, row_times
 from jaxsizer.kernels._inference._calibration import calibrate
 from jaxsizer.kernels._inference._field import Field, white_roughness
 from jaxsizer.kernels._inference._slope_tests import (
@@ -66,12 +66,16 @@ class Design(NamedTuple):
     def test(self, sample: Sample) -> SlopeTest:
         """Do what `calibrated_test` does, with each sum over the rows as a matrix product."""
         pixels, squares = self.pixels, squared_residuals(sample, find_ties(sample))
-        y = jnp.where(sample.used, sample.y - (shared := fit_column(sample)[1]), 0)
+        _, shared = fit_column(sample)
+        y = jnp.where(sample.used, sample.y - shared, 0)
         fit, *others = (
             row_times(values, matrix).reshape(pixels.gain.shape)
             for values, matrix in zip((y, y, squares, squares), self.matrices, strict=True)
         )
-        rounding = rounding_error(jnp.max(jnp.abs(sample.y)), pixels.size)
+        rounding = rounding_error(
+            largest(lax.stop_gradient(jnp.abs(y))) * pixels.cancelling + jnp.abs(shared),
+            pixels.size,
+        )
         return studentise(pixels, PixelSums(shared + fit, *others), rounding, step_of(sample))
 
 

@@ -51,7 +51,7 @@ def squared_residuals(sample: Sample, ties: Ties) -> Array:
         return divide(jnp.sum(jnp.where(run == neighbour, squares, 0)), ties.sizes[neighbour])
 
     squares = jnp.where((size == 1) & (run == 0), mean_of(right[0]), squares)
-    return jnp.where((size == 1) & (run == run[-1]), mean_of(left[-1]), squares)
+    return jnp.where((size == 1) & (run == run[-1]) & ties.used, mean_of(left[-1]), squares)
 
 
 def robust_scale(sample: Sample) -> Array:

@@ -75,8 +75,10 @@ def support(
 def _rows_between(sample: Sample, low: Array, high: Array) -> Range:
     """Return the used rows from `low` to `high`, both included."""
     count = jnp.sum(sample.used, dtype=jnp.int32)
-    first, after = jnp.searchsorted(sample.x, low), jnp.searchsorted(sample.x, high, side="right")
-    return Range(jnp.minimum(first, count), jnp.minimum(after, count))
+    ends = jnp.stack(
+        [low, high + epsilon(high) * (jnp.abs(high) + epsilon(high))]
+    )  # one search compiles sooner than two
+    return Range(*jnp.minimum(jnp.searchsorted(sample.x, ends), count))
 
 
 def take_rows(rows: Range, size: int | None, columns: Columns) -> tuple[Array, Array, Columns]:

@@ -11,6 +11,8 @@ from jaxsizer.kernels._core._xla import any_in_batch, chunked_vmap
 
 Out = TypeVar("Out")
 
+_FINER = 4  # times smaller chunks skip more pixels, and reserve less memory for work that is rare
+
 
 def over_pixels(
     function: Callable[..., Out],
@@ -46,7 +48,7 @@ def redo_pixels(
         return jnp.where(jnp.expand_dims(wanted, range(2, old.ndim)), new, old)
 
     def redo() -> Out:
-        found = over_pixels(function, cost, grid, bandwidths, only=wanted)
+        found = over_pixels(function, _FINER * cost, grid, bandwidths, only=wanted)
         chosen: Out = jax.tree.map(choose, found, results)
         return chosen
 

@@ -19,7 +19,7 @@ from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._xla import chunked_vmap, triangle
 from jaxsizer.kernels._sums._direct import over_pixels, redo_pixels
 from jaxsizer.kernels._sums._plan import Binning, Layout, Plan, Tiles, make_plan
-from jaxsizer.kernels._sums._pyramid import Channel, pyramid
+from jaxsizer.kernels._sums._pyramid import Channel, Rows, pyramid
 from jaxsizer.kernels._sums._window import ByClass, Columns, MomentWindow, Window, window_at
 
 Out = TypeVar("Out")
@@ -58,7 +58,8 @@ def over_windows(
     degrees, shape = _degrees_asked(function, columns, grid[0]), (len(bandwidths), len(grid))
     layout = Layout.of(binning.count(len(grid)), shape, max(degrees.values()), epsilon(grid))
     plan, tiles = make_plan(layout, grid, bandwidths)
-    spread = [_Table.of(plan, x, table, degrees) for table in tables]
+    located = plan.locate(x)
+    spread = [_Table.of(plan, located, table, degrees) for table in tables]
     cost = _ARRAYS * layout.width * max(layout.tile, sum(one.nodes[..., 0].size for one in spread))
     by_tile = chunked_vmap(functools.partial(_tile, function, plan, spread), cost, tiles)
     results: Out
@@ -96,16 +97,20 @@ class _Table(NamedTuple):
     degrees: _Degrees
 
     @classmethod
-    def of(cls, plan: Plan, x: Array, table: Columns, asked: _Degrees) -> _Table:
+    def of(
+        cls, plan: Plan, located: tuple[Array, Array], table: Columns, asked: _Degrees
+    ) -> _Table:
         degrees = {(name, power): top for (name, power), top in asked.items() if name in table}
         distinct: dict[int, Any] = {id(table[name]): table[name] for name, _ in degrees}
         numbers = {name: list(distinct).index(id(table[name])) for name, _ in degrees}
         channels, columns = _channels(numbers, degrees), list(distinct.values())
         if not isinstance(columns[0], ByClass):
-            return cls(pyramid(plan, x, columns, channels).T, channels, numbers, degrees)
+            return cls(
+                pyramid(plan, Rows(*located, columns), channels).T, channels, numbers, degrees
+            )
         ((values, classes, n_classes),) = columns
-        by_class = pyramid(plan, x, [values], channels, classes, n_classes)
-        before = triangle(n_classes + 1, n_classes, -1, x.dtype)
+        by_class = pyramid(plan, Rows(*located, [values], classes), channels, n_classes)
+        before = triangle(n_classes + 1, n_classes, -1, values.dtype)
         running = jnp.einsum("rc,ncp->prn", before, by_class, precision="highest")
         return cls(running, channels, numbers, degrees)
 

@@ -9,58 +9,53 @@ it is not in.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._xla import blocks, by_chunk_size
+from jaxsizer.kernels._core._xla import by_chunk_size
 from jaxsizer.kernels._sums._plan import Plan
+from jaxsizer.kernels._sums._window import Polynomial
 
 _NEAREST = (-1, 0, 1, 2)  # the nodes of a point, from the one at or before it
 _CHILDREN = (-2, -1, 0, 1, 2)  # the finer nodes of a node, from the one at its place
+# The shares of those four nodes × 48, as cubics in the distance from the middle of their cell.
+_SPLINE = (1, -6, 12, -8), (23, -30, -12, 24), (23, 30, -12, -24), (1, 6, 12, 8)
+_LONG = 8  # rows for each node and class, beyond which it pays to sum each cell's powers first
 
 # A column's number and a power of the distance from the node, counted in the level's spacings.
 Channel = tuple[int, int]
 
 
-def pyramid(
-    plan: Plan,
-    x: Array,
-    columns: Sequence[Array],
-    channels: Sequence[Channel],
-    classes: Array | None = None,
-    n_classes: int = 1,
-) -> Array:
-    """Return Σ share × column × distanceᵖ, with axes node, class, channel.
+class Rows(NamedTuple):
+    """The rows of a table, placed on the lattices."""
+
+    slots: Array  # of the node at or before each
+    beyond: Array  # how far it lies past that, in spacings
+    columns: list[Array]
+    classes: Array | None = None
+
+
+def pyramid(plan: Plan, rows: Rows, channels: Sequence[Channel], n_classes: int = 1) -> Array:
+    """Return Σ share × column × distanceᵖ, with axes slot, class, channel.
 
     `channels` must hold each lower power of a column too.
     """
-    layout = plan.layout
+    layout, dtype = plan.layout, rows.beyond.dtype
     # No node lies so near its children that a stretch of this length holds both.
     stretch = layout.half_run * 4 // 3
-    firsts = jnp.arange(0, layout.size, stretch, dtype=jnp.int32)
-    # After the slots come the nodes of points that no window reaches, and then some that stay
-    # empty.
+    # After the slots come the nodes of points that no window reaches, and some that stay empty.
     length = layout.size + stretch + 2 * len(_CHILDREN)
-    empty = jnp.zeros((length, n_classes, len(channels)), x.dtype)
-    classes = jnp.zeros(x.shape, jnp.int32) if classes is None else classes
-    rows = x, list(columns), classes
-
-    def deposit(nodes: Array, part: tuple[Array, list[Array], Array]) -> tuple[Array, None]:
-        return _deposit(nodes, plan, channels, *part), None
-
-    def in_chunks(size: int) -> Array:
-        if size == len(x):
-            return deposit(empty, rows)[0]
-        return lax.scan(deposit, empty, jax.tree.map(lambda v: blocks(v, size, 0), rows))[0]
-
-    nodes = by_chunk_size(in_chunks, len(x), len(_NEAREST) * len(channels))
+    spread = _by_cells if len(rows.slots) > _LONG * length * n_classes**0.5 else _by_points
+    nodes = spread(rows, channels, (length, n_classes))
     if layout.n_levels == 1:
         return nodes
-    matrix = jnp.asarray(_halving_matrix(channels), x.dtype)
+    matrix = jnp.asarray(_halving_matrix(channels), dtype)
+    firsts = jnp.arange(0, layout.size, stretch, dtype=jnp.int32)
     below, held = plan.children(firsts[:, None] + jnp.arange(stretch, dtype=jnp.int32)[None])
-    lowest = jnp.where(held, below - 2, length - len(_CHILDREN))
+    lowest = jnp.where(held, below + _CHILDREN[0], length - len(_CHILDREN))
 
     def halve(nodes: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
         first, lowest = step
@@ -74,30 +69,77 @@ def pyramid(
     return lax.scan(halve, nodes, (firsts, lowest), reverse=True)[0]
 
 
-def _slice(nodes: Array, first: Array, count: int) -> Array:
-    return lax.dynamic_slice_in_dim(nodes, first, count, allow_negative_indices=False)
-
-
-def _deposit(
-    nodes: Array,
-    plan: Plan,
-    channels: Sequence[Channel],
-    x: Array,
-    columns: list[Array],
-    classes: Array,
-) -> Array:
-    slot, beyond = plan.locate(x)
-    distance = beyond[:, None] - jnp.asarray([_NEAREST], x.dtype)
+def _by_points(rows: Rows, channels: Sequence[Channel], shape: tuple[int, int]) -> Array:
+    """Add each point's terms to its four nodes."""
+    distance = rows.beyond[:, None] - jnp.asarray([_NEAREST], rows.beyond.dtype)
     far, near = (jnp.maximum(reach - jnp.abs(distance), 0) ** 3 for reach in (2, 1))
-    share = (far - 4 * near) / 6
-    terms = share[..., None] * jnp.stack([columns[c] for c, _ in channels], axis=1)[:, None]
-    for power in range(max(p for _, p in channels)):
-        terms *= jnp.where(
-            jnp.asarray([[[power < p for _, p in channels]]]), distance[..., None], 1
-        )
-    numbers = lax.ScatterDimensionNumbers((1, 2), (1,), (0, 1))
-    places = jnp.stack([slot - 1, classes], axis=1)
-    return lax.scatter_add(nodes, places, terms, numbers, mode="promise_in_bounds")
+    terms = _terms(rows, channels, distance) * ((far - 4 * near) / 6)[..., None]
+    return _add(jnp.zeros((*shape, len(channels)), terms.dtype), rows, _NEAREST[0], terms)
+
+
+def _by_cells(rows: Rows, channels: Sequence[Channel], shape: tuple[int, int]) -> Array:
+    """Give the same sums by half the work on each row, since within a cell a share is a cubic."""
+    powers = sorted({(column, p + k) for column, p in channels for k in range(4)})
+    n, empty = len(rows.slots), jnp.zeros((*shape, len(powers)), rows.beyond.dtype)
+
+    def in_chunks(size: int) -> Array:
+        def add(cells: Array, first: Array) -> tuple[Array, None]:
+            start = jnp.minimum(first, n - size)
+            part = jax.tree.map(lambda values: _slice(values, start, size), rows)
+            new = (start + jnp.arange(size, dtype=start.dtype) >= first)[:, None, None]
+            terms = jnp.where(new, _terms(part, powers, part.beyond[:, None] - 0.5), 0)
+            if empty.dtype == jnp.float64 or shape[1] > 1:
+                return _add(cells, part, 0, terms), None
+            return cells + _add(empty, part, 0, terms), None  # one long sum would lose digits
+
+        return lax.scan(add, empty, jnp.arange(0, n, size, dtype=jnp.int32))[0]
+
+    def entry(node: int, power: Channel, channel: Channel) -> float:
+        share = Polynomial(_SPLINE[node - _NEAREST[0]])
+        coefficients = (share * Polynomial((0.5 - node, 1)) ** channel[1]).coefficients
+        own = power[0] == channel[0] and power[1] < len(coefficients)
+        return float(coefficients[power[1]]) / 48 if own else 0.0
+
+    cells = by_chunk_size(lambda size: in_chunks(max(size, shape[0])), n, len(powers))
+    matrix = [[[entry(k, power, one) for one in channels] for power in powers] for k in _NEAREST]
+    parts = jnp.einsum(
+        "ncq,kqp->kncp", cells, jnp.asarray(matrix, cells.dtype), precision="highest"
+    )
+    zero = jnp.zeros((), cells.dtype)
+    moved = [
+        lax.pad(part, zero, [(k, -k, 0), (0, 0, 0), (0, 0, 0)])
+        for k, part in zip(_NEAREST, parts, strict=True)
+    ]
+    return sum(moved[1:], moved[0])
+
+
+def _terms(rows: Rows, channels: Sequence[Channel], distance: Array) -> Array:
+    """Return column × distanceᵖ, with axes row, node, channel."""
+    values = jnp.stack(rows.columns, axis=1)
+    own = (
+        values[:, :1]
+        if len(rows.columns) == 1
+        else values[:, jnp.asarray([c for c, _ in channels])]
+    )
+    terms, factor = (
+        jnp.broadcast_to(own[:, None], (*distance.shape, len(channels))),
+        distance[..., None],
+    )
+    for bit in range(max(p for _, p in channels).bit_length()):
+        terms *= jnp.where(jnp.asarray([[[p >> bit & 1 == 1 for _, p in channels]]]), factor, 1)
+        factor *= factor
+    return terms
+
+
+def _add(nodes: Array, rows: Rows, first: int, terms: Array) -> Array:
+    """Add each row's terms to consecutive nodes, of which the `first` is counted from its slot."""
+    places = [rows.slots + first] if rows.classes is None else [rows.slots + first, rows.classes]
+    numbers = lax.ScatterDimensionNumbers((1, 2), (1,), tuple(range(len(places))))
+    return lax.scatter_add(nodes, jnp.stack(places, 1), terms, numbers, mode="promise_in_bounds")
+
+
+def _slice(values: Array, first: Array, count: int) -> Array:
+    return lax.dynamic_slice_in_dim(values, first, count, allow_negative_indices=False)
 
 
 def _halving_matrix(channels: Sequence[Channel]) -> list[list[list[float]]]:

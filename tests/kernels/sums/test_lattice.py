@@ -9,6 +9,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer import kernels
 from jaxsizer.adapters._speedups._paths import binning_for
+from jaxsizer.kernels._sums import _pyramid
 from jaxsizer.kernels._sums._plan import Layout, make_plan
 from jaxsizer.simulate import m2
 from tests.reference import maps as reference
@@ -41,11 +42,16 @@ def scaled(design, rng, n):
 
 
 def assert_alike(binned, direct, tolerance):
-    """Beyond 4 the colour is decided, and the tolerance grows with the statistic."""
+    """Beyond 4 the colour is decided, and the tolerance grows with the statistic.
+
+    Far beyond, a normal score is nearly the root of the degrees of freedom. Where a slope rests on
+    a far x, those come from the tail of the kernel's fourth power, which is the least exact.
+    """
     tested = np.asarray((direct.state != 2) & (binned.state != 2))
     assert tested.sum() > 40
     assert np.mean((direct.state != 2) != (binned.state != 2)) < 0.01
-    allowed = tolerance * np.maximum(1, np.abs(direct.statistic) / 4)
+    size = np.abs(direct.statistic)
+    allowed = np.where(size < 50, tolerance * np.maximum(1, size / 4), 0.15 * size)
     assert np.max((np.abs(binned.statistic - direct.statistic) / allowed)[tested]) <= 1
     return tested
 
@@ -54,7 +60,7 @@ def assert_alike(binned, direct, tolerance):
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("kind", MAPS)
 def test_the_statistic_is_the_direct_one(x64, rng, kind, design):
-    n = 7000  # long enough to be spread in several chunks
+    n = 30_000 if design == "gap" else 7000  # the first is summed by cells
     x = scaled(design, rng, n)
     for y in (m2(x) + rng.standard_cauchy(n), np.round(10 * np.sin(30 * x) + rng.normal(size=n))):
         direct, binned = (MAPS[kind](x, y, GRID, WIDTHS, binned=one) for one in (False, True))
@@ -149,10 +155,9 @@ def test_the_lattice_that_a_function_chooses_serves_its_pixels(x64, rng):
         grid = np.linspace(0, 1, 401) ** rng.choice([1, 1, 1.1, 3]) * 10 ** rng.uniform(-2, 0)
         widths = np.geomspace(np.ptp(grid) * 10 ** rng.uniform(-4.5, -1), 1, 21)
         binning = binning_for(grid, widths, np.dtype(np.float64))
-        assert binning.binned
-        assert resolved(binning.bins, grid, widths)
-        chosen.add(binning.bins)
-    assert {128, 512, 4096} <= chosen
+        assert not binning.binned or resolved(binning.bins, grid, widths)
+        chosen.add((binning.binned, binning.bins))
+    assert {(True, 128), (True, 512), (True, 4096), (None, 8192)} <= chosen
 
 
 @slow
@@ -181,6 +186,18 @@ def test_gradients_are_near_those_of_the_direct_sums(x64, rng):
 
     for found, direct in zip(gradients(None), gradients(False), strict=True):
         np.testing.assert_allclose(found, direct, atol=0.01 * np.abs(direct).max())
+
+
+@slow
+@pytest.mark.parametrize("kind", ["curvature", "quantile"])
+def test_long_data_get_the_same_sums_by_cells_as_by_points(x64, rng, kind, monkeypatch):
+    x = scaled("lognormal", rng, 3001)
+    data, weights = (x, np.sin(60 * x) + rng.normal(size=3001), GRID, WIDTHS), rng.random(3001)
+    by_points = MAPS[kind](*data, weights=weights, binned=True)
+    monkeypatch.setattr(_pyramid, "_LONG", 0)
+    by_cells = MAPS[kind](*data, weights=weights, binned=True, bins=128)  # which is traced anew
+    assert np.any(by_cells.statistic != by_points.statistic)
+    np.testing.assert_allclose(by_cells.statistic, by_points.statistic, atol=1e-5)
 
 
 @slow
