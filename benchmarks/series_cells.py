@@ -58,7 +58,7 @@ def _map(y: Any, times: Any, weights: Any, errors: Any, gamma: Any, ends: Any, t
         derivative_order=2 if target == "curvature" else 1,
         effect_errors=errors,
         curves=False,
-        bins=128,
+        binned=True,
     )
     rule = "hannig-marron" if target == "published" else "scale-space"
     found = {"p_value": kernels.calibrate(field, rule=rule).p_values.min(axis=(-2, -1))}

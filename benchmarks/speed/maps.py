@@ -41,7 +41,7 @@ def mean_rows(n: int) -> Rows:
     code = "lapply(h, function(b) locpoly(x, y, drv = 1, degree = 1, bandwidth = b)$y)"
     peer = run_r("KernSmooth", code, x=x, y=y, h=result.bandwidths)
     check = within(result.derivative, 0.25, result.standard_error, " s.e.")
-    yield faster(work, ours, "`locpoly`, slopes only", peer, 2 if n < 10**6 else 4, check)
+    yield faster(work, ours, "`locpoly`, slopes only", peer, 1.2 if n <= 512 else None, check)
     if n > 10**4:
         return
     state = js.sizer(x, y, method="published").state
@@ -68,7 +68,7 @@ def quantile_row(n: int) -> list[str]:
     peer = run_r("quantreg", code, x=x, y=y, h=result.bandwidths)
     error = np.where(result.state == 2, np.nan, js.sizer(x, y).standard_error) * np.sqrt(np.pi / 2)
     check = within(result.derivative, 0.25, error, " s.e.")
-    return faster(f"median map, n = {n:,}", ours, "`lprq`, curves only", peer, 100, check)
+    return faster(f"median map, n = {n:,}", ours, "`lprq`, curves only", peer, 200, check)
 
 
 def ridge_rows(n: int = 500) -> Rows:
@@ -93,9 +93,9 @@ def ridge_rows(n: int = 500) -> Rows:
 def bounded_rows() -> Rows:
     x, y = sample(10**6)
     sort = "`np.argsort(x)`", best_time(lambda: np.argsort(x))
-    yield at_most("mean map, n = 1,000,000", best_time(lambda: js.sizer(x, y)), *sort, 6)
+    yield at_most("mean map, n = 1,000,000", best_time(lambda: js.sizer(x, y)), *sort, 4)
     ours = best_time(lambda: js.quantile_sizer(x, y, quantiles=0.5))
-    yield at_most("median map, n = 1,000,000", ours, *sort, 100)
+    yield at_most("median map, n = 1,000,000", ours, *sort, 70)
 
     series = {n: sample(n, even=True)[1] for n in (10**4, 10**5, 10**6)}
     mean = best_time(lambda: js.sizer(series[10**4]))

@@ -1,4 +1,4 @@
-"""How many maps a second `monte_carlo` makes, with x fixed and n = 512."""
+"""How many maps a second `monte_carlo` makes, with n = 512."""
 
 import time
 from collections.abc import Callable
@@ -13,14 +13,10 @@ from benchmarks import report
 from benchmarks.measure import best_time, in_new_process, seconds
 from benchmarks.speed.peers import at_most, at_most_table
 from jaxsizer import kernels
-from tests.reference.trials import DEFAULT_SHAPE, field_of, has_colour, pixels
+from tests.reference.trials import DEFAULT_SHAPE, has_colour, pixels
 
 N, MAPS = 512, 10_000
 Trial = Callable[[Array], Array]
-
-
-def coloured(field: kernels.Field) -> jax.Array:
-    return has_colour(kernels.colour(field, kernels.calibrate(field)).state)
 
 
 def noise(key: Array) -> Array:
@@ -68,12 +64,27 @@ def elapsed(trial: Trial, count: int) -> tuple[float, float]:
 
 def page() -> list[str]:
     x = np.linspace(0, 1, N)
+    on_x, in_time = pixels(0, 1, DEFAULT_SHAPE), pixels(0, N - 1, DEFAULT_SHAPE)
+
+    def own_x(key: Array) -> Array:
+        first, second = jax.random.split(key)
+        return has_colour(
+            kernels.mean_map(jax.random.uniform(first, (N,)), noise(second), *on_x).state
+        )
+
+    def median(key: Array) -> Array:
+        return has_colour(kernels.quantile_map(x, noise(key), *on_x, 0.5, curves=False).state)
+
     studies = {
         "mean, prepared": (mean_trial(), MAPS),
-        "mean": (lambda key: coloured(field_of(x, noise(key), plain=True)), 500),
-        "median": (lambda key: coloured(field_of(x, noise(key), 0.5, plain=True)), 200),
+        "mean": (lambda key: has_colour(kernels.mean_map(x, noise(key), *on_x).state), 4000),
+        "mean, each with an x of its own": (own_x, 2000),
+        "median": (median, 1000),
         "time series, known noise, prepared": (series_trial(autocovariance=np.ones(1)), MAPS),
-        "time series, fitted noise, prepared": (series_trial(), 200),
+        "time series, fitted noise": (
+            lambda key: has_colour(kernels.time_series_map(noise(key), *in_time).map.state),
+            640,
+        ),
     }
     # Each round times the products too, so that both meet the same load on the machine.
     rounds = [(bare_products(), *elapsed(*studies["mean, prepared"])) for _ in range(3)]
@@ -91,7 +102,8 @@ def page() -> list[str]:
     return [
         "Speed of Monte Carlo studies",
         "Colours of default 401 × 21 maps of 512 points, in float64, in one call of `monte_carlo`. "
-        "Running includes tracing and drawing the random numbers.",
+        "The kernels get no option and no hint. Running includes tracing and drawing the "
+        "random numbers.",
         report.table(["map", "maps", "compiling", "running", "maps a second"], rows),
         at_most_table(
             [

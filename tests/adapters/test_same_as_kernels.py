@@ -44,7 +44,7 @@ def ordered_quantiles(y):
 
 
 def thinned_mean(y):
-    fit = k.local_mean(X, y, AT, 0.1).fit[0]
+    fit = k.local_mean(X, y, AT, 0.1, binned=False).fit[0]
     return k.interpolate(AT, fit, AT, where=k.thin_locations(AT, 0.1))
 
 

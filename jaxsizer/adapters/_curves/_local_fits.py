@@ -14,8 +14,8 @@ from jaxsizer.adapters._running._padding import padded_size, window_size
 from jaxsizer.adapters._running._progress import progress
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.adapters._speedups._paths import curve_bins, rows_held
-from jaxsizer.kernels._internal import PRESORTED, KernelShape, Solver
+from jaxsizer.adapters._speedups._paths import curve_binning, rows_held
+from jaxsizer.kernels._internal import DIRECT, PRESORTED, KernelShape, Solver
 
 # Work is locations × rows in their windows. These amounts are worth interpolating, make one step of
 # the progress bar, and would take hours.
@@ -75,11 +75,9 @@ class LocalFitter:
         x = series.x[: len(series.rows)]
         if self.solver is None and self.kernel == "gaussian" and np.ptp(widths) == 0:
             grid = self.runner.padded(places)
-            bins = curve_bins(len(series.x), grid, float(widths[0]))
-            if bins is not None and not self.interpolate and np.abs(places).max() <= 0.5:
-                mean = self._call(
-                    kernels.local_mean, series, grid, widths[:1], binned=True, bins=bins
-                )
+            binning = curve_binning(len(series.x), grid, float(widths[0]))
+            if binning != DIRECT and not self.interpolate and np.abs(places).max() <= 0.5:
+                mean = self._call(kernels.local_mean, series, grid, widths[:1], **binning.options)
                 return _first_row(mean, len(places))
         held, thin = rows_held(x, places, widths, self.kernel), self.interpolate
         if thin is None:

@@ -16,7 +16,7 @@ from jaxsizer.adapters._maps._pixels import rows_to_map
 from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import Runner, traced
 from jaxsizer.adapters._running._series import RegularSeries, regular_series
-from jaxsizer.adapters._speedups._paths import curve_bins
+from jaxsizer.adapters._speedups._paths import curve_binning
 from jaxsizer.kernels._internal import RIDGE_ORDERS, Norm, check_option
 from jaxsizer.results import Autocovariance, ConvergenceWarning
 from jaxsizer.results._warnings import warn
@@ -129,13 +129,12 @@ def pilot_fit(
 ) -> kernels.ResidualAutocovariance:
     """Fit the series at a bandwidth in steps."""
     n = len(series.y)
-    bins = curve_bins(n, np.arange(n, dtype=np.float64), bandwidth)
+    binning = curve_binning(n, np.arange(n, dtype=np.float64), bandwidth)
     fit: kernels.ResidualAutocovariance = runner.call(
         kernels.residual_autocovariance,
         series.y,
         bandwidth,
         weights=series.weights,
-        binned=bins is not None,
-        bins=bins,
+        **binning.options,
     )
     return fit

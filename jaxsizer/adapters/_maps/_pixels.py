@@ -14,11 +14,14 @@ from jaxsizer.adapters._maps._extent import default_grid, mapped_range
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._speedups._paths import binning_for
 from jaxsizer.kernels._internal import DIRECT, Binning, check_option
+from jaxsizer.results._bulk import dense_extent
 from jaxsizer.results._units import as_numbers
 
 # The least default bandwidths, as shares of the range of x. Direct sums take any, but only so many
 # rows. Bins and cells of time cost as much as there are of them.
 _FINEST, _MOST_DIRECT, FINEST_BINNED, _FINEST_IN_TIME = 2.0**-30, 4096, 2.0**-14, 1 / 2000
+# A bandwidth of so many dense extents of x leaves a curvature's moments four digits in float64.
+_WIDEST_PRECISE = 10
 
 
 class MapPixels(NamedTuple):
@@ -100,5 +103,7 @@ def lay_out_map(
         if len(np.unique(given)) < len(given):
             raise ValueError("bandwidths must not repeat")
         widths, lengths = given / axis.extent, axis.durations(given)
-    binning = DIRECT if binned is False else binning_for(locations, widths, runner.dtype)
+    dense = dense_extent(*inputs.places) if len(inputs.places.values) > 1 else 1.0
+    precise = bool(runner.dtype == np.float64 and widths.max() <= _WIDEST_PRECISE * dense)
+    binning = DIRECT if binned is False else binning_for(locations, widths, precise)
     return MapPixels(locations, widths, axis.shown(places), lengths, binning)

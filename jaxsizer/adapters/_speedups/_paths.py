@@ -1,7 +1,5 @@
 """Choose the resolution of a kernel's lattice, and count the rows that a direct sum must read."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +7,7 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.kernels._internal import (
     DEFAULT_BINS,
+    DIRECT,
     FAR,
     NODES_PER_BANDWIDTH,
     OCTAVE_SLACK,
@@ -24,17 +23,21 @@ from jaxsizer.kernels._internal import (
 _BINS = DEFAULT_BINS, 2**9, 2**12, 2**13
 # Up to these rows, or rows × locations, one smooth is summed directly as soon as on a lattice.
 _FEW_ROWS, _LITTLE_WORK = 256, 2**21
+_MUCH_WORK = 2**32  # beyond which direct sums for all of its sparse places could take minutes
 MARGIN = 1.001  # on a window's reach, so that rounding cannot leave a row out
 
 
-def binning_for(grid: Floats, bandwidths: Floats, dtype: np.dtype[Any]) -> Binning:
+def binning_for(grid: Floats, bandwidths: Floats, precise: bool) -> Binning:
     """Return the coarsest lattice that serves all of these pixels, or else the finest.
 
-    Direct sums are compiled beside it only if a pixel may need them, as one in float32 always may.
+    If it serves them, and its moments are known to be `precise`, no direct sums are compiled.
     """
-    for bins in _BINS:
-        if _serves(bins := max(bins, Binning().count(len(grid))), grid, bandwidths):
-            return Binning(True if dtype == np.float64 else None, bins)
+    usual = Binning().count(len(grid))  # a long grid may need more, for bandwidths of half a step
+    for bins in sorted(
+        {max(size, usual) for size in _BINS} | {max(2 * k * usual, _BINS[-1]) for k in (1, 2)}
+    ):
+        if _serves(bins, grid, bandwidths):
+            return Binning(precise or None, bins)
     return Binning(None, bins)
 
 
@@ -56,12 +59,14 @@ def _serves(bins: int, grid: Floats, bandwidths: Floats) -> bool:
     return bool(slots <= layout.size and width < layout.width - 2)
 
 
-def curve_bins(n: int, places: Floats, bandwidth: float) -> int | None:
-    """Return the `bins` for one smooth of n rows, or None if direct sums are the better choice."""
+def curve_binning(n: int, places: Floats, bandwidth: float) -> Binning:
+    """Return how to sum one smooth of n rows."""
     if n <= _FEW_ROWS or n * len(places) <= _LITTLE_WORK:
-        return None
-    found = binning_for(places, np.array([bandwidth]), np.dtype(np.float64))
-    return found.bins if found.binned else None
+        return DIRECT
+    served = binning_for(places, np.array([bandwidth]), precise=True)
+    if not served.binned:
+        return DIRECT
+    return served if n * len(places) > _MUCH_WORK else Binning(None, served.bins)
 
 
 def rows_held(x: Floats, places: Floats, bandwidths: Floats, kernel: str) -> NDArray[np.intp]:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._padding import pad_places, window_size
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.adapters._speedups._paths import MARGIN, curve_bins, rows_before
-from jaxsizer.kernels._internal import FAR, SMOOTHING, Side, WindowOptions
+from jaxsizer.adapters._speedups._paths import MARGIN, curve_binning, rows_before
+from jaxsizer.kernels._internal import DIRECT, FAR, SMOOTHING, Side, WindowOptions
 
 _MOST_WORK = 2**37  # locations × rows in their windows, which would take hours
 _FARTHEST = 9  # bandwidths from its nearest row, beyond which a smooth has no weight and is NaN
@@ -20,7 +20,7 @@ class WindowSizes(NamedTuple):
 
     window_size: int | None
     max_blocks: int | None
-    binned: bool
+    binned: bool | None
     bins: int | None
     rows: tuple[NDArray[np.int32], NDArray[np.int32]] | None
 
@@ -37,7 +37,8 @@ def window_sizes(
 ) -> WindowSizes:
     """Return the sizes for a series whose x is in whole steps."""
     x, n, trailing = series.x[: len(series.rows)], len(series.x), options.align == "trailing"
-    size = max_blocks = bins = rows = None
+    size = max_blocks = rows = None
+    binning = DIRECT
     # The lengths of x whose rows the kernel reads one by one.
     by_rank = equal_weights and not options.gaussian and options.kind != "linear"
     lengths = [] if by_rank else [options.length(width)]
@@ -46,8 +47,8 @@ def window_sizes(
     if smooth:
         near = np.abs(np.clip(places, x[0], x[-1]) - places).max() < SMOOTHING * width
         grid = pad_places(places)
-        bins = curve_bins(n, grid, SMOOTHING * width) if near and not trailing else None
-        if bins is None:
+        binning = curve_binning(n, grid, SMOOTHING * width) if near and not trailing else DIRECT
+        if binning == DIRECT:
             lengths.append(2 * np.sqrt(FAR + _FARTHEST**2) * SMOOTHING * width)
     elif options.kind == "moving" and not options.gaussian:
         start, end = (
@@ -65,6 +66,4 @@ def window_sizes(
                 "hours; fit fewer with at=, or use a plain rectangular window"
             )
         size = window_size(held, n)
-    return WindowSizes(
-        window_size=size, max_blocks=max_blocks, binned=bins is not None, bins=bins, rows=rows
-    )
+    return WindowSizes(window_size=size, max_blocks=max_blocks, **binning.options, rows=rows)

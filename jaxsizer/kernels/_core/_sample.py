@@ -11,9 +11,11 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._xla import materialise
 
 Out = TypeVar("Out")
 
+_MOST_FOLDED = 4096  # rows, up to which constant weights shorten the compiling
 _FEWEST_STEPS = 5  # in a series: third differences then still leave two values
 
 
@@ -117,11 +119,17 @@ def as_vector(name: str, values: ArrayLike, like: Array) -> Array:
     return array
 
 
+def _unit_weights(like: Array) -> Array:
+    """XLA would work out all that follows from constants while it compiles, a minute a million."""
+    ones = jnp.ones(like.shape, like.dtype)
+    return materialise(ones) if like.size > _MOST_FOLDED else ones
+
+
 def as_sample(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None, hints: Hints | None) -> Sample:
     """Check shapes, settle the precision, and sort unless the caller has."""
     (x, y), hints = as_pair(x, y), checked_hints(hints)
     equal = weights is None or hints.equal_weights or hints.plain
-    weights = jnp.ones_like(x) if weights is None else jnp.asarray(weights, x.dtype)
+    weights = _unit_weights(x) if weights is None else jnp.asarray(weights, x.dtype)
     if x.ndim != 1 or x.size < 2 or y.shape != x.shape or weights.shape != x.shape:
         raise ValueError(
             "x, y and weights must have one axis, of the same length, 2 or more; got shapes "
@@ -164,7 +172,7 @@ def packed(x: Array, y: Array, weights: Array, keep: Array) -> Sample:
 def as_steps(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
     """Check a series with one value for each step of time. Return y, 0 if missing, and weights."""
     y = jnp.asarray(y)
-    weights = jnp.ones(y.shape, y.dtype) if weights is None else jnp.asarray(weights)
+    weights = _unit_weights(y) if weights is None else jnp.asarray(weights)
     if y.ndim != 1 or y.size < _FEWEST_STEPS or weights.shape != y.shape:
         raise ValueError(
             f"y and weights must have one axis, of the same length, {_FEWEST_STEPS} or more; got "

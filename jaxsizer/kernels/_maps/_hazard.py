@@ -99,7 +99,7 @@ def hazard_field(
         room = over_windows(
             partial(room_in, order=1, skewed=True), exposure.x, tables, grid, bandwidths, binning
         )
-        fine = bandwidths[:, None] * cells >= CELLS_PER_BANDWIDTH * extent
+        fine = bandwidths[:, None] * (cells + 1) >= CELLS_PER_BANDWIDTH * extent
         room = room._replace(defined=room.defined & fine)
         # An event that lay earlier looks the same from a later location.
         events = partial(sum_points, sample, shares * sample.y, rounding)

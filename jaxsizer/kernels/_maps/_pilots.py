@@ -82,7 +82,7 @@ def pilot_maps(
 
     Args:
         pilot_bandwidths: Four or more, ascending, in steps.
-        binned, bins: Must serve the narrowest pilot too.
+        binned, bins: They hold for the pilots too, so `bins` should serve the narrowest.
 
     Example:
         >>> import jax

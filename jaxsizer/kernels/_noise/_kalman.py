@@ -14,7 +14,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
-from jaxsizer.kernels._core._xla import small_scan
 from jaxsizer.kernels._noise._families import TERMS, Models, Transition
 from jaxsizer.kernels._noise._lattice import Cells
 
@@ -46,9 +45,7 @@ class Filter(NamedTuple):
             return (means, innovation), innovation
 
         zero = jnp.zeros((len(columns), self.scales.shape[1]), columns.dtype)
-        _, innovations = small_scan(
-            step, ([zero] * TERMS, zero), (self.moves, self.gains, columns.T)
-        )
+        _, innovations = lax.scan(step, ([zero] * TERMS, zero), (self.moves, self.gains, columns.T))
         return (innovations * self.scales[:, None]).T
 
 

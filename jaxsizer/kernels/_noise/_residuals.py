@@ -14,6 +14,8 @@ from jaxsizer.kernels._core._sample import as_steps, as_vector, packed
 from jaxsizer.kernels._smoothing._smoother import smooth
 from jaxsizer.kernels._sums._plan import Binning
 
+_SHORT = 1536  # steps, up to which one smooth is summed directly as soon as on a lattice
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +48,8 @@ def residual_autocovariance(
     Args:
         y, weights: As for `time_series_map`.
         bandwidth: In steps.
-        binned, bins: As for `local_mean`.
+        binned, bins: As for `local_mean`. By default a short series is summed directly, and a long
+            one on a lattice that serves a bandwidth of half a step.
 
     Example:
         >>> import jax
@@ -61,6 +64,8 @@ def residual_autocovariance(
     if len(width) > 1:
         raise ValueError("bandwidth must be one number; for more, use jax.vmap")
     sample = packed(steps, y, weights, observed)
+    if binned is None and bins is None:
+        binned, bins = (False, None) if len(y) <= _SHORT else (None, len(y))
     fit = smooth(sample, steps, width, degree=1, binning=Binning(binned, bins)).fit[0]
     fit = jnp.where(jnp.isnan(fit), y, fit)
     products = lagged_products(jnp.where(observed, y - fit, 0))

@@ -157,7 +157,12 @@ def _solve_jvp(
         [divide(v, problem.bandwidths**k, fits.defined) for k, v in enumerate(moves)], -1
     )
     if thin:
-        between = from_neighbours(taylor, fits.defined, neighbours(rows.fitted), problem.grid)
+        sides = neighbours(rows.fitted)
+        _, between = jax.jvp(
+            lambda lines, grid: from_neighbours(lines, fits.defined, sides, grid),
+            (rows.table[..., :terms], problem.grid),
+            (taylor, problem_tangent.grid),
+        )
         taylor = jnp.where(rows.fitted[..., None], taylor, between)
     moved = jnp.pad(taylor, ((0, 0), (0, 0), (0, rows.table.shape[-1] - terms)))
     return rows, _MapRows(moved, jax.custom_derivatives.zero_from_primal(rows.wanted))

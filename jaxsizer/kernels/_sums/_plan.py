@@ -53,7 +53,7 @@ class Binning:
 
     def __post_init__(self) -> None:
         check_option("binned", self.binned, (None, True, False))
-        if self.bins is not None and not (isinstance(self.bins, int) and self.bins >= _FEWEST_BINS):
+        if self.bins is not None and self.bins < _FEWEST_BINS:
             raise ValueError(f"bins must be at least {_FEWEST_BINS}, or None; got {self.bins!r}")
 
     @property
@@ -62,7 +62,7 @@ class Binning:
 
     def count(self, n_locations: int) -> int:
         """Return the bins. By default they serve a bandwidth of two steps of an even grid."""
-        return self.bins or max(DEFAULT_BINS, math.ceil(n_locations / (2 * BIN_WIDTH)))
+        return int(self.bins or 0) or max(DEFAULT_BINS, math.ceil(n_locations / (2 * BIN_WIDTH)))
 
 
 DIRECT = Binning(binned=False)

@@ -68,8 +68,8 @@ def test_twenty_sizes_share_three_fields_one_colouring_and_one_check(counts, rng
 
 
 def test_a_time_series_of_a_new_length_compiles_only_the_stage_that_reads_its_rows(counts, rng):
-    js.time_series_sizer(rng.normal(size=100), **SMALL)
-    for x in (np.arange(300), np.arange(700), rng.random(200)):
+    js.time_series_sizer(rng.normal(size=200), **SMALL)
+    for x in (np.arange(300), np.arange(500), rng.random(200)):
         counts.clear()
         js.time_series_sizer(x, x + rng.normal(size=len(x)), **SMALL)
         assert counts["programs"] == 1

@@ -45,14 +45,16 @@ def shuffled(*columns):
 def test_density(order, bounds):
     x, weights = shuffled(X, W)
     ends = None if bounds is None else np.array(bounds, float)
-    field = k.density_field(x, GRID, WIDTHS, weights=weights, bounds=ends, derivative_order=order)
+    field = k.density_field(
+        x, GRID, WIDTHS, weights=weights, bounds=ends, derivative_order=order, binned=False
+    )
     given = {} if bounds is None else {"bounds": bounds}
     assert_matches(field, partial(dense.density_pixel, X, W, order=order, **given))
 
 
 def test_a_density_is_scipys_kernel_estimate():
     fits = [stats.gaussian_kde(X, h / X.std(ddof=1))(GRID) for h in WIDTHS]
-    np.testing.assert_allclose(k.density_field(X, GRID, WIDTHS).fit, fits, rtol=1e-9)
+    np.testing.assert_allclose(k.density_field(X, GRID, WIDTHS, binned=False).fit, fits, rtol=1e-9)
 
 
 @pytest.mark.parametrize("late", [False, True])
@@ -96,7 +98,9 @@ def test_comparison(order, clustered):
     pixel = partial(
         dense.comparison_pixel, X, Y, GROUP, order=order, clusters=CLUSTERS if clustered else None
     )
-    assert_matches(k.compare_field(x, y, group, GRID, WIDTHS, **options), pixel, 1e-6, 2e-3)
+    assert_matches(
+        k.compare_field(x, y, group, GRID, WIDTHS, binned=False, **options), pixel, 1e-6, 2e-3
+    )
 
 
 def test_signs_that_all_agree_weigh_no_more_than_in_a_sign_test(rng):
@@ -123,7 +127,7 @@ def test_spread(clusters):
         np.asarray, (gaps.values, gaps.steady.variance, gaps.steady.freedom)
     )
     given = None if clusters is None else clusters[SHUFFLED]
-    field = k.spread_field(*shuffled(X, y), GRID, WIDTHS, (0.2, 0.7), clusters=given)
+    field = k.spread_field(*shuffled(X, y), GRID, WIDTHS, (0.2, 0.7), clusters=given, binned=False)
     pixel = partial(dense.gap_pixel, X, values, variances, freedom, clusters=clusters)
     assert_matches(field, pixel, 1e-6, 2e-3)
 

@@ -8,7 +8,7 @@ import pytest
 
 import jaxsizer as js
 from jaxsizer import kernels
-from jaxsizer.adapters._speedups._paths import binning_for
+from jaxsizer.adapters._speedups._paths import binning_for, curve_binning
 from jaxsizer.kernels._sums import _pyramid
 from jaxsizer.kernels._sums._plan import Layout, make_plan
 from jaxsizer.simulate import m2
@@ -33,7 +33,7 @@ MAPS = {
 }
 
 
-CLUMPED = ("five values", "clusters", "atoms", "cauchy")
+CLUMPED = ("five values", "clusters", "atoms", "cauchy", "gap")
 
 
 def scaled(design, rng, n):
@@ -154,10 +154,15 @@ def test_the_lattice_that_a_function_chooses_serves_its_pixels(x64, rng):
     for _ in range(200):
         grid = np.linspace(0, 1, 401) ** rng.choice([1, 1, 1.1, 3]) * 10 ** rng.uniform(-2, 0)
         widths = np.geomspace(np.ptp(grid) * 10 ** rng.uniform(-4.5, -1), 1, 21)
-        binning = binning_for(grid, widths, np.dtype(np.float64))
+        binning = binning_for(grid, widths, precise=True)
         assert not binning.binned or resolved(binning.bins, grid, widths)
         chosen.add((binning.binned, binning.bins))
     assert {(True, 128), (True, 512), (True, 4096), (None, 8192)} <= chosen
+
+
+@pytest.mark.parametrize("bandwidth", [0.5, 1, 3, 1e4])
+def test_one_smooth_of_a_long_series_is_never_summed_directly(bandwidth):
+    assert curve_binning(10**6, np.arange(1e6), bandwidth).binned
 
 
 @slow
@@ -198,6 +203,18 @@ def test_long_data_get_the_same_sums_by_cells_as_by_points(x64, rng, kind, monke
     by_cells = MAPS[kind](*data, weights=weights, binned=True, bins=128)  # which is traced anew
     assert np.any(by_cells.statistic != by_points.statistic)
     np.testing.assert_allclose(by_cells.statistic, by_points.statistic, atol=1e-5)
+
+
+@slow
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_function_maps_data_that_are_far_tighter_than_a_bandwidth(rng, order):
+    x = rng.random(200)
+    y = 9 * (x - 0.2) ** 2 + rng.normal(size=200)
+    wide = js.sizer(x, y, bandwidths=[0.5, 1e3, 1e6], derivative_order=order)
+    assert (wide.state[1:] == 1).all()
+    far = np.append(x, 1e6), np.append(y, 0)
+    tight = js.sizer(*far, keep="all", grid=[0, 5e5, 1e6], bandwidths=[1e4], derivative_order=order)
+    assert tight.state[0, 0] == 1
 
 
 @slow

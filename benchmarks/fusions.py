@@ -1,0 +1,61 @@
+"""Count the fused loops in each stage of a first map, since compiling costs the same for each."""
+
+import os
+import sys
+import time
+import warnings
+
+import jaxsizer as js
+from benchmarks import report
+from benchmarks.measure import sample, seconds
+from benchmarks.speed.peers import verdict
+from jaxsizer.adapters._running import _compiler, _programs
+
+MAPS = {
+    "mean, 512 points": lambda: js.sizer(*sample(512)),
+    "three quantiles of the cars": lambda: js.quantile_sizer(
+        "horsepower", "mpg", data=js.datasets.cars()
+    ),
+    "the Nile": lambda: js.time_series_sizer("year", "flow", data=js.datasets.nile()),
+}
+# Each program's stage, and the count that it must stay within.
+STAGES = {
+    "mean_field": ("the mean's test", 130),
+    "quantile_field": ("the rank scores", 150),
+    "map_curves": ("a level's curves", 200),
+    "with_level_curves": ("their standard errors", 75),
+    "series_evidence": ("a series' test, and its cells", 170),
+    "fitted_mean_field": ("the noise", 420),
+    "infer": ("calibration and colours", 70),
+    "other_verdicts": ("the same under each family", 110),
+    "check_places": ("the check for dependence", 95),
+}
+
+
+def main() -> None:
+    os.environ["JAXSIZER_CACHE"] = "off"
+    warnings.simplefilter("ignore", js.JaxsizerWarning)
+    rows = []
+    for name, make in MAPS.items():
+        _programs._kept.clear()
+        make()
+        for call in _programs._kept:
+            lowered, start = _compiler.lower(call), time.process_time()
+            with call.context():
+                text = _compiler.compile_program(lowered, call.hasty).as_text()
+            spent, count = time.process_time() - start, text.count(" fusion(")
+            stage, most = STAGES[call.kernel.__name__]
+            rows.append([name, stage, verdict(str(count), count <= most), most, seconds(spent)])
+    table = report.table(["map", "stage", "fusions", "at most", "compiling, on all cores"], rows)
+    report.write(
+        "fusions",
+        "Fusions in a first map",
+        "The programs that the public functions compile for a default map. The time is the sum "
+        "over the cores, without tracing. The counts change a little with the version of JAX.",
+        table,
+    )
+    sys.exit("a stage has too many fusions" if report.DISAGREE in table else 0)
+
+
+if __name__ == "__main__":
+    main()
