@@ -17,7 +17,7 @@ FEW = GRID[::2], WIDTHS[8::8]
 
 
 def median_colours(x, y, grid=GRID, widths=WIDTHS):
-    return k.quantile_field(x, y, grid, widths, 0.5, bins=128, curves=False).statistic
+    return k.quantile_field(x, y, grid, widths, 0.5, binned=True, curves=False).statistic
 
 
 def moving_median(x, y):
@@ -98,7 +98,7 @@ def test_a_long_median_map_with_curves_takes_few_steps_on_a_gpu(rng, monkeypatch
 
     monkeypatch.setattr(jax.lax, "while_loop", counting)
     with gpu_forms(monkeypatch):
-        traced = jax.jit(lambda *data: k.quantile_map(*data, GRID, WIDTHS, 0.5, bins=128)).trace(
+        traced = jax.jit(lambda *data: k.quantile_map(*data, GRID, WIDTHS, 0.5, binned=True)).trace(
             x, y
         )
         assert traced.lower().compile()(x, y).converged.all()

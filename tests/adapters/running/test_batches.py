@@ -26,7 +26,7 @@ NUMBERS = [
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")
-wild = pytest.mark.filterwarnings("ignore:y holds .* so far from all its other values")
+wild = pytest.mark.filterwarnings("ignore::jaxsizer.SuspectDataWarning")
 
 
 @pytest.fixture(autouse=True)
@@ -63,15 +63,15 @@ def batched():
 
 CALLS = {
     "weighted curvature": (
-        "prepared_mean_field",
+        "mean_field",
         lambda y: js.sizer(UNEVEN.round(2), y, weights=1 + STEPS % 3, derivative_order=2, **SMALL),
     ),
     "gaps, a season and a covariate": (
-        "field_on_design",
+        "time_series_field",
         lambda y: js.time_series_sizer(GAPPY, y, period=6, covariates=np.cos(STEPS**2), **SMALL),
     ),
     "uneven times and one family": (
-        "field_on_design",
+        "time_series_field",
         lambda y: js.time_series_sizer(UNEVEN, y, noise="ar1", **SMALL),
     ),
 }
@@ -93,7 +93,7 @@ def test_series_that_are_unlike_the_rest_go_alone_and_keep_their_places(counts, 
     y[2, 5], y[20, 40], y[30, 2:] = np.nan, 3.7e5, np.nan
     with pytest.warns(js.MissingDataWarning):
         together = assert_as_alone(lambda y: js.sizer(STEPS, y, **SMALL), y, (1, 2, 3, 20, 31))
-    assert {"prepared_mean_field", "infer", "check_places"} == batched()
+    assert {"mean_field", "infer", "check_places"} == batched()
     assert [index for index, _ in together.data.skipped] == [30]
 
 
@@ -142,13 +142,13 @@ def test_batches_are_shared_among_all_devices():
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    for kernel in ("prepared_mean_field", "time_series_field", "infer"):
+    for kernel in ("mean_field", "time_series_field", "infer"):
         assert kernel in done.stdout
 
 
 @slow
 def test_the_batches_that_a_gpu_gets_give_the_same_quantile_maps(counts, rng, monkeypatch):
-    monkeypatch.setattr("jaxsizer.adapters._maps._builder.batch_size", lambda _: 4)
+    monkeypatch.setattr("jaxsizer.adapters._maps._builder.batch_size", lambda by_products: 4)
     monkeypatch.setattr(_batches, "FEWEST_SERIES", 3)
     y = many(rng, 6).round()
     assert_as_alone(

@@ -26,23 +26,30 @@ def test_mean_maps_with_ties_weights_and_counts(x64, rng, order):
     mean = 9 + 8 * np.sin(7 * x)
     batch = np.stack([1e4 + mean + rng.normal(size=150), rng.poisson(mean)])
     options = {"weights": weights, "derivative_order": order, "alpha": 0.1}
-    design = kernels.prepare_design(x, GRID, WIDTHS, **options)
-    maps = jax.vmap(kernels.prepared_mean_map, (None, 0))(design, batch)
+    maps, direct = (
+        jax.vmap(kernels.prepared_mean_map, (None, 0))(
+            kernels.prepare_design(x, GRID, WIDTHS, binned=binned, **options), batch
+        )
+        for binned in (None, False)
+    )
     for i, y in enumerate(batch):
         found = jax.tree.map(lambda field, i=i: field[i], maps)
         assert_same(found, kernels.mean_map(x, y, GRID, WIDTHS, **options))
         dense = least_squares(x, y, weights * shape("gaussian", x, GRID[4], 0.05), GRID[4], order)
-        assert found.fit[1, 4] == pytest.approx(dense[0])
-        assert order == 2 or found.derivative[1, 4] == pytest.approx(dense[1])
+        assert direct.fit[i, 1, 4] == pytest.approx(dense[0])
+        assert order == 2 or direct.derivative[i, 1, 4] == pytest.approx(dense[1])
 
 
 @pytest.mark.parametrize("options", [{}, {"autocovariance": np.array([1.25, 0.5])}])
 def test_time_series_maps_with_missing_steps(x64, rng, options):
     y = np.convolve(rng.normal(size=121), [1, 0.5], "valid") + np.linspace(-3, 3, 120)
     pixels, weights = (119 * (GRID + 0.5), 119 * WIDTHS), 1.0 * (rng.random(120) < 0.9)
-    design = kernels.prepare_series(120, *pixels, weights=weights)
-    expected = kernels.time_series_map(y, *pixels, weights=weights, **options).map
+    design = kernels.prepare_series(120, *pixels, weights=weights, binned=False)
+    expected = kernels.time_series_map(y, *pixels, weights=weights, binned=False, **options).map
     assert_same(kernels.prepared_time_series_map(design, y, **options).map, expected)
+    on_lattice = kernels.prepare_series(120, *pixels, weights=weights)
+    found = kernels.prepared_time_series_map(on_lattice, y, **options).map
+    np.testing.assert_allclose(found.statistic, expected.statistic, atol=0.02)
 
 
 def test_rounding_gives_no_colour_in_float32():

@@ -97,7 +97,7 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
     times = np.sort(np.r_[0, 511, rng.choice(np.arange(1, 511), 118, replace=False)]) / 1.0
     y, at, bandwidth = np.sin(times / 90) * 1e-3 + (-1) ** np.arange(120), 200.0, 400.0
     field = kernels.time_series_field(
-        y, [at], [bandwidth], times=times, noise="white", derivative_order=order
+        y, [at], [bandwidth], times=times, noise="white", derivative_order=order, binned=False
     )
     # An alternating series is a sinusoid only at even times.
     assert np.isnan([field.findings.periods, field.findings.jumps]).all()
@@ -113,7 +113,13 @@ def test_the_curvature_under_known_noise_matches_the_dense_formula(x64, rng):
     weights, gamma = 1.0 * (rng.random(120) > 0.2), js.arma_autocovariance(0.8, -0.3, n_lags=120)
     t, grid, widths = np.flatnonzero(weights), np.array([0.0, 41.5, 119]), np.array([9.0, 60])
     field = kernels.time_series_field(
-        np.zeros(120), grid, widths, weights=weights, autocovariance=gamma, derivative_order=2
+        np.zeros(120),
+        grid,
+        widths,
+        weights=weights,
+        autocovariance=gamma,
+        derivative_order=2,
+        binned=False,
     )
     for (i, j), error in np.ndenumerate(field.standard_error):
         design, kernel = np.vander(t - grid[j], 3), shape("gaussian", t, grid[j], widths[i])
