@@ -59,8 +59,11 @@ def test_the_classes_keep_the_exact_rank_score(rng):
     exact = reference.over_map(
         lambda at, h: reference.exact_rank_score(x, y, at, h, 0.5), GRID, WIDTHS
     )
-    misses = (result.statistic[1] - exact)[result.state[1] != 2]
-    assert np.sqrt(np.mean(misses**2)) < 0.25 < np.std(exact) / 4
+    # The exact score jumps as the quantile passes a point, by about N^(−1/4) in a window of N.
+    misses = ((result.statistic[1] - exact) * result.effective_size[1] ** 0.25)[
+        result.state[1] != 2
+    ]
+    assert np.sqrt(np.mean(misses**2)) < 1 < np.std(exact)
 
 
 def test_weights_multiply_the_loss(rng):
