@@ -39,9 +39,9 @@ def test_long_data_take_faster_paths_to_the_same_curve(rng, options):
     kernel = options.get("kernel", "gaussian")
     want = [ref.least_squares(x, y, ref.shape(kernel, x, a, 0.03), a, 1)[0] for a in x[rows]]
     error = 1 / np.sqrt(6000 * 0.03 * 3.5)
-    np.testing.assert_allclose(
-        curve.fit[rows], want, atol=0.03 * error if "interpolate" in options else 1e-6
-    )
+    # A compact kernel is summed directly, and a Gaussian one on the lattice.
+    tolerance = 1e-6 if "kernel" in options else error * (0.03 if options else 1e-3)
+    np.testing.assert_allclose(curve.fit[rows], want, atol=tolerance)
 
 
 @pytest.mark.parametrize(
