@@ -47,10 +47,9 @@ def mapped_range(places: Places, finest: float, in_time: bool = False) -> tuple[
     return (low, high) if high - low < _WORTH * np.ptp(values) else (values[0], values[-1])
 
 
-def default_grid(places: Places, count: int) -> tuple[Floats, float]:
-    """Return scaled locations from −0.5 to 0.5, and the step that the dense part of x needs."""
+def default_grid(places: Places, count: int, dense: float) -> tuple[Floats, float]:
+    """Return scaled locations from −0.5 to 0.5, and the step that the `dense` extent needs."""
     values, counts = places
-    dense = dense_extent(values, counts) if len(values) > 1 else 1.0
     if dense >= EVEN:
         return np.linspace(-0.5, 0.5, count), 1 / (count - 1)
     if values[0] > -0.5:  # as when subjects are at risk long before the first event

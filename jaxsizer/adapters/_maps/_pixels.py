@@ -83,8 +83,9 @@ def lay_out_map(
     rows = n_bandwidths if bandwidths is None else np.size(bandwidths)
     check_size("bandwidths", rows, MAX_SIDE, "use fewer")
     axis = inputs.axis
+    dense = dense_extent(*inputs.places) if len(inputs.places.values) > 1 else 1.0
     if grid is None:
-        locations, step = default_grid(inputs.places, n_grid)
+        locations, step = default_grid(inputs.places, n_grid, dense)
         step = max(step, inputs.finest / 2)
         step = min(step, 1 / (n_grid - 1))
         places = axis.unscaled(locations)
@@ -103,7 +104,6 @@ def lay_out_map(
         if len(np.unique(given)) < len(given):
             raise ValueError("bandwidths must not repeat")
         widths, lengths = given / axis.extent, axis.durations(given)
-    dense = dense_extent(*inputs.places) if len(inputs.places.values) > 1 else 1.0
     precise = bool(runner.dtype == np.float64 and widths.max() <= _WIDEST_PRECISE * dense)
     binning = DIRECT if binned is False else binning_for(locations, widths, precise)
     return MapPixels(locations, widths, axis.shown(places), lengths, binning)

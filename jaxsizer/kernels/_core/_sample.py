@@ -120,7 +120,7 @@ def as_vector(name: str, values: ArrayLike, like: Array) -> Array:
 
 
 def _unit_weights(like: Array) -> Array:
-    """XLA would work out all that follows from constants while it compiles, a minute a million."""
+    """XLA would work out all that follows from constants while it compiles, for minutes."""
     ones = jnp.ones(like.shape, like.dtype)
     return materialise(ones) if like.size > _MOST_FOLDED else ones
 

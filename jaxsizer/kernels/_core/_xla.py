@@ -1,7 +1,8 @@
 """All that is here for XLA's sake. Nothing in this file changes a result."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import jax
@@ -93,6 +94,12 @@ def materialise_together(values: Out) -> Out:
 def sum_of(terms: Array) -> Array:
     """Add up a window's terms. Under vmap, a CPU does this product faster than `jnp.sum`."""
     return dot(terms, jnp.ones(terms.shape[-1], terms.dtype))
+
+
+def add_up(terms: Iterable[Array]) -> Array:
+    """Add a few arrays or rows one by one, which fuses where a reduction would not."""
+    total: Array = functools.reduce(jnp.add, terms)
+    return total
 
 
 def triangle(rows: int, columns: int, above: int, dtype: DTypeLike) -> Array:

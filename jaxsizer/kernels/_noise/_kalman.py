@@ -5,8 +5,6 @@ keeps the part S of the state's covariance that the past explains, so it needs o
 no matrix of the state's own noise.
 """
 
-import functools
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core._xla import add_up
 from jaxsizer.kernels._noise._families import TERMS, Models, Transition
 from jaxsizer.kernels._noise._lattice import Cells
 
@@ -41,7 +40,7 @@ class Filter(NamedTuple):
                 mean + gain[None] * innovation
                 for mean, gain in zip(move.of(means), gains, strict=True)
             ]
-            innovation = values[:, None] - _total(means)
+            innovation = values[:, None] - add_up(means)
             return (means, innovation), innovation
 
         zero = jnp.zeros((len(columns), self.scales.shape[1]), columns.dtype)
@@ -51,15 +50,15 @@ class Filter(NamedTuple):
 
 def make_filter(models: Models, cells: Cells) -> Filter:
     """Run the part of the filter that reads no values. The models count time in mean gaps."""
-    least = _ROUNDING_ERRORS * epsilon(models.loads) * _total(jnp.abs(models.loads))
+    least = _ROUNDING_ERRORS * epsilon(models.loads) * add_up(jnp.abs(models.loads))
 
     def step(last: Any, cell: Any) -> tuple[Any, Any]:
         (explained, unexplained, precision), (move, white) = last, cell
         ahead = jnp.stack(move.of(unexplained))
         gains, half = ahead * precision[None], jnp.stack(move.of(explained), axis=1)
         explained = jnp.stack(move.of(half)) + ahead[None] * gains[:, None]
-        unexplained = models.loads - _total(explained)
-        precision = 1 / (jnp.maximum(_total(unexplained) + white * models.white, 0) + least)
+        unexplained = models.loads - add_up(explained)
+        precision = 1 / (jnp.maximum(add_up(unexplained) + white * models.white, 0) + least)
         return (explained, unexplained, precision), (gains, precision)
 
     # The padding is cells a mean gap apart, whose innovations do not count.
@@ -73,12 +72,6 @@ def make_filter(models: Models, cells: Cells) -> Filter:
         scales=jnp.where(present, jnp.sqrt(precisions), 0),
         log_determinant=-dot(cells.present, jnp.log(precisions)),
     )
-
-
-def _total(terms: Iterable[Array]) -> Array:
-    """Add the terms one by one, which fuses where a reduction would not."""
-    total: Array = functools.reduce(jnp.add, list(terms))
-    return total
 
 
 def products(left: Array, right: Array) -> Array:
@@ -108,7 +101,7 @@ def eliminate(gram: Array, count: int, errors: float = _ROUNDING_ERRORS) -> Elim
     # can each wait for the other's threads for ever.
     def step(factor: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
         j, row = given
-        rest = row - _total(factor[:, j, None] * factor)
+        rest = row - add_up(factor[:, j, None] * factor)
         pivot = jnp.maximum(rest[j], 0) + jnp.where(row[j] > 0, errors * epsilon(gram) * row[j], 1)
         return lax.dynamic_update_index_in_dim(factor, rest * lax.rsqrt(pivot)[None], j, 0), pivot
 

@@ -17,6 +17,7 @@ from jax.scipy.special import ndtri
 from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, divide, epsilon, root
 from jaxsizer.kernels._core._ragged import ragged_sums, spans, tiles
 from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._xla import add_up
 from jaxsizer.kernels._smoothing._problem import LocalProblem, Stopping
 from jaxsizer.kernels._smoothing._shapes import Support, support
 from jaxsizer.kernels._smoothing._window_basis import (
@@ -177,18 +178,12 @@ def fit_windows(
     return Polynomials(taylor, mean_error, summary.size, defined, ~end.active, end.iterations)
 
 
-def _add(terms: Array | Sequence[Array]) -> Array:
-    """Add a few rows one by one, which fuses where a reduction would not."""
-    total: Array = functools.reduce(jnp.add, list(terms))
-    return total
-
-
 def _dot(a: Array, b: Array) -> Array:
-    return _add(a * b)
+    return add_up(a * b)
 
 
 def _length(a: Array) -> Array:
-    return _add(jnp.abs(a))
+    return add_up(jnp.abs(a))
 
 
 def _trust_region_step(matrix: Sequence[Array], vector: Array, radius: Array) -> Array:
@@ -206,7 +201,7 @@ def _newton_terms(kernel: str, data: Observations, trial: _Trial) -> _NewtonSums
     basis: list[Array | int] = [1, *polynomials(offset, trial.recurrence)]
 
     def curve(coefficients: list[Array]) -> Array:
-        return _add([c * b for c, b in zip(coefficients, basis, strict=True)])
+        return add_up([c * b for c, b in zip(coefficients, basis, strict=True)])
 
     move = curve(trial.step) * trial.per_corner
     old = (data.y - curve(trial.accepted)) * trial.per_corner

@@ -23,7 +23,7 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, STEP_ERRORS, divide, epsilon, hashed
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
-from jaxsizer.kernels._core._xla import blocks
+from jaxsizer.kernels._core._xla import add_up, blocks
 from jaxsizer.kernels._smoothing._problem import LocalModel, QuantileFit
 from jaxsizer.kernels._smoothing._shapes import Support, shape_weights, take_rows
 
@@ -152,8 +152,7 @@ def _lagrange(at: Array, nodes: Array) -> list[Array]:
 
 
 def _combine(basis: Sequence[Array], values: Array) -> Array:
-    total: Array = functools.reduce(jnp.add, [b * v for b, v in zip(basis, values, strict=True)])
-    return total
+    return add_up(b * v for b, v in zip(basis, values, strict=True))
 
 
 def _start(vertex: _Vertex, pixel: PixelWindows, sample: Sample) -> _Vertex:

@@ -150,7 +150,7 @@ def _about_middle(near: Array, exponents: list[int]) -> Array:
 def _node_weights(distances: Array, height: Array, precision: Array, flatness: Array) -> Array:
     """Return a Gaussian, times the term of Edgeworth's series for a fourth cumulant.
 
-    exp(−z² / 2) is taken as a power of its root's Taylor series, which costs a third as much. Any
+    exp(−z² / 2) is taken as a power of its root's Taylor series, which costs half as much. Any
     smooth, positive weights keep the fit exact, and these are within 1e-4 out to z = 4.
     """
     z2 = precision * distances**2
