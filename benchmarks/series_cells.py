@@ -82,7 +82,9 @@ def _one(cell: Cell, series: Drawn) -> dict[str, Any]:
 
     y, times, weights = padded(series.y - np.median(series.y)), padded(series.times), padded(1)
     none = np.zeros((_SIZE, 2), np.float32)
-    errors = kernels.EffectErrors(inflation=np.float32(1), shapes=none[:, :0], wave=none)
+    errors = kernels.EffectErrors(
+        inflation=np.float32(1), shapes=none[:, :0], wave=none, score_sd=1 + none[:, 0]
+    )
     if cell.layout.season or series.covariate is not None:
         effects = kernels.fit_effects(
             times,

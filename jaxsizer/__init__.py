@@ -34,6 +34,7 @@ _HOMES = {
         "quantile_sizer",
         "quantile_spline",
         "sizer",
+        "smooth",
         "spread_sizer",
         "time_series_sizer",
         "trend_filter",

@@ -60,7 +60,7 @@ CONSTANTS = [
     Constant("_noise._model_fit._VALUES_PER_DEGREE", (8, 24), SHORT_SERIES),
     Constant("_noise._dependence._DEGREES_PER_WINDOW", (0.4, 0.7), SHORT_SERIES),
     Constant("_noise._dependence._SLOW_BESIDE_SINUSOID", (0.004, 0.1), SHORT_SERIES),
-    Constant("_maps._series_mean._BURST_MARGIN", (1, 2), SHORT_SERIES),
+    Constant("_maps._noises._stationary._BURST_MARGIN", (1, 2), SHORT_SERIES),
     Constant("_noise._families._FULL_CAUTION", (50, 200), LONG_SERIES),
     Constant("_noise._families._LIGHTENING", (-1, -0.2), LONG_SERIES),
 ]

@@ -6,12 +6,13 @@ from jaxsizer.adapters._curves._location_scale import location_scale_quantile
 from jaxsizer.adapters._curves._spline import quantile_spline
 from jaxsizer.adapters._curves._trend_filter import trend_filter
 from jaxsizer.adapters._curves._windows import window_quantile
+from jaxsizer.adapters._inputs._covariates import smooth
 from jaxsizer.adapters._maps._autocovariance import autocovariance
 from jaxsizer.adapters._maps._comparison import compare_sizer
 from jaxsizer.adapters._maps._density import density_sizer
 from jaxsizer.adapters._maps._hazard import hazard_sizer
-from jaxsizer.adapters._maps._independent import quantile_sizer, sizer
 from jaxsizer.adapters._maps._known_noise import arma_autocovariance, fgn_autocovariance
+from jaxsizer.adapters._maps._mean_and_quantiles import quantile_sizer, sizer
 from jaxsizer.adapters._maps._pilots import pilot_sizer
 from jaxsizer.adapters._maps._spread import spread_sizer
 from jaxsizer.adapters._maps._time_series import time_series_sizer
@@ -31,6 +32,7 @@ __all__ = [
     "quantile_sizer",
     "quantile_spline",
     "sizer",
+    "smooth",
     "spread_sizer",
     "time_series_sizer",
     "trend_filter",

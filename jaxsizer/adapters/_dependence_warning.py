@@ -1,6 +1,6 @@
 """Warn when a map or a band for independent noise is asked of clearly dependent data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import DOUBLE
+from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._pieces import checked_places, places_read
 from jaxsizer.kernels._internal import Places, check_places
 from jaxsizer.results import DependenceWarning
@@ -24,9 +25,19 @@ def check_dependence(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> kern
     return check
 
 
-def start_checks(inputs: Inputs, batch: Batch) -> Any:
-    """Start `check_dependence` on each series of a batch."""
-    return _RUNNER.start(check_places, batch.each(lambda i, own: _places(inputs, i, own.rows)))
+def start_checks(
+    inputs: Inputs, batch: Batch, member: Callable[[int], NDArray[np.bool_] | None]
+) -> list[Any]:
+    """Start `check_dependence` on each series of a batch, or on both sides of each comparison."""
+
+    def start(side: bool | None) -> Any:
+        def places(index: int, series: Series) -> Places:
+            rows, marks = series.rows, member(index)
+            return _places(inputs, index, rows if marks is None else rows[marks[rows] == side])
+
+        return _RUNNER.start(check_places, batch.each(places))
+
+    return [start(side) for side in ([None] if member(0) is None else [True, False])]
 
 
 def _places(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> Places:
@@ -36,17 +47,19 @@ def _places(inputs: Inputs, index: int, rows: NDArray[np.intp]) -> Places:
     return checked_places(inputs.x[rows], inputs.y[index][rows])
 
 
-def clearest_of(checks: Sequence[kernels.DependenceCheck]) -> kernels.DependenceCheck:
+def clearest_of(checks: Sequence[kernels.DependenceCheck]) -> kernels.DependenceCheck | None:
     """Return the clearest of several checks of one map, with less margin for their number."""
+    if not checks:
+        return None
     best = checks[int(np.argmax(np.nan_to_num([one.margin for one in checks], nan=-np.inf)))]
     return replace(best, margin=best.margin - np.log(len(checks)))
 
 
 def warn_if_dependent(
     inputs: Inputs,
-    checks: Sequence[kernels.DependenceCheck],
+    checks: Sequence[Any],
+    *,
     band: bool = False,
-    cure: str = "use time_series_sizer (--time-series)",
 ) -> NDArray[np.bool_]:
     """Give one warning if any series is clearly dependent, and return which are.
 
@@ -60,14 +73,17 @@ def warn_if_dependent(
     if dependent.any():
         where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
         clearest = checks[int(np.argmax(margins))]
-        fault = "autocorrelated"
+        fault, cure = (
+            "autocorrelated",
+            "pass noise='auto', as time_series_sizer does (--time-series)",
+        )
         subject, result, verb = "map", "its colours", "map"
         if band:
             subject, result, verb = "estimator", "its band", "fit"
             cure = "use window_quantile or trend_filter"
         if clearest.shared_score > abs(clearest.score):
             fault, cure = "shared by the rows at each x", f"{verb} the mean at each x instead"
-            cure += "" if band else ", or give x as clusters= (--clusters)"
+            cure += ", or give x as clusters= (--clusters)"
         warn(
             f"the noise{where} is clearly {fault}, and this {subject} assumes that it is not, so "
             f"{result} cannot be trusted; {cure}",

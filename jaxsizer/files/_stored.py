@@ -29,6 +29,7 @@ _CLASSES: dict[str, type] = {
     "Curves": results.Curves,
     "Data": results.Data,
     "Depth": results.Depth,
+    "EffectCurve": results.EffectCurve,
     "Groups": results.Groups,
     "PilotMaps": results.PilotMaps,
     "Recipe": results.Recipe,

@@ -24,16 +24,18 @@ from jaxsizer.kernels._curves._stretch import Stretch, select_stretch
 from jaxsizer.kernels._curves._trend_filter import TrendFit, trend_filter
 from jaxsizer.kernels._curves._width_choice import select_width
 from jaxsizer.kernels._curves._window_quantiles import WindowFit, window_quantile
+from jaxsizer.kernels._effects._bending import smooth_columns
+from jaxsizer.kernels._effects._errors import EffectErrors
+from jaxsizer.kernels._effects._fit import Effects, fit_effects
 from jaxsizer.kernels._inference._calibration import Calibration, calibrate
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._intervals import Interval, slope_interval
 from jaxsizer.kernels._inference._modes import calibrate_modes
-from jaxsizer.kernels._maps._comparison import ComparisonField, compare_field, compare_map
 from jaxsizer.kernels._maps._density import density_field, density_map
 from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
 from jaxsizer.kernels._maps._hazard import hazard_field, hazard_map
-from jaxsizer.kernels._maps._mean import mean_field, mean_map
+from jaxsizer.kernels._maps._noises._stationary import TimeSeriesField
 from jaxsizer.kernels._maps._pilots import PilotArrays, pilot_maps
 from jaxsizer.kernels._maps._prepared import (
     prepared_mean_field,
@@ -41,13 +43,18 @@ from jaxsizer.kernels._maps._prepared import (
     prepared_time_series_field,
     prepared_time_series_map,
 )
-from jaxsizer.kernels._maps._quantiles import quantile_field, quantile_map
-from jaxsizer.kernels._maps._series_field import time_series_field
-from jaxsizer.kernels._maps._series_noise import TimeSeriesField
-from jaxsizer.kernels._maps._spread import spread_field, spread_map
-from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_map
+from jaxsizer.kernels._maps._regression import (
+    compare_field,
+    compare_map,
+    mean_field,
+    mean_map,
+    quantile_field,
+    quantile_map,
+    spread_field,
+    spread_map,
+)
+from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_field, time_series_map
 from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
-from jaxsizer.kernels._noise._effects import EffectErrors, Effects, fit_effects
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS
 from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance
@@ -75,7 +82,6 @@ __all__ = [
     "AutocovarianceFit",
     "Calibration",
     "Choice",
-    "ComparisonField",
     "DependenceCheck",
     "Design",
     "EffectErrors",
@@ -149,6 +155,7 @@ __all__ = [
     "select_width",
     "sizer",
     "slope_interval",
+    "smooth_columns",
     "span_bandwidths",
     "spread_field",
     "spread_map",

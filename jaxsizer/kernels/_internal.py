@@ -26,6 +26,7 @@ from jaxsizer.kernels._core._options import (
     Solver,
     WindowKind,
     WindowShape,
+    check_combination,
     check_option,
 )
 from jaxsizer.kernels._core._sample import PRESORTED
@@ -44,19 +45,21 @@ from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, chec
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
 from jaxsizer.kernels._inference._intervals import MapValues, infer
-from jaxsizer.kernels._inference._sandwich import FEWEST_CLUSTERS, check_clusters
 from jaxsizer.kernels._inference._sparsity import with_curves
+from jaxsizer.kernels._maps._analysis import analyse_rows, summarise_rows
 from jaxsizer.kernels._maps._density import density_scope
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
+from jaxsizer.kernels._maps._noises._clusters import FEWEST_CLUSTERS, Clusters
+from jaxsizer.kernels._maps._noises._fitted import FittedNoise, fitted_field
+from jaxsizer.kernels._maps._noises._known import KnownNoise
+from jaxsizer.kernels._maps._noises._stationary import Times
+from jaxsizer.kernels._maps._noises._white import White
+from jaxsizer.kernels._maps._parts import Pixels, Target
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
-from jaxsizer.kernels._maps._quantiles import map_curves, with_level_curves
-from jaxsizer.kernels._maps._series_field import (
-    SeriesLayout,
-    check_method,
-    series_evidence,
-)
-from jaxsizer.kernels._maps._series_mean import fitted_mean_field
-from jaxsizer.kernels._maps._spread import Gaps, as_gap_field, gap_field, gap_values
+from jaxsizer.kernels._maps._targets._difference import Difference
+from jaxsizer.kernels._maps._targets._mean import Mean
+from jaxsizer.kernels._maps._targets._quantiles import Quantiles, map_curves, with_level_curves
+from jaxsizer.kernels._maps._targets._spread import Spread
 from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._noise._lattice import CELLS
@@ -99,31 +102,39 @@ __all__ = [
     "Align",
     "Allocation",
     "Binning",
+    "Clusters",
     "DensityScope",
-    "Gaps",
+    "Difference",
+    "FittedNoise",
     "KernelShape",
+    "KnownNoise",
     "Layout",
     "MapMethod",
     "MapValues",
+    "Mean",
     "Nodes",
     "NoiseOption",
     "Norm",
     "OtherVerdicts",
     "PenaltyRule",
+    "Pixels",
     "Places",
     "QuantileRule",
+    "Quantiles",
     "Scope",
-    "SeriesLayout",
     "SeriesMethod",
     "Side",
     "Solver",
+    "Spread",
+    "Target",
+    "Times",
+    "White",
     "WindowKind",
     "WindowOptions",
     "WindowShape",
-    "as_gap_field",
+    "analyse_rows",
     "best_stretch",
-    "check_clusters",
-    "check_method",
+    "check_combination",
     "check_option",
     "check_pilot_count",
     "check_places",
@@ -134,9 +145,7 @@ __all__ = [
     "density_scope",
     "dot",
     "epsilon",
-    "fitted_mean_field",
-    "gap_field",
-    "gap_values",
+    "fitted_field",
     "infer",
     "map_curves",
     "other_verdicts",
@@ -144,7 +153,7 @@ __all__ = [
     "possible_stretches",
     "scope_of",
     "score_fit",
-    "series_evidence",
+    "summarise_rows",
     "with_curves",
     "with_level_curves",
     "with_steps",

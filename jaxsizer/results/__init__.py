@@ -5,9 +5,10 @@ from jaxsizer.results._coordinates import Coordinate, Coordinates
 from jaxsizer.results._curves import Curves, Recipe, Selection
 from jaxsizer.results._data import Data
 from jaxsizer.results._depth import Depth
+from jaxsizer.results._effects import CovariateEffects, EffectCurve
 from jaxsizer.results._features import Feature
 from jaxsizer.results._groups import Groups
-from jaxsizer.results._noise import CovariateEffects, Sensitivity
+from jaxsizer.results._noise import Sensitivity
 from jaxsizer.results._row_index import RowIndex
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
@@ -33,6 +34,7 @@ __all__ = [
     "Data",
     "DependenceWarning",
     "Depth",
+    "EffectCurve",
     "ExtrapolationWarning",
     "Feature",
     "Groups",

@@ -21,6 +21,7 @@ class Comparison(Frozen):
         reference: The reference's place in `labels`, or None if each group met all the rest.
         curves: Each side's own smooth, with axes [series,] [quantile,] side, bandwidth, location.
             The reference's side comes first.
+        axis: That of the series which counts the comparisons, if there are several.
     """
 
     by: str
@@ -28,16 +29,28 @@ class Comparison(Frozen):
     codes: NDArray[np.intp]
     reference: int | None
     curves: NDArray[np.float64]
+    axis: int = 0
+
+    @property
+    def several(self) -> bool:
+        return len(self.labels) - (self.reference is not None) > 1
 
     def code_of(self, panel: Panel) -> int:
         """Return the place in `labels` of the group that a panel sets against its reference."""
         others = [code for code in range(len(self.labels)) if code != self.reference]
-        return others[0 if panel.series is None else panel.at[0]]
+        return others[panel.at[self.axis] if self.several else 0]
 
     def sides(self, panel: Panel) -> tuple[str, str]:
         """Name a panel's reference and its group."""
         reference = "the rest" if self.reference is None else self._name(self.reference)
         return reference, self._name(self.code_of(panel))
+
+    def series_of(self, panel: Panel) -> str | None:
+        """Name the column of y that a panel compares, if there are several."""
+        if panel.series is None or not self.several:
+            return panel.series
+        group = write_label(self.labels[self.code_of(panel)])
+        return panel.series.removesuffix(f", {group}") if self.axis else None
 
     def _name(self, code: int) -> str:
         label = self.labels[code]

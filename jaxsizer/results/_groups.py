@@ -99,6 +99,10 @@ class Groups(Result, Mapping[Any, Any]):
         """Return the maps' `SizerMap.sensitivity` as one."""
         return self._joined([result.sensitivity() for result in self._maps()])
 
+    def effect_table(self) -> "pd.DataFrame":
+        """Return the maps' `SizerMap.effect_table` as one."""
+        return self._joined([result.effect_table() for result in self._maps()])
+
     def series_table(self, adjust: str | None = "fdr") -> "pd.DataFrame":
         """Return `SizerMap.series_table`, adjusted over all the groups together."""
         import pandas as pd

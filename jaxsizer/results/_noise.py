@@ -1,4 +1,4 @@
-"""What a time-series map found of its noise and its covariates, as tables and in words."""
+"""What a map found of its fitted noise, as a table and in words."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.results._data import Frozen, Panel
-from jaxsizer.results._units import listed, write_p, write_rate
+from jaxsizer.results._units import listed, write_p
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,19 +50,10 @@ class Sensitivity(Frozen):
     n_fitted: Any
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CovariateEffects(Frozen):
-    """The change of y for a unit of each covariate, with axes [series,] covariate."""
-
-    names: tuple[str, ...]
-    coefficients: NDArray[np.float64]
-    standard_errors: NDArray[np.float64]
-
-
 def sensitivity_table(result: "SizerMap") -> "pd.DataFrame":
     if (found := result.noise_families) is None:
         raise ValueError(
-            "sensitivity needs a map of time_series_sizer whose noise was fitted; this one assumed "
+            "sensitivity needs a map whose noise was fitted, as by noise='auto'; this one assumed "
             "its noise, or was saved before maps had a sensitivity"
         )
     columns = {"probability": found.probabilities, "p_value": found.p_values}
@@ -106,12 +97,7 @@ def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
 
 def noise_remarks(result: "SizerMap") -> list[str]:
     """Say what holds for all of a result's maps."""
-    remarks, found, effects = [], result.noise_families, result.covariates
-    if effects is not None and result.data.series is None:
-        triples = zip(effects.names, effects.coefficients, effects.standard_errors, strict=True)
-        rates = [(name, write_rate(value, 0, error)) for name, value, error in triples]
-        parts = [f"{value} ± {error} for a unit of {name}" for name, (value, _, error) in rates]
-        remarks.append(f"{result.data.y_label} changes by {listed(parts)} (± a standard error).")
+    remarks, found = [], result.noise_families
     if found is not None and found.noise != "auto":
         remarks.append(f"The family of the noise was given, as noise={found.noise!r}.")
     if found is not None and (short := np.asarray(found.n_fitted) < _SHORT).any():

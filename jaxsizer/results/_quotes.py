@@ -87,11 +87,12 @@ def describe_colours(
     found = Reader(_picture(arrays, grid, bandwidths, x)).findings(order)
     stretches = [one for one in found if one.sign]
     if len(stretches) > _MOST_DESCRIBED:
-        return f"{len(stretches)} {'rises and falls' if order == 1 else 'bends'}"
+        return f"{len(stretches)} {('differences', 'rises and falls', 'bends')[order]}"
     parts, nouns = [], curve_wording(target, order).nouns
     for one in stretches:
         first, last = (write_location(grid, i) for i in (one.shown.first, one.shown.last))
-        parts.append(f"{nouns[int(one.sign > 0)]} from {first} to {last}")
+        noun = nouns[int(one.sign > 0)].format(group="the group")
+        parts.append(f"{noun} from {first} to {last}")
     return listed(parts or ["some colour"])
 
 

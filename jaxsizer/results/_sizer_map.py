@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from jaxsizer.results import _tables, _xarray
 from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._data import Data, Panel, Result
+from jaxsizer.results._effects import CovariateEffects, effect_table
 from jaxsizer.results._features import Feature
 from jaxsizer.results._modes import MODE_COLUMNS, mode_records
-from jaxsizer.results._noise import CovariateEffects, Sensitivity, sensitivity_table
+from jaxsizer.results._noise import Sensitivity, sensitivity_table
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._warnings import MissingDataWarning, warn
@@ -67,12 +68,12 @@ class SizerMap(Result):
             `DependenceWarning`.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
-        noise_model: The dependence that a time-series map allowed for, in words, with axes
+        noise_model: The dependence that the map allowed for, in words, with axes
             [series,] [quantile].
         explained_by_dependence: With the same axes, whether the map is blank although the one
             for independent noise is not.
         noise_families: The arrays behind `sensitivity`, if the noise was fitted.
-        covariates: The `coefficients` and `standard_errors` of any that were taken out.
+        covariates: The arrays behind `effect_table`, if any covariates were taken out.
         n_clusters: The number of clusters in each series, if they were given.
         comparison: The groups that were compared, and their own curves.
         spread_levels: The two levels whose gap is the spread.
@@ -190,7 +191,7 @@ class SizerMap(Result):
         return _tables.series_table({None: self}, adjust).drop(columns="group")
 
     def sensitivity(self) -> "pd.DataFrame":
-        """Return a time-series map's verdict under each family of noise, and how well each fits.
+        """Return the verdict under each family of fitted noise, and how well each fits.
 
         `p_value` is that of the map which `noise=` would give. `probability` is the family's,
         beside a free trend, if all were equally likely beforehand.
@@ -205,6 +206,25 @@ class SizerMap(Result):
             ['white', 'ar1', 'arma', 'ar2', 'long-memory', 'random-walk']
         """
         return sensitivity_table(self)
+
+    def effect_table(self) -> "pd.DataFrame":
+        """Return the effects of the covariates, each with an interval of confidence 1 − `alpha`.
+
+        A number has one row, for the change of y with a unit of it. Each label is set against the
+        first, and an effect that bends is quoted at four of its values, against its median. The
+        intervals and p-values are each row's own, and allow for the map's noise or clusters.
+
+        Returns:
+            Columns [series,] [quantile,] covariate, value, reference, effect, standard_error,
+            lower, upper and p_value.
+
+        Example:
+            >>> import jaxsizer as js
+            >>> result = js.sizer("year", "mpg", data=js.datasets.cars(), covariates="weight")
+            >>> result.effect_table().effect.round(3).tolist()
+            [-0.006]
+        """
+        return effect_table(self)
 
     def summary(self) -> str:
         """Return every feature in words. The `repr` is this, cut to a few lines."""
@@ -274,6 +294,12 @@ class SizerMap(Result):
         from jaxsizer.plots._maps import draw_levels
 
         return draw_levels(self, bandwidth, ax, palette, series, legend)
+
+    def plot_effects(self, ax: Any = None, *, series: Any = None, legend: bool = True) -> "Figure":
+        """Draw each covariate's effect with its intervals. The arguments are those of `plot`."""
+        from jaxsizer.plots._effects import draw_effects
+
+        return draw_effects(self, ax, series, legend)
 
     def panels(self, series: Any = None) -> list[Panel]:
         """List the maps held here. A panel's `at` picks its arrays, as in `state[panel.at]`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._data import Panel
+from jaxsizer.results._effects import effect_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
 from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
@@ -162,7 +163,7 @@ def _remarks(result: "SizerMap") -> list[str]:
             f"its stretch, with a {100 * (1 - result.alpha):g}% interval that holds for the whole "
             "map."
         )
-        if result.comparison is not None and result.derivative_order:
+        if result.comparison is not None and result.derivative_order == 1:
             remarks.append("To rise faster is also to fall more slowly.")
     assumed = [_ASSUMED.get(result.target, "independent noise")] * (result.noise_model is None)
     if result.n_clusters is not None:
@@ -177,13 +178,14 @@ def _remarks(result: "SizerMap") -> list[str]:
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)
         remarks.append(f"{text[0].upper()}{text[1:]}.")
-    remarks += noise_remarks(result)
+    remarks += effect_remarks(result) + noise_remarks(result)
     if dependent := np.count_nonzero(result.looks_dependent):
         which = f" of {dependent} series" if result.data.series else ""
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
     if explained := np.count_nonzero(result.explained_by_dependence):
         which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
-        known = "" if result.target == "spread" else ", or give it as autocovariance="
+        plain = result.target in ("mean", "quantile")
+        known = ", or give it to time_series_sizer as autocovariance=" * plain
         remarks += [
             f"With independent noise {which} would have colour, but dependence can explain it.",
             f"If you know the noise, name its family as noise={known}.",

@@ -41,16 +41,24 @@ _SLOPES = Wording(
     legend=("rising more slowly", "rising faster"),
     nothing="no difference in slope",
 )
+_CURVATURES = Wording(
+    verbs=("{group} bends down more than {reference}", "{group} bends up more than {reference}"),
+    nouns=("{group} bending down more", "{group} bending up more"),
+    legend=("bending down more", "bending up more"),
+    nothing="no difference in curvature",
+)
 
 
 def curve_wording(target: str, derivative_order: int) -> Wording:
-    return _SPREAD if target == "spread" else _CURVATURE if derivative_order == 2 else SLOPE
+    if target == "comparison":
+        return (_LEVELS, _SLOPES, _CURVATURES)[derivative_order]
+    return _CURVATURE if derivative_order == 2 else _SPREAD if target == "spread" else SLOPE
 
 
 def wording(result: "SizerMap", panel: Panel) -> Wording:
+    words = curve_wording(result.target, result.derivative_order)
     if result.comparison is None:
-        return curve_wording(result.target, result.derivative_order)
-    words = _SLOPES if result.derivative_order else _LEVELS
+        return words
     reference, group = result.comparison.sides(panel)
 
     def named(pair: tuple[str, str]) -> tuple[str, str]:
@@ -63,7 +71,8 @@ def wording(result: "SizerMap", panel: Panel) -> Wording:
 def title(result: "SizerMap", panel: Panel) -> str:
     if result.comparison is not None:
         reference, group = result.comparison.sides(panel)
-        return panel._replace(series=f"{group} against {reference}").title
+        names = result.comparison.series_of(panel), f"{group} against {reference}"
+        return panel._replace(series=", ".join(filter(None, names))).title
     if result.spread_levels is not None:
         return panel.named("quantile {1:g} less {0:g}".format(*result.spread_levels))
     return result.target if result.target in ("density", "hazard") else panel.title
@@ -83,14 +92,18 @@ def heading(result: "SizerMap") -> str:
     elif result.target == "spread":
         subject = f"the spread of {subject}"
     elif result.comparison is not None:
-        count = np.count_nonzero(~np.isnan(np.atleast_2d(data.y)).all(axis=0))
+        count_of_y = len(data.series or [0]) // (
+            data.y.shape[-2] if result.comparison.several else 1
+        )
+        name = f"{count_of_y} series" if count_of_y > 1 else data.y_label
+        count = np.count_nonzero(~np.isnan(data.y.reshape(-1, len(data.x))).all(axis=0))
         subject = (
             f"the difference by {result.comparison.by} in "
-            f"{'the slope of ' * result.derivative_order}{data.y_label} against {data.x_label}: "
+            f"{'the slope of ' * (result.derivative_order == 1)}{name} against {data.x_label}: "
             f"{counted(int(count), 'point')}"
         )
-        if data.series and result.simultaneous == "map":
-            covered = "all the comparisons together"
+        if result.comparison.several and result.simultaneous == "map":
+            covered = "all the comparisons together" + " in each series" * (count_of_y > 1)
     if result.simultaneous == "modes":
         covered = "a false extra mode"
     return (

@@ -53,7 +53,7 @@ def field(y):
 
 
 def errors(kernel, inflation, shapes, wave, **rest):
-    given = k.EffectErrors(inflation=inflation, shapes=shapes, wave=wave)
+    given = k.EffectErrors(inflation=inflation, shapes=shapes, wave=wave, score_sd=W)
     return kernel(effect_errors=given, **rest)
 
 

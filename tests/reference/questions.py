@@ -47,10 +47,17 @@ def normal_score(t, freedom):
     return np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), freedom))
 
 
-def by_clusters(loadings, errors, clusters, order):
-    """Return the variance of a sum from its rows' `errors`, and its degrees of freedom."""
-    totals, reach = (np.bincount(clusters, one) for one in (errors, np.abs(loadings)))
-    shares = reach**2 / np.sum(reach**2)
+def by_clusters(loadings, errors, clusters, order, mass):
+    """Return the variance of a sum from its rows' `errors`, and its degrees of freedom.
+
+    The `loadings` are a polynomial times each row's `mass` in the window.
+    """
+    squares = np.divide(loadings**2, mass, out=0 * mass, where=mass > 0)
+    totals, sizes = (
+        np.bincount(clusters, errors),
+        np.bincount(clusters, mass) * np.bincount(clusters, squares),
+    )
+    shares = sizes / np.sum(sizes)
     return np.sum(totals**2 / (1 - shares) ** min(order + 1, 2)), 1 / np.sum(shares**2) - 1
 
 
@@ -63,17 +70,18 @@ def fitted(x, y, at, h, order, weights):
 
 def clustered_pixel(x, y, clusters, weights, at, h, order=1):
     row, curve = fitted(x, y, at, h, order, weights)
-    variance, freedom = by_clusters(row, row * (y - curve), clusters, order)
+    variance, freedom = by_clusters(
+        row, row * (y - curve), clusters, order, kernel_weights(x, at, h, weights)
+    )
     return row @ y, normal_score(row @ y / np.sqrt(variance), freedom)
 
 
-def design_effect(x, y, clusters, at, h, tau):
-    """Return a rank score's variance by clusters over that by rows, and its degrees of freedom."""
-    mass = kernel_weights(x, at, h) / kernel_weights(x, at, h).sum()
-    scores = tau - np.clip((tau - (y < y[:, None]) @ mass) / mass, 0, 1)
+def design_effect(x, scores, clusters, at, h):
+    """Return the scores' variance by clusters over that by rows, and its degrees of freedom."""
     row, curve = fitted(x, scores, at, h, 1, None)
-    variance, freedom = by_clusters(row, row * (scores - curve), clusters, 1)
-    return variance / np.sum((row * (scores - curve)) ** 2), freedom
+    errors = row * (scores - curve)
+    variance, freedom = by_clusters(row, errors, clusters, 1, kernel_weights(x, at, h))
+    return variance / np.sum(errors**2), freedom
 
 
 def guarded_score(estimate, loadings, errors, variances, thirds, freedoms):
@@ -87,9 +95,9 @@ def guarded_score(estimate, loadings, errors, variances, thirds, freedoms):
     return normal_score(t * (1 + a + a**2 / 3), max(wide, local / 2))
 
 
-def clustered_score(estimate, loadings, errors, variances, clusters, order):
+def clustered_score(estimate, loadings, errors, variances, clusters, order, mass):
     """Add to the variance by clusters what the rows' own errors lack of `variances`."""
-    variance, freedom = by_clusters(loadings, errors, clusters, order)
+    variance, freedom = by_clusters(loadings, errors, clusters, order, mass)
     variance += max(loadings**2 @ variances - errors @ errors, 0)
     return normal_score(estimate / np.sqrt(variance), freedom)
 
@@ -98,7 +106,9 @@ def gap_pixel(x, values, variances, freedom, at, h, clusters=None):
     row, curve = fitted(x, values, at, h, 1, None)
     if clusters is not None:
         errors = row * (values - curve)
-        return row @ values, clustered_score(row @ values, row, errors, variances, clusters, 1)
+        return row @ values, clustered_score(
+            row @ values, row, errors, variances, clusters, 1, kernel_weights(x, at, h)
+        )
     steady = variances, 0 * x, freedom
     return row @ values, guarded_score(row @ values, row, row * (values - curve), *steady)
 
@@ -139,5 +149,8 @@ def comparison_pixel(x, y, group, at, h, order, clusters=None):
         steady[:2, own] = [wide_average(x[own], noise[own] ** k, None, x[own]) for k in (2, 3)]
         steady[2, own] = min(3.5 * wide_span(own.sum()), own.sum() - 1)
     if clusters is not None:
-        return estimate, clustered_score(estimate, loadings, errors, steady[0], clusters, order)
+        mass = kernel_weights(x, at, h) * np.abs(maker.T @ contrast)
+        return estimate, clustered_score(
+            estimate, loadings, errors, steady[0], clusters, order, mass
+        )
     return estimate, guarded_score(estimate, loadings, errors, *steady)

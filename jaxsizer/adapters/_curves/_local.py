@@ -228,7 +228,7 @@ def _local_curves(
 
         def evaluate(places: Floats) -> AtLocations:
             fit = partial(fitter.fit, series, places, span=span, widen=widen)
-            curves: AtLocations = fitter.runner.side_by_side("levels", fit, levels.tolist(), widths)
+            curves: AtLocations = fitter.runner.on_all_cores("levels", fit, levels.tolist(), widths)
             return curves
 
         by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))

@@ -40,7 +40,7 @@ class LocalFitter:
             return self._call(kernels.select_bandwidth, series, level)
 
         each = [None] if levels is None else levels
-        choices = self.runner.side_by_side("bandwidths", choose, each)
+        choices = self.runner.on_all_cores("bandwidths", choose, each)
         return jax.tree.map(lambda values: values.astype(np.float64), choices)
 
     def fit(

@@ -19,7 +19,7 @@ from jaxsizer.adapters._inputs._containers import (
     is_table,
     known_names,
 )
-from jaxsizer.adapters._inputs._covariates import named_covariates
+from jaxsizer.adapters._inputs._covariates import Smooth, named_covariates, on_column
 from jaxsizer.adapters._inputs._labels import as_labels, plain_label
 from jaxsizer.adapters._inputs._xarray import BY_ROW
 from jaxsizer.results import Groups, MissingDataWarning
@@ -41,17 +41,17 @@ def each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any)
     results, failures = {}, {}
     remarks: dict[tuple[str, type[JaxsizerWarning]], list[str]] = {}
     for label, rows in members.items():
-        own: dict[str, Any] = {"data": None if data is None else {}}
+        given_rows: dict[str, Any] = {"data": None if data is None else {}}
         for name, column in columns.items():
             given = arguments.get(name)
             part = None if column is None else _take(name, column, rows, count)
             if data is not None and isinstance(given, str | int):  # the name labels the result
-                own["data"][given] = part
+                given_rows["data"][given] = part
             elif column is not None:
-                own[name] = part
+                given_rows[name] = part
         try:
             with holding_warnings() as held:
-                results[label] = function(**arguments | own)
+                results[label] = function(**arguments | given_rows)
         except ValueError as error:
             failures[label] = str(error)
             continue
@@ -110,6 +110,8 @@ def _take(name: str, column: Any, rows: Rows, count: int) -> Any:
     """Return some rows of an argument, in a form that keeps its names, index and time zone."""
     if isinstance(column, dict):
         return {key: _take(name, one, rows, count) for key, one in column.items()}
+    if isinstance(column, Smooth):
+        return on_column(lambda values: _take(name, values, rows, count), column)
     column = familiar(column)
     by_first_axis = is_table(column) or (hasattr(column, "name") and np.ndim(column) == 1)
     values = column if by_first_axis or isinstance(column, Cube) else np.asanyarray(column)

@@ -10,7 +10,7 @@ from jaxsizer.adapters._inputs._codes import find_codes, name_codes
 from jaxsizer.adapters._inputs._columns import Column
 from jaxsizer.adapters._inputs._containers import is_pandas
 from jaxsizer.adapters._inputs._limits import check_values
-from jaxsizer.kernels._internal import FEWEST_CLUSTERS, check_clusters
+from jaxsizer.kernels._internal import FEWEST_CLUSTERS
 from jaxsizer.results import MissingDataWarning
 from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import warn
@@ -74,23 +74,27 @@ def as_labels(column: Any) -> Any:
 
 def read_labels(name: str, value: Any, data: Any, inputs: Inputs) -> tuple[Inputs, Labels]:
     """Return the inputs without the rows that lack a label. `name` is "groups" or "clusters"."""
+    values, noun = as_labels(by_row(name, value, data, inputs)), name.removesuffix("s")
+    inputs = without_rows(inputs, values.isna().to_numpy(), f"a missing {noun}")
+    codes, labels = number_labels(name, values, inputs.used.any(axis=0))
+    return inputs, Labels(label_of(value) or noun, labels, codes)
+
+
+def number_labels(name: str, values: Any, used: Any) -> tuple[Any, tuple[Any, ...]]:
+    """Return each row's place among the labels of the `used` rows, or −1, and those labels."""
     import pandas as pd
 
-    column, noun = by_row(name, value, data, inputs), name.removesuffix("s")
-    values = as_labels(column)
-    inputs = without_rows(inputs, values.isna().to_numpy(), f"a missing {noun}")
-    used, codes = np.flatnonzero(inputs.used.any(axis=0)), np.full(len(values), -1)
+    rows, codes = np.flatnonzero(used), np.full(len(values), -1)
     try:
-        codes[used], labels = pd.factorize(values.iloc[used], sort=True)
+        codes[rows], labels = pd.factorize(values.iloc[rows], sort=True)
     except TypeError:
         raise ValueError(f"{name} must hold labels of one kind, such as names or numbers") from None
-    return inputs, Labels(label_of(value) or noun, tuple(map(plain_label, labels)), codes)
+    return codes, tuple(map(plain_label, labels))
 
 
-def read_clusters(value: Any, data: Any, inputs: Inputs, method: str = "calibrated") -> Inputs:
+def read_clusters(value: Any, data: Any, inputs: Inputs) -> Inputs:
     if value is None:
         return inputs
-    check_clusters(method)
     inputs, clusters = read_labels("clusters", value, data, inputs)
     inputs = replace(inputs, clusters=clusters)
     for index, count in enumerate(np.ravel(count_clusters(inputs))):

@@ -4,11 +4,13 @@ import itertools
 import numbers
 import sys
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxsizer.adapters._inputs._containers import Cube, is_from
+from jaxsizer.adapters._inputs._covariates import Smooth, column_in, on_column
 from jaxsizer.adapters._inputs._limits import check_values
 from jaxsizer.results import Coordinate, Coordinates, MissingDataWarning
 from jaxsizer.results._groups import group_name
@@ -20,7 +22,7 @@ Dims = tuple[Hashable, ...]
 
 BY_ROW = ("x", "y", "weights", "counts", "groups", "clusters", "time", "event")
 _NAMED = (*BY_ROW, "curves", "entry", "by", "covariates")
-_LISTED = ("y", "covariates", "by")  # which may be several names
+_LISTED = ("y", "by")  # which may be several names
 _POOLED = ("groups", "clusters")  # a dimension of theirs holds more rows, not more series
 _POINTERS = ("bounds", "climatology")  # attributes that name variables which are not kept
 
@@ -93,6 +95,12 @@ def _looked_up(arguments: Arguments) -> Arguments:
         value: Any = found.get(name)
         if isinstance(value, str):
             found[name] = variable(name, value)
+        elif name == "covariates" and isinstance(value, Smooth | list | tuple):
+            entries = [value] if isinstance(value, Smooth) else value
+            named = partial(variable, name)
+            found[name] = [
+                on_column(named, one) if isinstance(column_in(one), str) else one for one in entries
+            ]
         elif name in _LISTED and _are_names(value) and (name != "by" or value[0] in data.coords):
             parts = {key: variable(name, key) for key in value}
             found[name] = sys.modules["xarray"].Dataset(parts) if name == "y" else [*parts.values()]
@@ -184,7 +192,9 @@ def _index(value: Any) -> Any:
 
 def _column(name: str, value: Any, frame: Any) -> Any:
     """Return an argument with an entry for each place in `frame`, or as it is if that is None."""
-    if isinstance(value, list | tuple) and any(map(_is_xarray, value)):
+    if isinstance(value, Smooth):
+        return on_column(lambda column: _column(name, column, frame), value)
+    if isinstance(value, list | tuple) and any(_is_xarray(column_in(one)) for one in value):
         return [_column(name, one, frame) for one in value]
     if isinstance(value, dict) or is_from("xarray", value, "Dataset"):
         return {key: _column(name, one, frame) for key, one in value.items()}

@@ -1,18 +1,15 @@
 """Take each series through a map's three stages, and put the arrays into the user's units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._dependence_warning import start_checks, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
-from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_PIXELS, check_size
 from jaxsizer.adapters._maps._pixels import MapPixels
@@ -26,12 +23,13 @@ from jaxsizer.adapters._running._batches import (
     run_batches,
 )
 from jaxsizer.adapters._running._deferred import fetch
-from jaxsizer.adapters._running._padding import pad_zeros, padded_size
+from jaxsizer.adapters._running._padding import padded_size
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     TOO_LITTLE_DATA,
     MapValues,
+    Pixels,
     infer,
 )
 from jaxsizer.results import ConvergenceWarning, SizerMap
@@ -57,37 +55,32 @@ class MapBuilder:
         cure = "use fewer series, levels, bandwidths or locations at a time"
         check_size("pixels", maps * self.pixels.size, MAX_PIXELS, cure)
 
-    def run(self, field_of: Callable[[Batch], kernels.Field]) -> SizerMap:
-        """Build a map for independent noise, given a function that starts a batch's fields."""
-        inputs = self.inputs
-
-        def start(batch: Batch) -> tuple[SeriesMap, Any]:
-            inference = self.infer(field_of(batch))
-            return inference, start_checks(inputs, batch) if inputs.clusters is None else None
-
-        def finish(_: int, series: Series, found: Any) -> tuple[SeriesMap, Any]:
-            return self.in_units(found[0], series), found[1]
-
-        maps, checks = zip(*self.each_series(start, finish), strict=True)
-        return self.result(maps, looks_dependent=self.dependent(checks))
+    @property
+    def kernel_pixels(self) -> Pixels:
+        where: tuple[Any, Any] = self.pixels.grid, self.pixels.bandwidths
+        return Pixels(*where, self.settings.derivative_order, self.pixels.binning)
 
     def each_series(
         self,
         start: Callable[[Batch], Any],
         finish: Callable[[int, Series, Any], Out],
-        rows: int = 0,
+        *,
+        rows: int,
+        settle_ties: bool,
+        by_products: bool,
     ) -> list[Out]:
         """Start the kernels on batches of series, and `finish` each series with their results.
 
-        `rows` is how many the kernels get, if that is more than the data have.
+        `rows` is how many steps of time the kernels get, and the flags are those of `Runner.series`
+        and `batch_size`.
         """
-        inputs, ranks = self.inputs, self.settings.n_levels > 0
+        inputs = self.inputs
         rows = padded_size(max(rows, len(inputs.x)))
         short = self.is_short(rows)
         alike = short and inputs.clusters is None and not self.runner.serial
-        size = batch_size(by_products=not ranks) if alike else 1
+        size = batch_size(by_products=by_products) if alike else 1
         batches = in_batches(
-            inputs.usable, partial(self.runner.series, inputs, settle_ties=ranks), size
+            inputs.usable, partial(self.runner.series, inputs, settle_ties=settle_ties), size
         )
 
         def analyse(member: Member, results: Any) -> Out:
@@ -95,67 +88,19 @@ class MapBuilder:
                 raise results
             return finish(*member, results)
 
-        found = run_batches(batches, start, side_by_side=short)
+        found = run_batches(batches, start, threaded=short)
         return self.runner.gather(
-            inputs, ((one.number, partial(analyse, one, own)) for one, own in found)
+            inputs, ((one.number, partial(analyse, one, results)) for one, results in found)
         )
 
-    def dependent(self, checks: Sequence[Any], **advice: Any) -> Any:
-        """Warn of dependent noise, and mark its series. With clusters, nothing was checked."""
-        if self.inputs.clusters is not None:
-            return None
-        return self.inputs.per_series(warn_if_dependent(self.inputs, checks, **advice))
-
-    def clusters(self, series: Series) -> NDArray[np.int32] | None:
-        """Return the kernels' `clusters`."""
-        if self.inputs.clusters is None:
-            return None
-        codes = np.unique(self.inputs.clusters.codes[series.rows], return_inverse=True)[1]
-        return pad_zeros(codes.astype(np.int32), len(series.x))
-
-    def announcing(self, series: Series) -> Any:
-        """Return a context for a kernel that runs in one piece, and names it if that is long."""
-        n = len(series.x)
-        return self.runner.announcing("colours", n > _LONG_FITS or self._long_and_direct(n))
-
-    def _long_and_direct(self, n: int) -> bool:
-        direct = self.pixels.binning.binned is False or self.inputs.clusters is not None
-        return direct and n * self.pixels.size > _LONG_DIRECT
+    def goes_by_rows(self, n: int, *, curves: bool) -> bool:
+        """Tell whether a field of n rows takes so long that its progress should show."""
+        direct = self.pixels.binning.binned is False and n * self.pixels.size > _LONG_DIRECT
+        return direct or (curves and n * self.settings.n_levels > _LONG_FITS)
 
     def is_short(self, n: int) -> bool:
         """Tell whether a map of n rows takes so little that several may run at a time."""
-        long = self._long_and_direct(n) or n * self.settings.n_levels > _LONG_FITS
-        return n <= MOST_ROWS and not long
-
-    def field(
-        self, kernel: Callable[..., kernels.Field], batch: Batch, **options: Any
-    ) -> kernels.Field:
-        """Start a field's kernel. Long work goes a row at a time, so that its progress shows."""
-        series, pixels = batch.first, self.pixels
-        n, y = len(series.x), batch.each(lambda _, own: own.y)
-        clusters, work = self.clusters(series), n * self.settings.n_levels
-        runner = self.runner.in_haste(self.is_short(n))
-
-        def rows(bandwidths: Floats) -> Any:
-            return runner.start(
-                kernel,
-                series.x,
-                y,
-                pixels.grid,
-                bandwidths,
-                weights=series.weights,
-                clusters=clusters,
-                method=self.settings.method,
-                **pixels.binning.options,
-                **options,
-            )
-
-        long = self._long_and_direct(n) or (options.get("curves") and work > _LONG_FITS)
-        if long and batch.size is None:
-            by_row = pixels.bandwidths[:, None]
-            return _joined(self.runner.each("bandwidths", lambda h: fetch(rows(h)), by_row))
-        field: kernels.Field = rows(pixels.bandwidths)
-        return field
+        return n <= MOST_ROWS and not self.goes_by_rows(n, curves=True)
 
     def infer(self, field: kernels.Field) -> SeriesMap:
         """Start to calibrate and colour a field, by a program that serves data of every length."""
@@ -167,11 +112,10 @@ class MapBuilder:
     def finish(self, field: kernels.Field, series: Series) -> SeriesMap:
         return self.in_units(fetch(self.infer(field)), series)
 
-    def in_units(self, found: SeriesMap, series: Series, steps: int = 1) -> SeriesMap:
-        """Return the map of a field whose x counted so many `steps` over its range."""
+    def in_units(self, found: SeriesMap, series: Series) -> SeriesMap:
         settings = self.settings
         untested, coloured = found.state == TOO_LITTLE_DATA, np.abs(found.state) == 1
-        per_x = series.scale * (steps / self.inputs.axis.extent) ** settings.derivative_order
+        per_x = series.scale / self.inputs.axis.extent**settings.derivative_order
 
         def where_tested(values: Any, unit: float = 1) -> Any:
             return None if values is None else np.where(untested, np.nan, np.float64(unit) * values)
@@ -209,7 +153,7 @@ class MapBuilder:
         }
         if failed := np.count_nonzero(~arrays["converged"]):
             solver, cure = "quantile fit", "raise max_iterations"
-            if target is not None:
+            if target is not None or (levels is not None and settings.derivative_order == 2):
                 solver, cure = "pilot quantile fit", "treat their colours with care"
             elif levels is None:
                 solver, cure = "ridge estimate", "compute in float64"
@@ -234,16 +178,3 @@ class MapBuilder:
             **arrays,
             **extra,
         )
-
-
-def _joined(rows: kernels.Field) -> kernels.Field:
-    """Return one field, given a stack of fields of one bandwidth each."""
-
-    def join(name: str, stacked: Any) -> Any:
-        if name in ("grid", "roughness", "extent"):
-            return stacked[0]
-        axis = -1 if name in ("bandwidths", "block_counts", "tails") else -2
-        return jax.tree.map(lambda values: np.concatenate(values, axis), stacked)
-
-    parts = {field.name: getattr(rows, field.name) for field in fields(rows)}
-    return replace(rows, **{name: join(name, v) for name, v in parts.items() if v is not None})

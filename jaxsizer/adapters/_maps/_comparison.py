@@ -1,36 +1,34 @@
 """The SiZer map of the differences between groups."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxsizer import kernels
-from jaxsizer.adapters._dependence_warning import check_dependence, clearest_of
 from jaxsizer.adapters._inputs._calls import groupable
-from jaxsizer.adapters._inputs._checked import Inputs, Labels, check_inputs
-from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._copies import without_copies
-from jaxsizer.adapters._inputs._labels import read_clusters, read_labels
+from jaxsizer.adapters._inputs._checked import Inputs, Labels
+from jaxsizer.adapters._inputs._labels import read_labels
 from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_quantiles
-from jaxsizer.adapters._inputs._strays import with_tame_values
-from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
-from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
-from jaxsizer.adapters._maps._settings import check_settings
-from jaxsizer.adapters._running._runner import Runner
-from jaxsizer.kernels._internal import COMPARED_ORDERS, Scope, check_option
+from jaxsizer.adapters._maps._analysis import analyse
+from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._running._batches import Batch
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.kernels._internal import (
+    COMPARED_ORDERS,
+    Difference,
+    NoiseOption,
+    Scope,
+    Target,
+    check_option,
+)
 from jaxsizer.results import Comparison, SizerMap
 from jaxsizer.results._units import counted, some_of, write_label
 
 _FEWEST_ROWS = 5  # in a group, as in any map
 _MOST_GROUPS = 100  # more are surely a column of measurements, or of clusters
-
-
-class _Difference(NamedTuple):
-    arrays: SeriesMap
-    curves: Floats
-    check: kernels.DependenceCheck | None
 
 
 @groupable
@@ -45,7 +43,10 @@ def compare_sizer(
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
+    noise: NoiseOption | None = None,
     clusters: Any = None,
+    period: Any = None,
+    covariates: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -61,17 +62,19 @@ def compare_sizer(
     data. The arguments not listed here are those of `sizer`.
 
     Args:
-        y: Numbers, shape (n,).
         groups: A column's name, or a label for each row.
         reference: The label of the group that the others are compared with. By default, the second
             of two groups is compared with the first, and each of more than two with all the rest.
         quantiles: Levels to compare, or None for the mean. `alpha` covers each on its own.
-        derivative_order: 0 compares the curves, and 1 their slopes.
-        alpha: The chance of any colour in all the comparisons together, if the curves are equal.
+        derivative_order: 0 compares the curves, 1 their slopes and 2 their curvatures.
+        noise: If it is fitted, it is that of the difference, so the groups may share a part of it.
+        period, covariates: Each group may have its own season. A covariate has one effect in both.
+        alpha: The chance of any colour in all the comparisons of a series, if the curves are equal.
 
     Returns:
         A `SizerMap` of the group less its reference, so state 1 means above. With more than two
-        groups, each comparison is a series. Its `comparison` holds the groups' own curves.
+        groups, the comparisons are the last axis of series. Its `comparison` holds the groups' own
+        curves.
 
     Example:
         >>> import jaxsizer as js
@@ -82,34 +85,53 @@ def compare_sizer(
     """
     check_option("derivative_order", derivative_order, COMPARED_ORDERS)
     levels = None if quantiles is None else check_quantiles(quantiles)
-    settings = check_settings("calibrated", alpha, simultaneous, "rows", levels, derivative_order)
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
-    if inputs.data.series is not None:
-        raise ValueError(f"y must be one column, to compare its groups; got {len(inputs.y)}")
-    inputs, labels = read_labels("groups", groups, data, inputs)
-    base = _find_reference(labels, reference)
-    inputs = read_clusters(clusters, data, replace(inputs, groups=labels))
-    inputs = rows_to_map(runner, without_copies(inputs), grid)
-    inputs = with_tame_values(inputs) if levels is None else inputs
-    others = [code for code in range(len(labels.values)) if code != base]
-    inputs = _by_comparison(inputs, labels, others, base)
-    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
-    builder = MapBuilder(runner, inputs, pixels, settings)
+    return analyse(
+        _Comparing(quantiles=levels, groups=groups, reference=reference), Request.of(locals())
+    )
 
-    found = runner.each_series(inputs, lambda i: _compare(builder, i, labels.codes == others[i]))
-    cure = "name the clusters (--clusters), or map the difference by time_series_sizer"
-    return builder.result(
-        [one.arrays for one in found],
-        target="comparison",
-        looks_dependent=builder.dependent([one.check for one in found], cure=cure),
-        comparison=Comparison(
+
+@dataclass(frozen=True, kw_only=True)
+class _Comparing(Question):
+    name = "comparison"
+    groups: Any  # as given, and after `reading` their `Labels`
+    reference: Any  # likewise, its code or None
+
+    @property
+    def others(self) -> list[int]:
+        return [code for code in range(len(self.groups.values)) if code != self.reference]
+
+    def reading(self, inputs: Inputs, data: Any) -> tuple[Question, Inputs]:
+        inputs, labels = read_labels("groups", self.groups, data, inputs)
+        question = replace(self, groups=labels, reference=_find_reference(labels, self.reference))
+        return question, replace(inputs, groups=labels)
+
+    def split(self, inputs: Inputs) -> Inputs:
+        return _by_comparison(inputs, self.groups, self.others, self.reference)
+
+    def member(self, index: int) -> NDArray[np.bool_]:
+        return np.asarray(self.groups.codes == self.others[index % len(self.others)])
+
+    def target(self, builder: MapBuilder, batch: Batch, offsets: Any) -> Target:
+        count, failures = len(self.others), builder.inputs.failures
+
+        def arguments(index: int, series: Series) -> tuple[Any, float]:
+            together = range(index - index % count, index - index % count + count)
+            return series.take(self.member(index)), float(sum(i not in failures for i in together))
+
+        member, comparisons = batch.each(arguments)
+        return Difference(member, self.quantiles, comparisons)
+
+    def described(self, inputs: Inputs, curves: list[Any]) -> dict[str, Any]:
+        labels = self.groups
+        comparison = Comparison(
             by=labels.name,
             labels=labels.values,
             codes=labels.codes,
-            reference=base,
-            curves=inputs.per_series([one.curves for one in found]),
-        ),
-    )
+            reference=self.reference,
+            curves=inputs.per_series(curves),
+            axis=max(inputs.data.y.ndim - 2, 0),
+        )
+        return {"comparison": comparison}
 
 
 def _find_reference(labels: Labels, reference: Any) -> int | None:
@@ -127,55 +149,30 @@ def _find_reference(labels: Labels, reference: Any) -> int | None:
 
 
 def _by_comparison(inputs: Inputs, labels: Labels, others: list[int], base: int | None) -> Inputs:
-    """Return a series for each comparison, which uses the rows of its two sides."""
-    shape = len(others), len(inputs.x)
-    check_size("values", shape[0] * shape[1], MAX_VALUES, "compare fewer groups at a time")
-    own = labels.codes == np.array(others)[:, None]
-    used = inputs.used & (own | (labels.codes == base) | (base is None))
-    sizes = np.bincount(labels.codes[inputs.used[0]], minlength=len(labels.values))
-
-    def fault(code: int) -> str:
-        name, rows = write_label(labels.values[code]), counted(sizes[code], "row")
-        return f"the group {name!r} has {rows}, and {_FEWEST_ROWS} are needed"
-
-    if base is not None and sizes[base] < _FEWEST_ROWS:
-        raise ValueError(fault(base))
-    data = inputs.data
-    if len(others) > 1:
-        names = tuple(write_label(labels.values[code]) for code in others)
-        data = replace(data, y=np.where(used, data.y, np.nan), series=names)
-    weights = None if inputs.weights is None else np.broadcast_to(inputs.weights, shape)
-    inputs = replace(
-        inputs, y=np.broadcast_to(inputs.y, shape), weights=weights, used=used, data=data
+    """Return a series for each comparison of each y, which uses the rows of its two sides."""
+    count, data = len(others), inputs.data
+    check_size("values", count * inputs.y.size, MAX_VALUES, "compare fewer groups at a time")
+    sides = (labels.codes == np.array(others)[:, None]) | (labels.codes == base) | (base is None)
+    used = (inputs.used[:, None] & sides).reshape(-1, len(inputs.x))
+    if count > 1:
+        names = [write_label(labels.values[code]) for code in others]
+        series = [f"{y}, {name}" for y in data.series for name in names] if data.series else names
+        y = np.where(used, np.repeat(data.y.reshape(inputs.y.shape), count, axis=0), np.nan)
+        data = replace(data, y=y.reshape(*data.y.shape[:-1], count, -1), series=tuple(series))
+    split = replace(
+        inputs,
+        y=np.repeat(inputs.y, count, axis=0),
+        weights=None if inputs.weights is None else np.repeat(inputs.weights, count, axis=0),
+        used=used,
+        data=data,
+        failures={i * count + k: why for i, why in inputs.failures.items() for k in range(count)},
     )
-    for index, code in enumerate(others):
-        if sizes[code] < _FEWEST_ROWS:
-            inputs.give_up(index, fault(code))
-        elif used[index].sum() - sizes[code] < _FEWEST_ROWS:
-            inputs.give_up(index, f"the other groups have fewer than {_FEWEST_ROWS} rows")
-    return inputs
-
-
-def _compare(builder: MapBuilder, index: int, member: Any) -> _Difference:
-    runner, inputs, pixels = builder.runner, builder.inputs, builder.pixels
-    series = runner.series(inputs, index, settle_ties=True)
-    with builder.announcing(series):
-        field = runner.call_on(
-            series,
-            kernels.compare_field,
-            series.take(member),
-            pixels.grid,
-            pixels.bandwidths,
-            builder.settings.quantiles,
-            clusters=builder.clusters(series),
-            derivative_order=builder.settings.derivative_order,
-            comparisons=float(len(inputs.usable)),
-            **pixels.binning.options,
-        )
-    check, rows = None, series.rows
-    if inputs.clusters is None:
-        sides = rows[member[rows]], rows[~member[rows]]
-        check = clearest_of([check_dependence(inputs, index, side) for side in sides])
-    curves = series.centre + series.scale * field.curves.astype(np.float64)
-    arrays = builder.finish(replace(field, curves=None), series._replace(centre=0.0))
-    return _Difference(arrays, curves, check)
+    for index in split.usable:
+        sizes = np.bincount(labels.codes[used[index]], minlength=len(labels.values))
+        code = others[index % count]
+        for side in (one for one in (base, code) if one is not None and sizes[one] < _FEWEST_ROWS):
+            name, rows = write_label(labels.values[side]), counted(sizes[side], "row")
+            split.give_up(index, f"the group {name!r} has {rows}, and {_FEWEST_ROWS} are needed")
+        if sizes.sum() - sizes[code] < _FEWEST_ROWS:
+            split.give_up(index, f"the other groups have fewer than {_FEWEST_ROWS} rows")
+    return split

@@ -1,7 +1,9 @@
 """Take seasons, covariates and a line out of each series, and say so."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxsizer import kernels
@@ -10,10 +12,13 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._covariates import Covariates
 from jaxsizer.adapters._inputs._periods import Season, lacks_periods
 from jaxsizer.adapters._inputs._seasons import with_adjusted
-from jaxsizer.adapters._running._padding import pad_zeros
+from jaxsizer.adapters._maps._covariate_table import CovariateTable
+from jaxsizer.adapters._maps._request import Question
 from jaxsizer.adapters._running._runner import DOUBLE
-from jaxsizer.kernels._internal import PRESORTED
+from jaxsizer.adapters._running._series import Series, cluster_codes
+from jaxsizer.kernels._internal import CELLS, PRESORTED
 from jaxsizer.results import CovariateEffects
+from jaxsizer.results._units import listed
 
 # Room for a season's harmonics: a day of hours, or else a week of them. Finer detail of a longer
 # season counts as noise.
@@ -22,32 +27,90 @@ _NOTABLE_GROWTH = 0.1  # of a season's height, each way from its mean, for the w
 _ROUNDING = 1e-8  # of the range of y; what a fit leaves below that is no noise
 
 
-class Removed(NamedTuple):
-    """What was taken out of one series, in the user's units and order of rows."""
+class _Removed(NamedTuple):
+    """What was taken out of one series, in the user's units and order of rows.
 
-    y: Floats
-    inflation: float
-    shapes: Floats  # as in `kernels.EffectErrors`
-    wave: Floats
+    The arrays have a first axis for the maps of its levels, even if there is one.
+    """
+
+    adjusted: Floats
+    removed: Floats
+    errors: Any  # `kernels.EffectErrors`
+    offsets: Floats | None  # of a gap's two levels
     coefficients: Floats
-    standard_errors: Floats
+    covariance: Floats
     local_clock: bool
     growth: float  # 0 unless it is worth telling
 
 
+class Adjustment(NamedTuple):
+    """The values that one question is asked of, with axes series, row."""
+
+    question: Question
+    y: Floats
+    removed: list[_Removed] | None = None
+    level: int = 0
+
+    def in_kernel_units(self, index: int, series: Series) -> tuple[Any, Any]:
+        """Return a series' errors and its offsets, either of which may be None."""
+        if self.removed is None:
+            return None, None
+        removed = self.removed[index]
+        errors: Any = jax.tree.map(lambda values: values[self.level], removed.errors)
+        found: dict[str, Any] = {
+            "shapes": series.take(errors.shapes / series.scale),
+            "wave": series.take(errors.wave),
+            "score_sd": series.take(errors.score_sd / series.scale),
+        }
+        offsets = (
+            None if removed.offsets is None else series.take(removed.offsets.T).T / series.scale
+        )
+        return replace(errors, **found), offsets
+
+
 def remove_effects(
-    inputs: Inputs, seasons: list[Season], covariates: Covariates, detrend: bool
-) -> tuple[Inputs, list[Removed] | None]:
-    """Return the series that are to be mapped, and what each lost, if anything was fitted."""
-    removed, y, names = None, inputs.y, []
-    if seasons or covariates.names:
-        removed = DOUBLE.each_series(inputs, lambda i: _fit(inputs, i, seasons, covariates))
-        y, usable = np.stack([one.y for one in removed]), [removed[i] for i in inputs.usable]
-        names = [_season_words(seasons, usable)] if seasons else []
-        names += [f"the effect of {name}" for name in covariates.names]
-    if not names and not detrend:
-        return inputs, None
-    y = y.copy()
+    question: Question,
+    inputs: Inputs,
+    seasons: list[Season],
+    covariates: Covariates,
+    *,
+    independent: bool,
+    detrend: bool,
+) -> tuple[Inputs, list[Adjustment], CovariateEffects | None]:
+    """Return the data to show, the values to map, and the covariates' effects."""
+    if not (seasons or covariates.terms or detrend):
+        return inputs, [Adjustment(question, inputs.y)], None
+    removed, effects, names, shown, by_level = None, None, [], inputs.y, inputs.y[None]
+    levels = question.mapped_levels
+    if seasons or covariates.terms:
+        table = CovariateTable(covariates.terms, np.asarray(inputs.used.any(axis=0)))
+        removed = DOUBLE.each_series(
+            inputs,
+            lambda index: _fit(question, inputs, index, seasons, table, independent=independent),
+        )
+        shown = inputs.y - np.stack([one.removed.mean(axis=0) for one in removed])
+        by_level = np.stack([one.adjusted for one in removed], axis=1)
+        names = [_season_words(seasons, [removed[i] for i in inputs.usable])] if seasons else []
+        if terms := [term.name for term in covariates.terms]:
+            names.append(f"the effect{'s' * (len(terms) > 1)} of {listed(terms)}")
+            at = slice(None) if levels is not None and levels.ndim else 0
+            estimates = zip(
+                *((one.coefficients[at], one.covariance[at]) for one in removed), strict=True
+            )
+            effects = table.effects(inputs, *map(np.stack, estimates))
+    shown, *values = (_finished(inputs, y, detrend=detrend) for y in (shown, *by_level))
+    adjustments = [Adjustment(question, values[0], removed)]
+    if removed is not None and levels is not None and levels.ndim:
+        adjustments = [
+            Adjustment(replace(question, quantiles=np.asarray(tau)), y, removed, number)
+            for number, (tau, y) in enumerate(zip(levels, values, strict=True))
+        ]
+    return with_adjusted(inputs, shown, names + ["a line"] * detrend), adjustments, effects
+
+
+def _finished(inputs: Inputs, y: Floats, *, detrend: bool) -> Floats:
+    """Take out any line, and let no rounding pass for a signal."""
+    table = np.full(y.shape, np.nan)
     for index in inputs.usable:
         used = inputs.used[index]
         values = y[index, used]
@@ -56,64 +119,74 @@ def remove_effects(
             values -= np.polyval(np.polyfit(inputs.x[used], values, 1, w=weights), inputs.x[used])
         if np.ptp(values) < _ROUNDING * np.ptp(inputs.y[index, used]):
             values[:] = 0 if detrend else values.mean()
-        y[index] = np.nan
-        y[index, used] = values
-    return with_adjusted(inputs, y, names + ["a line"] * detrend), removed
+        table[index, used] = values
+    return table
 
 
-def covariate_effects(
-    inputs: Inputs, covariates: Covariates, removed: list[Removed] | None
-) -> CovariateEffects | None:
-    if removed is None or not covariates.names:
-        return None
-    return CovariateEffects(
-        names=covariates.names,
-        coefficients=inputs.per_series([one.coefficients for one in removed]),
-        standard_errors=inputs.per_series([one.standard_errors for one in removed]),
-    )
-
-
-def _fit(inputs: Inputs, index: int, seasons: list[Season], covariates: Covariates) -> Removed:
+def _fit(
+    question: Question,
+    inputs: Inputs,
+    index: int,
+    seasons: list[Season],
+    table: CovariateTable,
+    *,
+    independent: bool,
+) -> _Removed:
     for season in seasons:
         if fault := lacks_periods(season, inputs.used[index]):
             raise ValueError(fault)
     seasons = [one for one in seasons if not any(_holds(other, one) for other in seasons)]
-    series = DOUBLE.series(inputs, index)
-    rows, size, steps = series.rows, len(series.y), np.array([one.steps for one in seasons])
+    series, member = DOUBLE.series(inputs, index, settle_ties=True), question.member(index)
+    steps = np.array([one.steps for one in seasons])
 
-    def fit(local: bool) -> kernels.Effects:
+    def fit(*, local: bool) -> Any:
         cycles = [s.cycles + (s.shift if local and s.shift is not None else 0) for s in seasons]
-        effects: kernels.Effects = DOUBLE.call(
+        return DOUBLE.in_haste(len(series.x) <= CELLS).call(
             kernels.fit_effects,
             series.x,
             series.y,
-            seasons=pad_zeros(np.array(cycles)[:, rows], size).T if seasons else None,
+            seasons=series.take(np.transpose(cycles)) if seasons else None,
             harmonics=_FEW_HARMONICS if (steps < 2 * _FEW_HARMONICS + 2).all() else _MOST_HARMONICS,
             steps=steps,
-            covariates=pad_zeros(covariates.values[rows].T, size).T,
+            covariates=series.take(table.columns),
+            terms=table.penalties,
+            quantiles=question.quantiles,
+            group=None if member is None else series.take(member),
+            noise="white" if independent else "auto",
+            clusters=inputs.clusters and cluster_codes(inputs.clusters, series),
             weights=series.weights,
             hints=PRESORTED,
         )
-        return effects
 
     # A season may follow the sun, as temperature does, or the local clock, as traffic does.
-    fits = [fit(local) for local in [False, True][: 1 + _has_two_clocks(seasons)]]
-    best = min(fits, key=lambda one: float(one.squares))
+    fits = [fit(local=local) for local in [False, True][: 1 + _has_two_clocks(seasons)]]
+    best = min(fits, key=lambda one: float(one.squares.sum()))
+    local_clock, offsets, scale = best is not fits[0], None, series.scale
+    if question.quantiles is not None and question.mapped_levels is None:
+        best, offsets = DOUBLE.call(kernels.Effects.of_gap, best, question.quantiles)
+    if best.adjusted.ndim == 1:
+        best = jax.tree.map(lambda values: values[None], best)
 
     def by_row(values: Any) -> Floats:
-        table = np.full((len(inputs.x), *values.shape[1:]), np.nan)
-        table[rows] = values[: len(rows)]
-        return table
+        whole = np.full((len(values), len(inputs.x), *values.shape[2:]), np.nan)
+        whole[:, series.rows] = values[:, : len(series.rows)]
+        return whole
 
-    return Removed(
-        y=series.centre + series.scale * by_row(best.adjusted),
-        inflation=float(best.errors.inflation),
-        shapes=series.scale * by_row(best.errors.shapes),
-        wave=by_row(best.errors.wave),
-        coefficients=np.asarray(series.scale * best.coefficients),
-        standard_errors=np.asarray(series.scale * best.standard_errors),
-        local_clock=best is not fits[0],
-        growth=float(best.growth) if abs(best.growth) > _NOTABLE_GROWTH else 0.0,
+    errors = best.errors
+    return _Removed(
+        adjusted=series.centre + scale * by_row(best.adjusted),
+        removed=scale * by_row(best.removed),
+        errors=replace(
+            errors,
+            shapes=scale * by_row(errors.shapes),
+            wave=by_row(errors.wave),
+            score_sd=scale * by_row(errors.score_sd),
+        ),
+        offsets=None if offsets is None else scale * by_row(offsets),
+        coefficients=scale * best.coefficients,
+        covariance=scale**2 * best.covariance,
+        local_clock=local_clock,
+        growth=float(best.growth[0]) if abs(best.growth[0]) > _NOTABLE_GROWTH else 0.0,
     )
 
 
@@ -130,7 +203,7 @@ def _has_two_clocks(seasons: list[Season]) -> bool:
     return any(season.shift is not None for season in seasons)
 
 
-def _season_words(seasons: list[Season], removed: list[Removed]) -> str:
+def _season_words(seasons: list[Season], removed: list[_Removed]) -> str:
     lengths = " and ".join(season.name for season in seasons)
     text = f"seasons of {lengths}" if seasons[1:] else f"a season of {lengths}"
     remarks, count = [], len(removed)

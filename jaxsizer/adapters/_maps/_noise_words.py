@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
-from jaxsizer.adapters._maps._timing import Timing
+from jaxsizer.adapters._maps._noises import InTime
+from jaxsizer.adapters._maps._request import Question
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import OtherVerdicts
+from jaxsizer.results import Sensitivity
 from jaxsizer.results._noise import FAMILY_NAMES
 from jaxsizer.results._quotes import describe_colours
 from jaxsizer.results._units import as_numbers, listed, write_length, write_place
@@ -28,15 +31,32 @@ class NoiseVerdicts(NamedTuple):
     n_fitted: Floats
 
 
+def noise_fields(
+    inputs: Inputs, noise: InTime, verdicts: list[Any], explained: Any
+) -> dict[str, Any]:
+    """Return what a `SizerMap` holds of its noise."""
+    found = {"explained_by_dependence": explained}
+    if not noise.fitted:
+        name = "the ridge estimate" if noise.known is None else noise.source
+        return found | {
+            "noise_model": np.full(np.shape(explained), name) if np.ndim(explained) else name
+        }
+    columns = map(inputs.per_series, zip(*verdicts, strict=True))
+    arrays = dict(zip(NoiseVerdicts._fields, columns, strict=True))
+    found["noise_model"] = arrays.pop("noise_model")
+    return found | {
+        "noise_families": Sensitivity(noise=noise.family, families=kernels.NOISE_OPTIONS, **arrays)
+    }
+
+
 def noise_verdicts(
     builder: MapBuilder,
+    question: Question,
+    noise: InTime,
     series: Series,
-    timing: Timing,
     field: kernels.TimeSeriesField,
     found: SeriesMap,
     others: OtherVerdicts,
-    noise: str,
-    target: str,
 ) -> NoiseVerdicts:
     """`found` is the map under `noise`."""
     findings: Any = field.findings
@@ -44,21 +64,23 @@ def noise_verdicts(
     alpha, shape = builder.settings.alpha, np.shape(found.p_value)
     names, otherwise = np.empty(shape, object), np.full(shape, "", object)
     for at in np.ndindex(shape):
-        own = jax.tree.map(lambda values, at=at: values[at], findings)
+        level = jax.tree.map(lambda values, at=at: values[at], findings)
         coloured, colouring = found.p_value[at] <= alpha, p_values[at] <= alpha
-        if noise == "auto":
-            fitting = own.probabilities + (colouring == coloured)
+        if noise.family == "auto":
+            fitting = level.probabilities + (colouring == coloured)
             # A walk is in no average, so it is no account of a verdict.
             family = int(np.argmax(fitting[: kernels.NOISE_OPTIONS.index("random-walk")]))
         else:
-            family = kernels.NOISE_OPTIONS.index(noise)
-        names[at] = _family(builder, timing, own, family) + _set_aside(builder, series, timing, own)
+            family = kernels.NOISE_OPTIONS.index(noise.family)
+        names[at] = _family(builder, noise, level, family) + _set_aside(
+            builder, series, noise, level
+        )
         if colouring.any() and not (np.abs(found.state[at]) == 1).any():
-            best = np.argmax(own.probabilities + colouring)
+            best = np.argmax(level.probabilities + colouring)
             other = field.under(kernels.NOISE_OPTIONS[best])
             rule = kernels.Calibration(threshold=np.asarray(others.thresholds)[best])
             arrays = builder.runner.call(kernels.colour, other, rule)
-            otherwise[at] = _colours(builder, series, arrays, found, at, target)
+            otherwise[at] = _colours(builder, series, arrays, found, at, question.name or "")
     return NoiseVerdicts(
         noise_model=names.astype(str),
         probabilities=np.asarray(findings.probabilities, np.float64),
@@ -69,42 +91,42 @@ def noise_verdicts(
     )
 
 
-def _family(builder: MapBuilder, timing: Timing, own: Any, family: int) -> str:
-    option, (ar1, ar2, _) = kernels.NOISE_OPTIONS[family], own.coefficients[family]
+def _family(builder: MapBuilder, noise: InTime, level: Any, family: int) -> str:
+    option, (ar1, ar2, _) = kernels.NOISE_OPTIONS[family], level.coefficients[family]
     numbers = {
         "ar1": f", ar {ar1:.2f}",
         "arma": f", ar {ar1:.2f}",
         "ar2": f", ar {ar1:.2f} and {ar2:.2f}",
-        "long-memory": f", Hurst exponent {own.hurst:.2f}",
+        "long-memory": f", Hurst exponent {level.hurst:.2f}",
     }.get(option, "")
-    if numbers.startswith(", ar") and ("times" in timing.when or own.lag != 1):
-        numbers += f" at a lag of {_length(builder, timing, own.lag)}"
+    if numbers.startswith(", ar") and (noise.clock is None or level.lag != 1):
+        numbers += f" at a lag of {_length(builder, noise, level.lag)}"
     return FAMILY_NAMES[option] + numbers
 
 
-def _set_aside(builder: MapBuilder, series: Series, timing: Timing, own: Any) -> str:
+def _set_aside(builder: MapBuilder, series: Series, noise: InTime, level: Any) -> str:
     axis, x = builder.inputs.axis, builder.inputs.x[series.rows]
-    periods, jumps = (np.sort(values[~np.isnan(values)]) for values in (own.periods, own.jumps))
-    places = axis.shown(axis.unscaled(np.interp(jumps, timing.times, x)))
-    parts = [f"a sinusoid of period {_length(builder, timing, period)}" for period in periods]
+    periods, jumps = (np.sort(values[~np.isnan(values)]) for values in (level.periods, level.jumps))
+    places = axis.shown(axis.unscaled(np.interp(jumps, noise.places(series), x)))
+    parts = [f"a sinusoid of period {_length(builder, noise, period)}" for period in periods]
     parts += [f"a jump near {write_place(place, axis.extent)}" for place in places]
     return f", with {listed(parts)} set aside as signal" if parts else ""
 
 
-def _length(builder: MapBuilder, timing: Timing, length: float) -> str:
-    return write_length(builder.inputs.axis.lengths(np.asarray(length / timing.span, np.float64)))
+def _length(builder: MapBuilder, noise: InTime, length: float) -> str:
+    return write_length(builder.inputs.axis.lengths(np.asarray(length / noise.span, np.float64)))
 
 
 def _colours(
     builder: MapBuilder,
     series: Series,
     found: Any,
-    own: SeriesMap,
+    shown: SeriesMap,
     at: tuple[int, ...],
     target: str,
 ) -> str:
-    """Describe the map of another family, whose smooths are those of the map's `own`."""
-    arrays = (found.state, own.derivative, found.statistic, found.threshold)
+    """Describe the map of another family, whose smooths are those of the map that is `shown`."""
+    arrays = (found.state, shown.derivative, found.statistic, found.threshold)
     return describe_colours(
         [values[at] for values in arrays],
         builder.pixels.shown_grid,

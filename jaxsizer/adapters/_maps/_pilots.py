@@ -9,12 +9,14 @@ from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._strays import with_tame_values
+from jaxsizer.adapters._maps._analysis import FEWEST_STEPS, map_each
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._effects import Adjustment
+from jaxsizer.adapters._maps._noises import InTime
 from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
-from jaxsizer.adapters._maps._series_fields import Assumed
+from jaxsizer.adapters._maps._request import Question
 from jaxsizer.adapters._maps._settings import check_settings
-from jaxsizer.adapters._maps._time_series import FEWEST_STEPS, map_series
 from jaxsizer.adapters._running._runner import Runner
 from jaxsizer.adapters._running._series import regular_series
 from jaxsizer.kernels._internal import Scope, check_pilot_count, choose_pilots
@@ -82,10 +84,9 @@ def pilot_sizer(
     choice = runner.call(choose_pilots, pilots.values[:, 0])
     gammas = series.scale**2 * pilots.values.astype(np.float64)
     sources = [f"residuals of pilot bandwidth {write_length(length)}" for length in lengths]
-    maps = tuple(
-        map_series(builder, clock, Assumed(known=gammas[i, None], source=sources[i]))
-        for i in choice.chosen
-    )
+    noises = (InTime("auto", "original", clock, gammas[i, None], sources[i]) for i in choice.chosen)
+    mean = Adjustment(Question(), inputs.y)
+    maps = tuple(map_each(builder, mean.question, noise, [mean]) for noise in noises)
     fits = np.full((len(widths), len(inputs.x)), np.nan)
     fits[:, series.rows] = pilots.fit[:, regular.steps]
     return PilotMaps(

@@ -44,10 +44,10 @@ class Batch:
 
     def each(self, arguments: Callable[[int, Series], Any]) -> Any:
         """Return a kernel's arguments that differ among the series, given those of each one."""
-        own = [arguments(*member) for member in self.members]
+        each = [arguments(*member) for member in self.members]
         if self.size is None:
-            return own[0]
-        return jax.tree.map(batch_of, *own, *own[-1:] * (self.size - len(own)))
+            return each[0]
+        return jax.tree.map(batch_of, *each, *each[-1:] * (self.size - len(each)))
 
     def split(self, results: Any) -> list[Any]:
         """Wait for the kernels' results, and return each series' own."""
@@ -58,7 +58,7 @@ class Batch:
         return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in places]
 
 
-def batch_size(by_products: bool) -> int:
+def batch_size(*, by_products: bool) -> int:
     """Return the series in a batch. A CPU gains from vmap only where that gives matrix products."""
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return 1
@@ -86,10 +86,10 @@ def in_batches(
 
 
 def run_batches(
-    batches: Iterator[Batch], start: Callable[[Batch], Any], side_by_side: bool
+    batches: Iterator[Batch], start: Callable[[Batch], Any], *, threaded: bool
 ) -> Iterator[tuple[Member, Any]]:
     """Yield each series with its kernels' results, or with the ValueError that `start` raised."""
-    threads = min(count_cores(), _MOST_THREADS) if side_by_side else 0
+    threads = min(count_cores(), _MOST_THREADS) if threaded else 0
     running: deque[Future[list[tuple[Member, Any]]]] = deque()
 
     def finish(batch: Batch, results: Any) -> list[tuple[Member, Any]]:

@@ -73,7 +73,7 @@ class Runner:
         entries = progress(list(zip(*columns, strict=True)), description)
         return stack([function(*entry) for entry in entries])
 
-    def side_by_side(
+    def on_all_cores(
         self, description: str, function: Callable[..., Any], *columns: Iterable[Any]
     ) -> Any:
         """Do the same with an entry on each core. The kernels must not call LAPACK.

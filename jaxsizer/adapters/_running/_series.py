@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._checked import Inputs, Labels
 from jaxsizer.adapters._inputs._clock import Clock, Steps
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
@@ -28,7 +28,7 @@ class Series(NamedTuple):
 
     def take(self, by_row: NDArray[Any]) -> NDArray[Any]:
         """Return values of the user's rows in this order, with zeros as padding."""
-        return pad_zeros(by_row[self.rows], len(self.x))
+        return pad_zeros(by_row[self.rows].T, len(self.x)).T
 
 
 class RegularSeries(NamedTuple):
@@ -68,6 +68,12 @@ def scaled_series(inputs: Inputs, index: int, dtype: np.dtype[Any], settle_ties:
         values /= scale
     x, y, weights, sorted_y = (a.astype(dtype, copy=False) for a in (x, y, weights, sorted_y))
     return Series(x, y, weights, sorted_y, rows, float(centre), float(scale))
+
+
+def cluster_codes(clusters: Labels, series: Series) -> Any:
+    """Return the kernels' `clusters`."""
+    codes = np.unique(clusters.codes[series.rows], return_inverse=True)[1]
+    return pad_zeros(codes.astype(np.int32), len(series.x))
 
 
 def regular_series(series: Series, clock: Clock) -> RegularSeries:

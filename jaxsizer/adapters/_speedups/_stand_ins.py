@@ -90,7 +90,7 @@ def long_curves(
         return fit(_centroids(points, edges, slopes), bandwidth, level, points.shape[1])
 
     pairs = itertools.product(levels.ravel(), range(len(bandwidths)))
-    fits = runner.side_by_side("curves", curve, *zip(*pairs, strict=True))
+    fits = runner.on_all_cores("curves", curve, *zip(*pairs, strict=True))
     shape = (*levels.shape, len(bandwidths), len(grid))
     curves: kernels.QuantileFit = jax.tree.map(lambda rows: rows.reshape(shape), fits)
     return curves

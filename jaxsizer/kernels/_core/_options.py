@@ -28,7 +28,7 @@ Side = Literal["left", "right"]
 
 DEGREES = (0, 1, 2, 3)  # of a local polynomial
 DERIVATIVE_ORDERS = (1, 2)
-COMPARED_ORDERS = (0, 1)  # two groups' levels, or their slopes
+COMPARED_ORDERS = (0, 1, 2)  # two groups' levels, slopes or curvatures
 TREND_ORDERS = (1, 2, 3, 4)  # of a trend filter's differences
 RIDGE_ORDERS = (1, 2, 3)  # of the ridge autocovariance's differences
 
@@ -38,6 +38,48 @@ def check_option(name: str, value: object, valid: object) -> None:
     choices = valid if isinstance(valid, tuple) else get_args(valid)
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def check_combination(
+    *,
+    method: SeriesMethod,
+    noise: NoiseOption | None,
+    in_time: bool = False,
+    known: bool = False,
+    clusters: bool = False,
+    effects: bool = False,
+    quantiles: bool = False,
+    derivative_order: int = 1,
+) -> None:
+    """Refuse the combinations of a map's arguments that have no meaning.
+
+    `in_time` is for `time_series_sizer`, whose published methods are others, and `known` for its
+    autocovariance. `effects` are fitted seasons or covariates.
+    """
+    check_option("method", method, SeriesMethod if in_time else MapMethod)
+    check_option("noise", noise, get_args(NoiseOption) + (None,) * (not in_time))
+    if clusters and known:
+        raise ValueError("autocovariance and clusters cannot go together")
+    if clusters and noise not in (None, "white"):
+        raise ValueError(
+            f"noise and clusters cannot go together: noise={noise!r} ties all the rows near a time "
+            "to each other, and clusters are independent; for clusters, pass noise='white'"
+        )
+    if known and noise != "auto":
+        raise ValueError(f"noise={noise!r} needs the calibrated method, and no autocovariance")
+    if method == "calibrated":
+        return
+    if method == "original" and not known:
+        raise ValueError("the original method needs an autocovariance; pilot_sizer estimates some")
+    refused = {
+        "clusters need": clusters,
+        "covariates and fitted seasons need": effects,
+        f"noise={noise!r} needs": noise not in (("auto",) if in_time else (None, "white")),
+        "quantiles of a time series need": quantiles and in_time,
+        "derivative_order=2 needs": derivative_order == 2 and (quantiles or in_time),
+    }
+    for subject in (subject for subject, asked in refused.items() if asked):
+        raise ValueError(f"{subject} the calibrated method; got method={method!r}")
 
 
 def with_aliases(**aliases: str) -> Callable[[Callable[..., Out]], Callable[..., Out]]:

@@ -30,6 +30,7 @@ class Hints:
         presorted: x is ascending, with the rows of zero weight last.
         equal_weights: The used rows have equal weights, as they do if none are given.
         plain: They have equal weights and no tied x. That halves the work of a map.
+        most_clusters: A bound on the number of clusters. Their time grows with it, up to 256.
         sorted_y: The used y in ascending order, padded at the end to shape (n,).
         y_order: With `presorted`, the stable order of the rows by y, unused rows last. This and
             `sorted_y` save a sort, which XLA does slowly on a CPU.
@@ -45,6 +46,7 @@ class Hints:
     presorted: bool = field(default=False, metadata={"static": True})
     equal_weights: bool = field(default=False, metadata={"static": True})
     plain: bool = field(default=False, metadata={"static": True})
+    most_clusters: int | None = field(default=None, metadata={"static": True})
     sorted_y: ArrayLike | None = None
     y_order: ArrayLike | None = None
 
@@ -160,6 +162,27 @@ def in_sample_order(
         used = True if weights is None else jnp.asarray(weights) > 0
         labels = labels[jnp.argsort(jnp.where(used, x, jnp.inf))]
     return labels.astype(jnp.int32)
+
+
+def as_table(name: str, values: ArrayLike | None, like: Array) -> Array:
+    """Return the columns of a table with a row for each entry of `like`, as rows."""
+    if values is None:
+        return jnp.zeros((0, *like.shape), like.dtype)
+    table = jnp.asarray(values, like.dtype)
+    if table.ndim not in (1, 2) or table.shape[:1] != like.shape:
+        raise ValueError(f"{name} must have a row for each y, {like.shape}; got {table.shape}")
+    return table[None] if table.ndim == 1 else table.T
+
+
+def dealt_clusters(codes: Array, used: Array, count: int) -> Array:
+    """Deal the clusters into `count` groups, in the order of their first rows.
+
+    Groups of independent clusters are independent too, so a variance from them is still right.
+    Clusters that lie close together come into different groups.
+    """
+    rows = jnp.arange(len(codes), dtype=jnp.int32)
+    first = jax.ops.segment_min(jnp.where(used, rows, len(rows) - 1), codes, len(codes))[codes]
+    return (jnp.cumsum(first == rows, dtype=jnp.int32)[first] - 1) % count
 
 
 def packed(x: Array, y: Array, weights: Array, keep: Array) -> Sample:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,9 @@ from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibra
 from jaxsizer.kernels._inference._field import Field
 
 TOO_LITTLE_DATA = 2
+# The options of the maps' kernels that are fixed when compiling.
+_FIXED = {"method", "noise", "derivative_order", "curves", "sensitivity", "block", "cells"}
+_FIXED |= {"binned", "bins", "simultaneous", "allocation"}
 
 
 class MapArrays(NamedTuple):
@@ -88,3 +93,33 @@ def calibrate_and_colour(
     )
     arrays: MapArrays = colour(field, calibration)
     return arrays
+
+
+def map_of(
+    field_of: Callable[..., Any], name: str, finish: Callable[..., Any] = calibrate_and_colour
+) -> Callable[..., Any]:
+    """Return the kernel that takes a field's kernel through all three stages."""
+    signature = inspect.signature(field_of)
+
+    def kernel(
+        *arguments: Any,
+        alpha: ArrayLike = 0.05,
+        simultaneous: Scope | None = None,
+        allocation: Allocation = "rows",
+        **options: Any,
+    ) -> Any:
+        field, method = field_of(*arguments, **options), options.get("method", "calibrated")
+        return finish(field, alpha, method, simultaneous, allocation)
+
+    added = [
+        one for one in inspect.signature(kernel).parameters.values() if one.kind == one.KEYWORD_ONLY
+    ]
+    parameters = [*signature.parameters.values(), *added]
+    kernel.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    kernel.__name__, kernel.__qualname__, kernel.__module__ = name, name, field_of.__module__
+    kernel.__doc__ = f"""Make a whole map: `{field_of.__name__}`, then `calibrate` and `colour`.
+
+    It takes the arguments of `{field_of.__name__}`, whose example shows it, and `alpha`,
+    `simultaneous` and `allocation` as `jaxsizer.sizer` does.
+    """
+    return jax.jit(kernel, static_argnames=[one.name for one in parameters if one.name in _FIXED])

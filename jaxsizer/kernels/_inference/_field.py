@@ -65,6 +65,8 @@ class Field:
         extent: The range of x. Rows that are nearly as wide then count for less.
         tails: Where the statistic is cautious, the other rows get what it cannot spend.
         comparisons: How many such maps share an `alpha` for the whole map, in equal parts.
+        curves: Of a comparison: each side's own smooth, with axes [quantile,] side, bandwidth,
+            location. The reference comes first.
     """
 
     grid: Array
@@ -85,6 +87,7 @@ class Field:
     extent: ArrayLike | None = None
     tails: Tails | None = None
     comparisons: ArrayLike | None = None
+    curves: Array | None = None
 
 
 def count_blocks(sample: Sample, effective_size: Array) -> Array:

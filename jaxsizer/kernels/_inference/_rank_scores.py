@@ -64,7 +64,7 @@ def rank_score_test(
     classes = rank_classes(sample)
     tables = (
         coverage_columns(sample, find_ties(sample)),
-        {"below": ByClass(sample.weights, classes.of_row, len(classes.tied))},
+        {"below": ByClass(sample.weights, classes.of_row, len(classes.tied), running=True)},
     )
     tail, variance = jnp.minimum(quantiles, 1 - quantiles), quantiles * (1 - quantiles)
     levels = quantiles[None] + tail[None] * jnp.asarray([[0], [-0.5], [0.5]], tail.dtype)

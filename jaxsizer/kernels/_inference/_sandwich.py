@@ -1,15 +1,12 @@
 """Tests of a local polynomial's top coefficient, with the variance summed from its own residuals.
 
 The coefficient is a multiple of Σ K(dᵢ)p(dᵢ) × signalᵢ. The error of row i enters it as
-K(dᵢ)p(dᵢ) × (ownᵢ − fit(dᵢ) × leverᵢ). The variance is the sum of the squares of those terms, or of
-their totals in each cluster (Liang and Zeger, 1986).
+K(dᵢ)p(dᵢ) × (errorᵢ − fit(dᵢ) × leverᵢ). The variance is the sum of the squares of those terms.
 """
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,14 +18,12 @@ from jaxsizer.kernels._inference._slope_tests import (
     rounding_error,
 )
 from jaxsizer.kernels._inference._student import t_to_normal
-from jaxsizer.kernels._smoothing._basis import FARTHEST, Basis, orthogonal_basis
+from jaxsizer.kernels._smoothing._basis import Basis, orthogonal_basis
 from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS, Coverage, coverage
-from jaxsizer.kernels._sums._direct import over_pixels
 from jaxsizer.kernels._sums._operator import over_windows
 from jaxsizer.kernels._sums._plan import Binning
-from jaxsizer.kernels._sums._window import Factor, PointWindow, Window, window_at
+from jaxsizer.kernels._sums._window import Factor, Window
 
-FEWEST_CLUSTERS = 5  # that count in a window, for a test
 _DECIDED = 3.5  # a t beyond most thresholds; a larger one needs no wider interval
 # Where a window holds more rows than the steady variance rests on, its own variance is the surer.
 # Each row then counts for half, which allows for tails heavier than normal.
@@ -42,13 +37,13 @@ class Terms(NamedTuple):
     weight: Array  # in the fit
     signal: Array  # that weight × the value that is fitted
     loading: Array  # of the row's noise in the signals
-    own: Array
+    error: Array
     lever: Array
 
     @classmethod
     def of_mean(cls, sample: Sample) -> "Terms":
         w = sample.weights
-        return cls(weight=w, signal=w * sample.y, loading=w, own=w * sample.y, lever=w)
+        return cls(weight=w, signal=w * sample.y, loading=w, error=w * sample.y, lever=w)
 
 
 class Steady(NamedTuple):
@@ -93,26 +88,15 @@ class ScoredFit(NamedTuple):
         )
 
 
-def check_clusters(method: str) -> None:
-    if method != "calibrated":
-        raise ValueError(f"clusters need the calibrated method; got method={method!r}")
-
-
-def fit_window(window: Window, order: int) -> ScoredFit:
+def _fit_window(window: Window, order: int) -> ScoredFit:
     basis = orthogonal_basis(window, order)
-    if order:
-        covered = coverage(window, basis)
-    else:  # a level needs no second x
-        total = basis.norms[0]
-        near = window.total("weight", window.kernel * window.offset**2) < FARTHEST**2 * total
-        size = divide(total**2, window.total("weight2", window.kernel), basis.defined)
-        covered = Coverage(size, basis.defined & near)
+    covered = coverage(window, basis)
     coefficients = basis.project(window, "y")
-    curve = sum(c * p for c, p in zip(coefficients, basis.values, strict=True))
+    curve = basis.curve(coefficients)
     return ScoredFit(basis, covered, window.kernel * basis.values[order], curve, coefficients)
 
 
-def term_columns(sample: Sample, terms: Terms) -> dict[str, Array]:
+def _term_columns(sample: Sample, terms: Terms) -> dict[str, Array]:
     ties, weight = find_ties(sample), terms.weight
     return {
         "weight": weight,
@@ -122,6 +106,20 @@ def term_columns(sample: Sample, terms: Terms) -> dict[str, Array]:
         "size": weight * jnp.abs(sample.y),
         "loading2": terms.loading**2,
     }
+
+
+def error_columns(terms: Terms) -> dict[str, Array]:
+    return {"error2": terms.error**2, "both": terms.error * terms.lever, "lever2": terms.lever**2}
+
+
+def squared_errors(window: Window, shape: Factor, curve: Factor) -> Array:
+    """Return Σ (shapeᵢ × (errorᵢ − curveᵢ × leverᵢ))², from the `error_columns`."""
+    squared = shape**2
+    return (
+        window.total("error2", squared)
+        - 2 * window.total("both", squared * curve)
+        + window.total("lever2", squared * curve**2)
+    )
 
 
 def independent_test(
@@ -139,25 +137,22 @@ def independent_test(
     variance holds. Beside a wild value the window's own does.
     """
     expected = terms.loading**2 * steady.variance
-    columns = term_columns(sample, terms) | {
-        "own2": terms.own**2,
-        "both": terms.own * terms.lever,
-        "lever2": terms.lever**2,
-        "loading4": terms.loading**4,
-        "expected": expected,
-        "expected2": expected**2,
-        "third": terms.loading**3 * steady.third_moment,
-        "unsure": expected / steady.freedom,
-    }
+    columns = (
+        _term_columns(sample, terms)
+        | error_columns(terms)
+        | {
+            "loading4": terms.loading**4,
+            "expected": expected,
+            "expected2": expected**2,
+            "third": terms.loading**3 * steady.third_moment,
+            "unsure": expected / steady.freedom,
+        }
+    )
 
     def pixel(window: Window) -> SlopeTest:
-        fit = fit_window(window, order)
+        fit = _fit_window(window, order)
         squared = fit.shape**2
-        observed = (
-            window.total("own2", squared)
-            - 2 * window.total("both", squared * fit.curve)
-            + window.total("lever2", squared * fit.curve**2)
-        )
+        observed = squared_errors(window, fit.shape, fit.curve)
         usual, length = window.total("expected", squared), window.total("loading2", squared)
         tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS)
         fourth = window.sure_total("loading4", squared**2, tested)
@@ -180,52 +175,3 @@ def _skew_factor(t: Array, skewness: Array) -> Array:
     """
     a = jnp.clip(skewness * jnp.clip(t, -_DECIDED, _DECIDED) / 3, -1.5, 0)  # it turns at −1.5
     return 1 / (1 + a + a**2 / 3)
-
-
-def cluster_variance(
-    window: PointWindow, fit: ScoredFit, errors: Array, clusters: Array
-) -> tuple[Array, Array, Array]:
-    """Return the variance from the rows' `errors`, its degrees of freedom, and whether it holds.
-
-    Each cluster's total is enlarged for its share of the fit. For a level, that makes the variance
-    unbiased (Bell and McCaffrey, 2002). A line takes more, so it is done twice, as in a jackknife.
-    """
-    reach = jnp.abs(fit.shape * window.columns["loading"])
-    totals = jax.ops.segment_sum(jnp.stack([fit.shape * errors, reach], 1), clusters, len(clusters))
-    shares = divide(totals[:, 1] ** 2, jnp.sum(totals[:, 1] ** 2))
-    count = divide(1, jnp.sum(shares**2))
-    variance = jnp.sum(divide(totals[:, 0] ** 2, (1 - shares) ** min(len(fit.coefficients), 2)))
-    return variance, count - 1, count >= FEWEST_CLUSTERS
-
-
-def clustered_test(
-    sample: Sample,
-    terms: Terms,
-    clusters: Array,
-    step: Array,
-    grid: Array,
-    bandwidths: Array,
-    order: int,
-    steady_variance: Array | None = None,
-) -> SlopeTest:
-    """Let the rows of a cluster depend on each other in any way.
-
-    Pseudo-values are nearly binary, so those of a small window may all agree and leave no residual.
-    What the window's own rows lack of their `steady_variance` is therefore added.
-    """
-    columns: Mapping[str, Array] = term_columns(sample, terms) | {"loading": terms.loading}
-
-    def pixel(location: Array, bandwidth: Array) -> SlopeTest:
-        window = window_at(location, bandwidth, sample.x, columns)
-        fit = fit_window(window, order)
-        errors = terms.own - fit.curve * terms.lever
-        variance, freedom, enough = cluster_variance(window, fit, errors, clusters)
-        squares = (fit.shape * terms.loading) ** 2
-        variance += step**2 * divide(jnp.sum(squares**2), jnp.sum(squares))
-        if steady_variance is not None:
-            lacking = jnp.sum(squares * steady_variance - (fit.shape * errors) ** 2)
-            variance += jnp.maximum(lacking, 0)
-        tested = fit.covered.spread & (fit.covered.size >= FEWEST_POINTS) & enough
-        return fit.test(window, variance, freedom, tested)
-
-    return over_pixels(pixel, len(sample.x), grid, bandwidths)

@@ -51,16 +51,8 @@ class SlopeTest(NamedTuple):
     rounding: Array  # the least noise that arithmetic can tell from none
     freedom: Array | None  # of the local estimate of the noise; None if it is taken as exact
 
-    def field(
-        self,
-        sample: Sample,
-        grid: Array,
-        bandwidths: Array,
-        roughness: ArrayLike,
-        cautious: bool = True,
-    ) -> Field:
-        """A `cautious` test took the larger of two estimates of the noise."""
-        cautious = cautious and self.freedom is not None
+    def field(self, sample: Sample, grid: Array, bandwidths: Array, roughness: ArrayLike) -> Field:
+        cautious = self.freedom is not None  # it took the larger of two estimates of the noise
         return Field(
             grid=grid,
             bandwidths=bandwidths,
@@ -133,7 +125,8 @@ def _contrast(window: Window, order: int, shared: Array) -> _Contrast:
     spread, top = covered.spread & (length > 0), basis.norms[order]
     # The terms of the score cancel as those of the norm do, to half the power.
     cancelling = root(1 + divide(basis.errors[order], top) / epsilon(top))
-    level = cancelling * (jnp.abs(coefficients[0]) + jnp.abs(coefficients[1]) * window.lever)
+    rise = jnp.abs(coefficients[1]) * window.lever if order else 0
+    level = cancelling * (jnp.abs(coefficients[0]) + rise)
     return _Contrast(
         basis=basis,
         shape=shape,

@@ -9,18 +9,22 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._options import Allocation, NoiseOption, Scope, SeriesMethod
-from jaxsizer.kernels._core._sample import as_steps
+from jaxsizer.kernels._core._options import (
+    Allocation,
+    NoiseOption,
+    Scope,
+    SeriesMethod,
+    check_combination,
+)
 from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._design import Design
-from jaxsizer.kernels._maps._series_field import check_method, given_autocovariance
-from jaxsizer.kernels._maps._series_mean import dependent_mean_field
-from jaxsizer.kernels._maps._series_noise import SeriesNoise, TimeSeriesField
-from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series
-from jaxsizer.kernels._noise._dependence import SeriesDesign
-from jaxsizer.kernels._noise._lattice import Lattice
+from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
+from jaxsizer.kernels._maps._parts import Pixels
+from jaxsizer.kernels._maps._targets._mean import mean_scores
+from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series, series_noise
+from jaxsizer.kernels._sums._plan import DIRECT
 
 
 @jax.jit
@@ -79,26 +83,15 @@ def prepared_time_series_field(
     """
     if design.lags is None:
         raise ValueError("a time-series map needs the design of prepare_series")
-    check_method(method, levels=False, known=autocovariance is not None, noise=noise)
-    y, weights = as_steps(design.checked(y), design.weights[jnp.argsort(design.order)])
+    check_combination(method=method, noise=noise, in_time=True, known=autocovariance is not None)
     sample = design.sample(y)
-    lattice = Lattice.of_steps(sample, 1)
-    steps = SeriesDesign(
-        line=lattice.line,
-        grid=design.grid,
-        bandwidths=design.bandwidths,
-        steps=weights,
-        lag_weights=design.lags,
+    scores = mean_scores(
+        sample, Pixels(design.grid, design.bandwidths, 1, DIRECT), design.test(sample)
     )
-    said = SeriesNoise(
-        inflation=jnp.ones((), y.dtype),
-        shapes=y[None][:0],
-        method=method,
-        family=noise,
-        sensitivity=sensitivity,
-        autocovariance=given_autocovariance(y, autocovariance),
+    times = Times(steps=sample.x, n_steps=len(sample.x), lag_weights=design.lags)
+    return series_noise(times, autocovariance, method, noise, sensitivity=sensitivity).field(
+        scores, None
     )
-    return dependent_mean_field(steps, lattice, y, said, design.test(sample))
 
 
 @jax.jit(static_argnames=("method", "simultaneous", "allocation", "noise"))

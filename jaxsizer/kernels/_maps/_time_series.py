@@ -1,4 +1,4 @@
-"""SiZer maps for dependent noise."""
+"""The public field and map of a time series, and what the map would say under other noise."""
 
 from __future__ import annotations
 
@@ -11,17 +11,38 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import Allocation, NoiseOption, Scope, SeriesMethod
-from jaxsizer.kernels._core._sample import Hints
+from jaxsizer.kernels._core._options import (
+    DERIVATIVE_ORDERS,
+    Allocation,
+    NoiseOption,
+    Scope,
+    SeriesMethod,
+    check_combination,
+    check_option,
+)
+from jaxsizer.kernels._core._sample import (
+    Hints,
+    as_sample,
+    as_steps,
+    as_table,
+    as_vector,
+    checked_hints,
+)
+from jaxsizer.kernels._effects._errors import EffectErrors
 from jaxsizer.kernels._inference._calibration import calibrations
-from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour, map_of
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._maps._series_field import time_series_field
-from jaxsizer.kernels._maps._series_noise import TimeSeriesField
-from jaxsizer.kernels._noise._effects import EffectErrors
+from jaxsizer.kernels._maps._analysis import adjusted_field, analyse
+from jaxsizer.kernels._maps._noises._fitted import FittedNoise
+from jaxsizer.kernels._maps._noises._known import KnownNoise
+from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
+from jaxsizer.kernels._maps._parts import Pixels
+from jaxsizer.kernels._maps._targets._mean import Mean
+from jaxsizer.kernels._maps._targets._quantiles import Quantiles
 from jaxsizer.kernels._noise._families import FAMILY_SIZES
 from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._lattice import CELLS
+from jaxsizer.kernels._sums._plan import Binning
 
 
 class TimeSeriesArrays(NamedTuple):
@@ -46,41 +67,120 @@ class OtherVerdicts(NamedTuple):
     thresholds: Array | None  # axes family, [quantile,] bandwidth
 
 
-def coloured_if_independent(
-    field: TimeSeriesField, alpha: ArrayLike, allocation: Allocation
-) -> Array:
-    found = calibrations(field.independent, alpha, "scale-space", allocation, (), peaks=True)["map"]
-    return jnp.asarray(found.p_value) <= jnp.asarray(alpha, field.grid.dtype)
+@jax.jit(
+    static_argnames=(
+        *("method", "noise", "sensitivity", "derivative_order", "curves"),
+        *("block", "cells", "binned", "bins"),
+    )
+)
+def time_series_field(
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    quantiles: ArrayLike | None = None,
+    *,
+    times: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    autocovariance: ArrayLike | None = None,
+    method: SeriesMethod = "calibrated",
+    noise: NoiseOption = "auto",
+    sensitivity: bool = False,
+    derivative_order: int = 1,
+    period: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    effect_errors: EffectErrors | None = None,
+    curves: bool = True,
+    block: int = 1,
+    cells: int = CELLS,
+    binned: bool | None = None,
+    bins: int | None = None,
+    hints: Hints | None = None,
+) -> Any:
+    """Test a series' mean, or its quantiles, allowing for dependent noise.
+
+    The statistic is Σ uᵢyᵢ over the root of ΣᵢΣⱼ uᵢuⱼγ(tᵢ − tⱼ) (Park, Hannig and Kang, 2009,
+    equation 2.3). For a quantile, y and γ are the rank scores and their covariance. Gradients hold
+    a fitted γ fixed.
+
+    Args:
+        y: Centred values, shape (n,): one for each step of time, or for each of `times`.
+        grid, bandwidths, period: In the units of `times`, or else in steps from 0.
+        quantiles: Levels, or None for the mean.
+        times: Shape (n,), if they are uneven or repeat. The noise must then be fitted.
+        weights: Shape (n,). 0 marks a missing step, or padding at the end.
+        autocovariance: The noise's known γ by step from lag 0, which is 0 past its end.
+        method: Where γ is not known, "calibrated" averages it over fitted models, and
+            "published" takes the ridge estimate. "original" needs `autocovariance`, and lets the
+            dependence shrink the effective size.
+        sensitivity: Whether to keep the field under each family too, for `under`.
+        effect_errors: From `fit_effects`, if y is its `adjusted` series.
+        block: Handle the noise in blocks of this many steps. 1 is exact, and time grows with
+            (n / block)². Keep it below 0.4 of the narrowest bandwidth if the noise is fitted, and
+            below an eighth otherwise.
+        cells: In place of `block`, the number of equal cells that `times` are cut into. A row
+            whose bandwidth is less than a cell is not tested.
+        noise, derivative_order, covariates, curves, binned, bins, hints: As for `quantile_field`.
+            The hints are of the observed rows alone.
+
+    Returns:
+        A `TimeSeriesField`. That of `time_series_map` is a `TimeSeriesArrays`.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxsizer import kernels
+        >>> y = jnp.linspace(-2, 2, 100) + jax.random.normal(jax.random.key(0), (100,))
+        >>> kernels.time_series_map(y, [50.0], [30.0]).map.state.tolist()
+        [[1]]
+    """
+    known, fits_effects = autocovariance is not None, period is not None or covariates is not None
+    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
+    check_combination(
+        method=method,
+        noise=noise,
+        in_time=True,
+        known=known,
+        effects=fits_effects,
+        quantiles=quantiles is not None,
+        derivative_order=derivative_order,
+    )
+    if times is not None and (known or method != "calibrated"):
+        raise ValueError("times need the calibrated method, and no autocovariance")
+    if fits_effects and effect_errors is not None:
+        raise ValueError("effect_errors cannot go with period or covariates; fit them all at once")
+    (y, weights), hints = as_steps(y, weights), checked_hints(hints)
+    x = jnp.arange(len(y), dtype=y.dtype) if times is None else as_vector("times", times, y)
+    if x.shape != y.shape:
+        raise ValueError(f"times must have the shape of y, {y.shape}; got {x.shape}")
+    if times is None or hints.presorted:
+        (rows,) = jnp.nonzero(weights > 0, size=len(y), fill_value=jnp.argmin(weights))
+    else:
+        rows = jnp.argsort(jnp.where(weights > 0, x, jnp.inf))
+    sample = as_sample(x[rows], y[rows], weights[rows], replace(hints, presorted=True))
+    where = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    pixels = Pixels(*where, derivative_order, Binning(binned, bins))
+    when = (
+        Times(steps=sample.x, n_steps=len(y), block=block) if times is None else Times(cells=cells)
+    )
+    target = Mean() if quantiles is None else Quantiles(quantiles, curves=curves)
+    part = series_noise(when, autocovariance, method, noise, sensitivity=sensitivity)
+    if effect_errors is not None:
+        return analyse(target, part, sample, pixels, effect_errors.at_rows(rows, y))
+    table = None if covariates is None else as_table("covariates", covariates, y).T[rows]
+    return adjusted_field(target, part, sample, pixels, period, table)
 
 
-def other_verdicts(
-    field: TimeSeriesField, alpha: ArrayLike, scope: Scope, allocation: Allocation
-) -> OtherVerdicts:
-    if_independent = coloured_if_independent(field, alpha, allocation)
-    if field.families is None:
-        return OtherVerdicts(if_independent, None, None)
-
-    def verdict(entry: tuple[dict[str, Any], Array]) -> tuple[Array, ArrayLike]:
-        family = _on_own_models(replace(field, **entry[0]), entry[1])
-        found = calibrations(family, alpha, "scale-space", allocation, (scope,), peaks=True)
-        least = jnp.asarray(found["map"].p_value)
-        return jnp.where(jnp.any(family.tested, (-2, -1)), least, jnp.nan), found[scope].threshold
-
-    firsts = jnp.asarray([0, *accumulate(FAMILY_SIZES[:-1])], jnp.int32)
-    p_values, thresholds = lax.map(verdict, (field.families, firsts))
-    return OtherVerdicts(if_independent, p_values.T, thresholds)
-
-
-def _on_own_models(family: Field, first: Array) -> Field:
-    """Drop most of the other families' models, which have no probability."""
-
-    def own(by_model: Array) -> Array:
-        return lax.dynamic_slice_in_dim(by_model, first, max(FAMILY_SIZES), axis=by_model.ndim - 2)
-
-    every = family.variance_uncertainty
-    assert every is not None
-    kept = every._replace(probabilities=own(every.probabilities), ratios=own(every.ratios))
-    return replace(family, variance_uncertainty=kept)
+def series_noise(
+    times: Times,
+    autocovariance: Any,
+    method: SeriesMethod,
+    noise: NoiseOption,
+    *,
+    sensitivity: bool,
+) -> FittedNoise | KnownNoise:
+    if autocovariance is None and method == "calibrated":
+        return FittedNoise(times, noise, sensitivity)
+    return KnownNoise(times, autocovariance, method)
 
 
 def colour_series(
@@ -91,82 +191,53 @@ def colour_series(
     allocation: Allocation,
 ) -> TimeSeriesArrays:
     """Calibrate and colour a series' field, and beside it the one for independent noise."""
+    least = _verdict(field.independent, alpha, "map", allocation)[0]
     return TimeSeriesArrays(
         map=calibrate_and_colour(field, alpha, method, simultaneous, allocation),
-        coloured_if_independent=coloured_if_independent(field, alpha, allocation),
+        coloured_if_independent=least <= jnp.asarray(alpha, least.dtype),
         findings=field.findings,
     )
 
 
-@jax.jit(
-    static_argnames=(
-        "method",
-        "simultaneous",
-        "allocation",
-        "noise",
-        "derivative_order",
-        "curves",
-        "block",
-        "cells",
-        "binned",
-        "bins",
+time_series_map = map_of(time_series_field, "time_series_map", colour_series)
+
+
+def other_verdicts(
+    field: TimeSeriesField, alpha: ArrayLike, scope: Scope, allocation: Allocation
+) -> OtherVerdicts:
+    white = _verdict(field.independent, alpha, scope, allocation)
+    coloured = white[0] <= jnp.asarray(alpha, field.grid.dtype)
+    if field.families is None:
+        return OtherVerdicts(coloured, None, None)
+
+    def under(family: tuple[dict[str, Any], Array]) -> tuple[Array, Array]:
+        alone = _on_its_models(replace(field, **family[0]), family[1])
+        return _verdict(alone, alpha, scope, allocation)
+
+    firsts = jnp.asarray([0, *accumulate(FAMILY_SIZES[:-1])], jnp.int32)
+    others = lax.map(under, jax.tree.map(lambda values: values[1:], (field.families, firsts)))
+    p_values, thresholds = (
+        jnp.concatenate([a[None], b]) for a, b in zip(white, others, strict=True)
     )
-)
-def time_series_map(
-    y: ArrayLike,
-    grid: ArrayLike,
-    bandwidths: ArrayLike,
-    quantiles: ArrayLike | None = None,
-    *,
-    times: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    autocovariance: ArrayLike | None = None,
-    alpha: ArrayLike = 0.05,
-    method: SeriesMethod = "calibrated",
-    simultaneous: Scope | None = None,
-    allocation: Allocation = "rows",
-    noise: NoiseOption = "auto",
-    derivative_order: int = 1,
-    effect_errors: EffectErrors | None = None,
-    curves: bool = True,
-    block: int = 1,
-    cells: int = CELLS,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
-) -> TimeSeriesArrays:
-    """Map a series under dependent noise: `time_series_field`, `calibrate` and `colour`.
+    return OtherVerdicts(coloured, p_values.T, thresholds)
 
-    The arguments not listed here are those of `time_series_field`.
 
-    Args:
-        alpha, method, simultaneous, allocation: As for `jaxsizer.time_series_sizer`.
+def _verdict(
+    field: Field, alpha: ArrayLike, scope: Scope, allocation: Allocation
+) -> tuple[Array, Array]:
+    """Return the p-value of the whole map, and the rows' thresholds."""
+    found = calibrations(field, alpha, "scale-space", allocation, (scope,), peaks=True)
+    least = jnp.where(jnp.any(field.tested, (-2, -1)), jnp.asarray(found["map"].p_value), jnp.nan)
+    return least, jnp.asarray(found[scope].threshold)
 
-    Example:
-        >>> import jax
-        >>> import jax.numpy as jnp
-        >>> from jaxsizer import kernels
-        >>> y = jnp.linspace(-2, 2, 100) + jax.random.normal(jax.random.key(0), (100,))
-        >>> kernels.time_series_map(y, [50.0], [30.0]).map.state.tolist()
-        [[1]]
-    """
-    field = time_series_field(
-        y,
-        grid,
-        bandwidths,
-        quantiles,
-        times=times,
-        weights=weights,
-        autocovariance=autocovariance,
-        method=method,
-        noise=noise,
-        derivative_order=derivative_order,
-        effect_errors=effect_errors,
-        curves=curves,
-        block=block,
-        cells=cells,
-        binned=binned,
-        bins=bins,
-        hints=hints,
-    )
-    return colour_series(field, alpha, method, simultaneous, allocation)
+
+def _on_its_models(family: Field, first: Array) -> Field:
+    """Drop most of the other families' models, which have no probability."""
+
+    def kept(by_model: Array) -> Array:
+        return lax.dynamic_slice_in_dim(by_model, first, max(FAMILY_SIZES), axis=by_model.ndim - 2)
+
+    every = family.variance_uncertainty
+    assert every is not None
+    fewer = every._replace(probabilities=kept(every.probabilities), ratios=kept(every.ratios))
+    return replace(family, variance_uncertainty=fewer)

@@ -1,6 +1,6 @@
 """What dependent noise, known or fitted, does to the statistic of each pixel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import SINUSOID
 from jaxsizer.kernels._smoothing._basis import orthogonal_basis
-from jaxsizer.kernels._sums._plan import DIRECT, Binning
+from jaxsizer.kernels._sums._plan import Binning
 from jaxsizer.kernels._sums._window import window_at
 
 # A row sets aside only the trend that it can see: a polynomial of this many degrees for each
@@ -29,6 +29,9 @@ _DEGREES_PER_WINDOW = 0.55
 # test, slow noise is no longer the rival account of what the row sees, and keeps this much prior.
 _SHOWN, _SLOW_BESIDE_SINUSOID = (3, 12), 0.02
 _LEAST_FREEDOM = 3  # so that Student's t has a variance
+_SMOOTHEST_LEVEL = (
+    0.05  # the roughness of a level, which is 0 under a walk; a tenth of white noise's
+)
 _TYPICAL_PIXELS = 5  # of a row, at quantiles of the times, on which the models are compared
 
 
@@ -46,6 +49,7 @@ class Dependence(NamedTuple):
     uncertainty: VarianceUncertainty | None = None
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class SeriesDesign:
     """The times of a series and the pixels of its map."""
@@ -53,10 +57,8 @@ class SeriesDesign:
     line: Timeline
     grid: Array
     bandwidths: Array
-    order: int = 1  # of the derivative
-    steps: Array | None = None  # the weight of each step, if the times are regular
-    block: int = 1
-    binning: Binning = DIRECT
+    order: int = field(metadata={"static": True})  # of the derivative
+    binning: Binning
     # If prepared: Σᵢ uᵢuᵢ₊ₖ, both ways. Axes bandwidth, lag, location need no copy for a product.
     lag_weights: Array | None = None
 
@@ -74,9 +76,9 @@ class SeriesDesign:
         return jax.vmap(dot)(by_row, self.lag_weights) + white[:, None]
 
 
-def known_dependence(design: SeriesDesign, gamma: Array) -> Dependence:
-    """`gamma` is the autocovariance at every step."""
-    far, near = block_covariances(jnp.asarray(design.steps), gamma, design.block)
+def known_dependence(design: SeriesDesign, weights: Array, block: int, gamma: Array) -> Dependence:
+    """The `weights` and the autocovariance `gamma` have an entry for every step."""
+    far, near = block_covariances(weights, gamma, block)
     return Dependence(
         variance=design.variance(far[None], jnp.zeros_like(gamma[:1]), near),
         roughness=lax.map(lambda h: dependent_roughness(gamma, h, design.order), design.bandwidths),
@@ -88,11 +90,14 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
     line, cells, order = design.line, fit.cells, design.order
     lags = jnp.arange(len(line.totals), dtype=line.totals.dtype)
     covariances = fit.models.covariance(lags / cells.mean_gap)
+    if order == 0:  # noise that lasts longer than the series moves its level, and no derivative
+        covariances += fit.models.constant[None]
     whites = fit.models.white / line.white_variance
     typical, white_part = _typical_products(design, fit)
     unit_variances = jnp.maximum(dot(typical, covariances) + white_part[:, None] * whites[None], 0)
     seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / design.widths)
-    degrees = jnp.clip(seen + order - 1, order, highest_degree(cells, order)).astype(jnp.int32)
+    lowest = max(order, 1)
+    degrees = jnp.clip(seen + lowest - 1, lowest, highest_degree(cells, lowest)).astype(jnp.int32)
     resolved = (design.widths >= 1) | (line.regular & (line.spacing == 1))
 
     periods = fit.components.place[None] / design.widths[:, None]
@@ -106,9 +111,9 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
         # Beside a sinusoid or jump the polynomial may hold no signal. It then counts as noise, if
         # that lowers the estimate.
         by_degree = dot(unit_variances, (chances * fit.variances).T)
-        own = jnp.take_along_axis(by_degree, degrees[:, None] - 1, axis=1)[:, 0]
-        plain = (fit.components.found > 0) & (by_degree[:, order - 1] < own)
-        chosen = jnp.where(plain, order, degrees) - 1
+        as_seen = jnp.take_along_axis(by_degree, degrees[:, None] - 1, axis=1)[:, 0]
+        plain = (fit.components.found > 0) & (by_degree[:, lowest - 1] < as_seen)
+        chosen = jnp.where(plain, lowest, degrees) - 1
         chances = jax.nn.softmax(fit.log_likelihoods[chosen] + log_prior[None] + bolder)
         variances, freedom = fit.variances[chosen], fit.freedom[chosen]
 
@@ -124,7 +129,7 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
             seen_gamma, design.widths
         )
         # A random walk is the smoothest noise that is fitted.
-        roughness = jnp.maximum(roughness, order - 0.5)
+        roughness = jnp.maximum(roughness, max(order - 0.5, _SMOOTHEST_LEVEL))
         return Dependence(
             variance=design.variance(gamma, white),
             roughness=jnp.where(resolved & (freedom >= _LEAST_FREEDOM), roughness, 0),

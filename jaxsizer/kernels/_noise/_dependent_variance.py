@@ -1,4 +1,4 @@
-"""The variance of a local slope or curvature under dependent noise, without an n × n matrix.
+"""The variance of a local level, slope or curvature under dependent noise, without an n × n matrix.
 
 It is ΣᵢΣⱼ uᵢuⱼγ(i − j), equation (2.3) of Park, Hannig and Kang (2009).
 
@@ -69,19 +69,19 @@ def slope_variance(
     places = jnp.arange(len(weights), dtype=gamma.dtype) / 2
 
     def row(inputs: tuple[Array, Array, Array]) -> Array:
-        bandwidth, sums, own = inputs
+        bandwidth, sums, alone = inputs
 
         def pixel(window: Window) -> Array:
             """For a monic p at ±s from the midpoint, the product is p² + s²(p·p″ − p′²) + s⁴."""
             basis, kernel = orthogonal_basis(window, order), window.kernel**2
             p = basis.values[order]
-            factors = [p**2, -1]
+            factors = [p**2, -1][: order + 1]
             if order == 2:
                 slope = 2 * window.offset + basis.taylor[2][1]
                 factors = [p**2, 2 * p - slope**2, 1]
             variance = sum(window.total(str(k), kernel * one) for k, one in enumerate(factors))
             length = window.total("weight2", kernel * p**2)
-            return divide(variance + own * length, length, length > _EMPTY)
+            return divide(variance + alone * length, length, length > _EMPTY)
 
         by_lag = {str(power): sums[power] for power in range(order + 1)}
         tables = [{"weight": weights, "weight2": squares}, by_lag]
@@ -138,6 +138,11 @@ def dependent_roughness(gamma: Array, bandwidth: Array, order: int) -> Array:
     """
     s2 = (jnp.arange(len(gamma), dtype=gamma.dtype) / bandwidth) ** 2
     terms = (2 * gamma).at[0].set(gamma[0]) * jnp.exp(-s2 / 4)
-    factors = (2 - s2) / 4, (12 - 12 * s2 + s2**2) / 16, (120 - 180 * s2 + 30 * s2**2 - s2**3) / 64
-    bottom, top = (jnp.sum(terms * factor) for factor in factors[order - 1 : order + 1])
+    factors = (
+        1,
+        (2 - s2) / 4,
+        (12 - 12 * s2 + s2**2) / 16,
+        (120 - 180 * s2 + 30 * s2**2 - s2**3) / 64,
+    )
+    bottom, top = (jnp.sum(terms * factor) for factor in factors[order : order + 2])
     return divide(top, bottom, (top > 0) & (bottom > 0))

@@ -58,6 +58,7 @@ class Models(NamedTuple):
     frequency: Array
     white: Array
     hurst: Array  # 0.5 unless the memory is long
+    constant: Array  # a covariance at every lag, which no fit beside a mean can see
 
     def transition(self, gap: Array) -> Transition:
         decays, angle = jnp.exp(-self.rates * gap), self.frequency * gap
@@ -89,7 +90,9 @@ def _models(
 ) -> Models:
     zero = jnp.zeros_like(rates[0])
     rates, loads = ([*given, *[zero] * (TERMS - len(given))] for given in (rates, loads))
-    return Models(jnp.stack(rates), jnp.stack(loads), zero + frequency, zero + white, zero + 0.5)
+    return Models(
+        jnp.stack(rates), jnp.stack(loads), zero + frequency, zero + white, zero + 0.5, zero
+    )
 
 
 def _white(u: Array, v: Array, scales: Scales) -> Models:
@@ -143,7 +146,7 @@ def _long_memory(u: Array, v: Array, scales: Scales) -> Models:
     rates[-1] += jnp.log(quickest / loads[-1])
     white = _MOST_ADDED_WHITE * jnp.maximum(1.6 * v - 0.6, 0) ** 2
     return _models(rates, [loads[0] + walk, *loads[1:-1], quickest], white=white)._replace(
-        hurst=hurst
+        hurst=hurst, constant=jnp.maximum(constant - walk, 0)
     )
 
 

@@ -97,10 +97,10 @@ class Lattice(NamedTuple):
     cell_of: Array  # each row
 
     @classmethod
-    def of_steps(cls, sample: Sample, block: int) -> Lattice:
+    def of_steps(cls, sample: Sample, n_steps: int, block: int) -> Lattice:
         """Cut a series whose x counts its steps into blocks."""
         origin, spacing = (jnp.asarray(v, sample.x.dtype) for v in ((block - 1) / 2, block))
-        return cls._of(sample, origin, spacing, -(-len(sample.x) // block), regular=True)
+        return cls._of(sample, origin, spacing, -(-n_steps // block), regular=True)
 
     @classmethod
     def of_times(cls, sample: Sample, count: int) -> Lattice:

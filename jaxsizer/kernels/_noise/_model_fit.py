@@ -135,20 +135,27 @@ def weigh(
     )
 
 
-def covariate_effects(fit: NoiseFit, degree: int, precision: Array) -> tuple[Array, Array]:
-    """Return the covariates' mean coefficients over the models, and their covariance.
+def covariate_effects(
+    fit: NoiseFit, degree: int, precision: Array, pull: Array, least: Array
+) -> tuple[Array, Array, Array]:
+    """Return the covariates' mean coefficients over the models, their covariance and their freedom.
 
-    A polynomial of this `degree` is fitted beside them. `precision` is what else is known of each
-    coefficient, about 0, as a sum of squares.
+    A polynomial of this `degree` is fitted beside them. What else is known of the coefficients is a
+    normal likelihood with this `precision`, whose slope at 0 is `pull`. `least` is a ridge.
     """
-    count = len(precision)
+    count, variances = len(precision), fit.variances[degree - 1]
     kept = [*range(degree - 1), *range(_CURVES, _CURVES + count + 1)]
     gram = eliminate(submatrix(fit.gram, kept), degree - 1).rest(degree - 1)
-    own = jnp.diagonal(fit.gram, axis1=1, axis2=2)[:, _CURVES:-1] * _ROUNDING_ERRORS * epsilon(gram)
-    inverse = inverses(gram[:, :-1, :-1] + jax.vmap(jnp.diag)(precision[None] + own))
-    by_model = jnp.sum(inverse * gram[:, None, -1, :-1], axis=-1)
+    rounding = (
+        jnp.diagonal(fit.gram, axis1=1, axis2=2)[:, _CURVES:-1] * _ROUNDING_ERRORS * epsilon(gram)
+    )
+    others = variances[:, None, None] * precision[None] + jax.vmap(jnp.diag)(least + rounding)
+    inverse = inverses(gram[:, :-1, :-1] + others)
+    slopes = gram[:, -1, :-1] + variances[:, None] * pull[None]
+    by_model = jnp.sum(inverse * slopes[:, None], axis=-1)
     chances = jax.nn.softmax(fit.log_likelihoods[degree - 1] + log_prior(fit.cells.total))
     mean = dot(chances, by_model)
     apart = by_model - mean[None]
-    spreads = inverse * fit.variances[degree - 1][:, None, None] + apart[:, None] * apart[..., None]
-    return mean, jnp.sum(chances[:, None, None] * spreads, axis=0)
+    spreads = inverse * variances[:, None, None] + apart[:, None] * apart[..., None]
+    freedom = dot(chances, jnp.sum(inverse * gram[:, :-1, :-1], axis=(1, 2)))
+    return mean, jnp.sum(chances[:, None, None] * spreads, axis=0), freedom

@@ -1,43 +1,21 @@
 """The dependence of a quantile's rank scores, which take the place of y in a quantile map."""
 
 import math
-from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, hashed
-from jaxsizer.kernels._noise._lattice import Lattice
-from jaxsizer.kernels._noise._search import fit_noise
-from jaxsizer.kernels._noise._signal import Components
+from jaxsizer.kernels._core._sample import Sample
 
 _MIDPOINTS = 64  # of the integral in `score_correlation`, whose integrand is smooth
 
 
-class RankPilot(NamedTuple):
-    """The normal scores of y, split in two at each row: a pilot that no outlier can bend."""
-
-    trend: Array
-    residuals: Array
-    ordered: Array  # the residuals, ascending, with the unused ones last
-    n: Array
-    components: Components
-
-    def scores(self, tau: Array) -> Array:
-        """Return τ − [y < its quantile], with variance 1, to first order in the trend.
-
-        Taken from y itself, the scores would be constant wherever a trend is far from that
-        quantile, and say nothing of the noise there.
-        """
-        cut = self.ordered[(tau * self.n).astype(jnp.int32)]
-        own = tau - (self.residuals < cut) + norm.pdf(ndtri(tau)) * self.trend
-        return own / jnp.sqrt(tau * (1 - tau))
-
-
-def rank_pilot(lattice: Lattice) -> RankPilot:
-    sample = lattice.rows
+def normal_scores(sample: Sample) -> Array:
+    """Return the normal scores of y, whose trend no outlier can bend."""
     used, order, count = sample.used, sample.y_order(), jnp.sum(sample.used, dtype=sample.y.dtype)
     y, ranks = jnp.where(used, sample.y, jnp.inf)[order], jnp.arange(len(order), dtype=count.dtype)
     differs = y[1:] != y[:-1]
@@ -45,11 +23,24 @@ def rank_pilot(lattice: Lattice) -> RankPilot:
     last = lax.cummin(jnp.where(jnp.append(differs, True), ranks, len(y)), reverse=True)
     # Ties are broken as if at random. Broken by the trend, they would look like slow noise.
     shares = (first + 0.5 + (last - first) * hashed(order).astype(y.dtype) / 2**HASH_BITS) / count
-    scores = jnp.zeros_like(y).at[order].set(ndtri(jnp.where(ranks < count, shares, 0.5)))
-    fit = fit_noise(lattice, scores)
-    trend = lattice.by_row(fit.trend)
-    ordered = jnp.sort(jnp.where(used, scores - trend, jnp.inf))
-    return RankPilot(trend, scores - trend, ordered, count, fit.components)
+    return jnp.zeros_like(y).at[order].set(ndtri(jnp.where(ranks < count, shares, 0.5)))
+
+
+def row_scores(normal: Sample, trend: Array, levels: Array) -> Array:
+    """Return τ − [y < its quantile], with variance 1, to first order in the normal scores' trend.
+
+    Taken from y itself, the scores would be constant wherever a trend is far from that quantile,
+    and say nothing of the noise there. The axes are [level,] row.
+    """
+    residuals, count = normal.y - trend, jnp.sum(normal.used, dtype=trend.dtype)
+    ordered = jnp.sort(jnp.where(normal.used, residuals, jnp.inf))
+
+    def at_level(tau: Array) -> Array:
+        cut = ordered[(tau * count).astype(jnp.int32)]
+        scores = tau - (residuals < cut) + norm.pdf(ndtri(tau)) * trend
+        return jnp.where(normal.used, scores / jnp.sqrt(tau * (1 - tau)), 0)
+
+    return jax.vmap(at_level)(levels) if levels.ndim else at_level(levels)
 
 
 def score_correlation(correlation: Array, tau: Array) -> Array:

@@ -30,6 +30,9 @@ class Basis(NamedTuple):
         totals = (window.total(column, window.kernel * values) for values in self.values)
         return [divide(t, norm, self.defined) for t, norm in zip(totals, self.norms, strict=True)]
 
+    def curve(self, coefficients: list[Array]) -> Factor:
+        return sum(c * p for c, p in zip(coefficients, self.values, strict=True))
+
     def derivative(self, window: Window, coefficients: list[Array], order: int) -> Array:
         """Return a derivative at the location, in the units of x; order 0 is the fit."""
         term = Polynomial(tuple(taylor[order] for taylor in self.taylor)).apply(coefficients)

@@ -36,6 +36,9 @@ def coverage(window: Window, basis: Basis) -> Coverage:
     """Measure a window. Its size, (Σ wK)² / Σ w²K, is Chaudhuri and Marron's (1999) ΣK / K(0)."""
     total = basis.norms[0]
     size = divide(total**2, window.total("weight2", window.kernel), total > epsilon(total) ** 2)
+    if len(basis.norms) == 1:  # a level needs no second x
+        near = window.total("weight", window.kernel * window.offset**2) < FARTHEST**2 * total
+        return Coverage(size, basis.defined & near)
     # The squared shares of the distinct x add up to nearly 1 only if one of them is nearly 1.
     one_x = window.total("tie", window.kernel**2) > (_ONE_X * total) ** 2
     spread = ~one_x & (basis.distance < FARTHEST**2)

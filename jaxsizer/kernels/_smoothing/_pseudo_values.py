@@ -130,7 +130,7 @@ def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Arra
 
 
 def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
-    """Fit the sample's quantile, whose trend was taken out, and return the values of `rows`."""
+    """Fit the sample's quantile by local lines, and return the values of `rows`."""
     n, span = len(sample.x), averaging_span(sample)
     both = jnp.concatenate([sample.x, rows.x])
     pilot = pilot_quantile(sample, tau, both, REMAINDER)
@@ -140,15 +140,21 @@ def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
     typical = wide_average(sample, jnp.sqrt(sizes), span, sample.x) ** 2
     scales = wide_average(sample, jnp.minimum(sizes, _CLIPPED * typical), span, both)
 
-    count, z = jnp.sum(sample.used, dtype=tau.dtype), ndtri(tau)
-    half = jnp.cbrt(_HALL_SHEATHER * norm.pdf(z) ** 2 / (2 * z**2 + 1) / count)
-    half = jnp.minimum(half, _LARGEST_BOX * jnp.minimum(tau, 1 - tau))
-    ordered = jnp.sort(jnp.where(sample.used, divide(residuals, scales[:n]), jnp.inf))
-    ends = jnp.stack([jnp.floor((tau - half) * count), jnp.ceil((tau + half) * count)])
-    ends = jnp.clip(ends, 0, count - 1)
-    box, inside = jnp.diff(ordered[ends.astype(jnp.int32)])[0], ends[1] - ends[0]
-    sparsity = scales[n:] * box * divide(count, inside)
+    relative, inside = box_sparsity(divide(residuals, scales[:n]), sample.used, tau)
+    sparsity = scales[n:] * relative
     values = curve + sparsity * (tau - (rows.y < curve))
     # The box's length has a relative variance of 1 / inside, and its square four times that. The
     # 3 keeps Student's t from Cauchy's tails where the box holds a point or two.
     return PseudoValues(values, sparsity, inside / 2 + 3, pilot.converged)
+
+
+def box_sparsity(values: Array, used: Array, tau: Array) -> tuple[Array, Array]:
+    """Return one over the values' density at their quantile, and how many of them tell it."""
+    count, z = jnp.sum(used, dtype=tau.dtype), ndtri(tau)
+    half = jnp.cbrt(_HALL_SHEATHER * norm.pdf(z) ** 2 / (2 * z**2 + 1) / count)
+    half = jnp.minimum(half, _LARGEST_BOX * jnp.minimum(tau, 1 - tau))
+    ordered = jnp.sort(jnp.where(used, values, jnp.inf))
+    ends = jnp.stack([jnp.floor((tau - half) * count), jnp.ceil((tau + half) * count)])
+    ends = jnp.clip(ends, 0, count - 1)
+    box, inside = jnp.diff(ordered[ends.astype(jnp.int32)])[0], ends[1] - ends[0]
+    return box * divide(count, inside), inside

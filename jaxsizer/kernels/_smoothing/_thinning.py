@@ -87,7 +87,7 @@ def neighbours(fitted: Array) -> Neighbours:
 
 def take(values: Array, index: Array) -> Array:
     """Return each row's entries at its own indices. `values` may have further axes."""
-    rows = len(index[0]) * jnp.arange(len(index), dtype=index.dtype)[:, None]
+    rows = values.shape[1] * jnp.arange(len(index), dtype=index.dtype)[:, None]
     return pick(values.reshape(-1, *values.shape[2:]), rows + index)
 
 

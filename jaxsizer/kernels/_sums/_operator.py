@@ -79,7 +79,7 @@ def _degrees_asked(function: Callable[[Window], Any], columns: Columns, like: Ar
         def moments(name: str, power: int, degree: int) -> list[Array]:
             degrees[name, power] = max(degrees.get((name, power), 0), degree)
             column = columns[name]
-            shape = (column.n_classes + 1,) if isinstance(column, ByClass) else ()
+            shape = (column.n_classes + column.running,) if isinstance(column, ByClass) else ()
             return [jnp.full(shape, number)] * (degree + 1)
 
         function(MomentWindow(number, number, number, number, number, moments))
@@ -108,11 +108,13 @@ class _Table(NamedTuple):
             return cls(
                 pyramid(plan, Rows(*located, columns), channels).T, channels, numbers, degrees
             )
-        ((values, classes, n_classes),) = columns
+        ((values, classes, n_classes, running),) = columns
         by_class = pyramid(plan, Rows(*located, [values], classes), channels, n_classes)
+        if not running:
+            return cls(by_class.T, channels, numbers, degrees)
         before = triangle(n_classes + 1, n_classes, -1, values.dtype)
-        running = jnp.einsum("rc,ncp->prn", before, by_class, precision="highest")
-        return cls(running, channels, numbers, degrees)
+        totals = jnp.einsum("rc,ncp->prn", before, by_class, precision="highest")
+        return cls(totals, channels, numbers, degrees)
 
     def sums(self, first: Array, power: int, weights: Array) -> dict[tuple[str, int], list[Array]]:
         """Return a tile's moments under one power of the kernel, each with axes [class,] pixel."""

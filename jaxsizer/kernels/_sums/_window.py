@@ -27,11 +27,15 @@ _LARGEST_ERROR = 0.1
 
 
 class ByClass(NamedTuple):
-    """A column whose totals are running ones: over no class, the first, the first two, and on."""
+    """A column that has a total for each class.
+
+    `running` totals are over no class, the first, the first two, and on.
+    """
 
     values: Array
     classes: Array  # of each row, from 0
     n_classes: int
+    running: bool = False
 
 
 Columns = Mapping[str, Array | ByClass]
@@ -110,8 +114,8 @@ class PointWindow:
         column = self.columns[name]
         if not isinstance(column, ByClass):
             return sum_of(column * factor)
-        terms = column.values * factor
-        return jnp.cumsum(jax.ops.segment_sum(terms, column.classes + 1, column.n_classes + 1))
+        totals = jax.ops.segment_sum(column.values * factor, column.classes, column.n_classes)
+        return jnp.pad(jnp.cumsum(totals), (1, 0)) if column.running else totals
 
     def error(self, name: str, factor: Factor) -> Array | int:
         """Bound the rounding in the total of terms that are not negative."""

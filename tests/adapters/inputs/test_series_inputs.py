@@ -58,7 +58,10 @@ def test_methods_that_need_regular_times_say_what_to_do(x, message):
         ({"period": "7D"}, "only if x holds dates"),
         ({"autocovariance": [1, 2]}, "start at lag 0"),
         ({"autocovariance": np.ones((2, 3))}, "each of the 1 series"),
-        ({"method": "published", "quantiles": 0.5}, "mean only"),
+        (
+            {"method": "published", "quantiles": 0.5},
+            "quantiles of a time series need the calibrated",
+        ),
         ({"method": "original"}, "needs an autocovariance"),
     ],
 )

@@ -180,3 +180,15 @@ def test_a_long_series_gets_its_curves_in_the_units_of_time(rng):
     result = js.time_series_sizer(days, y, quantiles=0.5, autocovariance=[1], bandwidths=[4000])
     np.testing.assert_allclose(result.fit[0], result.grid / 1e4, atol=0.1)
     assert np.median(result.derivative) == pytest.approx(1e-4, rel=0.1)
+
+
+def test_each_pixel_of_a_long_grid_has_its_own_standard_error(rng):
+    """The density is estimated at 64 pixels of a row, so this grid must have more."""
+    x = np.linspace(0, 1, 256)
+    y = np.exp(3 * x) * rng.normal(size=256)
+    result = js.quantile_sizer(x, y, quantiles=0.5, bandwidths=[0.05, 0.1], n_grid=101)
+    offsets = (x - np.array([[0.25], [0.75]])) / 0.1
+    rows = offsets * np.exp(-(offsets**2) / 2)
+    expected = np.sqrt(np.pi / 2 * np.sum(rows**2, axis=1)) / np.sum(rows * offsets * 0.1, axis=1)
+    ratios = result.standard_error[1, [25, 75]] / (expected * np.exp([0.75, 2.25]))
+    assert ratios == pytest.approx([1, 1], abs=0.35)

@@ -196,13 +196,13 @@ def test_covariates_in_groups_with_gaps_and_from_the_command(rng, tmp_path, caps
         ({"covariates": np.ones(480)}, "'covariate' is constant"),
         ({"covariates": np.ones(9)}, "a value for each x"),
         ({"covariates": "flow"}, "pass data="),
-        ({"covariates": {"site": ["a"] * 480}}, "column 'site' must hold numbers"),
+        ({"covariates": {"site": ["a"] * 480}}, "column 'site' is constant"),
         ({"covariates": T, "method": "published"}, "need the calibrated method"),
         ({"period": [12, 24], "method": "published"}, "several periods"),
         ({"period": []}, "at least one"),
         ({"noise": "pink"}, "noise must be one of"),
         ({"noise": "ar1", "autocovariance": [1]}, "no autocovariance"),
-        ({"derivative_order": 2, "quantiles": 0.5}, "map of the mean"),
+        ({"clusters": T % 40}, "cannot go together.*noise='white'"),
     ],
 )
 def test_bad_options(options, message):

@@ -72,7 +72,7 @@ def test_no_noise_has_no_spread(y):
         ({"quantiles": (0.8, 0.2)}, "a lower and then an upper level"),
         ({"noise": "pink"}, "noise must be"),
         ({"noise": "auto", "clusters": np.arange(N)}, "cannot go together"),
-        ({"period": 12}, "pass noise='auto' too"),
+        ({"derivative_order": 0}, "derivative_order"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

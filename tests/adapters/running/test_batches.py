@@ -114,7 +114,9 @@ def test_an_error_in_starting_a_batch_is_that_of_each_of_its_series():
 
     names = "good", "bad", "good", "good", "good", "good"
     batches = (_batches.Batch([_batches.Member(*one)]) for one in enumerate(names))
-    found = {one.number: str(own) for one, own in _batches.run_batches(batches, start, True)}
+    found = {
+        one.number: str(own) for one, own in _batches.run_batches(batches, start, threaded=True)
+    }
     assert found == {0: "0.0", 1: "too short", 2: "2.0", 3: "3.0", 4: "4.0", 5: "5.0"}
 
 

@@ -74,7 +74,7 @@ def test_a_time_series_of_a_new_length_compiles_only_the_stage_that_reads_its_ro
         js.time_series_sizer(x, x + rng.normal(size=len(x)), **SMALL)
         assert counts["programs"] == 1
     kernels = [call.kernel.__name__ for call in _programs._kept]
-    assert (kernels.count("series_evidence"), kernels.count("fitted_mean_field")) == (4, 1)
+    assert (kernels.count("summarise_rows"), kernels.count("fitted_field")) == (4, 1)
 
 
 def test_many_series_and_levels_share_their_programs(counts):

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 from jaxsizer import kernels as k
-from jaxsizer.kernels._internal import PRESORTED, gap_values
+from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._effects._trend import fitted_trend
+from jaxsizer.kernels._internal import Spread
 from tests.reference import questions as dense
 from tests.reference.maps import over_map, quantile_line
 from tests.tiers import slow
@@ -74,7 +76,7 @@ def test_a_wide_hazard_is_the_events_over_the_time_at_risk():
 @pytest.mark.parametrize("order", [1, 2])
 def test_mean_with_clusters(order):
     x, y, clusters, weights = shuffled(X, Y, CLUSTERS, W)
-    options = {"clusters": clusters, "weights": weights, "derivative_order": order}
+    options = {"clusters": clusters, "weights": weights, "derivative_order": order, "binned": False}
     pixel = partial(dense.clustered_pixel, X, Y, CLUSTERS, W, order=order)
     assert_matches(k.mean_field(x, y, GRID, WIDTHS, **options), pixel, 1e-8, 2e-3)
 
@@ -82,10 +84,16 @@ def test_mean_with_clusters(order):
 def test_quantile_with_clusters():
     x, y, clusters = shuffled(X, Y, CLUSTERS)
     alone, together = (
-        k.quantile_field(x, y, GRID, WIDTHS, 0.4, clusters=given, curves=False).statistic
+        k.quantile_field(
+            x, y, GRID, WIDTHS, 0.4, clusters=given, curves=False, binned=False
+        ).statistic
         for given in (None, clusters)
     )
-    effect, freedom = over_map(partial(dense.design_effect, X, Y, CLUSTERS, tau=0.4), GRID, WIDTHS)
+    normal = stats.norm.ppf((stats.rankdata(Y) - 0.5) / N)
+    trend = np.asarray(jax.jit(fitted_trend)(Sample(X, normal, np.ones(N))))
+    below = normal - trend < np.sort(normal - trend)[int(0.4 * N)]
+    scores = stats.norm.pdf(stats.norm.ppf(0.4)) * trend - below
+    effect, freedom = over_map(partial(dense.design_effect, X, scores, CLUSTERS), GRID, WIDTHS)
     expected = dense.normal_score(np.asarray(alone) / np.sqrt(effect), freedom)
     np.testing.assert_allclose(together, expected, atol=2e-3)
 
@@ -120,9 +128,7 @@ def test_a_shared_parabola_drops_out_of_a_comparison():
 @pytest.mark.parametrize("clusters", [None, CLUSTERS])
 def test_spread(clusters):
     y = Y * (1 + 3 * X)
-    gaps = jax.jit(partial(gap_values, weights=np.ones(N), hints=PRESORTED))(
-        X, y, np.array([0.2, 0.7])
-    )
+    gaps = jax.jit(Spread.gaps)(Spread(np.array([0.2, 0.7]), X), Sample(X, y, np.ones(N)))
     values, variances, freedom = map(
         np.asarray, (gaps.values, gaps.steady.variance, gaps.steady.freedom)
     )
@@ -151,6 +157,7 @@ def test_pseudo_values_give_the_quantile_lines_of_a_linear_program(rng):
     "field",
     [
         lambda **bins: k.compare_field(X, Y, GROUP, GRID, WIDTHS, **bins),
+        lambda **bins: k.mean_field(X, Y, GRID, WIDTHS, clusters=CLUSTERS, **bins),
         lambda **bins: k.density_field(X, GRID, WIDTHS, weights=W, **bins),
         lambda **bins: k.hazard_field(X, GROUP, GRID, WIDTHS, **bins),
     ],

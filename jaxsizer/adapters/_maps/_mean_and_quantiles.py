@@ -1,28 +1,28 @@
-"""SiZer maps of the mean and of quantiles, for independent noise."""
+"""SiZer maps of the mean and of quantiles."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._calls import groupable
-from jaxsizer.adapters._inputs._checked import check_inputs
-from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._copies import without_copies
-from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
-from jaxsizer.adapters._inputs._strays import with_tame_values
+from jaxsizer.adapters._maps._analysis import analyse
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
-from jaxsizer.adapters._maps._settings import check_settings
+from jaxsizer.adapters._maps._request import Question, Request
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._deferred import together
-from jaxsizer.adapters._running._runner import Runner, traced
+from jaxsizer.adapters._running._runner import traced
+from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._internal import (
     DERIVATIVE_ORDERS,
     Allocation,
     MapMethod,
+    NoiseOption,
+    Quantiles,
     Scope,
+    Target,
     check_option,
     map_curves,
     with_level_curves,
@@ -38,7 +38,10 @@ def sizer(
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
+    noise: NoiseOption | None = None,
     clusters: Any = None,
+    period: Any = None,
+    covariates: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -53,16 +56,16 @@ def sizer(
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
 
-    The noise must be independent, but for `clusters`. If it clearly is not, a `DependenceWarning`
-    says so. Copied rows, codes such as −999 and a few wild rows decide nothing: the result and a
-    `SuspectDataWarning` name them.
+    Without `noise` or `clusters`, the rows must be independent. If they clearly are not, a
+    `DependenceWarning` says so. Copied rows, codes such as −999 and a few wild rows decide nothing:
+    the result and a `SuspectDataWarning` name them.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
             or 0, 1, 2, ...
         y: Numbers, shape (n,). Leading axes, or a DataFrame's columns, are many series. Rows with
             a missing x or y are left out, with a warning.
-        data: A table in which `x`, `y`, `weights` and `clusters` may name columns.
+        data: A table in which each argument with a value for each row may name a column.
         dim: If y is an xarray DataArray or Dataset, the dimension whose coordinate is x. The others
             are the series. The default is the dimension of time, or else the last.
         by: A column's name, a list of them, or a label for each row. Each group is then mapped on
@@ -70,9 +73,18 @@ def sizer(
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
         keep: Values of x, y or the weights that look like codes or strays, and are real. "all"
             takes every row as it is.
+        noise: "white" for independent rows, which is the default. Otherwise x is time, and the
+            noise is fitted as "ar1", "arma" (AR(1) plus white noise), "ar2", "long-memory" or
+            "random-walk", or with "auto" as the average of white noise and all but the last.
         clusters: A column's name, or a label for each row, such as the child or the site that was
             measured. Rows of one cluster may then depend on each other in any way. About 30
             clusters are needed.
+        period: Fit a season and take it out: a number of steps, which need not be whole, a
+            duration such as "1Y" or "24h", or a list of them. If x holds uneven numbers, a number
+            is in its units.
+        covariates: Fit these beside the curve in x, and take them out: columns or their names, a
+            table, or an array of shape (n, C). Text and categories are labels, and `smooth` marks
+            an effect that bends. The map allows for the error of the fitted effects.
         bandwidths: Standard deviations of the Gaussian kernel, in the units of x. For dates, give
             durations such as "30D", or numbers of days. The default is `n_bandwidths` values,
             log-spaced from two grid steps, where x is dense, to the range of x.
@@ -99,25 +111,8 @@ def sizer(
         >>> [feature.kind for feature in result.features()]
         ['fall']
     """
-    check_option("method", method, MapMethod)
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    settings = check_settings(
-        method, alpha, simultaneous, allocation, derivative_order=derivative_order
-    )
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
-    inputs = read_clusters(clusters, data, inputs, method)
-    inputs = rows_to_map(runner, without_copies(inputs), grid)
-    inputs = with_tame_values(inputs) if method == "calibrated" else inputs
-    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
-    builder = MapBuilder(runner, inputs, pixels, settings)
-
-    def field_of(batch: Batch) -> kernels.Field:
-        hints = batch.each(lambda _, series: map_hints(series, ranks=False))
-        return builder.field(
-            kernels.mean_field, batch, derivative_order=derivative_order, hints=hints
-        )
-
-    return builder.run(field_of)
+    return analyse(Question(method=method), Request.of(locals()))
 
 
 @groupable
@@ -129,7 +124,10 @@ def quantile_sizer(
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
+    noise: NoiseOption | None = None,
     clusters: Any = None,
+    period: Any = None,
+    covariates: Any = None,
     bandwidths: Any = None,
     grid: Any = None,
     n_bandwidths: int = 21,
@@ -138,6 +136,7 @@ def quantile_sizer(
     method: MapMethod = "calibrated",
     simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
+    derivative_order: int = 1,
     max_iterations: int = 200,
     binned: bool | None = None,
     dtype: Any = None,
@@ -150,6 +149,7 @@ def quantile_sizer(
         quantiles: Levels in (0, 1). Each gets its own map, and `alpha` covers each on its own.
         method: "calibrated" is a rank-score test, for noise of any shape. "published" is the test
             of Park, Lee and Hannig (2010), which assumes normal noise.
+        period, covariates: Each level is mapped without their effects on that level.
         max_iterations: The most steps for one local fit.
 
     Returns:
@@ -162,43 +162,47 @@ def quantile_sizer(
         >>> [(feature.quantile, feature.kind) for feature in result.features()]
         [(0.1, 'fall'), (0.5, 'fall'), (0.9, 'fall')]
     """
-    check_option("method", method, MapMethod)
-    levels, limit = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
-    settings = check_settings(method, alpha, simultaneous, allocation, levels)
-    runner, inputs = Runner.of(dtype), check_inputs(x, y, data, weights, keep=keep)
-    inputs = read_clusters(clusters, data, inputs, method)
-    inputs = rows_to_map(runner, without_copies(inputs), grid)
-    pixels = lay_out_map(runner, inputs, grid, bandwidths, n_grid, n_bandwidths, binned)
-    builder = MapBuilder(runner, inputs, pixels, settings)
-
-    def field_of(batch: Batch) -> kernels.Field:
-        hints = batch.each(lambda _, series: map_hints(series, ranks=True))
-        options = {"quantiles": levels, "max_iterations": traced(limit), "hints": hints}
-        stand_ins = method == "calibrated" and stand_ins_pay(batch.first, binned)
-        apart = stand_ins or (method == "calibrated" and builder.is_short(len(batch.first.x)))
-        field = builder.field(kernels.quantile_field, batch, curves=not apart, **options)
-        if stand_ins:
-            where = pixels.grid, pixels.bandwidths
-            return with_long_curves(runner, field, batch.first, *where, levels, hints, limit)
-        return _with_curves(builder, batch, field, levels, hints, limit) if apart else field
-
-    return builder.run(field_of)
+    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
+    levels, most = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
+    question = QuantileQuestion(method=method, quantiles=levels, max_iterations=most)
+    return analyse(question, Request.of(locals()))
 
 
-def _with_curves(
-    builder: MapBuilder, batch: Batch, field: kernels.Field, levels: Floats, hints: Any, limit: int
-) -> kernels.Field:
-    """Fit each level's curves by a program of their own, which runs beside the others."""
-    runner, pixels = builder.runner.in_haste(), builder.pixels
-    rows, weights = (batch.first.x, batch.each(lambda _, series: series.y)), batch.first.weights
-    fits = [
-        runner.start(
-            map_curves, *rows, pixels.grid, pixels.bandwidths, level, weights, traced(limit)
+@dataclass(frozen=True, kw_only=True)
+class QuantileQuestion(Question):
+    """Do quantiles rise or fall? Where it pays, their curves get programs of their own."""
+
+    max_iterations: int = 200
+
+    def hints(self, builder: MapBuilder, series: Series) -> kernels.Hints:
+        return map_hints(series, ranks=builder.settings.derivative_order == 1)
+
+    def target(self, builder: MapBuilder, batch: Batch, offsets: Any) -> Target:
+        method: MapMethod = "published" if self.method == "published" else "calibrated"
+        curves = builder.settings.derivative_order == 1 and not self._apart(builder, batch.first)
+        return Quantiles(self.quantiles, traced(self.max_iterations), method, curves)  # type: ignore[arg-type]
+
+    def with_curves(self, builder: MapBuilder, batch: Batch, field: Any) -> Any:
+        series, pixels, levels = batch.first, builder.pixels, self.quantiles
+        if levels is None or not self._apart(builder, series):
+            return field
+        where, most = (pixels.grid, pixels.bandwidths), self.max_iterations
+        y, hints = batch.each(lambda _, one: (one.y, self.hints(builder, one)))
+        if stand_ins_pay(series, pixels.binning.binned):
+            return with_long_curves(builder.runner, field, series, *where, levels, hints, most)
+        runner, rows, weights = builder.runner.in_haste(), (series.x, y), series.weights
+        fits = [
+            runner.start(map_curves, *rows, *where, tau, weights, traced(most))
+            for tau in levels.ravel()
+        ]
+        field, *fits = together(field, *fits)
+        return runner.start(
+            with_level_curves, field, fits, *rows, levels, weights=weights, hints=hints
         )
-        for level in levels.ravel()
-    ]
-    field, *fits = together(field, *fits)
-    whole: kernels.Field = runner.start(
-        with_level_curves, field, fits, *rows, levels, weights=weights, hints=hints
-    )
-    return whole
+
+    def _apart(self, builder: MapBuilder, series: Series) -> bool:
+        ranks = self.method == "calibrated" and builder.settings.derivative_order == 1
+        quick = stand_ins_pay(series, builder.pixels.binning.binned) or builder.is_short(
+            len(series.x)
+        )
+        return ranks and quick

@@ -1,0 +1,94 @@
+"""What a user asked of a regression map: the arguments, and the question that they are for."""
+
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._running._batches import Batch
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._sorts import map_hints
+from jaxsizer.kernels._internal import Allocation, Mean, NoiseOption, Scope, SeriesMethod, Target
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `sizer`, with the few that only `time_series_sizer` has."""
+
+    x: Any
+    y: Any
+    data: Any
+    weights: Any
+    keep: Any
+    noise: NoiseOption | None
+    clusters: Any
+    period: Any
+    covariates: Any
+    derivative_order: int
+    bandwidths: Any
+    grid: Any
+    n_bandwidths: int
+    n_grid: int
+    alpha: float
+    simultaneous: Scope | None
+    binned: bool | None
+    dtype: Any
+    method: SeriesMethod = "calibrated"
+    allocation: Allocation = "rows"
+    autocovariance: Any = None
+    detrend: bool = False
+    time_series: bool = False  # its noise is always fitted or known, and has other published forms
+
+    @classmethod
+    def of(cls, arguments: dict[str, Any], **more: Any) -> "Request":
+        """Pick these among a public function's `locals()`."""
+        return cls(
+            **{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}, **more
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """Does the mean rise or fall? Each other target overrides what differs for it."""
+
+    name: ClassVar[str | None] = None  # the result's `target`, unless that is the mean or levels
+    fewest: ClassVar[int] = 5  # rows
+    method: SeriesMethod = "calibrated"
+    quantiles: Floats | None = None
+
+    @property
+    def mapped_levels(self) -> Floats | None:
+        """Return the levels that have a map each."""
+        return self.quantiles
+
+    def reading(self, inputs: Inputs, data: Any) -> tuple["Question", Inputs]:
+        """Read any further column."""
+        return self, inputs
+
+    def split(self, inputs: Inputs) -> Inputs:
+        """Return the inputs with a series for each map."""
+        return inputs
+
+    def member(self, index: int) -> NDArray[np.bool_] | None:
+        """Mark the rows of a series that have a curve of their own."""
+        return None
+
+    def hints(self, builder: MapBuilder, series: Series) -> kernels.Hints:
+        return map_hints(series, ranks=False)
+
+    def target(self, builder: MapBuilder, batch: Batch, offsets: Any) -> Target:
+        """Return the kernels' target. `offsets` are those of `kernels.Effects.of_gap`, or None."""
+        return Mean("published" if self.method == "published" else "calibrated")
+
+    def with_curves(self, builder: MapBuilder, batch: Batch, field: Any) -> Any:
+        """Add the fits that the target left for other programs."""
+        return field
+
+    def described(self, inputs: Inputs, curves: list[Any]) -> dict[str, Any]:
+        """Return the result's further fields, given each series' `Field.curves`."""
+        return {}

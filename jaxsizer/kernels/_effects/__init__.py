@@ -1,0 +1,1 @@
+"""Seasons and covariates, which are fitted beside the curve in x and taken out of y."""

@@ -1,0 +1,150 @@
+"""The one analysis: rows → seasons and covariates → a target's scores → a noise's variances."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsizer.kernels._core._options import NoiseOption, SeriesMethod, check_combination
+from jaxsizer.kernels._core._sample import (
+    PRESORTED,
+    Hints,
+    Sample,
+    as_sample,
+    as_table,
+    in_sample_order,
+)
+from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._effects._errors import EffectErrors
+from jaxsizer.kernels._effects._fit import fit_effects
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._maps._noises._clusters import Clusters
+from jaxsizer.kernels._maps._noises._fitted import FittedNoise, Summary
+from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
+from jaxsizer.kernels._maps._noises._white import White
+from jaxsizer.kernels._maps._parts import Noise, Pixels, Target
+from jaxsizer.kernels._maps._targets._spread import Spread
+from jaxsizer.kernels._sums._plan import Binning
+
+
+def analyse(
+    target: Target, noise: Noise, sample: Sample, pixels: Pixels, errors: EffectErrors | None = None
+) -> Field:
+    """Test a target under a noise. `errors` are those of what was taken out of y."""
+    return noise.field(target.scores(sample, pixels), errors)
+
+
+def analyse_rows(
+    target: Target, noise: Noise, rows: tuple[Any, ...], pixels: Pixels, errors: EffectErrors | None
+) -> Field:
+    """Do the same, given the arguments of `as_sample`."""
+    return analyse(target, noise, as_sample(*rows), pixels, errors)
+
+
+def summarise_rows(
+    target: Target,
+    noise: FittedNoise,
+    rows: tuple[Any, ...],
+    pixels: Pixels,
+    errors: EffectErrors | None,
+    room: int,
+) -> Summary:
+    """Do the half of that which reads the rows, for `fitted_field`, and pad the cells to `room`."""
+    return noise.summary(target.scores(as_sample(*rows), pixels), errors).padded(room)
+
+
+def regression_field(
+    target: Target,
+    x: ArrayLike,
+    y: ArrayLike,
+    grid: ArrayLike,
+    bandwidths: ArrayLike,
+    *,
+    weights: ArrayLike | None,
+    noise: NoiseOption | None,
+    clusters: ArrayLike | None,
+    period: ArrayLike | None,
+    covariates: ArrayLike | None,
+    derivative_order: int,
+    binned: bool | None,
+    bins: int | None,
+    hints: Hints | None,
+    method: SeriesMethod = "calibrated",
+    **_: Any,
+) -> Field:
+    """Analyse a target by the keywords that the public kernels share."""
+    check_combination(
+        method=method,
+        noise=noise,
+        clusters=clusters is not None,
+        effects=period is not None or covariates is not None,
+        quantiles=getattr(target, "quantiles", None) is not None,
+        derivative_order=derivative_order,
+    )
+    sample = as_sample(x, y, weights, hints)
+    where = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
+    part: Noise = White() if noise in (None, "white") else FittedNoise(Times(), noise or "auto")
+    if clusters is not None:
+        part = Clusters(in_sample_order("clusters", clusters, x, weights, hints))
+    if covariates is not None:
+        order = in_sample_order("x", jnp.arange(len(sample.x)), x, weights, hints)
+        covariates = as_table("covariates", covariates, sample.y).T[order]
+    pixels = Pixels(*where, derivative_order, Binning(binned, bins))
+    return adjusted_field(target, part, sample, pixels, period, covariates)
+
+
+def adjusted_field(
+    target: Any,
+    noise: Any,
+    sample: Sample,
+    pixels: Pixels,
+    period: ArrayLike | None,
+    covariates: ArrayLike | None,
+) -> Field:
+    """Take any seasons and covariates out of y, and then `analyse`."""
+    if period is None and covariates is None:
+        return analyse(target, noise, sample, pixels)
+    lengths = None if period is None else sample.vector("period", period)
+    mean_gap = sample.extent / jnp.maximum(find_ties(sample).run[-1], 1).astype(sample.x.dtype)
+    independent = isinstance(noise, White | Clusters) or getattr(noise, "family", "") == "white"
+    effects = fit_effects(
+        sample.x,
+        sample.y,
+        seasons=None if lengths is None else sample.x[:, None] / lengths[None],
+        steps=None if lengths is None else jnp.rint(lengths / mean_gap),
+        covariates=covariates,
+        weights=sample.weights,
+        quantiles=getattr(target, "quantiles", None),
+        group=getattr(target, "member", None),
+        noise="white" if independent else "auto",
+        clusters=getattr(noise, "codes", None),
+        hints=PRESORTED,
+    )
+    if isinstance(target, Spread):
+        effects, offsets = effects.of_gap(target.quantiles)
+        target = replace(target, offsets=offsets)
+    if effects.adjusted.ndim == 1:
+        return analyse(target, noise, sample.with_y(effects.adjusted), pixels, effects.errors)
+
+    def at_level(level: tuple[Array, Array, EffectErrors]) -> Field:
+        tau, y, errors = level
+        return analyse(replace(target, quantiles=tau), noise, sample.with_y(y), pixels, errors)
+
+    levels = sample.vector("quantiles", target.quantiles)
+    stacked: Field = _as_one(lax.map(at_level, (levels, effects.adjusted, effects.errors)))
+    return stacked
+
+
+def _as_one(levels: Any) -> Any:
+    """Return one field with an axis of levels, given a stack of fields."""
+    shared = ("grid", "bandwidths", "extent", "comparisons")
+    changes = {name: jax.tree.map(lambda v: v[0], getattr(levels, name)) for name in shared}
+    if jnp.ndim(levels.roughness) == 1:
+        changes["roughness"] = levels.roughness[0]
+    if isinstance(levels, TimeSeriesField):
+        changes["independent"] = _as_one(levels.independent)
+        changes["families"] = jax.tree.map(lambda v: v.swapaxes(0, 1), levels.families)
+    return replace(levels, **changes)

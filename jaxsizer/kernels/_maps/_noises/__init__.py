@@ -1,0 +1,1 @@
+"""What the rows share. A noise gives each pixel a variance, and knows nothing of the target."""

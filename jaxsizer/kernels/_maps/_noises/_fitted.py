@@ -1,0 +1,103 @@
+"""Noise whose autocovariance is averaged over fitted models.
+
+The work has two halves. Only `summary` reads the rows, so one program of `fitted_field` can serve
+series of every length.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsizer.kernels._core._arithmetic import still_if
+from jaxsizer.kernels._core._options import NoiseOption
+from jaxsizer.kernels._effects._errors import EffectErrors
+from jaxsizer.kernels._maps._noises._stationary import Evidence, Times, TimeSeriesField
+from jaxsizer.kernels._maps._parts import STATIC, Scores
+from jaxsizer.kernels._noise._dependence import Dependence, SeriesDesign, fitted_dependence
+from jaxsizer.kernels._noise._families import NOISE_OPTIONS, family_priors, log_prior
+from jaxsizer.kernels._noise._findings import NoiseFindings, findings
+from jaxsizer.kernels._noise._lattice import CellSeries
+from jaxsizer.kernels._noise._search import fit_cells, fit_noise
+from jaxsizer.kernels._noise._signal import Components
+
+
+class Summary(NamedTuple):
+    evidence: Evidence
+    design: SeriesDesign
+    series: CellSeries  # whose means have an axis for any levels
+    components: Components | None  # that a pilot has set aside already
+    inflation: Array
+
+    def padded(self, size: int) -> "Summary":
+        """Add empty cells, which change no result."""
+        design = replace(self.design, line=self.design.line.padded(size))
+        return self._replace(design=design, series=self.series.padded(size))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FittedNoise:
+    times: Times
+    family: NoiseOption = field(default="auto", metadata=STATIC)
+    sensitivity: bool = field(default=False, metadata=STATIC)
+
+    def field(self, scores: Scores, errors: EffectErrors | None) -> TimeSeriesField:
+        return fitted_field(self.summary(scores, errors), self.family, self.sensitivity)
+
+    def summary(self, scores: Scores, errors: EffectErrors | None) -> Summary:
+        rows = scores.in_series(scores.rows.y)
+        lattice, design = self.times.lay_out(rows, scores.pixels)
+        pilots: list[Components] = []
+
+        def trend_of(values: Array) -> Array:
+            fit = fit_noise(lattice, values)
+            pilots.append(fit.components)
+            return lattice.by_row(fit.trend)
+
+        series, inflation, wave = scores.series(trend_of), jnp.ones((), rows.y.dtype), None
+        if errors is not None:
+            inflation = errors.inflation
+            wave = jnp.stack([scores.in_series(one).y for one in errors.wave.T])
+        in_cells = lattice.series(rows.y, wave)
+        means = scores.each_level(lambda values: lattice.series(values).means, series)
+        return Summary(
+            evidence=Evidence.of(scores, series, errors, known=False),
+            design=design,
+            series=in_cells._replace(means=means),
+            components=pilots[0] if pilots else None,
+            inflation=inflation,
+        )
+
+
+def fitted_field(summary: Summary, family: NoiseOption, sensitivity: bool) -> TimeSeriesField:
+    """With `sensitivity`, keep the field under each family too."""
+    evidence = summary.evidence
+    # The fit of a constant has variances so small that their derivatives overflow.
+    still = partial(still_if, evidence.noiseless)
+    given: Summary = (lax.stop_gradient if evidence.totals.standardised else still)(summary)
+
+    def at_level(means: Array) -> tuple[Dependence, NoiseFindings]:
+        line = given.design.line
+        fit = fit_cells(given.series._replace(means=means), len(line.totals), given.components)
+        each = family_priors(fit.freedom)
+        asked = (
+            log_prior(fit.cells.total) if family == "auto" else each[NOISE_OPTIONS.index(family)]
+        )
+        priors = jnp.concatenate([asked[None], each]) if sensitivity else asked[None]
+        fit = fit._replace(variances=fit.variances * given.inflation)
+        return fitted_dependence(given.design, fit, priors), findings(line, fit)
+
+    means = given.series.means
+    dependence, found = still(at_level(means) if means.ndim == 2 else lax.map(at_level, means))
+    by_prior = jax.vmap(evidence.changes, means.ndim - 2)(dependence)
+
+    def entry(index: Any) -> Any:
+        return jax.tree.map(lambda values: values[index], by_prior)
+
+    families = entry(slice(1, None)) if sensitivity else None
+    whole = evidence.field(entry(0), findings=found, families=families)
+    return whole.under("white") if family == "white" else whole
