@@ -20,12 +20,11 @@ MAPS = {
 }
 # Each program's stage, and the count that it must stay within.
 STAGES = {
-    "mean_field": ("the mean's test", 130),
-    "quantile_field": ("the rank scores", 150),
+    "analyse_rows": ("the test", 150),
     "map_curves": ("a level's curves", 200),
     "with_level_curves": ("their standard errors", 75),
-    "series_evidence": ("a series' test, and its cells", 170),
-    "fitted_mean_field": ("the noise", 420),
+    "summarise_rows": ("a series' test, and its cells", 170),
+    "fitted_field": ("the noise", 420),
     "infer": ("calibration and colours", 70),
     "other_verdicts": ("the same under each family", 110),
     "check_places": ("the check for dependence", 95),

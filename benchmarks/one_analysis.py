@@ -1,14 +1,17 @@
 """False alarms and power of every target under every noise, with and without a confounder."""
 
 import argparse
+import warnings
 from functools import partial
 
 import numpy as np
 from scipy import special, stats
 
+import jaxsizer as js
 from benchmarks import report
+from benchmarks.measure import best_time, seconds
 from benchmarks.trials import kept
-from tests.reference.analysis_trials import NOISES, World, p_values
+from tests.reference.analysis_trials import NOISES, World, draw, p_values
 
 TARGETS = (
     *("mean", "median", "quantile 0.9", "curvature of the median"),
@@ -21,11 +24,11 @@ POWER = World(
 NULL = POWER._replace(shape=stats.gamma(4), widening=0.2, paired=True)
 ALPHA, MOST_ALARMS, KNOWING, LEAST_FOUND = 0.05, 0.07, 0.9, 0.72
 RUNS = {"independent": 600, "clusters": 300, "fitted": 250}
-SEARCH_STEPS = 120
+SEARCH_STEPS, BAND_RUNS = 120, 150
 
 
 def size_found(target: str, noise: str) -> float:
-    """Return the signal that is found nine times in ten without a confounder (Robbins and Monro)."""
+    """Search for the signal that is found nine times in ten (Robbins and Monro, 1951)."""
     size, sizes = 2.0, []
     for step in range(SEARCH_STEPS):
         (p,) = p_values(POWER, target, noise, size, False, 1, seed=1000 + step)
@@ -60,6 +63,55 @@ def row(target: str, noise: str) -> list[str]:
     ]
 
 
+def cluster_times() -> str:
+    rng, n = np.random.default_rng(0), 100_000
+    x, clusters = rng.random(n), rng.integers(0, n // 5, n)
+    y = rng.normal(size=n // 5)[clusters] + rng.normal(size=n)
+    calls = {
+        "as by default": {"clusters": clusters},
+        "summed directly": {"clusters": clusters, "binned": False},
+    }
+    times = {name: best_time(partial(js.sizer, x, y, **options)) for name, options in calls.items()}
+    rows = [
+        [name, seconds(spent), f"{spent / times['as by default']:.0f}"]
+        for name, spent in times.items()
+    ]
+    return report.table(["a mean map of 100,000 rows in 20,000 clusters", "time", "ratio"], rows)
+
+
+def cluster_bands(reach: float, quantile: float | None) -> dict[str, np.ndarray]:
+    """Return how much of a sine each band holds. A simultaneous one must hold all."""
+    rng, world, found = np.random.default_rng(7), POWER._replace(reach=reach, n_clusters=40), []
+    fit = js.local_mean if quantile is None else partial(js.local_quantile, quantiles=quantile)
+    for _ in range(BAND_RUNS):
+        x, noise, _, clusters, _ = draw(rng, world, "mean", "clusters", 0, False)
+        truth, options = 2 * np.sin(7 * x), {"bandwidth": 0.06, "widen": True}
+        asked = [(clusters, "pointwise"), (clusters, "simultaneous"), (None, "pointwise")]
+        with warnings.catch_warnings(action="ignore", category=js.DependenceWarning):
+            bands = [fit(x, truth + noise, clusters=c, band=kind, **options) for c, kind in asked]
+        held = [(one.lower <= truth) & (truth <= one.upper) for one in bands]
+        found.append([held[0].mean(), held[1].all(), held[2].mean()])
+    return {"held": np.array(found)}
+
+
+def band_table() -> str:
+    rows = []
+    for name, quantile in [("mean", None), ("median", 0.5)]:
+        for reach in (0.02, 0.3, 1.0):
+            held = kept(("cluster bands", name, reach), partial(cluster_bands, reach, quantile))[
+                "held"
+            ]
+            rows.append([name, f"{reach:.0%}", *(f"{100 * one:.0f}" for one in held.mean(axis=0))])
+    header = [
+        "curve",
+        "a cluster's share of x",
+        "pointwise",
+        "simultaneous",
+        "pointwise, without `clusters=`",
+    ]
+    return report.table(header, rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--backwards", action="store_true", help="to share the work with a twin")
@@ -78,17 +130,21 @@ def main() -> None:
         f'- **Fitted noise:** AR(1) of {POWER.ar}, under `noise="auto"`. Two groups have series of '
         "their own, at the same times where nothing is to be found, and otherwise at alternating "
         "times.\n"
-        f"- **The confounder** is correlated {POWER.correlation} with the signal's own shape: x, x² "
-        "for a curvature, or the group. The rest of it depends on its neighbours as the noise "
+        f"- **The confounder** is correlated {POWER.correlation} with the signal's own shape: x, "
+        "x² for a curvature, or the group. The rest of it depends on its neighbours as the noise "
         f"does. Its standard deviation moves y by {POWER.effect} of the noise's.\n"
         "- **False alarms** are under skewed noise, gamma of shape 4, whose scale the confounder "
         f"also changes by {NULL.widening:.0%}. The target is at most {MOST_ALARMS:.0%}.\n"
         "- **Power** is under normal noise. Each signal is sized so that a map which knows the "
-        f"confounder's effect finds about {KNOWING:.0%}. The last column moves both rates on the "
-        f"probit scale until that is exact, and its target is {LEAST_FOUND:.0%}.",
+        f"confounder's effect finds about {KNOWING:.0%}. The last column moves both rates on "
+        f"the probit scale until that is exact, and its target is {LEAST_FOUND:.0%}.",
         report.table(
             [*header, "with the confounder", f"at {KNOWING:.0%}"], [rows[c] for c in cells]
         ),
+        "## Clusters",
+        f"The percent coverage of 95% bands, over {BAND_RUNS} samples of a sine in 40 clusters.",
+        band_table(),
+        cluster_times(),
     )
 
 

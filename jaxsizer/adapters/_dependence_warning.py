@@ -80,7 +80,7 @@ def warn_if_dependent(
         subject, result, verb = "map", "its colours", "map"
         if band:
             subject, result, verb = "estimator", "its band", "fit"
-            cure = "use window_quantile or trend_filter"
+            cure = "use window_quantile or trend_filter, or name any clusters="
         if clearest.shared_score > abs(clearest.score):
             fault, cure = "shared by the rows at each x", f"{verb} the mean at each x instead"
             cure += ", or give x as clusters= (--clusters)"

@@ -29,11 +29,15 @@ _OWN_FLAGS = {
     "density": ("bounds", "counts"),
     "hazard": ("entry",),
 }
+_REGRESSION_FLAGS = (
+    *("y", "quantiles", "clusters", "time_series", "noise", "period"),
+    *("covariates", "smooth_covariates", "factors", "detrend"),
+)
 _REFUSED_FLAGS = {
-    "compare": ("curvature", "time_series"),
-    "spread": ("curvature", "covariates", "detrend"),
-    "density": ("y", "quantiles", "clusters", "time_series"),
-    "hazard": ("y", "quantiles", "clusters", "time_series", "curvature"),
+    "compare": ("detrend",),
+    "spread": ("detrend",),
+    "density": _REGRESSION_FLAGS,
+    "hazard": (*_REGRESSION_FLAGS, "curvature"),
 }
 
 
@@ -49,51 +53,58 @@ def choose_analysis(options: Namespace) -> Analysis:
 
 
 def _map(options: Namespace) -> Analysis:
-    if options.curvature and options.quantiles:
-        raise ValueError("--curvature cannot go with --quantiles")
-    for flag in ("period", "detrend", "noise", "covariates", "sensitivity"):
-        if getattr(options, flag) and not options.time_series:
-            raise ValueError(f"flags such as --{flag} need --time-series")
-    if options.sensitivity and options.method != "calibrated":
-        raise ValueError(f"--sensitivity cannot go with --method {options.method}")
-    if options.clusters and options.time_series:
-        raise ValueError("--clusters cannot go with --time-series")
+    _check_flags(options)
+    question = next((name for name in _REFUSED_FLAGS if getattr(options, name)), None)
+    arguments = {"alpha": options.alpha, "simultaneous": options.simultaneous}
+    arguments |= {
+        name: getattr(options, name) for name in ("quantiles", "period") if getattr(options, name)
+    }
+    if noise := options.noise or ("auto" if options.time_series else None):
+        arguments["noise"] = noise
+    if options.curvature or options.slopes:
+        arguments["derivative_order"] = 2 if options.curvature else 1
+    if question == "compare":
+        arguments["reference"] = options.reference
+    elif question == "density":
+        arguments["bounds"] = options.bounds
+    if question is not None:
+        return Analysis(f"{question}_sizer", arguments)
+    arguments.update(method=options.method, allocation=options.allocation)
+    if options.time_series:
+        return Analysis("time_series_sizer", arguments | {"detrend": options.detrend})
+    return Analysis("quantile_sizer" if options.quantiles else "sizer", arguments)
+
+
+def _check_flags(options: Namespace) -> None:
+    """Refuse what the flags alone rule out, before the file is read."""
+    fitted = (options.noise or ("auto" if options.time_series else "white")) != "white"
+    if options.detrend and not options.time_series:
+        raise ValueError("--detrend needs --time-series")
+    if options.sensitivity and not (fitted or options.time_series):
+        raise ValueError("--sensitivity needs fitted noise: --time-series, or --noise")
+    if options.sensitivity and (options.method != "calibrated" or options.clusters):
+        other = "--clusters" if options.clusters else f"--method {options.method}"
+        raise ValueError(f"--sensitivity cannot go with {other}")
+    if options.clusters and fitted:
+        raise ValueError(
+            f"--clusters cannot go with --{'noise' if options.noise else 'time-series'}"
+        )
+    if options.slopes and options.curvature:
+        raise ValueError("--slopes cannot go with --curvature")
+    adjusted = options.covariates or options.smooth_covariates or options.factors
+    if (options.effects or options.view) and not adjusted:
+        raise ValueError("there are no effects without --covariates, --smooth or --factors")
     for question, flags in _OWN_FLAGS.items():
         for flag in flags:
             if getattr(options, flag) and not getattr(options, question):
                 raise ValueError(f"--{flag} needs --{question}")
-    if asked := [question for question in _REFUSED_FLAGS if getattr(options, question)]:
-        return _question(asked[0], options)
-    order = 2 if options.curvature else 1
-    shared = "method", "alpha", "simultaneous", "allocation"
-    arguments = {name: getattr(options, name) for name in shared}
-    if options.time_series:
-        arguments.update(
-            quantiles=options.quantiles, period=options.period, detrend=options.detrend
-        )
-        arguments.update(noise=options.noise or "auto", derivative_order=order)
-        return Analysis("time_series_sizer", arguments)
-    if options.quantiles:
-        return Analysis("quantile_sizer", arguments | {"quantiles": options.quantiles})
-    return Analysis("sizer", arguments | {"derivative_order": order})
-
-
-def _question(question: str, options: Namespace) -> Analysis:
-    stray = [flag.replace("_", "-") for flag in _REFUSED_FLAGS[question] if getattr(options, flag)]
-    stray += [f"method {options.method}"] * (options.method != "calibrated")
-    stray += [f"allocation {options.allocation}"] * (options.allocation != "rows")
-    if stray:
-        raise ValueError(f"--{stray[0]} cannot go with --{question}")
-    arguments = {"alpha": options.alpha, "simultaneous": options.simultaneous}
-    if options.quantiles:
-        arguments["quantiles"] = options.quantiles
-    if question == "compare":
-        arguments.update(reference=options.reference, derivative_order=int(options.slopes))
-    elif question == "spread" and options.time_series:
-        arguments.update(noise=options.noise or "auto", period=options.period)
-    elif question == "density":
-        arguments.update(bounds=options.bounds, derivative_order=2 if options.curvature else 1)
-    return Analysis(f"{question}_sizer", arguments)
+    for question in (name for name in _REFUSED_FLAGS if getattr(options, name)):
+        stray = [flag for flag in _REFUSED_FLAGS[question] if getattr(options, flag)]
+        stray = [flag.removesuffix("_covariates").replace("_", "-") for flag in stray]
+        stray += [f"method {options.method}"] * (options.method != "calibrated")
+        stray += [f"allocation {options.allocation}"] * (options.allocation != "rows")
+        if stray:
+            raise ValueError(f"--{stray[0]} cannot go with --{question}")
 
 
 def _curves(options: Namespace) -> Analysis:
@@ -105,8 +116,9 @@ def _curves(options: Namespace) -> Analysis:
     if stray := [name for name in given if name not in taken]:
         other = "--mean" if options.mean else f"--method {options.method}"
         raise ValueError(f"--{stray[0].replace('_', '-')} cannot go with {other}")
-    if options.alpha is not None and options.band is None:
-        raise ValueError("--alpha is for --band")
+    for flag in ("alpha", "clusters"):
+        if getattr(options, flag) is not None and options.band is None:
+            raise ValueError(f"--{flag} is for --band")
     asked = {"band": options.band, "alpha": options.alpha}
     return Analysis(function, given | {name: v for name, v in asked.items() if v is not None})
 
@@ -119,6 +131,10 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
             f"--by needs 1 to {MOST_GROUPS:,} groups, and {groups.name!r} has {count:,}"
         )
     values = [y if y.shape[1] > 1 else y.iloc[:, 0]] * (analysis.function != "density_sizer")
+    covariates = {
+        name: js.smooth(column) if name in columns.bending else column
+        for name, column in columns.covariates.items()
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         # The notes say more of the rows that were left out.
@@ -128,7 +144,7 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
             *values,
             weights=columns.weights,
             by=groups,
-            **({} if columns.covariates is None else {"covariates": columns.covariates}),
+            **({"covariates": covariates} if covariates else {}),
             **columns.others,
             **analysis.arguments,
         )

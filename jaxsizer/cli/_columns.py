@@ -22,7 +22,8 @@ class Columns(NamedTuple):
     y: pd.DataFrame
     weights: "pd.Series[Any] | None"
     groups: "pd.Series[Any] | None"
-    covariates: pd.DataFrame | None
+    covariates: "dict[str, pd.Series[Any]]"
+    bending: list[str]  # those among them whose effects may bend
     others: "dict[str, pd.Series[Any]]"  # by the function's argument
     notes: list[str]  # for standard error, once the columns have proved usable
 
@@ -33,7 +34,8 @@ def read_columns(options: Namespace) -> Columns:
     if options.wide:
         whole = read_table(options.file, **settings)
         options = _with_wide_defaults(options, whole)
-    others = options.covariates or []
+    plain, bending = options.covariates or [], options.smooth_covariates or []
+    others = [*plain, *bending, *(options.factors or [])]
     named = {key: spec for key, flag in _OTHERS.items() if (spec := getattr(options, flag))}
     specs = (options.weights, *others, *named.values(), options.by)
     extras = [spec for spec in specs if spec is not None]
@@ -55,9 +57,16 @@ def read_columns(options: Namespace) -> Columns:
     if twice := [
         name for i, name in enumerate(covariates) if name in [*y, *covariates.columns[:i]]
     ]:
-        raise ValueError(f"--covariates names {quoted(str(twice[0]))} again")
-    for _, column in covariates.items():
-        _check_kind(column, "--covariates", "numbers", "iufb")
+        raise ValueError(f"the covariates name {quoted(str(twice[0]))} again")
+    found = {}
+    for place, (name, column) in enumerate(covariates.items()):
+        if place >= len(plain) + len(bending):
+            column = _labels(column).astype("category")
+        elif place >= len(plain):
+            _check_kind(column, "--smooth", "numbers", "iufb")
+        else:
+            _check_kind(column := _labels(column), "--covariates", "numbers or labels", "iufbO")
+        found[str(name)] = column
     _check_kind(x, "--x", "numbers or dates", "iufbmM")
     for _, column in () if options.density else y.items():
         _check_kind(column, "--hazard" if options.hazard else "--y", "numbers", "iufb")
@@ -65,7 +74,9 @@ def read_columns(options: Namespace) -> Columns:
         _check_kind(weights, "--weights", "numbers", "iufb")
     groups = None if groups is None else _labels(groups)
     rest = {key: _labels(table.iloc[:, i]) for i, key in enumerate(named, first + len(others))}
-    columns = Columns(x, y, weights, groups, covariates if others else None, rest, [])
+    columns = Columns(
+        x, y, weights, groups, found, list(found)[len(plain) :][: len(bending)], rest, []
+    )
     return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
 
 
@@ -135,8 +146,7 @@ def _account(columns: Columns, name: str) -> str:
     """Say how many rows one column of y uses, and why not the others."""
     needed = [one for one in (columns.x, columns.y[name], columns.groups) if one is not None]
     needed += columns.others.values()
-    if columns.covariates is not None:
-        needed += [column for _, column in columns.covariates.items()]
+    needed += columns.covariates.values()
     faults = [(f"no {quoted(str(one.name))}", one.isna().to_numpy()) for one in needed]
     if columns.weights is not None:
         faults.append(("weight 0", (columns.weights == 0).to_numpy()))

@@ -23,7 +23,7 @@ def check_outputs(options: Namespace) -> None:
     if options.adjust and not options.series_table:
         raise ValueError("--adjust is for --series-table")
     outputs = options.output, options.table, options.series_table, options.sensitivity, options.save
-    paths = [path for path in outputs if path]
+    paths = [path for path in (*outputs, options.effects) if path]
     for path in paths:
         if not path.parent.is_dir():
             raise ValueError(f"the folder {path.parent} does not exist")
@@ -41,7 +41,7 @@ def _is_input(path: Path, source: str) -> bool:
 
 def write_outputs(outcome: Any, options: Namespace) -> None:
     """`outcome` is a result, or several by group. The figure, which may fail, is last."""
-    from jaxsizer.files._exports import as_json, write_csv, write_sensitivity, write_series
+    from jaxsizer.files._exports import as_json, write_csv, write_map_table, write_series
     from jaxsizer.files._stored import save
     from jaxsizer.results import Groups
 
@@ -55,7 +55,9 @@ def write_outputs(outcome: Any, options: Namespace) -> None:
         adjust = None if options.adjust == "none" else options.adjust or "fdr"
         write_series(groups, adjust, options.series_table)
     if options.sensitivity:
-        write_sensitivity(groups, options.sensitivity)
+        write_map_table(groups, "sensitivity", options.sensitivity)
+    if options.effects:
+        write_map_table(groups, "effect_table", options.effects)
     try:
         if options.json:
             print(json.dumps(as_json(groups, options.per), indent=2, allow_nan=False))

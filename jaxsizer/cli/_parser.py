@@ -12,6 +12,7 @@ _MAP_EXAMPLES = """\
   jaxsizer map cars.csv --x horsepower --y mpg --by origin --json
   jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 1Y
   jaxsizer map warming.csv --x year --y anomaly --time-series --covariates nino --curvature
+  jaxsizer map river.csv --x date --y zinc --noise ar1 --covariates site --smooth flow
   jaxsizer map gistemp.csv --wide --time-series
   jaxsizer map bones.csv --x age --y change --compare sex --clusters child -o sexes.png
   jaxsizer map returns.csv --x date --y return --spread --time-series
@@ -41,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(save=None, view=None, no_cache=True, covariates=None, sensitivity=None)
     parser.set_defaults(palette=None, evidence=False, per=None, series_table=None, adjust=None)
     parser.set_defaults(compare=None, clusters=None, density=False, hazard=None, entry=None)
-    parser.set_defaults(counts=None)
+    parser.set_defaults(counts=None, smooth_covariates=None, factors=None, effects=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, examples: str) -> Any:
@@ -84,7 +85,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 def _add_map(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the map").add_argument
     add("--quantiles", nargs="+", type=float, metavar="Q", help="map these levels, not the mean")
-    add("--curvature", action="store_true", help="map where the mean bends, not its slope")
+    add("--curvature", action="store_true", help="map where the curve bends, not its slope")
     add("--method", choices=["calibrated", "published"], default="calibrated")
     add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
     add("--simultaneous", choices=["map", "row", "pixel", "modes"], help="what --alpha covers")
@@ -106,10 +107,10 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--bounds", nargs=2, type=_bound, metavar=("LOW", "HIGH"), help="--density: or none")
     add("--counts", metavar="COL", help="--density: how many draws each row stands for")
     add("--entry", metavar="COL", help="--hazard: when each subject came under observation")
-    add = parser.add_argument_group("time series").add_argument
-    add("--time-series", action="store_true", help="allow for dependent noise, at any times")
+    add = parser.add_argument_group("noise, seasons and covariates").add_argument
+    add("--time-series", action="store_true", help="allow for dependent noise: --noise auto")
     families = ["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
-    add("--noise", choices=families, help="fit one family of noise (default: auto, their average)")
+    add("--noise", choices=families, help="fit one family of noise, or auto for their average")
     add(
         "--period",
         type=_amount,
@@ -117,8 +118,11 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="take out a season of 12 steps, say, or 1Y or 24h; repeat it for several",
     )
-    add("--covariates", nargs="+", action="extend", metavar="COL", help="take out their effects")
-    add("--detrend", action="store_true", help="take out a line too")
+    columns: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
+    add("--covariates", help="take out their effects; a column of text holds labels", **columns)
+    add("--smooth", dest="smooth_covariates", help="covariates whose effects may bend", **columns)
+    add("--factors", help="covariates whose numbers are labels", **columns)
+    add("--detrend", action="store_true", help="--time-series: take out a line too")
 
 
 def _add_curves(parser: argparse.ArgumentParser) -> None:
@@ -157,6 +161,7 @@ def _add_curves(parser: argparse.ArgumentParser) -> None:
         help="add a confidence band (default: pointwise)",
     )
     add("--alpha", type=float, help="the chance that the band misses (default: 0.05)")
+    add("--clusters", metavar="COL", help="--band: rows with one label here are repeated measures")
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
@@ -173,9 +178,11 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
         add("--series-table", type=Path, metavar="CSV", help="write each series' p-value")
         add("--sensitivity", type=Path, metavar="CSV", help="write the p-value under each noise")
+        add("--effects", type=Path, metavar="CSV", help="write the covariates' effects")
         add("--adjust", choices=["fdr", "holm", "none"], help="for their number (default: fdr)")
-    if not parser.prog.endswith("map"):
-        add("--view", choices=["curves", "baseline", "selection"], help="what to draw of curves")
+    views = {"map": ["effects"], "curves": ["curves", "baseline", "selection"]}
+    offered = views.get(parser.prog.split()[-1], views["curves"] + views["map"])
+    add("--view", choices=offered, help="what to draw, if not the usual figure")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

@@ -35,11 +35,11 @@ def write_series(groups: Named, adjust: str | None, path: Path) -> None:
     _write_tables([table.drop(columns="group") if None in groups else table], path)
 
 
-def write_sensitivity(groups: Named, path: Path) -> None:
-    """Write each map's verdict under each family of noise."""
+def write_map_table(groups: Named, method: str, path: Path) -> None:
+    """Write the table that this method of each map returns."""
     if not all(isinstance(result, SizerMap) for result in groups.values()):
-        raise ValueError("only time-series maps have a sensitivity")
-    _write_tables([_labelled(group, one.sensitivity()) for group, one in groups.items()], path)
+        raise ValueError(f"only maps have a table of {method.removesuffix('_table')}")
+    _write_tables([_labelled(group, getattr(one, method)()) for group, one in groups.items()], path)
 
 
 def _labelled(group: str | None, table: pd.DataFrame) -> pd.DataFrame:

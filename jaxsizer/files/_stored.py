@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxsizer import results
 from jaxsizer.files._archive import read_archive, write_archive
 from jaxsizer.files._migrations import upgraded_fields
+from jaxsizer.files._models import LoadedModel
 from jaxsizer.results._data import Result
 
 Arrays = dict[str, NDArray[Any]]
@@ -97,7 +98,12 @@ def _pack(value: Any, name: str, arrays: Arrays) -> Any:
     kind = "dict" if isinstance(value, dict) else type(value).__name__
     if kind != "dict" and _CLASSES.get(kind) is not type(value):
         raise TypeError(f"{name} is a {kind}, which cannot be saved")
-    parts = value if kind == "dict" else {f.name: getattr(value, f.name) for f in fields(value)}
+    # A field that is not compared is made again from the others.
+    parts = (
+        value
+        if kind == "dict"
+        else {f.name: getattr(value, f.name) for f in fields(value) if f.compare}
+    )
     members = {k: f"{name}.{i if kind == 'dict' else k}" for i, k in enumerate(parts)}
     return {"type": kind, "fields": {k: _pack(v, members[k], arrays) for k, v in parts.items()}}
 
@@ -140,4 +146,7 @@ def _unpack(node: Any, arrays: Arrays) -> Any:
             return pd.DatetimeIndex(arrays[node["member"]], tz="UTC").tz_convert(zone)
         case kind:
             parts = {key: _unpack(part, arrays) for key, part in node["fields"].items()}
-            return parts if kind == "dict" else _CLASSES[kind](**upgraded_fields(kind, parts))
+            found = parts if kind == "dict" else _CLASSES[kind](**upgraded_fields(kind, parts))
+            if isinstance(found, results.Curves):
+                return replace(found, model=LoadedModel(found))
+            return found

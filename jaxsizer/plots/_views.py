@@ -14,11 +14,15 @@ _VIEWS = {"curves": "plot", "baseline": "plot_baseline", "selection": "plot_sele
 
 
 def draw_view(outcome: Any, view: str | None, palette: str | None, evidence: bool) -> Figure:
-    """Draw a result, or a dict of them. `view` is for curves, and the others for maps."""
+    """Draw a result, or a dict of them. `palette` and `evidence` are for maps."""
     groups = outcome if isinstance(outcome, dict) else {}
     first = next(iter(groups.values()), outcome)
+    if view == "effects":
+        if groups or not isinstance(first, SizerMap):
+            raise ValueError("--view effects draws one map's covariates; for groups, use --effects")
+        return first.plot_effects()
     if view and not isinstance(first, Curves):
-        raise ValueError("--view is for curves, and this result is of another kind")
+        raise ValueError(f"--view {view} is for curves, and this result is of another kind")
     if palette and not isinstance(first, SizerMap | PilotMaps):
         raise ValueError("--palette is for maps, and this result is of another kind")
     if evidence and not isinstance(first, SizerMap):

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
 from jaxsizer.results._units import as_numbers, counted, is_timed, listed, write_length
 
@@ -30,6 +31,11 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
         lines.append(
             f"  {data.x_label} is very uneven, so the fit is along a stretch like {like}{where}."
         )
+    if result.n_clusters is not None:
+        lines.append(
+            f"  The band assumes {independent_clusters(result.n_clusters, result.n_used)}."
+        )
+        lines += [f"  {remark}" for remark in cluster_remarks(result.n_clusters, result.n_used)]
     if text := "; ".join(data.notes):
         lines.append(f"  {text[0].upper()}{text[1:]}.")
     return "\n".join([head, *lines])

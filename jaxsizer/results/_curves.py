@@ -1,7 +1,7 @@
 """The result of every curve function."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ class Selection(Frozen):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recipe(Frozen):
-    """What `predict` needs to fit the curves again, beyond their data, settings and smoothness.
+    """What is saved of a fitted model, beyond its data, settings and smoothness.
 
     Attributes:
         weights: Axes series, row; or None.
@@ -51,6 +51,14 @@ class Recipe(Frozen):
 
     weights: NDArray[np.float64] | None
     options: dict[str, Setting]
+
+
+class Model(Protocol):
+    """What was fitted. `Curves` describes both methods."""
+
+    def predict(self, x: Any) -> NDArray[np.float64]: ...
+
+    def centile(self, x: Any, y: Any) -> NDArray[np.float64]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,7 +94,9 @@ class Curves(Result):
         at_data: Whether the locations are the data's own.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
-        recipe: For `predict`. It is None in a file from a release that had none.
+        n_clusters: The number of clusters in each series, if the band allows for them.
+        model: The fitted model, which `predict` and `centile` ask.
+        recipe: What is saved of it. It is None in a file from a release that had none.
         index: That of pandas input, for `to_frame`.
     """
 
@@ -116,6 +126,8 @@ class Curves(Result):
     stretch: NDArray[np.float64] | None = None
     recipe: Recipe | None = None
     index: RowIndex | None = None
+    n_clusters: Any = None
+    model: Model | None = field(default=None, compare=False)
 
     @property
     def residuals(self) -> NDArray[np.float64]:
@@ -141,13 +153,7 @@ class Curves(Result):
             >>> curves.predict([100]).round(1).tolist()
             [22.2]
         """
-        if self.recipe is None:
-            from jaxsizer.files._migrations._curves import predict_without_recipe
-
-            return predict_without_recipe(self, x)
-        from jaxsizer.adapters._curves._prediction import predict
-
-        return predict(self, x)
+        return self._fitted.predict(x)
 
     def centile(self, x: Any, y: Any) -> NDArray[np.float64]:
         """Return the level, from 0 to 1, at which each new point lies: 0.03 is the third centile.
@@ -155,9 +161,16 @@ class Curves(Result):
         It is interpolated between the fitted levels as for normal noise, and extrapolated beyond
         them. So fit several, and include those that matter. The axes are [series,] point.
         """
-        from jaxsizer.adapters._curves._prediction import centile
+        return self._fitted.centile(x, y)
 
-        return centile(self, x, y)
+    @property
+    def _fitted(self) -> Model:
+        if self.measure == SPREAD:
+            raise ValueError(
+                "an interquartile range cannot predict; predict with its two quartiles"
+            )
+        assert self.model is not None
+        return self.model
 
     def iqr(self) -> "Curves":
         """Return the interquartile range, from curves whose levels include 0.25 and 0.75."""
@@ -166,7 +179,7 @@ class Curves(Result):
         low, high = self.level_index(0.25), self.level_index(0.75)
         slope = self.derivative
         per_level = ("knots", "bandwidth", "width", "penalty", "objective", "duality_gap")
-        banded = ("lower", "upper", "band", "alpha", "scale_bandwidth")
+        banded = ("lower", "upper", "band", "alpha", "scale_bandwidth", "n_clusters")
         dropped: dict[str, Any] = dict.fromkeys((*per_level, *banded, "selection"))
         return replace(
             self,

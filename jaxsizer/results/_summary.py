@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsizer.results._bulk import EVEN, empty_length, figure_range
+from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
 from jaxsizer.results._effects import effect_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
@@ -26,7 +27,6 @@ from jaxsizer.results._wording import heading, title, wording
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
 
-_SURE_CLUSTERS = 30  # from which `benchmarks.questions` holds the promise
 _ASSUMED = {"density": "independent draws", "hazard": "independent subjects and censoring"}
 
 
@@ -167,13 +167,8 @@ def _remarks(result: "SizerMap") -> list[str]:
             remarks.append("To rise faster is also to fall more slowly.")
     assumed = [_ASSUMED.get(result.target, "independent noise")] * (result.noise_model is None)
     if result.n_clusters is not None:
-        counts = np.extract(np.asarray(result.n_used) > 0, result.n_clusters)
-        span = " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
-        assumed = [f"that the {span} clusters are independent of each other"]
-        if counts.min() < _SURE_CLUSTERS:
-            remarks.append(
-                f"With fewer than {_SURE_CLUSTERS} clusters, the error rate is less sure."
-            )
+        assumed = [independent_clusters(result.n_clusters, result.n_used)]
+        remarks += cluster_remarks(result.n_clusters, result.n_used)
     assumed += ["normal noise"] * (result.method != "calibrated")
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)

@@ -132,6 +132,12 @@ CASES = {
         lambda y: of_map(k.compare_sizer(X, y, STEPS % 2, **PIXELS)),
         EXACT,
     ),
+    "quantile_sizer, covariates": (
+        Y,
+        lambda y: of_map(js.quantile_sizer(X, y, quantiles=LEVELS, covariates=SERIES[0], **PIXELS)),
+        lambda y: of_map(k.quantile_sizer(X, y, quantiles=LEVELS, covariates=SERIES[0], **PIXELS)),
+        1e-3,
+    ),
     "spread_sizer": (
         Y,
         lambda y: of_map(js.spread_sizer(X, y, clusters=STEPS % 32, **PIXELS)),

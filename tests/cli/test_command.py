@@ -67,6 +67,15 @@ FLAGS = {
         "quantile_sizer",
         {"quantiles": [0.1, 0.5], "allocation": "uniform"},
     ),
+    "map --quantiles 0.9 --curvature --noise ar2 --period 4": (
+        "quantile_sizer",
+        {"quantiles": [0.9], "derivative_order": 2, "noise": "ar2", "period": [4]},
+    ),
+    "map --compare origin --time-series --covariates weight": (
+        "compare_sizer",
+        {"noise": "auto", "covariates": TABLE[["weight"]]},
+    ),
+    "curves --mean --band --clusters year": ("local_mean", {"clusters": TABLE.year}),
     "map --time-series --detrend --noise ar1 --covariates cylinders": (
         "time_series_sizer",
         {"detrend": True, "noise": "ar1", "covariates": TABLE[["cylinders"]]},
@@ -97,7 +106,8 @@ def test_flags_become_arguments(run, stand_in, flags):
     given = stand_in(function, "sine" if command == "map" else "band")
     run(command, *COLUMNS, *rest)
     for name, value in {"x": TABLE.horsepower, "y": TABLE.mpg, **expected}.items():
-        np.testing.assert_array_equal(given[name], value, err_msg=name)
+        found = pd.DataFrame(given[name]) if name == "covariates" else given[name]
+        np.testing.assert_array_equal(found, value, err_msg=name)
 
 
 def test_json_and_tables_have_rates_and_p_values(run, stand_in):
@@ -149,10 +159,13 @@ def test_plot_redraws_what_was_saved(run, stand_in, tmp_path):
         (["map", CARS], "choose --x and --y among the file's columns: 'mpg'"),
         ([*MILEAGE, "MPG"], "twice"),
         ([*MILEAGE, "--quantiles", "50"], "pass 0.5"),
-        ([*MILEAGE, "--quantiles", "0.5", "--curvature"], "cannot go with"),
+        ([*MILEAGE, "--compare", "origin", "--slopes", "--curvature"], "cannot go with"),
         ([*MILEAGE, "--per", "10"], "--per sets the rates of --json"),
         ([*MILEAGE, "--adjust", "holm"], "is for --series-table"),
-        ([*MILEAGE, "--period", "12"], "need --time-series"),
+        ([*MILEAGE, "--detrend"], "needs --time-series"),
+        ([*MILEAGE, "--effects", "e.csv"], "no effects without --covariates"),
+        ([*MILEAGE, "--sensitivity", "p.csv"], "needs fitted noise"),
+        (["curves", *COLUMNS, "--clusters", "year"], "--clusters is for --band"),
         ([*MILEAGE, "-o", "cars.docx"], ".png, .svg, .pdf"),
         ([*MILEAGE, "-o", "nowhere/cars.png"], "does not exist"),
         ([*MILEAGE, "--table", "."], "is not a file"),
@@ -162,7 +175,7 @@ def test_plot_redraws_what_was_saved(run, stand_in, tmp_path):
         (["curves", *COLUMNS, "--method", "trend", "--penalty", "aic"], "'ebic'"),
         ([*MILEAGE, "--slopes"], "--slopes needs --compare"),
         ([*MILEAGE, "--density"], "--y cannot go with --density"),
-        ([*MILEAGE, "--compare", "origin", "--time-series"], "cannot go with --compare"),
+        ([*MILEAGE, "--compare", "origin", "--method", "published"], "cannot go with --compare"),
         ([*MILEAGE, "--clusters", "origin", "--time-series"], "cannot go with --time-series"),
         ([*MILEAGE, "--compare", "army"], "army"),
         (["map", CARS, "--x", "mpg", "--hazard", "cylinders"], "event must hold"),

@@ -23,6 +23,7 @@ def contents(value, name=""):
     """Every leaf of a result, with its type, as text."""
     if dataclasses.is_dataclass(value):
         value = {"class": type(value).__name__, **vars(value)}
+        value.pop("model", None)  # which is made again from the rest
     if isinstance(value, tuple):
         value = dict(enumerate(value))
     if isinstance(value, dict):

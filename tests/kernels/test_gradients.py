@@ -79,6 +79,8 @@ CASES = {
         "compare_map", DATA | PIXELS | {"alpha": 0.05}, GROUPS | CLUSTERS | {"derivative_order": 1}
     ),
     "clusters": Case("mean_field", DATA | PIXELS, CLUSTERS),
+    "covariates": Case("mean_field", DATA | PIXELS | {"covariates": np.cos(70 * X) + X}),
+    "bends": Case("smooth_columns", {"values": Y, "at": GRID}, {"size": 4}),
     "density": Case("density_field", DRAWS),
     "bounded density": Case(
         "density_map",

@@ -111,6 +111,12 @@ CALLS = {
     "quantile_map, clusters": lambda x, y: statistic(
         k.quantile_map(x, y, GRID, WIDTHS, 0.3, clusters=CLUSTERS, curves=False)
     ),
+    "quantile_map, bends": lambda x, y: statistic(
+        k.quantile_map(x, y, GRID, WIDTHS, 0.5, derivative_order=2)
+    ),
+    "mean_map, covariates": lambda x, y: statistic(
+        k.mean_map(x, y, GRID, WIDTHS, covariates=jnp.cos(99 * x), clusters=CLUSTERS)
+    ),
     "quantile_spline": lambda x, y: converged(k.quantile_spline(x, y, 0.01, 0.3)),
     "rearrange": lambda x, y: finite(k.rearrange(y.reshape(3, -1), x[:3])),
     "residual_autocovariance": lambda x, y: finite(k.residual_autocovariance(y, 5.0).values),
@@ -125,6 +131,7 @@ CALLS = {
     "slope_interval": lambda x, y: finite(
         k.slope_interval(own := k.quantile_field(x, y, GRID, WIDTHS, 0.3), k.calibrate(own)).upper
     ),
+    "smooth_columns": lambda x, y: finite(k.smooth_columns(y, size=5)),
     "span_bandwidths": lambda x, y: finite(k.span_bandwidths(x, GRID, 0.3)),
     "spread_map": lambda x, y: statistic(k.spread_map(x, y * (x + 1), GRID, WIDTHS, noise="ar1")),
     "thin_locations": lambda x, y: finite(k.thin_locations(x, 0.137).astype(x.dtype)),

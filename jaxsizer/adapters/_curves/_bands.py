@@ -8,6 +8,7 @@ import numpy as np
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._labels import read_clusters
 from jaxsizer.adapters._inputs._options import check_alpha
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
 from jaxsizer.adapters._running._runner import DOUBLE, traced
@@ -27,6 +28,11 @@ class BandRequest:
     alpha: float
     gap: int | None  # None reads it from the variogram
     independent: bool  # whether the estimator has no `gap`, and so should warn of dependence
+    clusters: Any  # as the user gave them, with the `data` in which they may be a name
+    data: Any
+
+    def with_clusters(self, inputs: Inputs) -> Inputs:
+        return read_clusters(self.clusters, self.data, inputs)
 
     def bounds(
         self, inputs: Inputs, index: int, places: Floats, fits: Floats, levels: Floats | None
@@ -39,10 +45,15 @@ class BandRequest:
         order, size = np.argsort(place_of, kind="stable"), padded_size(len(place_of))
         centre, place_of = np.median(inputs.y[index, rows]), place_of[order]
         weights = np.ones(len(rows)) if inputs.weights is None else inputs.weights[index, rows]
-        y, weights = (
-            pad_zeros(pad_zeros(values, len(order))[order], size)
-            for values in (inputs.y[index, rows] - centre, weights)
-        )
+
+        def arranged(values: Any) -> Any:
+            return pad_zeros(pad_zeros(values, len(order))[order], size)
+
+        y, weights, clusters = arranged(inputs.y[index, rows] - centre), arranged(weights), None
+        if inputs.clusters is not None:
+            clusters = arranged(
+                np.unique(inputs.clusters.codes[rows], return_inverse=True)[1].astype(np.int32)
+            )
 
         def band(fit: Floats, level: float | None) -> Any:
             return DOUBLE.call(
@@ -55,22 +66,34 @@ class BandRequest:
                 alpha=self.alpha,
                 simultaneous=np.asarray(self.kind == "simultaneous"),
                 gap=traced(self.gap),
+                clusters=clusters,
                 hints=PRESORTED,
             )
 
         found = DOUBLE.each("bands", band, fits, [None] if levels is None else levels)
-        own = np.searchsorted(place_of, np.arange(len(places)))
+        first = np.searchsorted(place_of, np.arange(len(places)))
         # Adding the centre back must not round a bound past the fit.
-        lower, upper = centre + found.lower[:, own], centre + found.upper[:, own]
+        lower, upper = centre + found.lower[:, first], centre + found.upper[:, first]
         return np.minimum(lower, fits), np.maximum(upper, fits)
 
 
 def check_band(
-    band: BandKind | None, alpha: float, gap: int | None = 0, independent: bool = True
+    band: BandKind | None,
+    alpha: float,
+    clusters: Any,
+    data: Any,
+    *,
+    gap: int | None = 0,
+    independent: bool = True,
 ) -> BandRequest | None:
     check_option("band", band, (None, "pointwise", "simultaneous"))
     alpha = check_alpha(alpha)
-    return None if band is None else BandRequest(band, alpha, gap, independent)
+    if band is None and clusters is not None:
+        raise ValueError("clusters are for a band; pass band='pointwise' or 'simultaneous' too")
+    if gap and clusters is not None:
+        raise ValueError("gap and clusters cannot go together")
+    gap = gap if clusters is None else 0
+    return None if band is None else BandRequest(band, alpha, gap, independent, clusters, data)
 
 
 def warn_of_thin_tails(inputs: Inputs, levels: Floats) -> None:

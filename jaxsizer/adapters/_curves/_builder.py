@@ -1,7 +1,7 @@
 """Run a curve estimator over every series, and put its arrays into the user's units and order."""
 
-import copy
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -10,21 +10,28 @@ from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import FEWEST_FOR_A_BAND, BandRequest, warn_of_thin_tails
+from jaxsizer.adapters._curves._model import CurveModel
 from jaxsizer.adapters._curves._range_ends import warn_at_range_ends
+from jaxsizer.adapters._curves._task import (
+    AtLocations,
+    ByLevel,
+    CurveTask,
+    Estimator,
+    Search,
+    distinct,
+)
 from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
 from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._copies import without_copies
+from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
 from jaxsizer.adapters._inputs._strays import name_far_x, name_wild_values, with_tame_weights
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
-from jaxsizer.adapters._running._series import Series
-from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.adapters._stretching import (
     NO_STRETCH,
-    Stretched,
     check_stretch,
     select_stretch,
 )
@@ -39,43 +46,6 @@ from jaxsizer.results._curves import Setting
 from jaxsizer.results._warnings import warn
 
 FEWEST_TO_CHOOSE = 10  # points, for a choice of width or penalty: two for each of five folds
-
-
-class AtLocations(NamedTuple):
-    """One series' curves in the units of its `Series`, with axes level, location."""
-
-    fit: Floats
-    converged: NDArray[np.bool_]
-    derivative: Floats | None = None
-    knots: NDArray[np.bool_] | None = None
-    lower: Floats | None = None
-    upper: Floats | None = None
-
-
-class ByLevel(NamedTuple):
-    """What else `Curves` holds of them, in the user's units: one value, or one for each level."""
-
-    bandwidth: Any = None
-    scale_bandwidth: Any = None
-    width: Any = None
-    penalty: Floats | None = None
-    objective: Floats | None = None
-    duality_gap: Floats | None = None
-
-
-class Search(NamedTuple):
-    """The candidates for the smoothness, in the user's units, with axes [level,] candidate."""
-
-    candidates: NDArray[Any]
-    criterion: Floats
-    degrees_of_freedom: Floats | None = None
-
-
-class Fitted(NamedTuple):
-    series: Series
-    evaluate: Callable[[Floats], AtLocations]  # at ascending, distinct places
-    by_level: ByLevel
-    search: Search | None = None
 
 
 class ChoiceRule(NamedTuple):
@@ -100,6 +70,7 @@ class CurveBuilder:
     ) -> None:
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
+        inputs = inputs if band is None else band.with_clusters(inputs)
         inputs = name_far_x(name_wild_values(inputs) if quantiles is None else inputs)
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data, self.stretches = at is None, check_stretch(stretch, len(inputs.y))
@@ -120,8 +91,10 @@ class CurveBuilder:
         """The levels on one axis. The mean is one level, NaN."""
         return np.atleast_1d(np.nan if self.quantiles is None else self.quantiles)
 
-    def series(self, index: int) -> Series:
-        return self.runner.series(self.inputs, index, settle_ties=True)
+    @property
+    def task(self) -> CurveTask:
+        position = self.position if self.at_data else None
+        return CurveTask(self.runner, self.inputs, self.levels, self.locations, position)
 
     def prepare_to_choose(self, name: str, fewest: int = FEWEST_TO_CHOOSE) -> None:
         """Keep copied rows and heavy weights out of a choice, and check that enough are left."""
@@ -132,17 +105,13 @@ class CurveBuilder:
         self,
         method: str,
         settings: Mapping[str, Setting],
-        estimator: "Callable[[CurveBuilder, int], Fitted]",
+        estimator: Estimator,
         rule: ChoiceRule,
         **options: Setting | None,
     ) -> Curves:
-        """Build the result, given a function that fits the series at one position.
-
-        It gets a builder whose x is that series' stretch of x, if there is one.
-
-        `options` are the arguments beyond the `settings` that another fit would need.
-        """
-        inputs, band = self.inputs, self.band
+        """Build the result. `options` are the arguments beyond the `settings` that it must save."""
+        inputs, band, task = self.inputs, self.band, self.task
+        fit_series = estimator.prepared(task)
         evidence = inputs if band is None else with_tame_weights(without_copies(inputs))
         if band is not None:
             _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
@@ -154,12 +123,11 @@ class CurveBuilder:
                 stretches[index] = self.stretches[index]
             elif self.choosing:
                 stretches[index] = select_stretch(inputs, index)
-            fitted = self._fit_along(Stretched.of(inputs, stretches[index]), estimator, index)
+            fitted = task.fit(fit_series, index, stretches[index])
 
             def evaluate(places: Floats) -> AtLocations:
-                ordered = outside(inputs, index, places) | bool(settings.get("non_crossing"))
-                curves = self._rearranged(fitted.evaluate(places), ordered)
-                return self._in_user_units(curves, fitted.series)
+                ordered = outside(inputs, index, places) | estimator.non_crossing
+                return self._rearranged(fitted.evaluate(places), ordered)
 
             curves = evaluate(self.locations)
             if band is not None:
@@ -176,7 +144,7 @@ class CurveBuilder:
                 warn_at_range_ends(inputs, criteria, self.levels, rule.parameter, rule.smoothest)
         self._warn([curves[index] for index in inputs.usable], evidence)
         given = {name: value for name, value in options.items() if value is not None}
-        return Curves(
+        result = Curves(
             x=self.shown,
             quantiles=levels if levels is None or levels.ndim else float(levels),
             selection=selection,
@@ -188,32 +156,14 @@ class CurveBuilder:
             data=inputs.recorded(),
             band=None if band is None else band.kind,
             alpha=None if band is None else band.alpha,
+            n_clusters=count_clusters(inputs),
             stretch=inputs.per_series(stretches) if (stretches[:, 2] < 1).any() else None,
             recipe=Recipe(weights=inputs.weights, options=given),
             index=RowIndex.of(inputs.index) if self.at_data and inputs.index is not None else None,
             **arrays,
             **self._gathered(by_level, 0),
         )
-
-    def _fit_along(
-        self,
-        stretch: Stretched | None,
-        estimator: "Callable[[CurveBuilder, int], Fitted]",
-        index: int,
-    ) -> Fitted:
-        if stretch is None:
-            return estimator(self, index)
-        along = copy.copy(self)
-        along.inputs, along.locations = stretch.inputs(self.inputs, index), stretch(self.locations)
-        fitted = estimator(along, index)
-
-        def evaluate(places: Floats) -> AtLocations:
-            curves = fitted.evaluate(stretch(places))
-            if curves.derivative is None:
-                return curves
-            return curves._replace(derivative=curves.derivative * stretch.slope(places))
-
-        return fitted._replace(evaluate=evaluate)
+        return replace(result, model=CurveModel(estimator, result))
 
     def _with_band(
         self,
@@ -233,12 +183,12 @@ class CurveBuilder:
         asked = np.argsort(order)[: len(self.locations)]
         return curves._replace(lower=lower[:, asked], upper=upper[:, asked])
 
-    def _gathered(self, parts: tuple[Any, ...], own_axes: int) -> Mapping[str, Any]:
+    def _gathered(self, parts: tuple[Any, ...], n_axes: int) -> Mapping[str, Any]:
         """Stack each field over the series, with an axis for the levels if the user gave one."""
 
         def by_level(values: Any) -> NDArray[Any]:
             values = np.asarray(values)
-            shape = (len(self.levels), *values.shape[values.ndim - own_axes :])
+            shape = (len(self.levels), *values.shape[values.ndim - n_axes :])
             return values if values.shape == shape else np.array(np.broadcast_to(values, shape))
 
         def gather(name: str) -> Any:
@@ -266,14 +216,6 @@ class CurveBuilder:
 
         moved: AtLocations = jax.tree.map(merged, moving, after)
         return moved._replace(knots=curves.knots)
-
-    def _in_user_units(self, curves: AtLocations, series: Series) -> AtLocations:
-        fit, slope = np.asarray(curves.fit, np.float64), curves.derivative
-        if (series.centre, series.scale) != (0, 1):
-            fit = series.centre + series.scale * fit
-        if slope is not None:
-            slope = series.scale / self.inputs.axis.extent * slope.astype(np.float64)
-        return curves._replace(fit=fit, derivative=slope)
 
     def _at_rows(self, curves: AtLocations) -> AtLocations:
         if np.array_equal(self.position, np.arange(len(self.locations))):
@@ -310,7 +252,7 @@ class CurveBuilder:
             warn_if_outside(self.inputs, self.locations[self.position])
         if self.band is not None and self.quantiles is not None:
             warn_of_thin_tails(evidence, self.levels)
-        if self.band is not None and self.band.independent:
+        if self.band is not None and self.band.independent and self.inputs.clusters is None:
             checks = [check_dependence(evidence, i, evidence.rows(i)) for i in evidence.usable]
             warn_if_dependent(evidence, checks, band=True)
 
@@ -320,23 +262,3 @@ def _require(inputs: Inputs, fewest: int, purpose: str, cure: str) -> None:
         if (count := np.count_nonzero(inputs.used[index])) < fewest:
             cause = f"there are too few points {purpose}: {count}, where {fewest} are needed"
             inputs.give_up(index, f"{cause}; {cure}")
-
-
-def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:
-    """Return the distinct values but NaN, given their order, and where each value is among them."""
-    order = order[: np.count_nonzero(~np.isnan(values))]
-    ordered = values[order]
-    first = np.append(True, ordered[1:] > ordered[:-1])
-    position = np.zeros(len(values), np.intp)
-    position[order] = np.cumsum(first) - 1
-    return ordered[first], position
-
-
-def interpolated(nodes: Floats, values: Floats, places: Floats, degree: int) -> Floats:
-    """Return curves that are known at ascending `nodes` at other `places`."""
-    left, on_node = nearest_before(nodes, places)
-    if on_node.all():
-        return values[:, left]
-    arguments = map(DOUBLE.padded, (nodes, values, places))
-    curves: Floats = DOUBLE.call(kernels.interpolate, *arguments, degree=degree)
-    return curves[:, : len(places)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import distinct
+from jaxsizer.adapters._curves._task import distinct
 from jaxsizer.adapters._inputs._calls import dimensioned
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._options import check_positive

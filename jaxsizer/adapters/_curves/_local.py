@@ -1,20 +1,23 @@
 """Local polynomial curves of the mean and of quantiles."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import (
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
+from jaxsizer.adapters._curves._local_fits import LocalFitter
+from jaxsizer.adapters._curves._task import (
     AtLocations,
     ByLevel,
-    ChoiceRule,
-    CurveBuilder,
+    CurveTask,
+    Estimator,
+    FitSeries,
     Fitted,
     Search,
 )
-from jaxsizer.adapters._curves._local_fits import LocalFitter
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -47,6 +50,7 @@ def local_mean(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -72,9 +76,12 @@ def local_mean(
             stretch of x, such as its logarithm, where the data favour that. A bandwidth is then
             the one at the median of x. False forbids it, and a result's `stretch` repeats it.
         band: "pointwise" or "simultaneous" fills `lower` and `upper` with a confidence band for
-            the true curve. It allows for the smoothing bias, and assumes independent noise.
+            the true curve. It allows for the smoothing bias, and assumes independent noise,
+            but for `clusters`.
         alpha: The chance that the band misses at one place, or if simultaneous, anywhere within
             the range of the data.
+        clusters: A column's name, or a label for each row. The band then lets the rows of one
+            cluster depend on each other in any way. About 30 clusters are needed.
 
     Returns:
         `Curves` whose arrays have axes [series,] location.
@@ -85,11 +92,18 @@ def local_mean(
         >>> curve.fit.round(1).tolist()
         [22.2]
     """
-    fitter = _check_fitter(dtype, degree, kernel, None, interpolate, None)
-    request = check_band(band, alpha)
+    estimator = LocalEstimator(
+        degree=degree,
+        kernel=kernel,
+        interpolate=interpolate,
+        bandwidth=bandwidth,
+        span=span,
+        widen=widen,
+    ).checked()
+    request = check_band(band, alpha, clusters, data)
     inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
-    builder = CurveBuilder(fitter.runner, inputs, at, None, request, stretch)
-    return _local_curves("local_mean", builder, fitter, bandwidth, span, widen, {})
+    builder = CurveBuilder(Runner.of(dtype), inputs, at, None, request, stretch)
+    return _local_curves("local_mean", builder, estimator)
 
 
 @groupable
@@ -111,6 +125,7 @@ def local_quantile(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -143,7 +158,17 @@ def local_quantile(
         [[18.0], [28.0]]
     """
     check_option("solver", solver, Solver)
-    fitter = _check_fitter(dtype, degree, kernel, solver, interpolate, max_iterations)
+    estimator = LocalEstimator(
+        degree=degree,
+        kernel=kernel,
+        solver=solver,
+        interpolate=interpolate,
+        max_iterations=max_iterations,
+        bandwidth=bandwidth,
+        span=span,
+        widen=widen,
+        non_crossing=check_flag("non_crossing", non_crossing),
+    ).checked()
     levels = check_quantiles(quantiles, ends=True)
     if np.isin(levels, (0, 1)).any():
         if solver != "exact" or kernel == "gaussian":
@@ -153,14 +178,10 @@ def local_quantile(
             )
         if bandwidth is None and span is None:
             raise ValueError("quantiles of 0 and 1 need a bandwidth or a span")
-    settings: dict[str, Setting] = {
-        "solver": solver,
-        "non_crossing": check_flag("non_crossing", non_crossing),
-    }
-    request = check_band(band, alpha)
+    request = check_band(band, alpha, clusters, data)
     inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
-    builder = CurveBuilder(fitter.runner, inputs, at, levels, request, stretch)
-    return _local_curves("local_quantile", builder, fitter, bandwidth, span, widen, settings)
+    builder = CurveBuilder(Runner.of(dtype), inputs, at, levels, request, stretch)
+    return _local_curves("local_quantile", builder, estimator)
 
 
 def cross_validation(degree: int) -> ChoiceRule:
@@ -172,67 +193,78 @@ def fewest_to_cross_validate(degree: int) -> int:
     return 5 + 3 * degree
 
 
-def _check_fitter(
-    dtype: Any,
-    degree: int,
-    kernel: KernelShape,
-    solver: Solver | None,
-    interpolate: bool | None,
-    most: int | None,
-) -> LocalFitter:
-    check_option("degree", degree := check_count("degree", degree, 0), DEGREES)
-    check_option("kernel", kernel, KernelShape)
-    check_option("interpolate", interpolate, (None, True, False))
-    most = None if most is None else check_count("max_iterations", most)
-    return LocalFitter(Runner.of(dtype), degree, kernel, solver, interpolate, most)
+def _local_curves(method: str, builder: CurveBuilder, estimator: "LocalEstimator") -> Curves:
+    settings: dict[str, Setting] = {"degree": estimator.degree, "kernel": estimator.kernel}
+    if estimator.solver is not None:
+        settings |= {"solver": estimator.solver, "non_crossing": estimator.non_crossing}
+    if estimator.span is not None:
+        settings["span"] = estimator.span
+    elif estimator.bandwidth is None:
+        builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(estimator.degree))
+    saved = {name: getattr(estimator, name) for name in ("widen", "max_iterations", "interpolate")}
+    return builder.run(method, settings, estimator, cross_validation(estimator.degree), **saved)
 
 
-def _local_curves(
-    method: str,
-    builder: CurveBuilder,
-    fitter: LocalFitter,
-    bandwidth: Any,
-    span: float | None,
-    widen: bool | None,
-    settings: dict[str, Setting],
-) -> Curves:
-    axis, levels = builder.inputs.axis, builder.levels
-    settings = {"degree": fitter.degree, "kernel": fitter.kernel, **settings}
-    check_option("widen", widen, (None, True, False))
-    chosen, given = bandwidth is None and span is None, None
-    widen = chosen if widen is None else bool(widen)
-    if span is not None:
-        if bandwidth is not None:
+@dataclass(frozen=True, kw_only=True)
+class LocalEstimator(Estimator):
+    degree: int
+    kernel: KernelShape
+    solver: Solver | None = None  # None for the mean
+    interpolate: bool | None = None
+    max_iterations: int | None = None
+    bandwidth: Any = None
+    span: float | None = None
+    widen: bool | None = None
+
+    def checked(self) -> "LocalEstimator":
+        check_option("degree", degree := check_count("degree", self.degree, 0), DEGREES)
+        check_option("kernel", self.kernel, KernelShape)
+        check_option("interpolate", self.interpolate, (None, True, False))
+        check_option("widen", self.widen, (None, True, False))
+        bandwidth, span, most = self.bandwidth, self.span, self.max_iterations
+        if span is not None and bandwidth is not None:
             raise ValueError("give a bandwidth or a span, not both")
-        settings["span"] = span = check_positive("span", span)
-    elif bandwidth is None:
-        builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(fitter.degree))
-    elif len(given := axis.widths("bandwidth", bandwidth)) not in (1, len(levels)):
-        raise ValueError(f"bandwidth must be one value, or one for each level; got {len(given)}")
-
-    def estimator(builder: CurveBuilder, index: int) -> Fitted:
-        series, lengths, search = builder.series(index), given, None
-        axis = builder.inputs.axis
-        if chosen:
-            choice = fitter.choose_bandwidth(series, None if fitter.solver is None else levels)
-            lengths, loss_unit = (
-                choice.best * axis.extent,
-                series.scale ** (1 if fitter.solver else 2),
-            )
-            search = Search(axis.lengths(choice.candidates), loss_unit * choice.criterion)
-        widths = (
-            [None] * len(levels)
-            if lengths is None
-            else np.resize(lengths, len(levels)) / axis.extent
+        return replace(
+            self,
+            degree=degree,
+            max_iterations=None if most is None else check_count("max_iterations", most),
+            span=None if span is None else check_positive("span", span),
+            widen=bandwidth is None and span is None if self.widen is None else self.widen,
         )
 
-        def evaluate(places: Floats) -> AtLocations:
-            fit = partial(fitter.fit, series, places, span=span, widen=widen)
-            curves: AtLocations = fitter.runner.on_all_cores("levels", fit, levels.tolist(), widths)
-            return curves
+    def prepared(self, task: CurveTask) -> FitSeries:
+        options = self.degree, self.kernel, self.solver, self.interpolate, self.max_iterations
+        fitter, levels, given = LocalFitter(task.runner, *options), task.levels, None
+        if self.bandwidth is not None:
+            given = task.inputs.axis.widths("bandwidth", self.bandwidth)
+            if len(given) not in (1, len(levels)):
+                raise ValueError(
+                    f"bandwidth must be one value, or one for each level; got {len(given)}"
+                )
 
-        by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))
-        return Fitted(series, evaluate, by_level, search)
+        def fit_series(task: CurveTask, index: int) -> Fitted:
+            series, axis, lengths, search = task.series(index), task.inputs.axis, given, None
+            if given is None and self.span is None:
+                choice = fitter.choose_bandwidth(series, None if self.solver is None else levels)
+                lengths, loss_unit = (
+                    choice.best * axis.extent,
+                    series.scale ** (1 if self.solver else 2),
+                )
+                search = Search(axis.lengths(choice.candidates), loss_unit * choice.criterion)
+            widths = (
+                [None] * len(levels)
+                if lengths is None
+                else np.resize(lengths, len(levels)) / axis.extent
+            )
 
-    rule, most = cross_validation(fitter.degree), fitter.max_iterations
-    return builder.run(method, settings, estimator, rule, widen=widen, max_iterations=most)
+            def evaluate(places: Floats) -> AtLocations:
+                fit = partial(fitter.fit, series, places, span=self.span, widen=bool(self.widen))
+                curves: AtLocations = task.runner.on_all_cores(
+                    "levels", fit, levels.tolist(), widths
+                )
+                return curves
+
+            by_level = ByLevel(bandwidth=None if lengths is None else axis.durations(lengths))
+            return Fitted(series, evaluate, by_level, search)
+
+        return fit_series

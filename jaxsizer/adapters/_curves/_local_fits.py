@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
-from jaxsizer.adapters._curves._builder import AtLocations, interpolated
+from jaxsizer.adapters._curves._task import AtLocations, interpolated
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._running._padding import padded_size, window_size
 from jaxsizer.adapters._running._progress import progress

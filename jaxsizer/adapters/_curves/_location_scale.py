@@ -1,5 +1,6 @@
 """Quantile curves from one location curve and one scale curve."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -7,15 +8,18 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import (
+from jaxsizer.adapters._curves._builder import CurveBuilder
+from jaxsizer.adapters._curves._local import cross_validation, fewest_to_cross_validate
+from jaxsizer.adapters._curves._task import (
     AtLocations,
     ByLevel,
-    CurveBuilder,
+    CurveTask,
+    Estimator,
+    FitSeries,
     Fitted,
     Search,
     interpolated,
 )
-from jaxsizer.adapters._curves._local import cross_validation, fewest_to_cross_validate
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -40,6 +44,7 @@ def location_scale_quantile(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -52,7 +57,8 @@ def location_scale_quantile(
     tails move them as they move a mean.
 
     Args:
-        x, y, at, stretch, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
+        x, y, at, stretch, band, alpha, clusters, data, by, weights, keep, dtype: As for
+            `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
         bandwidth: Of the local lines; by default the one that `local_mean` chooses.
@@ -70,40 +76,49 @@ def location_scale_quantile(
         0.9
     """
     levels, runner = check_quantiles(quantiles), Runner.of(dtype)
-    request = check_band(band, alpha)
+    request = check_band(band, alpha, clusters, data)
     builder = CurveBuilder(
         runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request, stretch
     )
-    axis = builder.inputs.axis
-    given = [
-        None if value is None else axis.width(name, value)
-        for name, value in [("bandwidth", bandwidth), ("scale_bandwidth", scale_bandwidth)]
-    ]
     if bandwidth is None:
         builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(degree=1))
-
-    def estimator(builder: CurveBuilder, index: int) -> Fitted:
-        series, axis, search = builder.series(index), builder.inputs.axis, None
-        own_width, scale_width = (None if one is None else one / axis.extent for one in given)
-        call = partial(runner.call_on, series)
-        if own_width is None:
-            choice = call(kernels.select_bandwidth)
-            own_width, loss = float(choice.best), series.scale**2 * choice.criterion.astype(float)
-            search = Search(axis.lengths(choice.candidates.astype(np.float64)), loss)
-        grid = _grid(builder.inputs.x[series.rows], builder.locations, own_width)
-        arguments = runner.padded(grid), own_width, builder.levels
-        found = call(kernels.location_scale_quantile, *arguments, scale_bandwidth=scale_width)
-
-        def evaluate(places: Floats) -> AtLocations:
-            fit = interpolated(grid, found.fit[:, : len(grid)], places, 1)
-            return AtLocations(fit, np.ones(fit.shape, bool))
-
-        lengths = axis.lengths(np.array([[own_width], [scale_width or found.scale_bandwidth]]))
-        return Fitted(
-            series, evaluate, ByLevel(bandwidth=lengths[0], scale_bandwidth=lengths[1]), search
-        )
-
+    estimator = LocationScaleEstimator(bandwidth=bandwidth, scale_bandwidth=scale_bandwidth)
     return builder.run("location_scale_quantile", {}, estimator, cross_validation(degree=1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocationScaleEstimator(Estimator):
+    bandwidth: Any = None
+    scale_bandwidth: Any = None
+
+    def prepared(self, task: CurveTask) -> FitSeries:
+        given = {"bandwidth": self.bandwidth, "scale_bandwidth": self.scale_bandwidth}
+        lengths = [
+            None if v is None else task.inputs.axis.width(name, v) for name, v in given.items()
+        ]
+        return partial(_fit_series, lengths)
+
+
+def _fit_series(given: list[float | None], task: CurveTask, index: int) -> Fitted:
+    series, axis, search = task.series(index), task.inputs.axis, None
+    width, scale_width = (None if one is None else one / axis.extent for one in given)
+    call = partial(task.runner.call_on, series)
+    if width is None:
+        choice = call(kernels.select_bandwidth)
+        width, loss = float(choice.best), series.scale**2 * choice.criterion.astype(float)
+        search = Search(axis.lengths(choice.candidates.astype(np.float64)), loss)
+    grid = _grid(task.inputs.x[series.rows], task.locations, width)
+    arguments = task.runner.padded(grid), width, task.levels
+    found = call(kernels.location_scale_quantile, *arguments, scale_bandwidth=scale_width)
+
+    def evaluate(places: Floats) -> AtLocations:
+        fit = interpolated(grid, found.fit[:, : len(grid)], places, 1)
+        return AtLocations(fit, np.ones(fit.shape, bool))
+
+    lengths = axis.lengths(np.array([[width], [scale_width or found.scale_bandwidth]]))
+    return Fitted(
+        series, evaluate, ByLevel(bandwidth=lengths[0], scale_bandwidth=lengths[1]), search
+    )
 
 
 def _grid(x: Floats, locations: Floats, width: float) -> Floats:

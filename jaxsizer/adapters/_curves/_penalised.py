@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxsizer.adapters._curves._builder import ByLevel, CurveBuilder
+from jaxsizer.adapters._curves._task import (
+    ByLevel,
+    CurveTask,
+)
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_positive
 from jaxsizer.adapters._running._padding import padded_size
@@ -26,19 +29,19 @@ def check_penalty(value: Any, rules: tuple[str, ...], count: int) -> tuple[Any, 
     return None, np.resize(given, count)
 
 
-def node_series(builder: CurveBuilder, index: int) -> tuple[Series, Floats]:
+def node_series(task: CurveTask, index: int) -> tuple[Series, Floats]:
     """Return every row that has an x, with its weight as given, and the places of those rows."""
-    inputs = builder.inputs
-    series = builder.series(index)
+    inputs = task.inputs
+    series = task.series(index)
     unused = np.flatnonzero(~inputs.used[index] & ~np.isnan(inputs.x))
     rows = np.append(series.rows, unused)
     order = np.argsort(inputs.x[rows], kind="stable")
-    y, weights = np.zeros((2, padded_size(len(rows))), builder.runner.dtype)
+    y, weights = np.zeros((2, padded_size(len(rows))), task.runner.dtype)
     count, slots = len(series.rows), np.argsort(order)[: len(series.rows)]
     y[slots] = series.y[:count]
     weights[slots] = 1 if inputs.weights is None else inputs.weights[index, series.rows]
     places = inputs.x[rows[order]]
-    x = builder.runner.padded(places, len(y))
+    x = task.runner.padded(places, len(y))
     return series._replace(x=x, y=y, weights=weights), places
 
 

@@ -1,6 +1,7 @@
 """Quantile curves by cubic smoothing splines."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -8,8 +9,16 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
+from jaxsizer.adapters._curves._task import (
+    AtLocations,
+    CurveTask,
+    Estimator,
+    FitSeries,
+    Fitted,
+    Search,
+)
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -33,6 +42,7 @@ def quantile_spline(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -44,7 +54,7 @@ def quantile_spline(
     is the standard deviation of y, so that λ depends on the units of neither.
 
     Args:
-        x, y, at, stretch, band, alpha, data, keep, dtype: As for `local_mean`.
+        x, y, at, stretch, band, alpha, clusters, data, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         penalty: λ, one for each level, or "gcv" to choose it by generalised cross-validation on
             the pseudo-data. That assumes independent noise.
@@ -63,34 +73,49 @@ def quantile_spline(
         True
     """
     levels, runner = check_quantiles(quantiles), Runner.of(dtype, serial=True)
-    rule, given = check_penalty(penalty, ("gcv",), levels.size)
-    settings = {"non_crossing": check_flag("non_crossing", non_crossing)}
+    rule, ordered = (
+        check_penalty(penalty, ("gcv",), levels.size)[0],
+        check_flag("non_crossing", non_crossing),
+    )
     most = check_count("max_iterations", max_iterations)
-    request = check_band(band, alpha)
+    request = check_band(band, alpha, clusters, data)
     builder = CurveBuilder(
         runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request, stretch
     )
     if rule is not None:
         builder.prepare_to_choose("penalty")
+    estimator = SplineEstimator(penalty=penalty, non_crossing=ordered, max_iterations=most)
+    settings, chosen = {"non_crossing": ordered}, ChoiceRule("penalty", "GCV", "a line")
+    return builder.run("quantile_spline", settings, estimator, chosen, max_iterations=most)
 
-    def estimator(builder: CurveBuilder, index: int) -> Fitted:
-        series, nodes = node_series(builder, index)
+
+@dataclass(frozen=True, kw_only=True)
+class SplineEstimator(Estimator):
+    piecewise = serial = True
+    penalty: Any = "gcv"
+    max_iterations: int = 300
+
+    def prepared(self, task: CurveTask) -> FitSeries:
+        return partial(self._fit_series, check_penalty(self.penalty, ("gcv",), len(task.levels))[1])
+
+    def _fit_series(self, penalties: Floats | None, task: CurveTask, index: int) -> Fitted:
+        runner, (series, nodes), search = task.runner, node_series(task, index), None
         call = partial(runner.call_on, series)
         unit = float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0
-        penalties, search = given, None
-        if rule is not None:
-            choose = partial(call, kernels.select_spline_penalty)
-            choice = runner.each("penalties", choose, builder.levels)
+        if penalties is None:
+            choice = runner.each(
+                "penalties", partial(call, kernels.select_spline_penalty), task.levels
+            )
             penalties = unit * choice.best.astype(np.float64)
             candidates = unit * choice.candidates.astype(np.float64)
             search = Search(candidates, choice.criterion, choice.degrees_of_freedom)
-        solve = partial(call, kernels.quantile_spline, max_iterations=traced(most))
-        fit = runner.each("levels", solve, penalties / unit, builder.levels)
+        solve = partial(call, kernels.quantile_spline, max_iterations=traced(self.max_iterations))
+        fit = runner.each("levels", solve, penalties / unit, task.levels)
         evaluate = partial(_at_locations, fit, nodes)
         return Fitted(series, evaluate, summary(fit, series, penalties), search)
 
-    chosen = ChoiceRule("penalty", "GCV", "a line")
-    return builder.run("quantile_spline", settings, estimator, chosen, max_iterations=most)
+    def between(self, nodes: Floats, fit: Floats, slope: Floats | None, at: Floats) -> Floats:
+        return _spline_at(nodes, fit, slope, at)[0]
 
 
 def _at_locations(fit: Any, nodes: Floats, places: Floats) -> AtLocations:
@@ -98,7 +123,13 @@ def _at_locations(fit: Any, nodes: Floats, places: Floats) -> AtLocations:
     left, on_node = nearest_before(nodes, places)
     if on_node.all():
         return AtLocations(fit.fit[:, left], converged, fit.derivative[:, left])
-    known = nodes, fit.fit[:, : len(nodes)], fit.derivative[:, : len(nodes)]
-    arguments = map(DOUBLE.padded, (*known, places))
+    values, slopes = _spline_at(
+        nodes, fit.fit[:, : len(nodes)], fit.derivative[:, : len(nodes)], places
+    )
+    return AtLocations(values, converged, slopes)
+
+
+def _spline_at(nodes: Floats, fit: Floats, slope: Any, at: Floats) -> tuple[Floats, Floats]:
+    arguments = map(DOUBLE.padded, (nodes, fit, slope, at))
     spline = DOUBLE.call(kernels.evaluate_spline, *arguments, hints=PRESORTED)
-    return AtLocations(spline.fit[:, : len(places)], converged, spline.derivative[:, : len(places)])
+    return spline.fit[:, : len(at)], spline.derivative[:, : len(at)]

@@ -9,9 +9,17 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import AtLocations, ChoiceRule, CurveBuilder, Fitted, Search
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
 from jaxsizer.adapters._curves._local import POLYNOMIALS
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
+from jaxsizer.adapters._curves._task import (
+    AtLocations,
+    CurveTask,
+    Estimator,
+    FitSeries,
+    Fitted,
+    Search,
+)
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -57,6 +65,7 @@ def trend_filter(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -69,8 +78,8 @@ def trend_filter(
     `difference_order=2, penalty="sic", non_crossing=False` is the estimator of R's `rqss`.
 
     Args:
-        x, y, at, stretch, band, alpha, data, keep, dtype: As for `local_mean`. Differences take x
-            in mean spacings, and a row whose y is missing keeps its place.
+        x, y, at, stretch, band, alpha, clusters, data, keep, dtype: As for `local_mean`.
+            Differences take x in mean spacings, and a row whose y is missing keeps its place.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         difference_order: 1 to 4, for pieces that are constant, linear, quadratic or cubic.
         non_crossing: If the separate fits cross, fit the levels jointly so that they cannot.
@@ -98,7 +107,7 @@ def trend_filter(
     order = check_count("difference_order", difference_order)
     check_option("difference_order", order, TREND_ORDERS)
     levels, runner = check_quantiles(quantiles), Runner.of(dtype, serial=True)
-    rule, given = check_penalty(penalty, tuple(_RULE_NAMES), levels.size)
+    rule = check_penalty(penalty, tuple(_RULE_NAMES), levels.size)[0]
     joint = check_flag("non_crossing", non_crossing)
     shared = check_flag("shared_penalty", shared_penalty)
     check_option("adaptive", adaptive, (None, True, False))
@@ -109,7 +118,7 @@ def trend_filter(
     if rule is None and (shared or (gap is not None and band is None)):
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
-    request = check_band(band, alpha, gap, independent=False)
+    request = check_band(band, alpha, clusters, data, gap=gap, independent=False)
     inputs = check_inputs(x, y, data, weights, order + 1, keep=keep)
     # Steps are the same along any x, and SIC is the rule of rqss, which takes x as it is.
     stretch = False if stretch is None and (order == 1 or rule == "sic") else stretch
@@ -117,24 +126,51 @@ def trend_filter(
     _check_size(builder, order, joint)
     if rule is not None:
         builder.prepare_to_choose("penalty")
-
-    def estimator(builder: CurveBuilder, index: int) -> Fitted:
-        series, nodes = node_series(builder, index)
-        fitter, penalties, search = _TrendFitter(runner, series, order, most, adapts), given, None
-        plan = fitter.plan(builder.levels, rule or "ebic", gap) if rule or adapts else None
-        if rule is not None:
-            choice = fitter.choose(plan, rule, shared)
-            penalties = choice.best.astype(np.float64)
-            search = Search(choice.candidates, choice.criterion, choice.degrees_of_freedom)
-        fit = fitter.solve(plan, penalties, builder.levels, joint)
-        evaluate = partial(_at_locations, fit, nodes, order=order)
-        return Fitted(series, evaluate, summary(fit, series, penalties), search)
-
+    estimator = TrendEstimator(
+        difference_order=order,
+        non_crossing=joint,
+        penalty=penalty,
+        adaptive=adapts,
+        shared_penalty=shared,
+        gap=gap,
+        max_iterations=most,
+    )
     settings = {"difference_order": order, "non_crossing": joint}
     chosen = ChoiceRule("penalty", _RULE_NAMES.get(rule, ""), POLYNOMIALS[order - 1])
     return builder.run(
         "trend_filter", settings, estimator, chosen, max_iterations=most, adaptive=adapts or None
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrendEstimator(Estimator):
+    piecewise = serial = True
+    difference_order: int
+    penalty: Any = "ebic"
+    adaptive: bool = False
+    shared_penalty: bool = False
+    gap: int | None = None
+    max_iterations: int = 500
+
+    def prepared(self, task: CurveTask) -> FitSeries:
+        return partial(
+            self._fit_series, *check_penalty(self.penalty, tuple(_RULE_NAMES), len(task.levels))
+        )
+
+    def _fit_series(self, rule: Any, penalties: Any, task: CurveTask, index: int) -> Fitted:
+        (series, nodes), order, search = node_series(task, index), self.difference_order, None
+        fitter = _TrendFitter(task.runner, series, order, self.max_iterations, self.adaptive)
+        plan = fitter.plan(task.levels, rule or "ebic", self.gap) if rule or self.adaptive else None
+        if rule is not None:
+            choice = fitter.choose(plan, rule, shared=self.shared_penalty)
+            penalties = choice.best.astype(np.float64)
+            search = Search(choice.candidates, choice.criterion, choice.degrees_of_freedom)
+        fit = fitter.solve(plan, penalties, task.levels, joint=self.non_crossing)
+        evaluate = partial(_at_locations, fit, nodes, order=order)
+        return Fitted(series, evaluate, summary(fit, series, penalties), search)
+
+    def between(self, nodes: Floats, fit: Floats, slope: Floats | None, at: Floats) -> Floats:
+        return _trend_at(nodes, fit, at, self.difference_order)
 
 
 def _check_size(builder: CurveBuilder, order: int, joint: bool) -> None:
@@ -193,7 +229,7 @@ class _TrendFitter:
             limits = self.runner.call(with_steps, search, fit, penalty, dips)
         return limits
 
-    def choose(self, search: Any, rule: PenaltyRule, shared: bool) -> Any:
+    def choose(self, search: Any, rule: PenaltyRule, *, shared: bool) -> Any:
         """Take the steps of `kernels.select_penalty`, with a progress bar."""
         call, trial = self.runner.call, self.trial(search)
 
@@ -207,7 +243,7 @@ class _TrendFitter:
         scores = self.runner.each("penalties", score, search.penalties, search.levels, dips)
         return call(choose_penalty, self.nodes, search, scores, rule, shared)
 
-    def solve(self, search: Any, penalties: Floats, levels: Floats, joint: bool) -> Any:
+    def solve(self, search: Any, penalties: Floats, levels: Floats, *, joint: bool) -> Any:
         """Fit each level alone. Levels that do not cross already solve the joint problem."""
         limits = np.full((len(levels), len(self.series.x)), np.inf)
         if self.adaptive:
@@ -226,9 +262,12 @@ def _at_locations(fit: Any, nodes: Floats, places: Floats, order: int) -> AtLoca
     left, on_node = nearest_before(nodes, places)
     curves = fit.fit[:, left]
     if not on_node.all():
-        arguments = map(DOUBLE.padded, (nodes, fit.fit[:, : len(nodes)], places))
-        curves = DOUBLE.call(
-            kernels.evaluate_trend, *arguments, difference_order=order, hints=PRESORTED
-        )[:, : len(places)]
+        curves = _trend_at(nodes, fit.fit[:, : len(nodes)], places, order)
     converged = np.repeat(fit.converged[:, None], len(places), axis=1)
     return AtLocations(curves, converged, knots=fit.knots[:, left] & on_node)
+
+
+def _trend_at(nodes: Floats, fit: Floats, at: Floats, order: int) -> Floats:
+    arguments = map(DOUBLE.padded, (nodes, fit, at))
+    found = DOUBLE.call(kernels.evaluate_trend, *arguments, difference_order=order, hints=PRESORTED)
+    return np.asarray(found[:, : len(at)])

@@ -6,7 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsizer.adapters._curves._builder import CurveBuilder, distinct
+from jaxsizer.adapters._curves._task import (
+    CurveTask,
+    distinct,
+)
+from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.kernels._internal import Align, Side
 from jaxsizer.results._durations import MONTH, read_duration
@@ -23,10 +27,9 @@ class Ruler(NamedTuple):
     width: float  # 0 if it is yet to be chosen
     shown_width: Any
     closed: Side  # the end that belongs to a centred window, as in pandas
-    months: str | None = None  # a width that follows the calendar, for another fit
 
 
-def lay_ruler(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
+def lay_ruler(task: CurveTask, width: Any, align: Align) -> Ruler:
     """Count the distinct x if the width is a count, or ticks of a clock if it is a duration."""
     number = isinstance(width, numbers.Real) and not isinstance(width, np.timedelta64)
     if (
@@ -34,25 +37,25 @@ def lay_ruler(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
         or number
         or (isinstance(width, str) and width.isalpha() and not read_duration(width))
     ):
-        ruler = _counted(builder, width, align)
-    elif builder.inputs.data.x.dtype.kind == "M" and (months := _whole_months(width)):
-        ruler = _in_months(builder, width, months)
+        ruler = _counted(task, width, align)
+    elif months := calendar_width(task.inputs, width):
+        ruler = _in_months(task, width, months)
     else:
-        ruler = _timed(builder, width)
-    if builder.runner.dtype == np.float32 and np.nanmax(ruler.steps) > _MOST_SINGLE_STEPS:
+        ruler = _timed(task, width)
+    if task.runner.dtype == np.float32 and np.nanmax(ruler.steps) > _MOST_SINGLE_STEPS:
         raise ValueError("float32 cannot tell so many steps of x apart; use float64")
     return ruler
 
 
-def _counted(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
+def _counted(task: CurveTask, width: Any, align: Align) -> Ruler:
     if width is not None and (isinstance(width, bool | str) or not 1 <= width < 2**53 or width % 1):
         raise ValueError(
             "width must be a whole number of points, a duration such as '30D', 'cv' or 'blocks'; "
             f"got {width!r}"
         )
-    x, steps = builder.locations, builder.position
-    if not builder.at_data:
-        x, steps = distinct(builder.inputs.x, builder.inputs.order)
+    x, steps = task.locations, task.position
+    if steps is None:
+        x, steps = distinct(task.inputs.x, task.inputs.order)
 
     def measure(locations: Floats) -> Floats:
         if locations is x:
@@ -64,8 +67,8 @@ def _counted(builder: CurveBuilder, width: Any, align: Align) -> Ruler:
     return Ruler(steps.astype(np.float64), measure, float(width or 0), int(width or 0), "left")
 
 
-def _timed(builder: CurveBuilder, width: Any) -> Ruler:
-    axis, x = builder.inputs.axis, builder.inputs.x
+def _timed(task: CurveTask, width: Any) -> Ruler:
+    axis, x = task.inputs.axis, task.inputs.x
     days = axis.width("width", width, window=1)
     rate = next((r for r in _TICKS_A_DAY if r * axis.extent < _MOST_TICKS), 1.0)
     start = np.nanmin(x)
@@ -79,15 +82,16 @@ def _timed(builder: CurveBuilder, width: Any) -> Ruler:
     return Ruler(steps / tick, lambda places: ticks(places) / tick, length, shown, "right")
 
 
-def _whole_months(width: Any) -> int:
-    duration = read_duration(width)
+def calendar_width(inputs: Inputs, width: Any) -> int:
+    """Return the whole months of a width that follows the calendar, or else 0."""
+    duration = read_duration(width) if inputs.data.x.dtype.kind == "M" else None
     whole = duration is not None and not duration.days and duration.months % 1 == 0
     return int(duration.months) if duration and whole else 0
 
 
-def _in_months(builder: CurveBuilder, width: Any, months: int) -> Ruler:
+def _in_months(task: CurveTask, width: Any, months: int) -> Ruler:
     """Reach back to the same day of an earlier month. With one x a month, count months alone."""
-    inputs, axis = builder.inputs, builder.inputs.axis
+    inputs, axis = task.inputs, task.inputs.axis
     shown = axis.durations(np.asarray(axis.width("width", width, window=1)))
     x, position = distinct(inputs.x, inputs.order)
     dates, known = inputs.data.x, ~np.isnan(inputs.x)
@@ -105,4 +109,4 @@ def _in_months(builder: CurveBuilder, width: Any, months: int) -> Ruler:
         beyond = (places - np.clip(places, x[0], x[-1])) * axis.extent / MONTH
         return np.asarray(np.interp(places, x, steps) + beyond * rate)
 
-    return Ruler(steps[position], measure, months * rate, shown, "right", f"{months}M")
+    return Ruler(steps[position], measure, months * rate, shown, "right")

@@ -1,21 +1,25 @@
 """Quantile curves from moving windows and from blocks."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import (
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
+from jaxsizer.adapters._curves._local import POLYNOMIALS
+from jaxsizer.adapters._curves._task import (
     AtLocations,
     ByLevel,
-    ChoiceRule,
-    CurveBuilder,
+    CurveTask,
+    Estimator,
+    FitSeries,
     Fitted,
     Search,
 )
-from jaxsizer.adapters._curves._local import POLYNOMIALS
-from jaxsizer.adapters._curves._window_ruler import Ruler, lay_ruler
+from jaxsizer.adapters._curves._window_ruler import Ruler, calendar_width, lay_ruler
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
@@ -27,7 +31,6 @@ from jaxsizer.adapters._speedups._sorts import window_hints
 from jaxsizer.adapters._speedups._window_sizes import window_sizes
 from jaxsizer.kernels._internal import Align, QuantileRule, WindowKind, WindowShape, check_window
 from jaxsizer.results import Curves
-from jaxsizer.results._curves import Setting
 
 _RULES = {"cv": "cross-validation", "blocks": "the block rule"}
 
@@ -48,6 +51,7 @@ def window_quantile(
     at: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    clusters: Any = None,
     data: Any = None,
     weights: Any = None,
     keep: Any = (),
@@ -59,7 +63,7 @@ def window_quantile(
     a window and is skipped. At a given width, a trailing window never sees a later value.
 
     Args:
-        x, y, at, band, alpha, data, by, weights, keep, dtype: As for `local_mean`.
+        x, y, at, band, alpha, clusters, data, by, weights, keep, dtype: As for `local_mean`.
         quantiles: Levels in [0, 1], a number or shape (Q,). They share one width, so never cross
             unless `kind` is "linear".
         width: A count of points, in which tied x count once, or a duration such as "30D". Whole
@@ -86,13 +90,13 @@ def window_quantile(
     """
     options, smooth = check_window(kind, kernel, align, quantile_rule), check_flag("smooth", smooth)
     levels, runner = check_quantiles(quantiles, ends=True), Runner.of(dtype)
-    rule = "cv" if width is None else width if isinstance(width, str) and width in _RULES else None
+    rule = _rule_of(width)
     gap = None if gap is None else check_count("gap", gap, 0)
     if gap is not None and rule != "cv" and band is None:
         raise ValueError("gap is for a width chosen by cross-validation, or for a band")
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
-    request = check_band(band, alpha, gap, independent=False)
+    request = check_band(band, alpha, clusters, data, gap=gap, independent=False)
     builder = CurveBuilder(
         runner, check_inputs(x, y, data, weights, 2, keep=keep), at, levels, request
     )
@@ -100,63 +104,7 @@ def window_quantile(
         builder.prepare_to_choose("width")
         if np.isin(levels, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 need a given width")
-    ruler = lay_ruler(builder, None if rule else width, align)
-
-    def estimator(builder: CurveBuilder, index: int) -> Fitted:
-        series = _unscaled_series(builder, ruler, index)
-        hints, steps, shown, search = window_hints(series), ruler.width, ruler.shown_width, None
-        if rule is not None:
-            choice = runner.call(
-                kernels.select_width,
-                series.x,
-                series.y,
-                builder.levels,
-                weights=series.weights,
-                rule=rule,
-                kind=options.kind,
-                align=align,
-                gap=traced(gap),
-                hints=hints,
-            )
-            steps = shown = int(choice.best)
-            search = Search(choice.candidates.astype(np.int64), choice.criterion)
-        equal = weights is None
-
-        def evaluate(locations: Floats) -> AtLocations:
-            places, count = runner.padded(ruler.measure(locations)), len(locations)
-            sizes = window_sizes(
-                series,
-                places,
-                steps,
-                options,
-                closed=ruler.closed,
-                smooth=smooth,
-                equal_weights=equal,
-            )
-            found = runner.call(
-                kernels.window_quantile,
-                series.x,
-                series.y,
-                places,
-                float(steps),
-                builder.levels,
-                weights=series.weights,
-                kind=kind,
-                kernel=kernel,
-                align=align,
-                closed=ruler.closed,
-                smooth=smooth,
-                quantile_rule=quantile_rule,
-                origin=0.0,
-                equal_weights=equal,
-                hints=hints,
-                **sizes._asdict(),
-            )
-            return AtLocations(found.fit[:, :count], found.converged[:, :count])
-
-        return Fitted(series, evaluate, ByLevel(width=shown), search)
-
-    settings: dict[str, Setting] = {
+    settings: dict[str, Any] = {
         "kind": options.kind,
         "kernel": "gaussian" if options.gaussian else kernel,
         "align": align,
@@ -165,16 +113,80 @@ def window_quantile(
     }
     smoothest = POLYNOMIALS[options.kind == "linear"] if rule == "cv" else None
     chosen = ChoiceRule("width", _RULES.get(rule or "", ""), smoothest)
-    return builder.run("window_quantile", settings, estimator, chosen, width=ruler.months)
+    estimator = WindowEstimator(width=width, gap=gap, **settings)
+    months = calendar_width(builder.inputs, None if rule else width)
+    return builder.run(
+        "window_quantile", settings, estimator, chosen, width=f"{months}M" if months else None
+    )
 
 
-def _unscaled_series(builder: CurveBuilder, ruler: Ruler, index: int) -> Series:
+def _rule_of(width: Any) -> str | None:
+    return "cv" if width is None else width if isinstance(width, str) and width in _RULES else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowEstimator(Estimator):
+    kind: WindowKind
+    kernel: WindowShape
+    align: Align
+    smooth: bool
+    quantile_rule: QuantileRule
+    width: Any = None
+    gap: int | None = None
+
+    def prepared(self, task: CurveTask) -> FitSeries:
+        ruler = lay_ruler(task, None if _rule_of(self.width) else self.width, self.align)
+        return partial(self._fit_series, ruler)
+
+    def _fit_series(self, ruler: Ruler, task: CurveTask, index: int) -> Fitted:
+        runner, series = task.runner, _unscaled_series(task, ruler, index)
+        options = check_window(self.kind, self.kernel, self.align, self.quantile_rule)
+        steps, shown, search = ruler.width, ruler.shown_width, None
+        rows, equal = (series.x, series.y), task.inputs.weights is None
+        shared = {
+            "weights": series.weights,
+            "kind": self.kind,
+            "align": self.align,
+            "hints": window_hints(series),
+        }
+        if rule := _rule_of(self.width):
+            choice = runner.call(
+                kernels.select_width, *rows, task.levels, rule=rule, gap=traced(self.gap), **shared
+            )
+            steps = shown = int(choice.best)
+            search = Search(choice.candidates.astype(np.int64), choice.criterion)
+
+        def evaluate(locations: Floats) -> AtLocations:
+            places, count = runner.padded(ruler.measure(locations)), len(locations)
+            ends: dict[str, Any] = {
+                "closed": ruler.closed,
+                "smooth": self.smooth,
+                "equal_weights": equal,
+            }
+            sizes = window_sizes(series, places, steps, options, **ends)._asdict()
+            found = runner.call(
+                kernels.window_quantile,
+                *rows,
+                places,
+                float(steps),
+                task.levels,
+                kernel=self.kernel,
+                quantile_rule=self.quantile_rule,
+                origin=0.0,
+                **shared | ends | sizes,
+            )
+            return AtLocations(found.fit[:, :count], found.converged[:, :count])
+
+        return Fitted(series, evaluate, ByLevel(width=shown), search)
+
+
+def _unscaled_series(task: CurveTask, ruler: Ruler, index: int) -> Series:
     """Leave y as it is, so that a quantile is exactly one of its values."""
-    inputs = builder.inputs
+    inputs = task.inputs
     rows = inputs.rows(index, settle_ties=True)
-    x, y, weights = np.zeros((3, padded_size(len(rows))), builder.runner.dtype)
+    x, y, weights = np.zeros((3, padded_size(len(rows))), task.runner.dtype)
     values = inputs.y[index, rows]
-    if np.abs(values).max() > np.finfo(builder.runner.dtype).max:
+    if np.abs(values).max() > np.finfo(task.runner.dtype).max:
         raise ValueError("y is too large for float32; use float64")
     shares = 1 if inputs.weights is None else inputs.weights[index, rows] / inputs.weights.max()
     x[: len(rows)], y[: len(rows)], weights[: len(rows)] = ruler.steps[rows], values, shares

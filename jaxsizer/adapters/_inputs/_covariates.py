@@ -12,11 +12,13 @@ from jaxsizer.adapters._inputs._containers import column_names, column_of, famil
 from jaxsizer.adapters._inputs._labels import as_labels, number_labels, without_codes, without_rows
 from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_count
+from jaxsizer.adapters._inputs._strays import without_wild_covariate
 
 _MOST_COLUMNS = 200  # each costs one more smooth of the map, and a column under every noise model
 # By default a bending effect has a column for so many rows, within these limits. Its penalty, not
 # their number, sets how far it bends.
 _ROWS_PER_COLUMN, _SMOOTH_SIZES = 10, (4, 16)
+_REPEATS = 2  # in a list of texts, beyond which they are the rows' labels, and no columns' names
 _FEW_LABELS = 10  # more labels than this, most of which are numbers, are numbers in disguise
 
 
@@ -81,11 +83,10 @@ def named_covariates(value: Any, data: Any) -> dict[str, Any]:
         return {str(key): column_of(value, key) for key in column_names(value)}
     if isinstance(value, str | Smooth):
         value = [value]
-    listed = isinstance(value, list | tuple)
-    if not listed or not all(_is_column(one) for one in value):
+    if not isinstance(value, list | tuple) or not _lists_columns(value):
         value = familiar(value)
         value = [value] if np.ndim(value) < 2 else list(np.asanyarray(value).T)
-    plain = [f"covariate {i + 1}" for i in range(len(value))] if value[1:] else ["covariate"]
+    plain = [f"covariate {i + 1}" if value[1:] else "covariate" for i in range(len(value))]
     names = [label_of(column_in(one)) or name for one, name in zip(value, plain, strict=True)]
     if len(set(names)) < len(names):
         if all(isinstance(column_in(one), str) for one in value):
@@ -94,8 +95,12 @@ def named_covariates(value: Any, data: Any) -> dict[str, Any]:
     return {name: _found(one, data) for name, one in zip(names, value, strict=True)}
 
 
-def _is_column(entry: Any) -> bool:
-    return isinstance(entry, str | Smooth) or np.ndim(entry) == 1
+def _lists_columns(entries: Any) -> bool:
+    """Tell a list of columns or their names from one column of numbers or of labels."""
+    texts = [one for one in entries if isinstance(one, str)]
+    if len(texts) == len(entries) and len(texts) - len(set(texts)) > _REPEATS:
+        return False
+    return all(isinstance(one, str | Smooth) or np.ndim(one) == 1 for one in entries)
 
 
 def _found(covariate: Any, data: Any) -> Any:
@@ -128,6 +133,8 @@ def read_covariates(
             columns[name] = labels, True
     missing = np.any([column.isna().to_numpy() for column, _ in columns.values()], axis=0)
     inputs = without_rows(inputs, missing, "a missing covariate")
+    for name, (column, labelled) in columns.items():
+        inputs = inputs if labelled else without_wild_covariate(inputs, name, column.to_numpy())
     used, terms = inputs.used.any(axis=0), []
     for name, (column, labelled) in columns.items():
         if labelled:

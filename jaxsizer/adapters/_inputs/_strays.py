@@ -80,6 +80,24 @@ def with_tame_values(inputs: Inputs, leave_out: bool = False) -> Inputs:
     )
 
 
+def without_wild_covariate(inputs: Inputs, name: str, values: Floats) -> Inputs:
+    """Leave out the few rows whose covariate is so far off that they alone would set its effect."""
+    used = inputs.used.any(axis=0)
+    if used.sum() < inputs.fewest:
+        return inputs
+    low, high = _usual_range(values[used])
+    if not (wild := used & ((values < low) | (values > high)) & ~inputs.kept.holds(values)).any():
+        return inputs
+    text = (
+        f"far from all its other values, {name} holds "
+        f"{some_of([write_value(value) for value in np.unique(values[wild])])}, where "
+        f"{inputs.data.x_label} is {name_places(inputs, wild)}: "
+        f"{counted(wild.sum(), 'row')} left out"
+    )
+    warn(f"{text}; if it is real, pass it as keep= (--keep)", SuspectDataWarning)
+    return inputs.without(inputs.used & wild, text)
+
+
 def _tell_of(inputs: Inputs, wild: NDArray[np.bool_], fate: str) -> Inputs:
     values = some_of([write_value(value) for value in np.unique(inputs.y[wild])])
     text = (

@@ -3,21 +3,12 @@
 Only a new fit can tell whether they had any, so this waits for `predict` and `load` stays quick.
 """
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
-from jaxsizer.adapters._curves._prediction import (
-    between_rows,
-    fitted_again,
-    is_piecewise,
-    of_series,
-    predict,
-)
+from jaxsizer.adapters._curves._model import CurveModel
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.results import Curves, MissingDataWarning, Recipe
+from jaxsizer.results import MissingDataWarning
 from jaxsizer.results._warnings import warn
 
 # The curves are fitted again at so many of their own places, and must agree with themselves to this
@@ -29,26 +20,20 @@ _LACK = (
 )
 
 
-def predict_without_recipe(curves: Curves, x: Any) -> Floats:
-    return predict(replace(curves, recipe=Recipe(weights=None, options={})), x, _evaluate)
+class ModelWithoutRecipe(CurveModel):
+    def evaluate(self, inputs: Inputs, index: int, places: Floats) -> Floats:
+        if (self.curves.at_data and self.estimator.piecewise) or self._comes_back(inputs, index):
+            return super().evaluate(inputs, index, places)
+        if not self.curves.at_data:
+            raise ValueError(f"{_LACK}; make them anew from `data.x` and `data.y`")
+        warn(f"{_LACK}, so the prediction joins their fitted values by lines", MissingDataWarning)
+        return self.between_rows(inputs, index, places)
 
-
-def _evaluate(curves: Curves, inputs: Inputs, index: int, places: Any) -> Floats:
-    if is_piecewise(curves):
-        return between_rows(curves, inputs, index, places)
-    if _comes_back(curves, inputs, index):
-        return fitted_again(curves, inputs, index, inputs.axis.shown(places))
-    if not curves.at_data:
-        raise ValueError(f"{_LACK}; make them anew from `data.x` and `data.y`")
-    warn(f"{_LACK}, so the prediction joins their fitted values by lines", MissingDataWarning)
-    return between_rows(curves, inputs, index, places)
-
-
-def _comes_back(curves: Curves, inputs: Inputs, index: int) -> bool:
-    stored = of_series(curves, curves.fit, index)
-    fitted = np.flatnonzero(~np.isnan(stored).any(axis=0))
-    if not len(some := fitted[:: -(-max(len(fitted), 1) // _CHECKED_PLACES)]):
-        return False
-    again = fitted_again(curves, inputs, index, curves.x[some])
-    size = np.ptp(np.nanquantile(inputs.y[index], [0.05, 0.95]))
-    return np.allclose(np.sort(again, 0), np.sort(stored[:, some], 0), 1e-9, _AGREEMENT * size)
+    def _comes_back(self, inputs: Inputs, index: int) -> bool:
+        stored, axis = self.of_series(self.curves.fit, index), inputs.axis
+        fitted = np.flatnonzero(~np.isnan(stored).any(axis=0))
+        if not len(some := fitted[:: -(-max(len(fitted), 1) // _CHECKED_PLACES)]):
+            return False
+        again = self.fitted_at(inputs, index, axis.scaled(axis.places("x", self.curves.x[some])))
+        size = np.ptp(np.nanquantile(inputs.y[index], [0.05, 0.95]))
+        return np.allclose(np.sort(again, 0), np.sort(stored[:, some], 0), 1e-9, _AGREEMENT * size)

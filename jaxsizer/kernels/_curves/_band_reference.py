@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample, packed
 from jaxsizer.kernels._curves._band_axes import band_axes
+from jaxsizer.kernels._curves._band_clusters import BandClusters
 from jaxsizer.kernels._curves._band_noise import fit_scale, fit_sparsity, long_run_ratio
 from jaxsizer.kernels._curves._band_rivals import Rivals, rivals_at_level, rivals_at_nodes
 from jaxsizer.kernels._curves._nodes import Nodes
@@ -72,7 +73,9 @@ class BandParts(NamedTuple):
     freedom: Array  # of the spline
 
 
-def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None) -> BandParts:
+def band_parts(
+    nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None, codes: Array | None = None
+) -> BandParts:
     known = ~jnp.isnan(fit)
     fit = jnp.where(known, fit, nodes.y)
     if level is None:
@@ -87,11 +90,15 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     axes = band_axes(nodes, sample)
     rows, by_rank = axes.curve, axes.noise
     gap = dependence_gap(sample) if gap is None else jnp.asarray(gap, jnp.int32)
+    clusters = None if codes is None else BandClusters.of(codes, used)
+    if clusters is not None:  # at first, each cluster counts as one row
+        gap = 2 * (jnp.sum(clusters.sizes.astype(count.dtype)) / count - 1).astype(jnp.int32)
+        gap = jnp.minimum(gap, count.astype(jnp.int32) // 2)
     # All that follows is in units of a first guess at the noise.
     scales = jnp.where(sample.used, robust_scale(sample), 0)
-    unit, own_row = jnp.sum(scales) / count, jnp.maximum(jnp.cumsum(used) - 1, 0)
+    unit, sample_row = jnp.sum(scales) / count, jnp.maximum(jnp.cumsum(used) - 1, 0)
     near, wider = (_running_mean(scales, sample.used, reach) / unit for reach in _REACHES)
-    local = near[own_row]
+    local = near[sample_row]
     unit = jnp.where(gap > 0, jnp.maximum(lag_differences(sample, gap[None] + 1)[0], unit), unit)
     least = _LEAST_NOISE * epsilon(fit) * (jnp.max(used * jnp.abs(fit)) / unit + 1)
     y, fit, grain = nodes.y / unit, fit / unit, _grain(lax.stop_gradient(sample)) / unit
@@ -101,8 +108,6 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
     square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
     run = 1 + gap.astype(fit.dtype) / 2
     scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
-    own_shares = sample.weights * jnp.max(shares) / run
-    rivals = rivals_at_level(axes, sample.with_y(sample.y / unit), scatter, own_shares, level)
 
     def scores(curve: Array, error: Array) -> Array:
         if level is None:
@@ -132,8 +137,11 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
             sparsity, doubt = jnp.exp(size.value + shape.value), size.variance + shape.variance
             variance = level * (1 - level) * sparsity**2
         standard = shares * scores(found.curve, error) * (variance**-0.5 if level is None else 1)
-        in_order = packed(nodes.x, standard, weights, used).y
-        run = long_run_ratio(in_order, gap, jnp.sum(leverage), count)
+        if clusters is None:
+            in_order = packed(nodes.x, standard, weights, used).y
+            run = long_run_ratio(in_order, gap, jnp.sum(leverage), count)
+        else:
+            run = clusters.design_effect(standard, leverage)
         doubt += run.variance / 4
         return _BandRound(
             found, _Noise(size.value, sparsity, variance, jnp.exp(run.value), doubt)
@@ -161,14 +169,26 @@ def band_parts(nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | N
         )
         return both
 
-    (posterior, _), (own, modelled) = lax.map(sandwich, jnp.stack([shares * precision, precision]))
-    smooth = at_points(rows.smoothed(rows.factored(precision, found.penalty), precision, fit))
-    total_error = root(own + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0))
+    (posterior, _), (variance, modelled) = lax.map(
+        sandwich, jnp.stack([shares * precision, precision])
+    )
+    factors = rows.factored(precision, found.penalty)
+
+    def smoothed(values: Array) -> Array:
+        return at_points(rows.smoothed(factors, precision, values))
+
+    if clusters is not None:
+        errors = noise.sparsity * scores(found.curve, root(found.variance) + least)
+        by_clusters = clusters.variance(smoothed, errors, precision * posterior)
+        variance, run = jnp.maximum(variance, by_clusters), noise.run
+    row_shares = sample.weights * jnp.max(shares) / run
+    rivals = rivals_at_level(axes, sample.with_y(sample.y / unit), scatter, row_shares, level)
+    total_error = root(variance + jnp.maximum(posterior - (1 + _SPARE_BIAS) * modelled, 0))
     rivals = rivals_at_nodes(rivals, found.curve, total_error, used)
     return BandParts(
         centre=unit * found.curve,
-        detail=unit * jnp.where(known, fit - smooth, 0),
-        error=unit * root(own),
+        detail=unit * jnp.where(known, fit - smoothed(fit), 0),
+        error=unit * root(variance),
         total_error=unit * total_error,
         rivals=rivals._replace(curves=unit * rivals.curves, errors=unit * rivals.errors),
         doubt=noise.doubt,

@@ -33,6 +33,7 @@ def confidence_band(
     alpha: ArrayLike = 0.05,
     simultaneous: ArrayLike = False,
     gap: ArrayLike | None = 0,
+    clusters: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> Interval:
     """Bound the true mean or quantile curve, allowing for the smoothing bias of its estimate.
@@ -50,6 +51,7 @@ def confidence_band(
         alpha: The chance that the band misses.
         simultaneous: Whether that is the chance of any miss within the range of the data.
         gap: How many neighbours on each side share a row's noise. None reads it from the variogram.
+        clusters: As for `mean_field`, in place of a `gap`.
 
     Returns:
         `lower` and `upper`, with the shape of `fit`.
@@ -70,10 +72,17 @@ def confidence_band(
     shape = () if quantiles is None else jnp.asarray(quantiles).shape
     if fit.shape != (*shape, len(nodes.x)):
         raise ValueError(f"fit must have shape {(*shape, len(nodes.x))}; got {fit.shape}")
+    codes = None if clusters is None else jnp.asarray(clusters, jnp.int32)
+    if codes is not None:
+        if codes.shape != nodes.x.shape:
+            raise ValueError(
+                f"clusters must have the shape of x, {nodes.x.shape}; got {codes.shape}"
+            )
+        codes = codes if nodes.order is None else codes[nodes.order]
     curves = jnp.atleast_2d(fit if nodes.order is None else fit[..., nodes.order])
 
     def band(curve: Array, level: Array | None) -> Interval:
-        parts = band_parts(nodes, curve, level, gap)
+        parts = band_parts(nodes, curve, level, gap, codes)
         found = _bounds(parts, curve, jnp.asarray(alpha, curve.dtype), jnp.asarray(simultaneous))
         unsorted: Interval = jax.tree.map(nodes.unsorted, found)
         return unsorted

@@ -13,14 +13,20 @@ from jax import Array, lax
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._effects._regression import Regression
-from jaxsizer.kernels._effects._trend import Trend, ridge_share
+from jaxsizer.kernels._effects._trend import Trend, likely_trend, ridge_share
 from jaxsizer.kernels._smoothing._pseudo_values import box_sparsity
 
-_ROWS_PER_PIECE = 16  # of the centre's trend, which need only follow what is far above the noise
+_ROWS_PER_PIECE = 16  # of the first trend, which need only follow what is far above the noise
 # Steps of three iterations. Each gives only a pilot, and has settled to a fraction of its error.
-_CENTRE_STEPS, _SCALE_STEPS, _LEVEL_STEPS = 12, 6, 12
+_CENTRE_STEPS, _SCALE_STEPS, _LEVEL_STEPS = 8, 6, 12
 _CLIPPED = 5.0  # times their scale, beyond which residuals count no more in it
 _SCALE_PRIOR = 10.0  # rows that say that a column does not change the scale
+
+
+class _Centre(NamedTuple):
+    residuals: Array
+    penalties: Array
+    pieces: Array  # of the trend
 
 
 class Centred(NamedTuple):
@@ -42,16 +48,29 @@ class LevelValues(NamedTuple):
 def centre_and_scale(sample: Sample, columns: Array, terms: Array) -> Centred:
     """Fit the centre by Huber's loss, and the residuals' size by gamma regression."""
     count = jnp.sum(sample.used, dtype=sample.y.dtype)
-    trend = Trend.of(sample, (count - len(columns)) // _ROWS_PER_PIECE)
 
-    def reweigh(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
-        size = _typical_size(sample, last[0])
-        weights = sample.weights * size / jnp.maximum(jnp.abs(last[0]), size)
-        fit = Regression.of(Sample(sample.x, sample.y, weights), trend, columns, terms)
-        return fit.residuals, fit.penalties
+    def fit_centre(last: _Centre, _: None) -> tuple[_Centre, None]:
+        trend = Trend.of(sample, last.pieces)
 
-    start = sample.y, jnp.zeros(len(columns), sample.y.dtype)
-    residuals, penalties = lax.fori_loop(0, _CENTRE_STEPS, reweigh, start)
+        def reweigh(_: Array, centre: _Centre) -> _Centre:
+            size = _typical_size(sample, centre.residuals)
+            weights = sample.weights * size / jnp.maximum(jnp.abs(centre.residuals), size)
+            fit = Regression.of(Sample(sample.x, sample.y, weights), trend, columns, terms)
+            return _Centre(fit.residuals, fit.penalties, centre.pieces)
+
+        centre = lax.fori_loop(0, _CENTRE_STEPS, reweigh, last)
+        reach = _CLIPPED * _typical_size(sample, centre.residuals)
+        tamed = sample.y - centre.residuals + jnp.clip(centre.residuals, -reach, reach)
+        return centre._replace(
+            pieces=likely_trend(sample, sample.weights, columns, tamed).pieces
+        ), None
+
+    # A supple trend finds the outliers. Its own errors would blur a tail, so the data choose the
+    # next.
+    start = _Centre(
+        sample.y, jnp.zeros_like(columns[:, 0]), (count - len(columns)) // _ROWS_PER_PIECE
+    )
+    residuals, penalties, _ = lax.scan(fit_centre, start, length=2)[0]
     rank = 2 * jnp.cumsum(sample.used, dtype=count.dtype) / count - 1
     slow = jnp.stack([rank**0, rank, rank**2, rank**3])
     columns, penalties = jnp.concatenate([slow, columns]), jnp.pad(penalties, (len(slow), 0))

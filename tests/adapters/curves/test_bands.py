@@ -1,5 +1,7 @@
 """Confidence bands: what they cover, and how they are asked for, tabulated and drawn."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -164,3 +166,40 @@ def test_a_thin_tail_warns():
 def test_bad_requests(rows, options, message):
     with pytest.raises(ValueError, match=message):
         js.window_quantile(X[:rows], Y[:rows], width=5, **options)
+
+
+@slow
+def test_a_band_for_clusters_holds_the_curve_where_one_for_rows_does_not(rng):
+    child = np.repeat(np.arange(40), 6)
+    x = rng.uniform(0, 0.9, 40)[child] + np.tile(np.arange(6) / 50, 40)
+    y = np.sin(6 * x) + 0.6 * rng.normal(size=(40, 40))[:, child] + 0.3 * rng.normal(size=(40, 240))
+
+    def covered(**options):
+        curves = js.local_mean(x, y, 0.06, band="pointwise", **options)
+        return np.mean((curves.lower < np.sin(6 * x)) & (np.sin(6 * x) < curves.upper))
+
+    with warnings.catch_warnings(action="ignore", category=js.DependenceWarning):
+        assert covered() < 0.85
+    assert 0.92 < covered(clusters=child) < 0.995
+
+
+@slow
+def test_the_band_of_bone_growth_allows_for_the_children(shared_table):
+    girls = shared_table("data/bone_density.csv").query("sex == 'female'")
+    rows = "age", "relative_change_bmd", 1.0
+    curves = js.local_mean(*rows, data=girls, band="pointwise", clusters="child")
+    assert f"that the {girls.child.nunique()} clusters are independent" in curves.summary()
+    # Each visit given four times is no more evidence, once the child is named.
+    repeated = girls.loc[girls.index.repeat(4)].reset_index()
+    again = js.local_mean(*rows, data=repeated, band="pointwise", clusters="child")
+    widths = [np.median(one.upper - one.lower) for one in (curves, again)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({}, "clusters are for a band"), ({"band": "pointwise", "gap": 2}, "gap and clusters")],
+)
+def test_clusters_need_a_band_and_no_gap(options, message):
+    with pytest.raises(ValueError, match=message):
+        js.window_quantile(np.arange(60.0) % 7, clusters=np.arange(60) // 2, **options)

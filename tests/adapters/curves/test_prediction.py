@@ -1,6 +1,7 @@
 """`predict`, `centile`, and the caller's index."""
 
 import dataclasses
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -63,9 +64,11 @@ def test_a_result_from_the_first_release_predicts():
 
 
 @slow
-def test_a_result_without_a_recipe_predicts_or_says_what_it_lacks():
+def test_a_result_without_a_recipe_predicts_or_says_what_it_lacks(tmp_path):
     def old(**options):
-        return dataclasses.replace(js.local_mean(X, Y[0], 0.05, **options), recipe=None)
+        curves = dataclasses.replace(js.local_mean(X, Y[0], 0.05, **options), recipe=None)
+        curves.save(tmp_path / "old.npz")
+        return js.load(tmp_path / "old.npz")
 
     exact = js.local_mean(X, Y[0], 0.05, NEW).fit
     np.testing.assert_allclose(old(at=[0.2, 0.6]).predict(NEW), exact)
@@ -112,7 +115,7 @@ def test_held_out_girls_have_uniform_centiles(rng, shared_table):
     ("call", "message"),
     [
         (lambda curves: curves.iqr().predict(NEW), "interquartile range cannot"),
-        (lambda curves: curves.iqr().centile(NEW, NEW), "two or more levels"),
+        (lambda curves: curves.iqr().centile(NEW, NEW), "cannot predict"),
         (lambda curves: curves.predict(NEW[:, None]), "one value or a list"),
         (lambda curves: curves.centile(NEW, NEW[:3]), "one value for each x"),
         (lambda curves: curves.to_frame(index=True), "needs pandas input"),
@@ -139,3 +142,15 @@ def test_a_table_can_carry_the_callers_index(index, tmp_path):
     pd.testing.assert_series_equal(table[table["quantile"] == 0.2].y, frame.y)
     table = js.window_quantile("x", "y", 0.5, 21, data=frame, by="site").to_frame(index=True)
     np.testing.assert_array_equal(table.loc[index, ["group", "y"]], frame[["site", "y"]])
+
+
+@pytest.mark.parametrize("route", ["pickle", "file"])
+def test_the_model_comes_back_with_its_calendar_and_its_weights(rng, tmp_path, route):
+    days = pd.date_range("2020-01-01", periods=100, freq="3D")
+    options = {"width": "1M", "align": "trailing", "weights": rng.uniform(1, 3, 100)}
+    curves = js.window_quantile(days, rng.normal(size=100), **options)
+    curves.save(tmp_path / "curves.npz")
+    again = (
+        js.load(tmp_path / "curves.npz") if route == "file" else pickle.loads(pickle.dumps(curves))
+    )
+    np.testing.assert_array_equal(again.model.predict(days[::-1]), curves.fit[::-1])

@@ -43,8 +43,8 @@ class Quantiles:
     def scores(self, sample: Sample, pixels: Pixels) -> Scores:
         levels = sample.vector("quantiles", self.quantiles)
         if pixels.order == 2:
-            pseudo = like_levels(_pseudo_values(sample, levels), self.quantiles)
-            return pseudo_scores(sample, pixels, pseudo)
+            pseudo, tau = like_levels((_pseudo_values(sample, levels), levels), self.quantiles)
+            return _LevelScores(**vars(pseudo_scores(sample, pixels, pseudo)), levels=tau)
         white, levels = self._slopes(sample, pixels, levels), like_levels(levels, self.quantiles)
         tau, ones = lax.stop_gradient(levels), jnp.ones_like(white.statistic)
         totals = Totals(
@@ -85,18 +85,26 @@ class Quantiles:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RankScores(Scores):
-    """A pixel's own scores are about its own quantile. Those about a pilot stand in for them."""
-
+class _LevelScores(Scores):
     levels: Array
+
+    def autocovariance(self, of_y: Array) -> Array:
+        correlation, levels = lax.stop_gradient((of_y / of_y[0], self.levels))
+
+        def at_level(tau: Array, steady: Steady | None) -> Array:
+            variance = 1 if steady is None else jnp.mean(steady.variance, where=self.rows.used)
+            return variance * score_correlation(correlation, tau)
+
+        return self.each_level(at_level, levels, self.steady)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RankScores(_LevelScores):
+    """A pixel's own scores are about its own quantile. Those about a pilot stand in for them."""
 
     def row_values(self, trend_of: TrendOf) -> Array:
         normal = normal_scores(self.rows)
         return row_scores(self.rows.with_y(normal), trend_of(normal), self.levels)
-
-    def autocovariance(self, of_y: Array) -> Array:
-        correlation = lax.stop_gradient(of_y / of_y[0])
-        return self.each_level(lambda tau: score_correlation(correlation, tau), self.levels)
 
     def moved_by(self, errors: EffectErrors) -> Array:
         weights = self.rows.weights

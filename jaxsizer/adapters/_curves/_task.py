@@ -1,0 +1,131 @@
+"""What a curve estimator is asked for, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._running._runner import DOUBLE, Runner
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.adapters._speedups._paths import nearest_before
+from jaxsizer.adapters._stretching import Stretched
+
+
+class AtLocations(NamedTuple):
+    """One series' curves in the units of its `Series`, with axes level, location."""
+
+    fit: Floats
+    converged: NDArray[np.bool_]
+    derivative: Floats | None = None
+    knots: NDArray[np.bool_] | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+
+class ByLevel(NamedTuple):
+    """What else `Curves` holds of them, in the user's units: one value, or one for each level."""
+
+    bandwidth: Any = None
+    scale_bandwidth: Any = None
+    width: Any = None
+    penalty: Floats | None = None
+    objective: Floats | None = None
+    duality_gap: Floats | None = None
+
+
+class Search(NamedTuple):
+    """The candidates for the smoothness, in the user's units, with axes [level,] candidate."""
+
+    candidates: NDArray[Any]
+    criterion: Floats
+    degrees_of_freedom: Floats | None = None
+
+
+class Fitted(NamedTuple):
+    series: Series
+    evaluate: Callable[[Floats], AtLocations]  # at ascending, distinct places
+    by_level: ByLevel
+    search: Search | None = None
+
+
+@dataclass(frozen=True)
+class CurveTask:
+    """The data, the levels and the places of some curves."""
+
+    runner: Runner
+    inputs: Inputs
+    levels: Floats  # on one axis; the mean is one level, NaN
+    locations: Floats  # distinct, scaled and ascending
+    position: NDArray[np.intp] | None = None  # of each row among those, if they are the data's own
+
+    def series(self, index: int) -> Series:
+        return self.runner.series(self.inputs, index, settle_ties=True)
+
+    def fit(self, fit_series: "FitSeries", index: int, stretch: Floats) -> Fitted:
+        """Fit one series along its stretch of x. The curves then come in the user's units."""
+        along, task = Stretched.of(self.inputs, stretch), self
+        if along is not None:
+            inputs = along.inputs(self.inputs, index)
+            task = replace(self, inputs=inputs, locations=along(self.locations))
+        fitted = fit_series(task, index)
+        centre, scale = fitted.series.centre, fitted.series.scale
+
+        def evaluate(places: Floats) -> AtLocations:
+            curves = fitted.evaluate(places if along is None else along(places))
+            fit, slope = np.asarray(curves.fit, np.float64), curves.derivative
+            if (centre, scale) != (0, 1):
+                fit = centre + scale * fit
+            if slope is not None:
+                slope = scale / self.inputs.axis.extent * slope.astype(np.float64)
+                slope = slope if along is None else slope * along.slope(places)
+            return curves._replace(fit=fit, derivative=slope)
+
+        return fitted._replace(evaluate=evaluate)
+
+
+FitSeries = Callable[[CurveTask, int], Fitted]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """A way to fit curves. Its fields are the arguments of its public function, by their names.
+
+    A result keeps it, and gives it the smoothness that was chosen, to predict.
+    """
+
+    piecewise: ClassVar[bool] = False  # whether the fits at the rows fix the curve between them
+    serial: ClassVar[bool] = False  # as for `Runner`
+    non_crossing: bool = False
+
+    def prepared(self, task: CurveTask) -> FitSeries:
+        """Check the smoothness, and return a function that fits the series at one position."""
+        raise NotImplementedError
+
+    def between(self, nodes: Floats, fit: Floats, slope: Floats | None, at: Floats) -> Floats:
+        """Return the curves at other places, given them at all of the data's."""
+        return interpolated(nodes, fit, at, 1)
+
+
+def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:
+    """Return the distinct values but NaN, given their order, and where each value is among them."""
+    order = order[: np.count_nonzero(~np.isnan(values))]
+    ordered = values[order]
+    first = np.append(True, ordered[1:] > ordered[:-1])
+    position = np.zeros(len(values), np.intp)
+    position[order] = np.cumsum(first) - 1
+    return ordered[first], position
+
+
+def interpolated(nodes: Floats, values: Floats, places: Floats, degree: int) -> Floats:
+    """Return curves that are known at ascending `nodes` at other `places`."""
+    left, on_node = nearest_before(nodes, places)
+    if on_node.all():
+        return values[:, left]
+    arguments = map(DOUBLE.padded, (nodes, values, places))
+    curves: Floats = DOUBLE.call(kernels.interpolate, *arguments, degree=degree)
+    return curves[:, : len(places)]
