@@ -4,6 +4,7 @@ import argparse
 import warnings
 from functools import partial
 
+import jax
 import numpy as np
 from scipy import special, stats
 
@@ -38,6 +39,7 @@ def size_found(target: str, noise: str) -> float:
 
 
 def cell(target: str, noise: str) -> dict[str, np.ndarray]:
+    jax.clear_caches()  # a process cannot hold the programs of all the cells at once
     size, runs = size_found(target, noise), RUNS[noise]
     trials = {"null": (NULL, target, noise, 0), "signal": (POWER, target, noise, size)}
     found = {
@@ -98,9 +100,8 @@ def band_table() -> str:
     rows = []
     for name, quantile in [("mean", None), ("median", 0.5)]:
         for reach in (0.02, 0.3, 1.0):
-            held = kept(("cluster bands", name, reach), partial(cluster_bands, reach, quantile))[
-                "held"
-            ]
+            found = kept(("cluster bands", name, reach), partial(cluster_bands, reach, quantile))
+            held = found["held"]
             rows.append([name, f"{reach:.0%}", *(f"{100 * one:.0f}" for one in held.mean(axis=0))])
     header = [
         "curve",

@@ -73,10 +73,8 @@ def warn_if_dependent(
     if dependent.any():
         where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
         clearest = checks[int(np.argmax(margins))]
-        fault, cure = (
-            "autocorrelated",
-            "pass noise='auto', as time_series_sizer does (--time-series)",
-        )
+        fault = "autocorrelated"
+        cure = "pass noise='auto', as time_series_sizer does (--time-series)"
         subject, result, verb = "map", "its colours", "map"
         if band:
             subject, result, verb = "estimator", "its band", "fit"

@@ -28,6 +28,7 @@ from jaxsizer.kernels._core._options import (
     WindowShape,
     check_combination,
     check_option,
+    with_keywords_of,
 )
 from jaxsizer.kernels._core._sample import PRESORTED
 from jaxsizer.kernels._core._xla import compiling_for
@@ -155,6 +156,7 @@ __all__ = [
     "score_fit",
     "summarise_rows",
     "with_curves",
+    "with_keywords_of",
     "with_level_curves",
     "with_steps",
 ]

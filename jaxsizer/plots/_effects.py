@@ -28,10 +28,8 @@ def draw_effects(result: SizerMap, ax: Any, series: Any, legend: bool) -> Figure
     )
     levels = np.size(result.quantiles)
     inks = [INK] if levels == 1 else list(mpl.colormaps["viridis"](np.linspace(0, 0.8, levels)))
-    critical, subject = (
-        -special.ndtri(result.alpha / 2),
-        "the spread of " * (result.target == "spread"),
-    )
+    critical = -special.ndtri(result.alpha / 2)
+    subject = "the spread of " * (result.target == "spread")
     for i, ((panels, curve), axes) in enumerate(zip(cells, canvas.lower, strict=True)):
         axes.axhline(0, color="0.6", linewidth=0.6)
         for number, (panel, ink) in enumerate(zip(panels, inks, strict=True)):

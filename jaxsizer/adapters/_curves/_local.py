@@ -246,10 +246,8 @@ class LocalEstimator(Estimator):
             series, axis, lengths, search = task.series(index), task.inputs.axis, given, None
             if given is None and self.span is None:
                 choice = fitter.choose_bandwidth(series, None if self.solver is None else levels)
-                lengths, loss_unit = (
-                    choice.best * axis.extent,
-                    series.scale ** (1 if self.solver else 2),
-                )
+                lengths = choice.best * axis.extent
+                loss_unit = series.scale ** (1 if self.solver else 2)
                 search = Search(axis.lengths(choice.candidates), loss_unit * choice.criterion)
             widths = (
                 [None] * len(levels)

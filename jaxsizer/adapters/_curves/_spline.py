@@ -73,10 +73,8 @@ def quantile_spline(
         True
     """
     levels, runner = check_quantiles(quantiles), Runner.of(dtype, serial=True)
-    rule, ordered = (
-        check_penalty(penalty, ("gcv",), levels.size)[0],
-        check_flag("non_crossing", non_crossing),
-    )
+    rule = check_penalty(penalty, ("gcv",), levels.size)[0]
+    ordered = check_flag("non_crossing", non_crossing)
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha, clusters, data)
     builder = CurveBuilder(

@@ -71,10 +71,6 @@ class Term(NamedTuple):
     labels: tuple[Any, ...] = ()
 
 
-class Covariates(NamedTuple):
-    terms: tuple[Term, ...] = ()
-
-
 def named_covariates(value: Any, data: Any) -> dict[str, Any]:
     """Return each covariate's column by its name."""
     if isinstance(value, dict):
@@ -109,10 +105,10 @@ def _found(covariate: Any, data: Any) -> Any:
 
 def read_covariates(
     value: Any, data: Any, y: Any, inputs: Inputs, fewest: int
-) -> tuple[Inputs, Covariates]:
+) -> tuple[Inputs, tuple[Term, ...]]:
     """Return the inputs without the rows that lack a covariate. `y` is the user's argument."""
     if value is None:
-        return inputs, Covariates()
+        return inputs, ()
     given, n, columns = named_covariates(value, data), len(inputs.x), {}
     _check_width(len(given), n)
     for name, covariate in given.items():
@@ -124,10 +120,8 @@ def read_covariates(
             )
         if isinstance(covariate, Smooth) or not _holds_labels(label, labels := as_labels(column)):
             values = as_column(label, column).floats(label)
-            inputs, labels = (
-                without_codes(inputs, name, as_column(label, values)),
-                as_labels(values),
-            )
+            inputs = without_codes(inputs, name, as_column(label, values))
+            labels = as_labels(values)
             columns[name] = labels, False
         else:
             columns[name] = labels, True
@@ -157,7 +151,7 @@ def read_covariates(
             inputs.give_up(
                 index, f"covariates column {flat[0]!r} is constant, so it explains nothing"
             )
-    return inputs, Covariates(tuple(terms))
+    return inputs, tuple(terms)
 
 
 def _holds_labels(name: str, column: Any) -> bool:

@@ -1,7 +1,7 @@
 """The SiZer map of the differences between groups."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,14 @@ from jaxsizer.adapters._inputs._limits import MAX_VALUES, check_size
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._maps._analysis import analyse
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._maps._request import Question, Request, Shared, shares_keywords
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import (
     COMPARED_ORDERS,
     Difference,
     NoiseOption,
-    Scope,
     Target,
-    check_option,
 )
 from jaxsizer.results import Comparison, SizerMap
 from jaxsizer.results._units import counted, some_of, write_label
@@ -32,6 +30,7 @@ _MOST_GROUPS = 100  # more are surely a column of measurements, or of clusters
 
 
 @groupable
+@shares_keywords
 def compare_sizer(
     x: Any,
     y: Any,
@@ -40,21 +39,8 @@ def compare_sizer(
     quantiles: Any = None,
     derivative_order: int = 0,
     *,
-    data: Any = None,
-    weights: Any = None,
-    keep: Any = (),
     noise: NoiseOption | None = None,
-    clusters: Any = None,
-    period: Any = None,
-    covariates: Any = None,
-    bandwidths: Any = None,
-    grid: Any = None,
-    n_bandwidths: int = 21,
-    n_grid: int = 401,
-    alpha: float = 0.05,
-    simultaneous: Scope | None = None,
-    binned: bool | None = None,
-    dtype: Any = None,
+    **shared: Unpack[Shared],
 ) -> SizerMap:
     """Map where one group's curve really lies above another's, or rises faster, at every scale.
 
@@ -83,16 +69,15 @@ def compare_sizer(
         >>> [feature.kind for feature in result.features()]
         ['above']
     """
-    check_option("derivative_order", derivative_order, COMPARED_ORDERS)
     levels = None if quantiles is None else check_quantiles(quantiles)
-    return analyse(
-        _Comparing(quantiles=levels, groups=groups, reference=reference), Request.of(locals())
-    )
+    question = _Comparing(quantiles=levels, groups=groups, reference=reference)
+    return analyse(question, Request(x, y, noise, derivative_order, **shared))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Comparing(Question):
     name = "comparison"
+    orders = COMPARED_ORDERS
     groups: Any  # as given, and after `reading` their `Labels`
     reference: Any  # likewise, its code or None
 

@@ -1,14 +1,14 @@
 """SiZer maps of the mean and of quantiles."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._options import check_count, check_quantiles
 from jaxsizer.adapters._maps._analysis import analyse
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._maps._request import Question, Request, Shared, shares_keywords
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._deferred import together
 from jaxsizer.adapters._running._runner import traced
@@ -16,14 +16,11 @@ from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._sorts import map_hints
 from jaxsizer.adapters._speedups._stand_ins import stand_ins_pay, with_long_curves
 from jaxsizer.kernels._internal import (
-    DERIVATIVE_ORDERS,
     Allocation,
     MapMethod,
     NoiseOption,
     Quantiles,
-    Scope,
     Target,
-    check_option,
     map_curves,
     with_level_curves,
 )
@@ -31,28 +28,16 @@ from jaxsizer.results import SizerMap
 
 
 @groupable
+@shares_keywords
 def sizer(
     x: Any,
     y: Any = None,
     *,
-    data: Any = None,
-    weights: Any = None,
-    keep: Any = (),
     noise: NoiseOption | None = None,
-    clusters: Any = None,
-    period: Any = None,
-    covariates: Any = None,
-    bandwidths: Any = None,
-    grid: Any = None,
-    n_bandwidths: int = 21,
-    n_grid: int = 401,
-    alpha: float = 0.05,
     method: MapMethod = "calibrated",
-    simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
     derivative_order: int = 1,
-    binned: bool | None = None,
-    dtype: Any = None,
+    **shared: Unpack[Shared],
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
 
@@ -111,35 +96,23 @@ def sizer(
         >>> [feature.kind for feature in result.features()]
         ['fall']
     """
-    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    return analyse(Question(method=method), Request.of(locals()))
+    request = Request(x, y, noise, derivative_order, method=method, allocation=allocation, **shared)
+    return analyse(Question(test=method), request)
 
 
 @groupable
+@shares_keywords
 def quantile_sizer(
     x: Any,
     y: Any = None,
     *,
     quantiles: Any = (0.1, 0.5, 0.9),
-    data: Any = None,
-    weights: Any = None,
-    keep: Any = (),
     noise: NoiseOption | None = None,
-    clusters: Any = None,
-    period: Any = None,
-    covariates: Any = None,
-    bandwidths: Any = None,
-    grid: Any = None,
-    n_bandwidths: int = 21,
-    n_grid: int = 401,
-    alpha: float = 0.05,
     method: MapMethod = "calibrated",
-    simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
     derivative_order: int = 1,
     max_iterations: int = 200,
-    binned: bool | None = None,
-    dtype: Any = None,
+    **shared: Unpack[Shared],
 ) -> SizerMap:
     """Map where quantiles of y really rise or fall with x, at every scale.
 
@@ -162,10 +135,9 @@ def quantile_sizer(
         >>> [(feature.quantile, feature.kind) for feature in result.features()]
         [(0.1, 'fall'), (0.5, 'fall'), (0.9, 'fall')]
     """
-    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     levels, most = check_quantiles(quantiles), check_count("max_iterations", max_iterations)
-    question = QuantileQuestion(method=method, quantiles=levels, max_iterations=most)
-    return analyse(question, Request.of(locals()))
+    request = Request(x, y, noise, derivative_order, method=method, allocation=allocation, **shared)
+    return analyse(QuantileQuestion(test=method, quantiles=levels, max_iterations=most), request)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,9 +150,8 @@ class QuantileQuestion(Question):
         return map_hints(series, ranks=builder.settings.derivative_order == 1)
 
     def target(self, builder: MapBuilder, batch: Batch, offsets: Any) -> Target:
-        method: MapMethod = "published" if self.method == "published" else "calibrated"
         curves = builder.settings.derivative_order == 1 and not self._apart(builder, batch.first)
-        return Quantiles(self.quantiles, traced(self.max_iterations), method, curves)  # type: ignore[arg-type]
+        return Quantiles(self.quantiles, traced(self.max_iterations), self.test, curves)  # type: ignore[arg-type]
 
     def with_curves(self, builder: MapBuilder, batch: Batch, field: Any) -> Any:
         series, pixels, levels = batch.first, builder.pixels, self.quantiles
@@ -201,7 +172,7 @@ class QuantileQuestion(Question):
         )
 
     def _apart(self, builder: MapBuilder, series: Series) -> bool:
-        ranks = self.method == "calibrated" and builder.settings.derivative_order == 1
+        ranks = self.test == "calibrated" and builder.settings.derivative_order == 1
         quick = stand_ins_pay(series, builder.pixels.binning.binned) or builder.is_short(
             len(series.x)
         )

@@ -123,11 +123,9 @@ class InTime(NamedTuple):
 
     def start(self, builder: MapBuilder, batch: Batch, parts: Parts) -> Any:
         """Fit every family, so that one program serves each `noise`."""
-        times, pixels, runner = (
-            self._times(builder, batch.first),
-            builder.kernel_pixels,
-            builder.runner,
-        )
+        times = self._times(builder, batch.first)
+        pixels = builder.kernel_pixels
+        runner = builder.runner
         noise: Any = FittedNoise(times, "auto", sensitivity=True)
         if self.known is not None:
             known, size = self.known, times.n_steps

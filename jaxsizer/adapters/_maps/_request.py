@@ -1,7 +1,7 @@
 """What a user asked of a regression map: the arguments, and the question that they are for."""
 
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,23 +13,28 @@ from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._sorts import map_hints
-from jaxsizer.kernels._internal import Allocation, Mean, NoiseOption, Scope, SeriesMethod, Target
+from jaxsizer.kernels._internal import (
+    DERIVATIVE_ORDERS,
+    Allocation,
+    MapMethod,
+    Mean,
+    NoiseOption,
+    Scope,
+    SeriesMethod,
+    Target,
+    with_keywords_of,
+)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The arguments of `sizer`, with the few that only `time_series_sizer` has."""
+class Shared(TypedDict, total=False):
+    """The keywords that the five regression maps share. `sizer` describes them."""
 
-    x: Any
-    y: Any
     data: Any
     weights: Any
     keep: Any
-    noise: NoiseOption | None
     clusters: Any
     period: Any
     covariates: Any
-    derivative_order: int
     bandwidths: Any
     grid: Any
     n_bandwidths: int
@@ -38,18 +43,39 @@ class Request:
     simultaneous: Scope | None
     binned: bool | None
     dtype: Any
+
+
+@dataclass(frozen=True)
+class Request:
+    """All the arguments of a regression map, but for those of its `Question`."""
+
+    x: Any
+    y: Any
+    noise: NoiseOption | None
+    derivative_order: int
+    _: KW_ONLY
+    data: Any = None
+    weights: Any = None
+    keep: Any = ()
+    clusters: Any = None
+    period: Any = None
+    covariates: Any = None
+    bandwidths: Any = None
+    grid: Any = None
+    n_bandwidths: int = 21
+    n_grid: int = 401
+    alpha: float = 0.05
+    simultaneous: Scope | None = None
+    binned: bool | None = None
+    dtype: Any = None
     method: SeriesMethod = "calibrated"
     allocation: Allocation = "rows"
     autocovariance: Any = None
     detrend: bool = False
     time_series: bool = False  # its noise is always fitted or known, and has other published forms
 
-    @classmethod
-    def of(cls, arguments: dict[str, Any], **more: Any) -> "Request":
-        """Pick these among a public function's `locals()`."""
-        return cls(
-            **{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}, **more
-        )
+
+shares_keywords = with_keywords_of(Request, Shared.__annotations__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +84,8 @@ class Question:
 
     name: ClassVar[str | None] = None  # the result's `target`, unless that is the mean or levels
     fewest: ClassVar[int] = 5  # rows
-    method: SeriesMethod = "calibrated"
+    orders: ClassVar[tuple[int, ...]] = DERIVATIVE_ORDERS
+    test: MapMethod = "calibrated"  # for independent rows
     quantiles: Floats | None = None
 
     @property
@@ -83,7 +110,7 @@ class Question:
 
     def target(self, builder: MapBuilder, batch: Batch, offsets: Any) -> Target:
         """Return the kernels' target. `offsets` are those of `kernels.Effects.of_gap`, or None."""
-        return Mean("published" if self.method == "published" else "calibrated")
+        return Mean(self.test)
 
     def with_curves(self, builder: MapBuilder, batch: Batch, field: Any) -> Any:
         """Add the fits that the target left for other programs."""

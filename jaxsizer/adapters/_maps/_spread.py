@@ -1,7 +1,7 @@
 """The SiZer map of the gap between two quantiles."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._checked import Inputs
@@ -9,43 +9,28 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._maps._analysis import analyse
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._maps._request import Question, Request, Shared, shares_keywords
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._stretching import Stretched, select_stretch
 from jaxsizer.kernels._internal import (
-    DERIVATIVE_ORDERS,
     NoiseOption,
-    Scope,
     Spread,
     Target,
-    check_option,
 )
 from jaxsizer.results import SizerMap
 
 
 @groupable
+@shares_keywords
 def spread_sizer(
     x: Any,
     y: Any = None,
     quantiles: Any = (0.25, 0.75),
     noise: NoiseOption | None = None,
     *,
-    period: Any = None,
-    covariates: Any = None,
     derivative_order: int = 1,
-    data: Any = None,
-    weights: Any = None,
-    keep: Any = (),
-    clusters: Any = None,
-    bandwidths: Any = None,
-    grid: Any = None,
-    n_bandwidths: int = 21,
-    n_grid: int = 401,
-    alpha: float = 0.05,
-    simultaneous: Scope | None = None,
-    binned: bool | None = None,
-    dtype: Any = None,
+    **shared: Unpack[Shared],
 ) -> SizerMap:
     """Map where the spread of y really widens or narrows with x, whatever its centre does.
 
@@ -69,8 +54,9 @@ def spread_sizer(
     levels = check_quantiles(quantiles)
     if levels.shape != (2,) or levels[0] >= levels[1]:
         raise ValueError(f"quantiles must be a lower and then an upper level; got {quantiles!r}")
-    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    return analyse(_SpreadQuestion(quantiles=levels), Request.of(locals()))
+    return analyse(
+        _SpreadQuestion(quantiles=levels), Request(x, y, noise, derivative_order, **shared)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,17 +1,16 @@
 """SiZer maps of the mean and of quantiles, for dependent noise."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Unpack
 
 from jaxsizer.adapters._inputs._calls import groupable
 from jaxsizer.adapters._inputs._options import check_quantiles
 from jaxsizer.adapters._maps._analysis import analyse
 from jaxsizer.adapters._maps._mean_and_quantiles import QuantileQuestion
-from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._maps._request import Question, Request, Shared, shares_keywords
 from jaxsizer.kernels._internal import (
-    DERIVATIVE_ORDERS,
     Allocation,
     NoiseOption,
-    Scope,
     SeriesMethod,
     check_option,
 )
@@ -19,6 +18,7 @@ from jaxsizer.results import SizerMap
 
 
 @groupable
+@shares_keywords
 def time_series_sizer(
     x: Any,
     y: Any = None,
@@ -27,23 +27,10 @@ def time_series_sizer(
     autocovariance: Any = None,
     quantiles: Any = None,
     derivative_order: int = 1,
-    period: Any = None,
-    covariates: Any = None,
     detrend: bool = False,
-    data: Any = None,
-    weights: Any = None,
-    keep: Any = (),
-    clusters: Any = None,
-    bandwidths: Any = None,
-    grid: Any = None,
-    n_bandwidths: int = 21,
-    n_grid: int = 401,
-    alpha: float = 0.05,
     method: SeriesMethod = "calibrated",
-    simultaneous: Scope | None = None,
     allocation: Allocation = "rows",
-    binned: bool | None = None,
-    dtype: Any = None,
+    **shared: Unpack[Shared],
 ) -> SizerMap:
     """Map where a series really rises or falls, allowing for dependent noise.
 
@@ -75,9 +62,11 @@ def time_series_sizer(
         >>> [feature.kind for feature in result.features()]
         ['fall']
     """
-    check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     check_option("detrend", detrend, (False, True))
     question = (
         Question() if quantiles is None else QuantileQuestion(quantiles=check_quantiles(quantiles))
     )
-    return analyse(question, Request.of(locals(), time_series=True))
+    request = Request(x, y, noise, derivative_order, method=method, allocation=allocation, **shared)
+    return analyse(
+        question, replace(request, autocovariance=autocovariance, detrend=detrend, time_series=True)
+    )

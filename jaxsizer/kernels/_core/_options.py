@@ -1,4 +1,4 @@
-"""The options that take one of a few values, their check, and second names for arguments."""
+"""The options that take one of a few values, their checks, and keywords that are shared."""
 
 import functools
 import inspect
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeVar, get_args
 
 Out = TypeVar("Out")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 MapMethod = Literal["calibrated", "published"]
 SeriesMethod = Literal["calibrated", "published", "original"]
@@ -80,6 +81,19 @@ def check_combination(
     }
     for subject in (subject for subject, asked in refused.items() if asked):
         raise ValueError(f"{subject} the calibrated method; got method={method!r}")
+
+
+def with_keywords_of(source: Callable[..., Any], names: Any) -> Callable[[Function], Function]:
+    """Show these keywords of `source` in place of a function's `**`, which hands them on to it."""
+    shared = [one for one in inspect.signature(source).parameters.values() if one.name in names]
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        named = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
+        function.__signature__ = signature.replace(parameters=named + shared)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
 
 
 def with_aliases(**aliases: str) -> Callable[[Callable[..., Out]], Callable[..., Out]]:

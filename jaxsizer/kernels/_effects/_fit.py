@@ -30,6 +30,7 @@ from jaxsizer.kernels._effects._trend import likely_trend
 from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._noise._lattice import CELLS, Lattice
 from jaxsizer.kernels._smoothing._neighbours import near_fit
+from jaxsizer.kernels._solvers._dense import cholesky
 
 # A group's curve may differ from its reference's by a line and so many cosines, while the
 # covariates are fitted. Each takes this many rows of the smaller group.
@@ -156,18 +157,16 @@ def fit_effects(
     unit = lax.stop_gradient(jnp.mean(root(jnp.abs(given.y - middle)), where=given.used) ** 2)
     unit = jnp.where(unit > 0, unit, 1)
     sample = as_sample(given.x, (given.y - middle) / unit, given.weights, PRESORTED)
-    lattice, calendar = (
-        Lattice.of_times(sample, cells),
-        Seasons.of(sample, cycles, harmonics, steps),
-    )
+    lattice = Lattice.of_times(sample, cells)
+    calendar = Seasons.of(sample, cycles, harmonics, steps)
     member = None if group is None else in_sample_order("group", group, times, weights, hints) != 0
     columns = _columns(sample, table, terms, member, calendar)
     found = calendar.fit(lattice, jnp.concatenate([columns.table, sample.y[None]]))
     others, kept = columns.table - found.seasons[:-1], slice(columns.n_removed, None)
     rest, count = sample.with_y(sample.y - found.seasons[-1]), len(table)
-    codes = (
-        rows if clusters is None else in_sample_order("clusters", clusters, times, weights, hints)
-    )
+    codes = rows
+    if clusters is not None:
+        codes = in_sample_order("clusters", clusters, times, weights, hints)
 
     def estimate(values: Sample) -> tuple[Estimate, Array]:
         if not len(others):
@@ -183,10 +182,7 @@ def fit_effects(
         if values is not None:
             removed, score_sd = removed + values.season, values.score_sd
         size, back = columns.n_removed, jnp.zeros_like(order).at[order].set(rows)
-        spreads, axes = (
-            jnp.linalg.eigh(covariance[:size, :size]) if size else (beta[:0], covariance[:0, :0])
-        )
-        shapes = unit * dot(others[:size].T, axes * root(spreads)[None])
+        shapes = unit * dot(others[:size].T, cholesky(covariance[:size, :size])[0])
         lost += found.lost_by_rows if noise == "white" else found.lost_by_cells
         per_unit = divide(unit, columns.sizes)
         covariance = covariance[:count, :count] * per_unit[:, None] * per_unit[None]
@@ -208,10 +204,8 @@ def fit_effects(
 
     if quantiles is None:
         return effects(None)
-    pilot, total = (
-        centre_and_scale(rest, others, columns.terms),
-        jnp.sum(sample.used, dtype=unit.dtype),
-    )
+    pilot = centre_and_scale(rest, others, columns.terms)
+    total = jnp.sum(sample.used, dtype=unit.dtype)
 
     def at_level(tau: Array) -> Effects:
         waves = calendar.first_waves(total * jnp.minimum(tau, 1 - tau) // _ROWS_PER_HARMONIC)
@@ -243,9 +237,8 @@ def _columns(
         if len(waves := calendar.first_waves(fewer // _ROWS_PER_HARMONIC)):
             # The groups are compared where they meet, so their seasons must have no mean there.
             meeting = sample.weights * near_fit(sample).residuals(sign) ** 2
-            waves = centred(
-                sample, centred(replace(sample, weights=meeting), waves, sample.used) * sign[None]
-            )
+            waves = centred(replace(sample, weights=meeting), waves, sample.used)
+            waves = centred(sample, waves * sign[None])
     whole = jnp.concatenate([table, waves, curves])
     return _Columns(
         whole, sizes, jnp.pad(numbers, (0, len(whole) - len(table))), len(table) + len(waves)

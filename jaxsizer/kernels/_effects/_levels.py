@@ -15,6 +15,7 @@ from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._effects._regression import Regression
 from jaxsizer.kernels._effects._trend import Trend, likely_trend, ridge_share
 from jaxsizer.kernels._smoothing._pseudo_values import box_sparsity
+from jaxsizer.kernels._solvers._dense import solve
 
 _ROWS_PER_PIECE = 16  # of the first trend, which need only follow what is far above the noise
 # Steps of three iterations. Each gives only a pilot, and has settled to a fraction of its error.
@@ -89,7 +90,7 @@ def level_values(sample: Sample, centred: Centred, waves: Array, tau: Array) -> 
         ridge = (
             penalties + prior * jnp.mean(weights, where=used) + ridge_share(tau) * jnp.sum(weights)
         )
-        return jnp.asarray(jnp.linalg.solve(dot(weighted, columns.T) + jnp.diag(ridge), weighted))
+        return solve(dot(weighted, columns.T) + jnp.diag(ridge), weighted)
 
     to_scale = projection(sample.weights, _SCALE_PRIOR)
 

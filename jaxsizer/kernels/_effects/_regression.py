@@ -9,7 +9,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
@@ -17,6 +16,7 @@ from jaxsizer.kernels._effects._trend import Trend, ridge_share
 from jaxsizer.kernels._noise._lattice import Lattice
 from jaxsizer.kernels._noise._model_fit import covariate_effects
 from jaxsizer.kernels._noise._search import fit_noise
+from jaxsizer.kernels._solvers._dense import cholesky, inverse, positive_part, solve
 
 # A covariate that is all trend gets the standard error that this share of the rows would give it,
 # which is so large that the map stays blank.
@@ -60,17 +60,14 @@ class Regression(NamedTuple):
         own, cross, least = gram[:-1, :-1], gram[:-1, -1], _least_precision(sample)
         same = ((terms[:, None] == terms[None]) & (terms[None] > 0)).astype(own.dtype)
 
-        def solve(penalties: Array) -> tuple[Array, Array, Array]:
-            inverse = jnp.linalg.inv(own + jnp.diag(penalties + least))
-            freedom = jnp.sum(inverse * own, axis=1)
-            return (
-                dot(inverse, cross),
-                freedom,
-                jnp.maximum(count - trend.freedom - jnp.sum(freedom), 1),
-            )
+        def fit(penalties: Array) -> tuple[Array, Array, Array]:
+            bread = inverse(own + jnp.diag(penalties + least))
+            freedom = jnp.sum(bread * own, axis=1)
+            spare = jnp.maximum(count - trend.freedom - jnp.sum(freedom), 1)
+            return dot(bread, cross), freedom, spare
 
         def update(_: Array, penalties: Array) -> Array:
-            beta, freedom, spare = solve(penalties)
+            beta, freedom, spare = fit(penalties)
             squares = gram[-1, -1] - dot(beta, 2 * cross - dot(own, beta))
             wanted = divide(
                 jnp.maximum(squares, 0) / spare * dot(same, freedom), dot(same, beta**2)
@@ -78,7 +75,7 @@ class Regression(NamedTuple):
             return jnp.minimum(wanted, total / _UNKNOWN_SHARE**0.5)
 
         penalties = lax.fori_loop(0, _PENALTY_STEPS, update, (terms > 0).astype(own.dtype))
-        beta, _, spare = solve(penalties)
+        beta, _, spare = fit(penalties)
         residuals = table[-1] - dot(beta, table[:-1])
         return cls(sample, columns, table[:-1], residuals, beta, penalties, spare / count)
 
@@ -92,7 +89,7 @@ class Regression(NamedTuple):
         """Return the sandwich covariance. Independent rows are clusters of one."""
         weights, least, variance = self.sample.weights, _least_precision(self.sample), self.variance
         weighted = self.rests * weights[None]
-        bread = jnp.linalg.inv(dot(weighted, self.rests.T) + jnp.diag(self.penalties + least))
+        bread = inverse(dot(weighted, self.rests.T) + jnp.diag(self.penalties + least))
 
         def totals(values: Array) -> Array:
             return jax.ops.segment_sum(values.T, clusters, len(clusters))
@@ -152,7 +149,7 @@ class Regression(NamedTuple):
         floor = variance * _least_precision(lattice.rows) * jnp.eye(len(beta), dtype=beta.dtype)
         meat = _larger(variance * dot(weighted, weighted.T) + floor, dot(scores.T, scores) + floor)
         gram = dot(weighted, table[:-1].T)
-        solved = jnp.linalg.solve(meat, jnp.column_stack([gram, jnp.sum(scores, axis=0)]))
+        solved = solve(meat, jnp.column_stack([gram, jnp.sum(scores, axis=0)]))
         return dot(gram, solved[:, :-1]), dot(gram, solved[:, -1])
 
 
@@ -165,9 +162,7 @@ def _larger(modelled: Array, observed: Array) -> Array:
 
     A sandwich is unsteady where few clusters or rows decide an effect, and may then be 0.
     """
-    ridge = ridge_share(modelled) * jnp.diag(jnp.diagonal(modelled))
-    factor = jnp.linalg.cholesky(modelled + ridge)
-    half = solve_triangular(factor, observed, lower=True)
-    values, vectors = jnp.linalg.eigh(solve_triangular(factor, half.T, lower=True))
-    whole = dot(factor, vectors)
-    return dot(whole * jnp.maximum(values, 1)[None], whole.T)
+    modelled += ridge_share(modelled) * jnp.diag(jnp.diagonal(modelled))
+    factor, half = cholesky(modelled)
+    excess = positive_part(dot(half, dot(observed - modelled, half.T)))
+    return modelled + dot(factor, dot(excess, factor.T))

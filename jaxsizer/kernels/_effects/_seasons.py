@@ -10,13 +10,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_factor, cho_solve
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, hashed, root
-from jaxsizer.kernels._core._sample import (
-    Sample,
-)
+from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import blocks
 from jaxsizer.kernels._effects._trend import ridge_share
 from jaxsizer.kernels._noise._lattice import Lattice
@@ -29,6 +26,7 @@ from jaxsizer.kernels._noise._signal import (
     Components,
     legendre,
 )
+from jaxsizer.kernels._solvers._dense import cholesky, solve
 
 _ROWS = 2048  # of the design at a time, so that a long series never holds all its harmonics
 _FEWEST_TO_GROW = 4  # periods; in fewer, a season's growth cannot be told from a trend
@@ -99,16 +97,8 @@ class Seasons(NamedTuple):
             season = before[0].seasons[-1] * (self.periods >= _FEWEST_TO_GROW)
             found, rests = _regress(lattice, targets, self, before[1], season)
             gram = dot(rests * weights[None], rests.T)
-            ridge = (
-                ridge_share(gram) ** 0.5
-                * jnp.sum(weights)
-                * jnp.eye(len(gram) - 1, dtype=gram.dtype)
-            )
-            effects = (
-                jnp.linalg.solve(gram[:-1, :-1] + ridge, gram[:-1, -1])
-                if len(ridge)
-                else gram[0, :0]
-            )
+            ridge = ridge_share(gram) ** 0.5 * jnp.sum(weights) * jnp.ones_like(gram[1:, 0])
+            effects = solve(gram[:-1, :-1] + jnp.diag(ridge), gram[:-1, -1])
             mix = jnp.append(-effects, 1)
             found = found._replace(squares=dot(dot(mix, rests) ** 2, weights))
             return (found, fit_noise(lattice, dot(mix, targets - found.seasons)).components), None
@@ -151,13 +141,12 @@ def _regress(
     identity = jnp.eye(width, dtype=sums.dtype)
     growing = (jnp.arange(width) >= _SLOW) & (jnp.arange(width) < _SLOW + _GROWTH)
 
-    def solve(kept: Array) -> tuple[Array, Array]:
-        factor = cho_factor(kept[:, None] * sums[:, :width] * kept[None] + ridge * identity)
-        solved = cho_solve(factor, jnp.concatenate([identity, kept[:, None] * sums[:, width:]], 1))
-        return jnp.diagonal(solved), solved[:, width:].T
+    def fit(kept: Array) -> tuple[Array, Array]:
+        _, half = cholesky(kept[:, None] * sums[:, :width] * kept[None] + ridge * identity)
+        return jnp.sum(half**2, axis=0), dot(dot(half, kept[:, None] * sums[:, width:]).T, half)
 
     # Growth is fitted only where it is clear, since it would otherwise take up slow noise.
-    options = jax.vmap(solve)(jnp.stack([~growing, growing | True]).astype(sums.dtype))
+    options = jax.vmap(fit)(jnp.stack([~growing, growing | True]).astype(sums.dtype))
     whole = dot(targets[-1] ** 2, sample.weights)
     steady, changing = whole - dot(options[1][:, -1], sums[:, -1])
     clear = (steady - changing) * jnp.sum(sample.used) > _CLEAR_GROWTH * changing

@@ -11,6 +11,8 @@ from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._solvers._banded import factor_banded, solve_banded
+from jaxsizer.kernels._solvers._dense import solve
 
 _MOST_PIECES, _ROWS_PER_PIECE = 128, 8  # the finest line leaves seven eighths of the rows free
 _RIDGE, _RIDGE_ERRORS = 1e-11, 100  # added to a diagonal, as columns may repeat each other
@@ -28,11 +30,8 @@ class Trend(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, pieces: Array | int) -> "Trend":
-        x, count, most = (
-            sample.x,
-            jnp.sum(sample.used, dtype=sample.x.dtype),
-            _most_pieces(sample.x),
-        )
+        x, most = sample.x, _most_pieces(sample.x)
+        count = jnp.sum(sample.used, dtype=x.dtype)
         pieces = jnp.clip(jnp.asarray(pieces, x.dtype), 1, jnp.maximum(count // _ROWS_PER_PIECE, 1))
         pieces = jnp.minimum(pieces, most)
         shares = jnp.minimum(jnp.arange(most + 1, dtype=x.dtype) / pieces, 1)
@@ -56,11 +55,10 @@ class Trend(NamedTuple):
         left, both, right = by_piece(
             weights[None] * sides[jnp.array([0, 0, 1])] * sides[jnp.array([0, 1, 1])]
         ).T
-        gram = (
-            jnp.diag(left + jnp.roll(right, 1)) + jnp.diag(both[:-1], 1) + jnp.diag(both[:-1], -1)
-        )
+        diagonal = left + jnp.roll(right, 1)
+        factors = factor_banded([diagonal + _ridge(diagonal), both])
         first, second = (by_piece((weights * side)[None] * table) for side in sides)
-        heights = _solved(gram, first + jnp.roll(second, 1, axis=0)).T
+        heights = jax.vmap(solve_banded, (None, 1))(factors, first + jnp.roll(second, 1, axis=0))
         table -= sides[:1] * heights[:, self.piece] + sides[1:] * heights[:, self.piece + 1]
         bends, table = table[:2], table[2:]
         weighted, least = bends * weights[None], ridge_share(table) * jnp.sum(weights)
@@ -99,8 +97,9 @@ def _most_pieces(rows: Array) -> int:
     return min(max(len(rows) // _ROWS_PER_PIECE, 1), _MOST_PIECES)
 
 
-def _solved(gram: Array, right: Array, least: Array | float = 0) -> Array:
-    diagonal = jnp.diagonal(gram)
-    ridge = jnp.where(diagonal > 0, ridge_share(gram) * diagonal, 1) + least
-    solution: Array = jnp.linalg.solve(gram + jnp.diag(ridge), right) if len(gram) else right
-    return solution
+def _ridge(diagonal: Array) -> Array:
+    return jnp.where(diagonal > 0, ridge_share(diagonal) * diagonal, 1)
+
+
+def _solved(gram: Array, right: Array, least: Array) -> Array:
+    return solve(gram + jnp.diag(_ridge(jnp.diagonal(gram)) + least), right)

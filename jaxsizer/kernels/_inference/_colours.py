@@ -83,9 +83,10 @@ def colour(field: Field, calibration: Calibration) -> MapArrays:
 def calibrate_and_colour(
     field: Field,
     alpha: ArrayLike,
-    method: SeriesMethod,
     simultaneous: Scope | None,
     allocation: Allocation,
+    method: SeriesMethod = "calibrated",
+    **_: Any,
 ) -> MapArrays:
     """Take a field through a map's last two stages, by the rule of `method`."""
     calibration = calibrate(
@@ -98,7 +99,10 @@ def calibrate_and_colour(
 def map_of(
     field_of: Callable[..., Any], name: str, finish: Callable[..., Any] = calibrate_and_colour
 ) -> Callable[..., Any]:
-    """Return the kernel that takes a field's kernel through all three stages."""
+    """Return the kernel that takes a field's kernel through all three stages.
+
+    `finish` gets the keywords of the field too.
+    """
     signature = inspect.signature(field_of)
 
     def kernel(
@@ -108,8 +112,7 @@ def map_of(
         allocation: Allocation = "rows",
         **options: Any,
     ) -> Any:
-        field, method = field_of(*arguments, **options), options.get("method", "calibrated")
-        return finish(field, alpha, method, simultaneous, allocation)
+        return finish(field_of(*arguments, **options), alpha, simultaneous, allocation, **options)
 
     added = [
         one for one in inspect.signature(kernel).parameters.values() if one.kind == one.KEYWORD_ONLY
@@ -120,6 +123,6 @@ def map_of(
     kernel.__doc__ = f"""Make a whole map: `{field_of.__name__}`, then `calibrate` and `colour`.
 
     It takes the arguments of `{field_of.__name__}`, whose example shows it, and `alpha`,
-    `simultaneous` and `allocation` as `jaxsizer.sizer` does.
+    `simultaneous` and `allocation` as its public function does.
     """
     return jax.jit(kernel, static_argnames=[one.name for one in parameters if one.name in _FIXED])

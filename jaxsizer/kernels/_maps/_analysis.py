@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import NoiseOption, SeriesMethod, check_combination
+from jaxsizer.kernels._core._options import NoiseOption, check_combination
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -62,22 +62,20 @@ def regression_field(
     y: ArrayLike,
     grid: ArrayLike,
     bandwidths: ArrayLike,
-    *,
-    weights: ArrayLike | None,
-    noise: NoiseOption | None,
-    clusters: ArrayLike | None,
-    period: ArrayLike | None,
-    covariates: ArrayLike | None,
     derivative_order: int,
-    binned: bool | None,
-    bins: int | None,
-    hints: Hints | None,
-    method: SeriesMethod = "calibrated",
-    **_: Any,
+    *,
+    weights: ArrayLike | None = None,
+    noise: NoiseOption | None = None,
+    clusters: ArrayLike | None = None,
+    period: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    binned: bool | None = None,
+    bins: int | None = None,
+    hints: Hints | None = None,
 ) -> Field:
     """Analyse a target by the keywords that the public kernels share."""
     check_combination(
-        method=method,
+        method=getattr(target, "method", "calibrated"),
         noise=noise,
         clusters=clusters is not None,
         effects=period is not None or covariates is not None,

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, DensityScope, check_option
+from jaxsizer.kernels._core._options import (
+    DERIVATIVE_ORDERS,
+    Allocation,
+    DensityScope,
+    check_option,
+)
 from jaxsizer.kernels._core._sample import Hints, as_sample
-from jaxsizer.kernels._inference._calibration import calibrate
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour, colour, map_of
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._modes import calibrate_modes
 from jaxsizer.kernels._inference._rates import (
@@ -69,8 +74,8 @@ def density_field(
         >>> import jax.numpy as jnp
         >>> from jaxsizer import kernels
         >>> x = jnp.linspace(-1, 1, 200) ** 3
-        >>> jnp.sign(kernels.density_field(x, [-0.3, 0.3], [0.2]).statistic).tolist()
-        [[1.0, -1.0]]
+        >>> kernels.density_map(x, [-0.3, 0.3], [0.2]).state.tolist()
+        [[1, -1]]
     """
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
     sample, order = as_sample(x, x, weights, hints), derivative_order
@@ -151,53 +156,17 @@ def density_scope(simultaneous: DensityScope | None, derivative_order: int) -> D
     return simultaneous or ("modes" if derivative_order == 1 else "map")
 
 
-@jax.jit(static_argnames=("simultaneous", "derivative_order", "binned", "bins"))
-def density_map(
-    x: ArrayLike,
-    grid: ArrayLike,
-    bandwidths: ArrayLike,
-    *,
-    weights: ArrayLike | None = None,
-    counts: ArrayLike | None = None,
-    bounds: ArrayLike | None = None,
-    heaping: ArrayLike = 0,
-    alpha: ArrayLike = 0.05,
-    simultaneous: DensityScope | None = None,
-    derivative_order: int = 1,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
+def _colour_density(
+    field: Field,
+    alpha: ArrayLike,
+    simultaneous: DensityScope | None,
+    allocation: Allocation,
+    **options: Any,
 ) -> MapArrays:
-    """Map a density: `density_field`, then `calibrate_modes` or `calibrate`, then `colour`.
-
-    Args:
-        x, grid, bandwidths, weights, counts, bounds, heaping, derivative_order, binned, bins,
-            hints: As for `density_field`.
-        alpha, simultaneous: As for `jaxsizer.density_sizer`.
-
-    Example:
-        >>> import jax.numpy as jnp
-        >>> from jaxsizer import kernels
-        >>> kernels.density_map(jnp.linspace(-1, 1, 200) ** 3, [-0.3, 0.3], [0.2]).state.tolist()
-        [[1, -1]]
-    """
-    scope = density_scope(simultaneous, derivative_order)
-    field = density_field(
-        x,
-        grid,
-        bandwidths,
-        weights=weights,
-        counts=counts,
-        bounds=bounds,
-        heaping=heaping,
-        derivative_order=derivative_order,
-        binned=binned,
-        bins=bins,
-        hints=hints,
-    )
-    if scope == "modes":
-        calibration = calibrate_modes(field, alpha)
-    else:
-        calibration = calibrate(field, alpha, simultaneous=scope)
-    arrays: MapArrays = colour(field, calibration)
+    if (scope := density_scope(simultaneous, options.get("derivative_order", 1))) != "modes":
+        return calibrate_and_colour(field, alpha, scope, allocation)
+    arrays: MapArrays = colour(field, calibrate_modes(field, alpha))
     return arrays
+
+
+density_map = map_of(density_field, "density_map", _colour_density)

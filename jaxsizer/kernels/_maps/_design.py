@@ -157,7 +157,7 @@ def prepare_series(
 ) -> Design:
     """Prepare the mean maps of series of n steps, in the precision of `grid`.
 
-    The arguments are those of `time_series_map`. See `prepared_time_series_map` for an example.
+    The arguments are those of `time_series_map`. See `prepared_time_series_field` for an example.
     """
     steps = jnp.arange(n, dtype=jnp.result_type(jnp.asarray(grid), float))
     design: Design = prepare_design(

@@ -12,7 +12,6 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
-from jaxsizer.kernels._core._options import Scope
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -21,7 +20,7 @@ from jaxsizer.kernels._core._sample import (
     as_sample,
     checked_hints,
 )
-from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour
+from jaxsizer.kernels._inference._colours import map_of
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._rates import (
     Points,
@@ -146,48 +145,4 @@ def _exposure(entry: Array, time: Array, weights: Array, cells: int) -> tuple[Sa
     return Sample(places, halves, jnp.ones_like(places), PRESORTED), extent
 
 
-@jax.jit(static_argnames=("simultaneous", "cells", "binned", "bins"))
-def hazard_map(
-    time: ArrayLike,
-    event: ArrayLike,
-    grid: ArrayLike,
-    bandwidths: ArrayLike,
-    *,
-    entry: ArrayLike = 0,
-    weights: ArrayLike | None = None,
-    heaping: ArrayLike = 0,
-    alpha: ArrayLike = 0.05,
-    simultaneous: Scope | None = None,
-    cells: int = EXPOSURE_CELLS,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
-) -> MapArrays:
-    """Map the slope of a hazard: `hazard_field`, `calibrate` and `colour`.
-
-    Args:
-        time, event, grid, bandwidths, entry, weights, heaping, cells, binned, bins, hints: As for
-            `hazard_field`.
-        alpha, simultaneous: As for `jaxsizer.sizer`.
-
-    Example:
-        >>> import jax.numpy as jnp
-        >>> from jaxsizer import kernels
-        >>> time = jnp.linspace(0.01, 1, 100)
-        >>> kernels.hazard_map(time, time > 0, [0.5], [0.3]).state.tolist()
-        [[1]]
-    """
-    field = hazard_field(
-        time,
-        event,
-        grid,
-        bandwidths,
-        entry=entry,
-        weights=weights,
-        heaping=heaping,
-        cells=cells,
-        binned=binned,
-        bins=bins,
-        hints=hints,
-    )
-    return calibrate_and_colour(field, alpha, "calibrated", simultaneous, "rows")
+hazard_map = map_of(hazard_field, "hazard_map")

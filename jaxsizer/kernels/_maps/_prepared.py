@@ -10,20 +10,18 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import (
-    Allocation,
     NoiseOption,
-    Scope,
     SeriesMethod,
     check_combination,
 )
 from jaxsizer.kernels._inference._calibration import Calibration
-from jaxsizer.kernels._inference._colours import MapArrays, colour
+from jaxsizer.kernels._inference._colours import MapArrays, colour, map_of
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._design import Design
 from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
 from jaxsizer.kernels._maps._parts import Pixels
 from jaxsizer.kernels._maps._targets._mean import mean_scores
-from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, colour_series, series_noise
+from jaxsizer.kernels._maps._time_series import colour_series, series_noise
 from jaxsizer.kernels._sums._plan import DIRECT
 
 
@@ -79,34 +77,7 @@ def prepared_time_series_field(
     """Return the `time_series_field` of the mean of y, shape (n,), on a design of `prepare_series`.
 
     Slopes and their variances are matrix products. Noise that is not known is still fitted to
-    each series. See `prepared_time_series_map` for an example.
-    """
-    if design.lags is None:
-        raise ValueError("a time-series map needs the design of prepare_series")
-    check_combination(method=method, noise=noise, in_time=True, known=autocovariance is not None)
-    sample = design.sample(y)
-    scores = mean_scores(
-        sample, Pixels(design.grid, design.bandwidths, 1, DIRECT), design.test(sample)
-    )
-    times = Times(steps=sample.x, n_steps=len(sample.x), lag_weights=design.lags)
-    return series_noise(times, autocovariance, method, noise, sensitivity=sensitivity).field(
-        scores, None
-    )
-
-
-@jax.jit(static_argnames=("method", "simultaneous", "allocation", "noise"))
-def prepared_time_series_map(
-    design: Design,
-    y: ArrayLike,
-    *,
-    autocovariance: ArrayLike | None = None,
-    alpha: ArrayLike = 0.05,
-    method: SeriesMethod = "calibrated",
-    simultaneous: Scope | None = None,
-    allocation: Allocation = "rows",
-    noise: NoiseOption = "auto",
-) -> TimeSeriesArrays:
-    """Return the `time_series_map` of the mean of y, from `prepared_time_series_field`.
+    each series.
 
     Example:
         >>> import jax.numpy as jnp
@@ -116,7 +87,16 @@ def prepared_time_series_map(
         >>> kernels.prepared_time_series_map(design, y, autocovariance=[1, 0.5]).map.state.tolist()
         [[1]]
     """
-    field = prepared_time_series_field(
-        design, y, autocovariance=autocovariance, method=method, noise=noise
-    )
-    return colour_series(field, alpha, method, simultaneous, allocation)
+    if design.lags is None:
+        raise ValueError("a time-series map needs the design of prepare_series")
+    check_combination(method=method, noise=noise, in_time=True, known=autocovariance is not None)
+    sample = design.sample(y)
+    pixels = Pixels(design.grid, design.bandwidths, 1, DIRECT)
+    times = Times(steps=sample.x, n_steps=len(sample.x), lag_weights=design.lags)
+    part = series_noise(times, autocovariance, method, noise, sensitivity=sensitivity)
+    return part.field(mean_scores(sample, pixels, design.test(sample)), None)
+
+
+prepared_time_series_map = map_of(
+    prepared_time_series_field, "prepared_time_series_map", colour_series
+)

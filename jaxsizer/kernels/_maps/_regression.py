@@ -5,6 +5,8 @@ Each names a target, and hands the rest of its arguments to the one analysis.
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -13,10 +15,10 @@ from jaxsizer.kernels._core._options import (
     COMPARED_ORDERS,
     DERIVATIVE_ORDERS,
     MapMethod,
-    NoiseOption,
     check_option,
+    with_keywords_of,
 )
-from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample, in_sample_order
+from jaxsizer.kernels._core._sample import PRESORTED, as_sample, in_sample_order
 from jaxsizer.kernels._curves._stretch import select_stretch
 from jaxsizer.kernels._inference._colours import map_of
 from jaxsizer.kernels._inference._field import Field
@@ -26,26 +28,24 @@ from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._maps._targets._quantiles import Quantiles
 from jaxsizer.kernels._maps._targets._spread import Spread
 
+_shares_keywords = with_keywords_of(
+    regression_field,
+    ("weights", "noise", "clusters", "period", "covariates", "binned", "bins", "hints"),
+)
 _FIXED = ("noise", "derivative_order", "binned", "bins")
 
 
 @jax.jit(static_argnames=("method", *_FIXED))
+@_shares_keywords
 def mean_field(
     x: ArrayLike,
     y: ArrayLike,
     grid: ArrayLike,
     bandwidths: ArrayLike,
     *,
-    weights: ArrayLike | None = None,
-    noise: NoiseOption | None = None,
-    clusters: ArrayLike | None = None,
-    period: ArrayLike | None = None,
-    covariates: ArrayLike | None = None,
     method: MapMethod = "calibrated",
     derivative_order: int = 1,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
+    **shared: Any,
 ) -> Field:
     """Estimate and test the slope or the curvature of the mean at every pixel.
 
@@ -54,13 +54,10 @@ def mean_field(
 
     Args:
         x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
-        noise: None or "white" for independent rows. Otherwise x is time, and the noise is fitted:
-            as one family of `NOISE_OPTIONS`, or with "auto" as their average.
-        clusters: Shape (n,): whole numbers from 0 to n − 1. Rows with the same one may depend on
-            each other in any way.
-        period: The length of a season to take out, in the units of x, or several.
-        covariates: Shape (n,) or (n, C), whose linear effects are taken out. See `fit_effects`.
-        method: How independent noise is estimated. "calibrated" takes the larger of two means of
+                as one family of `NOISE_OPTIONS`, or with "auto" as their average.
+                each other in any way.
+                method: How independent noise is estimated. "calibrated" takes the larger of two
+                    means of
             squared pseudo-residuals, and allows for its error by Student's t. "published" smooths
             the absolute differences of y (Park, Lee and Hannig, 2010, equation 6).
         derivative_order: 1 for the slope, 2 for the curvature.
@@ -76,10 +73,11 @@ def mean_field(
     """
     check_option("method", method, MapMethod)
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    return regression_field(Mean(method), **locals())
+    return regression_field(Mean(method), x, y, grid, bandwidths, derivative_order, **shared)
 
 
 @jax.jit(static_argnames=("method", "curves", *_FIXED))
+@_shares_keywords
 def quantile_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -87,18 +85,11 @@ def quantile_field(
     bandwidths: ArrayLike,
     quantiles: ArrayLike,
     *,
-    weights: ArrayLike | None = None,
-    noise: NoiseOption | None = None,
-    clusters: ArrayLike | None = None,
-    period: ArrayLike | None = None,
-    covariates: ArrayLike | None = None,
     method: MapMethod = "calibrated",
     derivative_order: int = 1,
     curves: bool = True,
     max_iterations: ArrayLike = 200,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
+    **shared: Any,
 ) -> Field:
     """Estimate and test the slope or the curvature of each quantile at every pixel.
 
@@ -123,10 +114,12 @@ def quantile_field(
     """
     check_option("method", method, MapMethod)
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    return regression_field(Quantiles(quantiles, max_iterations, method, curves), **locals())
+    target = Quantiles(quantiles, max_iterations, method, curves)
+    return regression_field(target, x, y, grid, bandwidths, derivative_order, **shared)
 
 
 @jax.jit(static_argnames=("curves", *_FIXED))
+@_shares_keywords
 def compare_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -135,17 +128,10 @@ def compare_field(
     bandwidths: ArrayLike,
     quantiles: ArrayLike | None = None,
     *,
-    weights: ArrayLike | None = None,
-    noise: NoiseOption | None = None,
-    clusters: ArrayLike | None = None,
-    period: ArrayLike | None = None,
-    covariates: ArrayLike | None = None,
     derivative_order: int = 0,
     comparisons: ArrayLike = 1,
     curves: bool = True,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
+    **shared: Any,
 ) -> Field:
     """Estimate and test one group's curve less another's, at every pixel.
 
@@ -169,11 +155,13 @@ def compare_field(
         [[-1, 1]]
     """
     check_option("derivative_order", derivative_order, COMPARED_ORDERS)
-    member = in_sample_order("group", group, x, weights, hints) != 0
-    return regression_field(Difference(member, quantiles, comparisons, curves), **locals())
+    member = in_sample_order("group", group, x, shared.get("weights"), shared.get("hints")) != 0
+    target = Difference(member, quantiles, comparisons, curves)
+    return regression_field(target, x, y, grid, bandwidths, derivative_order, **shared)
 
 
 @jax.jit(static_argnames=_FIXED)
+@_shares_keywords
 def spread_field(
     x: ArrayLike,
     y: ArrayLike,
@@ -181,15 +169,8 @@ def spread_field(
     bandwidths: ArrayLike,
     quantiles: ArrayLike | tuple[float, float] = (0.25, 0.75),
     *,
-    weights: ArrayLike | None = None,
-    noise: NoiseOption | None = None,
-    clusters: ArrayLike | None = None,
-    period: ArrayLike | None = None,
-    covariates: ArrayLike | None = None,
     derivative_order: int = 1,
-    binned: bool | None = None,
-    bins: int | None = None,
-    hints: Hints | None = None,
+    **shared: Any,
 ) -> Field:
     """Estimate and test the slope or the curvature of the upper quantile less the lower.
 
@@ -206,9 +187,10 @@ def spread_field(
         [[1]]
     """
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
-    sample = as_sample(x, y, weights, hints)
+    sample = as_sample(x, y, shared.get("weights"), shared.get("hints"))
     stretch = select_stretch(sample.x, sample.y, weights=sample.weights, hints=PRESORTED)
-    return regression_field(Spread(jnp.asarray(quantiles), stretch.apply(sample.x)), **locals())
+    target = Spread(jnp.asarray(quantiles), stretch.apply(sample.x))
+    return regression_field(target, x, y, grid, bandwidths, derivative_order, **shared)
 
 
 mean_map = map_of(mean_field, "mean_map")

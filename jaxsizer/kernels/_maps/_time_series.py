@@ -186,14 +186,14 @@ def series_noise(
 def colour_series(
     field: TimeSeriesField,
     alpha: ArrayLike,
-    method: SeriesMethod,
-    simultaneous: Scope | None,
+    scope: Scope | None,
     allocation: Allocation,
+    **options: Any,
 ) -> TimeSeriesArrays:
     """Calibrate and colour a series' field, and beside it the one for independent noise."""
     least = _verdict(field.independent, alpha, "map", allocation)[0]
     return TimeSeriesArrays(
-        map=calibrate_and_colour(field, alpha, method, simultaneous, allocation),
+        map=calibrate_and_colour(field, alpha, scope, allocation, **options),
         coloured_if_independent=least <= jnp.asarray(alpha, least.dtype),
         findings=field.findings,
     )

@@ -44,3 +44,14 @@ def test_mistakes_are_named():
         kernels.time_series_field(np.zeros(9), 1, 1, times=np.arange(9), method="published")
     with pytest.raises(ValueError, match="times must have the shape of y"):
         kernels.time_series_field(np.zeros(9), 1, 1, times=np.arange(8))
+
+
+@slow
+@pytest.mark.parametrize("noise", ["white", "auto"])
+def test_effects_call_no_lapack(noise, rng):
+    """It can hang under vmap, and a gradient that calls it can fail to compile on one core."""
+    t, y, z = np.arange(60.0), rng.normal(size=60), rng.normal(size=(60, 2))
+    lowered = kernels.fit_effects.lower(
+        t, y, seasons=t / 12, covariates=z, quantiles=0.3, noise=noise, cells=32
+    )
+    assert "lapack" not in lowered.as_text()

@@ -6,12 +6,29 @@ import numpy as np
 import pytest
 
 from jaxsizer.kernels._solvers._banded import factor_banded, solve_banded
+from jaxsizer.kernels._solvers._dense import cholesky, inverse, positive_part, solve
 from jaxsizer.kernels._solvers._riccati import StateSpace, factor_states, hat_trace, solve_states
 from jaxsizer.kernels._solvers._small_systems import solve_small, upper_pairs
 from tests.tiers import slow_except
 
 pytestmark = pytest.mark.usefixtures("x64")
 N = 30
+
+
+def test_dense_matrices(rng):
+    root, right = rng.standard_normal((N, N + 3)) * np.logspace(-3, 3, N)[:, None], rng.random(N)
+    matrix, (axes, _) = root @ root.T, np.linalg.qr(rng.standard_normal((N, N)))
+    values = np.r_[np.logspace(-4, 2, 12), -np.logspace(-4, 2, 12), np.zeros(6)]
+
+    @jax.jit
+    def everything(matrix, right, mixed):
+        return cholesky(matrix)[0], inverse(matrix), solve(matrix, right), positive_part(mixed)
+
+    *found, positive = everything(matrix, right, axes * values @ axes.T)
+    expected = np.linalg.cholesky(matrix), np.linalg.inv(matrix), np.linalg.solve(matrix, right)
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-7)
+    np.testing.assert_allclose(positive, axes * values.clip(0) @ axes.T, atol=1e-9)
 
 
 def test_a_banded_system(rng):

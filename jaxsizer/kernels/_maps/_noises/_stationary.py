@@ -105,11 +105,9 @@ class Evidence(NamedTuple):
     def of(
         cls, scores: Scores, series: Array, errors: EffectErrors | None, *, known: bool
     ) -> Evidence:
-        rows, totals, added = (
-            scores.in_series(scores.rows.y),
-            scores.totals,
-            scores.effect_variance(errors),
-        )
+        rows = scores.in_series(scores.rows.y)
+        totals = scores.totals
+        added = scores.effect_variance(errors)
         bursts: Array | int = 1
         if not totals.standardised:
             bursts = scores.each_level(lambda z: _bursts(scores, rows.with_y(z), known), series)
@@ -124,10 +122,8 @@ class Evidence(NamedTuple):
         """
         variance, known = dependence.variance * self.bursts, dependence.variance > 0
         if self.totals.standardised:
-            variance, known = (
-                jnp.where(variance > _LEAST_SCORE_VARIANCE, variance, 1),
-                variance != 0,
-            )
+            known = variance != 0
+            variance = jnp.where(variance > _LEAST_SCORE_VARIANCE, variance, 1)
             at_zero = jnp.ones((), variance.dtype)
         known = (known & (dependence.roughness[..., None] > 0)) | self.noiseless
         worth = None if at_zero is None else jnp.minimum(divide(at_zero, variance), 1)

@@ -1,5 +1,6 @@
 """Take seasons, covariates and a line out of each series, and say so."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,13 +8,12 @@ import jax
 import numpy as np
 
 from jaxsizer import kernels
+from jaxsizer.adapters._effects._table import CovariateTable
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._covariates import Covariates
+from jaxsizer.adapters._inputs._covariates import Term
 from jaxsizer.adapters._inputs._periods import Season, lacks_periods
 from jaxsizer.adapters._inputs._seasons import with_adjusted
-from jaxsizer.adapters._maps._covariate_table import CovariateTable
-from jaxsizer.adapters._maps._request import Question
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._running._series import Series, cluster_codes
 from jaxsizer.kernels._internal import CELLS, PRESORTED
@@ -27,10 +27,19 @@ _NOTABLE_GROWTH = 0.1  # of a season's height, each way from its mean, for the w
 _ROUNDING = 1e-8  # of the range of y; what a fit leaves below that is no noise
 
 
+class EffectsOn(NamedTuple):
+    """What the effects are fitted to, and under which noise."""
+
+    quantiles: Floats | None  # None for the mean
+    gap: bool  # whether two levels give one curve, their difference
+    member: Callable[[int], Any]  # marks a series' rows that have a curve of their own, or is None
+    independent: bool  # whether the rows or the clusters are
+
+
 class _Removed(NamedTuple):
     """What was taken out of one series, in the user's units and order of rows.
 
-    The arrays have a first axis for the maps of its levels, even if there is one.
+    The arrays have a first axis for the levels that have a curve each, even if there is one.
     """
 
     adjusted: Floats
@@ -44,67 +53,53 @@ class _Removed(NamedTuple):
 
 
 class Adjustment(NamedTuple):
-    """The values that one question is asked of, with axes series, row."""
+    """The values to analyse, with axes series, row."""
 
-    question: Question
     y: Floats
     removed: list[_Removed] | None = None
-    level: int = 0
+    level: int | None = None  # the one that they are for, if each of a list has its own effects
 
     def in_kernel_units(self, index: int, series: Series) -> tuple[Any, Any]:
         """Return a series' errors and its offsets, either of which may be None."""
         if self.removed is None:
             return None, None
         removed = self.removed[index]
-        errors: Any = jax.tree.map(lambda values: values[self.level], removed.errors)
+        errors: Any = jax.tree.map(lambda values: values[self.level or 0], removed.errors)
         found: dict[str, Any] = {
             "shapes": series.take(errors.shapes / series.scale),
             "wave": series.take(errors.wave),
             "score_sd": series.take(errors.score_sd / series.scale),
         }
-        offsets = (
-            None if removed.offsets is None else series.take(removed.offsets.T).T / series.scale
-        )
-        return replace(errors, **found), offsets
+        if removed.offsets is None:
+            return replace(errors, **found), None
+        return replace(errors, **found), series.take(removed.offsets.T).T / series.scale
 
 
 def remove_effects(
-    question: Question,
-    inputs: Inputs,
-    seasons: list[Season],
-    covariates: Covariates,
-    *,
-    independent: bool,
-    detrend: bool,
+    inputs: Inputs, seasons: list[Season], terms: tuple[Term, ...], on: EffectsOn, *, detrend: bool
 ) -> tuple[Inputs, list[Adjustment], CovariateEffects | None]:
-    """Return the data to show, the values to map, and the covariates' effects."""
-    if not (seasons or covariates.terms or detrend):
-        return inputs, [Adjustment(question, inputs.y)], None
-    removed, effects, names, shown, by_level = None, None, [], inputs.y, inputs.y[None]
-    levels = question.mapped_levels
-    if seasons or covariates.terms:
-        table = CovariateTable(covariates.terms, np.asarray(inputs.used.any(axis=0)))
-        removed = DOUBLE.each_series(
-            inputs,
-            lambda index: _fit(question, inputs, index, seasons, table, independent=independent),
+    """Return the data to show, the values to analyse, and the covariates' effects."""
+    if not (seasons or terms):
+        if detrend:
+            inputs = with_adjusted(inputs, _finished(inputs, inputs.y, detrend=True), ["a line"])
+        return inputs, [Adjustment(inputs.y)], None
+    table, effects = CovariateTable(terms, np.asarray(inputs.used.any(axis=0))), None
+    removed = DOUBLE.each_series(inputs, lambda index: _fit(inputs, index, seasons, table, on))
+    by_level = on.quantiles is not None and on.quantiles.ndim > 0 and not on.gap
+    names = [_season_words(seasons, [removed[i] for i in inputs.usable])] if seasons else []
+    if terms:
+        covariates, at = listed([term.name for term in terms]), slice(None) if by_level else 0
+        names.append(f"the effect{'s' * (len(terms) > 1)} of {covariates}")
+        coefficients = np.stack([one.coefficients[at] for one in removed])
+        effects = table.effects(
+            inputs, coefficients, np.stack([one.covariance[at] for one in removed])
         )
-        shown = inputs.y - np.stack([one.removed.mean(axis=0) for one in removed])
-        by_level = np.stack([one.adjusted for one in removed], axis=1)
-        names = [_season_words(seasons, [removed[i] for i in inputs.usable])] if seasons else []
-        if terms := [term.name for term in covariates.terms]:
-            names.append(f"the effect{'s' * (len(terms) > 1)} of {listed(terms)}")
-            at = slice(None) if levels is not None and levels.ndim else 0
-            estimates = zip(
-                *((one.coefficients[at], one.covariance[at]) for one in removed), strict=True
-            )
-            effects = table.effects(inputs, *map(np.stack, estimates))
-    shown, *values = (_finished(inputs, y, detrend=detrend) for y in (shown, *by_level))
-    adjustments = [Adjustment(question, values[0], removed)]
-    if removed is not None and levels is not None and levels.ndim:
-        adjustments = [
-            Adjustment(replace(question, quantiles=np.asarray(tau)), y, removed, number)
-            for number, (tau, y) in enumerate(zip(levels, values, strict=True))
-        ]
+    adjustments = [
+        Adjustment(_finished(inputs, y, detrend=detrend), removed, level if by_level else None)
+        for level, y in enumerate(np.stack([one.adjusted for one in removed], axis=1))
+    ]
+    shown = inputs.y - np.stack([one.removed.mean(axis=0) for one in removed])
+    shown = _finished(inputs, shown, detrend=detrend)
     return with_adjusted(inputs, shown, names + ["a line"] * detrend), adjustments, effects
 
 
@@ -124,19 +119,13 @@ def _finished(inputs: Inputs, y: Floats, *, detrend: bool) -> Floats:
 
 
 def _fit(
-    question: Question,
-    inputs: Inputs,
-    index: int,
-    seasons: list[Season],
-    table: CovariateTable,
-    *,
-    independent: bool,
+    inputs: Inputs, index: int, seasons: list[Season], table: CovariateTable, on: EffectsOn
 ) -> _Removed:
     for season in seasons:
         if fault := lacks_periods(season, inputs.used[index]):
             raise ValueError(fault)
     seasons = [one for one in seasons if not any(_holds(other, one) for other in seasons)]
-    series, member = DOUBLE.series(inputs, index, settle_ties=True), question.member(index)
+    series, member = DOUBLE.series(inputs, index, settle_ties=True), on.member(index)
     steps = np.array([one.steps for one in seasons])
 
     def fit(*, local: bool) -> Any:
@@ -150,9 +139,9 @@ def _fit(
             steps=steps,
             covariates=series.take(table.columns),
             terms=table.penalties,
-            quantiles=question.quantiles,
+            quantiles=on.quantiles,
             group=None if member is None else series.take(member),
-            noise="white" if independent else "auto",
+            noise="white" if on.independent else "auto",
             clusters=inputs.clusters and cluster_codes(inputs.clusters, series),
             weights=series.weights,
             hints=PRESORTED,
@@ -162,8 +151,8 @@ def _fit(
     fits = [fit(local=local) for local in [False, True][: 1 + _has_two_clocks(seasons)]]
     best = min(fits, key=lambda one: float(one.squares.sum()))
     local_clock, offsets, scale = best is not fits[0], None, series.scale
-    if question.quantiles is not None and question.mapped_levels is None:
-        best, offsets = DOUBLE.call(kernels.Effects.of_gap, best, question.quantiles)
+    if on.gap:
+        best, offsets = DOUBLE.call(kernels.Effects.of_gap, best, on.quantiles)
     if best.adjusted.ndim == 1:
         best = jax.tree.map(lambda values: values[None], best)
 

@@ -10,13 +10,13 @@ from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._covariates import Term
-from jaxsizer.adapters._running._padding import pad_zeros, padded_size
+from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.results import CovariateEffects, EffectCurve
 
 _TABULATED = 0.1, 0.25, 0.75, 0.9  # the quantiles at which a bending effect is quoted
 _DRAWN = 41  # values at which it is drawn, evenly spaced, and as many again at its quantiles
-_UNKNOWN = 1e3  # times the range of y: an effect with so large an error was not seen at all
+_UNKNOWN = 2  # times the range of y: an effect with so large an error was not seen at all
 
 
 class _Coded(NamedTuple):
@@ -35,9 +35,11 @@ class CovariateTable:
         self.columns = np.hstack([np.zeros((len(used), 0)), *(one.columns for one in self.coded)])
         # A bending effect's first column is its line, which has no penalty.
         numbers = [
-            [0, *[(i + 1) * (t.kind == "smooth")] * (t.width - 1)] for i, t in enumerate(terms)
+            (i + 1) * (term.kind == "smooth" and column > 0)
+            for i, term in enumerate(terms)
+            for column in range(term.width)
         ]
-        self.penalties = np.array([k for term in numbers for k in term], np.int32)
+        self.penalties = np.array(numbers, np.int32)
 
     def effects(self, inputs: Inputs, coefficients: Floats, covariance: Floats) -> CovariateEffects:
         """The arrays have axes series, [level,] and one or two of columns."""
@@ -50,12 +52,11 @@ class CovariateTable:
             seen = errors * unit <= unknown
             return tuple(inputs.per_series(np.where(seen, one, np.nan)) for one in (values, errors))
 
-        ends, pairs = (
-            np.cumsum([term.width for term in self.terms]),
-            list(zip(self.terms, self.coded, strict=True)),
-        )
-        curves = []
-        for (term, coded), end in zip(pairs, ends, strict=True):
+        curves, rows, ranges, end = [], [], [], 0
+        for term, coded in zip(self.terms, self.coded, strict=True):
+            rows += [(term.name, *row) for row in coded.quoted]
+            ranges += [np.ptp(coded.drawn) if term.kind == "number" else 1] * len(coded.quoted)
+            end += term.width
             effects, errors = combined(coded.drawn_contrasts, slice(end - term.width, end))
             curves.append(
                 EffectCurve(
@@ -66,15 +67,13 @@ class CovariateTable:
                     standard_errors=errors,
                 )
             )
-        rows = [(term, *row) for term, coded in pairs for row in coded.quoted]
-        units = np.array([np.ptp(term.values) if term.kind == "number" else 1 for term, *_ in rows])
-        effects, errors = combined(
-            block_diag(*(one.quoted_contrasts for one in self.coded)), slice(None), units
-        )
+        contrasts = block_diag(*(one.quoted_contrasts for one in self.coded))
+        effects, errors = combined(contrasts, slice(None), np.array(ranges))
+        names, values, references = zip(*rows, strict=True)
         return CovariateEffects(
-            names=tuple(term.name for term, *_ in rows),
-            values=tuple(value for _, value, _ in rows),
-            references=tuple(reference for *_, reference in rows),
+            names=names,
+            values=values,
+            references=references,
             coefficients=effects,
             standard_errors=errors,
             curves=tuple(curves),
@@ -83,10 +82,8 @@ class CovariateTable:
 
 def _coded(term: Term, used: NDArray[np.bool_]) -> _Coded:
     if term.kind == "labels":
-        table, quoted = (
-            np.eye(len(term.labels))[:, 1:],
-            [(one, term.labels[0]) for one in term.labels[1:]],
-        )
+        table = np.eye(len(term.labels))[:, 1:]
+        quoted = [(one, term.labels[0]) for one in term.labels[1:]]
         return _Coded(table[term.values.astype(int)], quoted, table[1:], term.labels, table)
     seen = term.values[used]
     middle, *tabulated = np.quantile(seen, [0.5, *_TABULATED], method="inverted_cdf").tolist()
@@ -99,10 +96,12 @@ def _coded(term: Term, used: NDArray[np.bool_]) -> _Coded:
     tabulated = sorted(set(tabulated) - {middle}) or [float(seen[np.abs(seen - middle).argmax()])]
     at = np.concatenate([[middle], tabulated, drawn, term.values])
     rows = DOUBLE.padded(term.values), DOUBLE.padded(at)
-    weights = pad_zeros(used.astype(np.float64), padded_size(len(used)))[: len(rows[0])]
+    weights = pad_zeros(used.astype(np.float64), len(rows[0]))
     bends = DOUBLE.call(kernels.smooth_columns, *rows, size=term.width - 1, weights=weights)
     columns = np.column_stack([at, bends[: len(at)]])
-    origin, quoted_at, drawn_at, own = np.split(columns, np.cumsum([1, len(tabulated), len(drawn)]))
+    origin, quoted_at, drawn_at, at_rows = np.split(
+        columns, np.cumsum([1, len(tabulated), len(drawn)])
+    )
     return _Coded(
-        own, [(one, middle) for one in tabulated], quoted_at - origin, drawn, drawn_at - origin
+        at_rows, [(one, middle) for one in tabulated], quoted_at - origin, drawn, drawn_at - origin
     )

@@ -1,0 +1,1 @@
+"""Seasons and covariates, which are taken out of y before it is analysed."""
