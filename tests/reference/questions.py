@@ -134,6 +134,29 @@ def wide_average(x, values, weights, at):
     return np.interp(at, x[knots], [np.average(values, weights=one) for one in kernels])
 
 
+def run_length(clusters):
+    return len(clusters) / (1 + np.count_nonzero(np.diff(clusters)))
+
+
+def trend_columns(x, pieces):
+    knots = x[np.rint(np.arange(pieces) / pieces * (len(x) - 1)).astype(int)]
+    return np.column_stack([x**0, x**2, x**3, np.maximum(x[:, None] - knots, 0)])
+
+
+def cluster_trend(x, y, group, clusters):
+    """Return the columns of a trend with twice the pieces that best predict other clusters."""
+    firsts = np.unique(clusters, return_index=True)[1]
+    half = np.isin(clusters, clusters[np.sort(firsts)[::2]])
+
+    def loss(pieces):
+        design = np.column_stack([trend_columns(x, pieces), group])
+        fits = [design @ np.linalg.lstsq(design[own], y[own])[0] for own in (half, ~half)]
+        return np.sum((y - np.where(half, fits[1], fits[0])) ** 2)
+
+    most = len(x) // 8
+    return trend_columns(x, min(2 * min(2 ** np.arange(most.bit_length()), key=loss), most))
+
+
 def comparison_pixel(x, y, group, at, h, order, clusters=None):
     maker = np.eye(len(x)) - parabola_smoother(x)
     contrast, residuals = maker @ group, maker @ y
@@ -150,6 +173,10 @@ def comparison_pixel(x, y, group, at, h, order, clusters=None):
         steady[2, own] = min(3.5 * wide_span(own.sum()), own.sum() - 1)
     if clusters is not None:
         mass = kernel_weights(x, at, h) * np.abs(maker.T @ contrast)
+        trend = cluster_trend(x, y, group, clusters)
+        taken = trend.shape[1] * run_length(clusters) / len(x)
+        rests = np.eye(len(x)) - trend @ np.linalg.pinv(trend)
+        errors = loadings * (rests @ y - curve * (rests @ group)) / (1 - taken)
         return estimate, clustered_score(
             estimate, loadings, errors, steady[0], clusters, order, mass
         )

@@ -164,17 +164,18 @@ def fit_effects(
     found = calendar.fit(lattice, jnp.concatenate([columns.table, sample.y[None]]))
     others, kept = columns.table - found.seasons[:-1], slice(columns.n_removed, None)
     rest, count = sample.with_y(sample.y - found.seasons[-1]), len(table)
-    codes = rows
+    codes = None
     if clusters is not None:
         codes = in_sample_order("clusters", clusters, times, weights, hints)
 
     def estimate(values: Sample) -> tuple[Estimate, Array]:
         if not len(others):
             return Estimate(others[:, 0], others[:, :0], 0 * unit), jnp.ones_like(unit)
-        trend = likely_trend(values, values.weights, others, values.y)
+        trend = likely_trend(values, others, codes)
         fit = Regression.of(values, trend, others, columns.terms)
-        under = fit.by_clusters(codes) if noise == "white" else fit.in_time(lattice, columns.terms)
-        return under, root(fit.variance)
+        if noise == "white":
+            return fit.by_clusters(rows if codes is None else codes), root(fit.variance)
+        return fit.in_time(lattice, columns.terms), root(fit.variance)
 
     def effects(values: LevelValues | None) -> Effects:
         (beta, covariance, lost), score_sd = estimate(rest if values is None else values.sample)
@@ -204,7 +205,7 @@ def fit_effects(
 
     if quantiles is None:
         return effects(None)
-    pilot = centre_and_scale(rest, others, columns.terms)
+    pilot = centre_and_scale(rest, others, columns.terms, codes)
     total = jnp.sum(sample.used, dtype=unit.dtype)
 
     def at_level(tau: Array) -> Effects:

@@ -46,7 +46,9 @@ class LevelValues(NamedTuple):
     season: Array  # of this level, beyond that of the mean
 
 
-def centre_and_scale(sample: Sample, columns: Array, terms: Array) -> Centred:
+def centre_and_scale(
+    sample: Sample, columns: Array, terms: Array, clusters: Array | None
+) -> Centred:
     """Fit the centre by Huber's loss, and the residuals' size by gamma regression."""
     count = jnp.sum(sample.used, dtype=sample.y.dtype)
 
@@ -62,9 +64,8 @@ def centre_and_scale(sample: Sample, columns: Array, terms: Array) -> Centred:
         centre = lax.fori_loop(0, _CENTRE_STEPS, reweigh, last)
         reach = _CLIPPED * _typical_size(sample, centre.residuals)
         tamed = sample.y - centre.residuals + jnp.clip(centre.residuals, -reach, reach)
-        return centre._replace(
-            pieces=likely_trend(sample, sample.weights, columns, tamed).pieces
-        ), None
+        pieces = likely_trend(sample.with_y(tamed), columns, clusters).pieces
+        return centre._replace(pieces=pieces), None
 
     # A supple trend finds the outliers. Its own errors would blur a tail, so the data choose the
     # next.

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
-from jaxsizer.kernels._core._sample import Sample
+from jaxsizer.kernels._core._sample import Sample, dealt_clusters
 from jaxsizer.kernels._solvers._banded import factor_banded, solve_banded
 from jaxsizer.kernels._solvers._dense import solve
 
@@ -65,32 +65,43 @@ class Trend(NamedTuple):
         return table - dot(_solved(dot(weighted, bends.T), dot(weighted, table.T), least).T, bends)
 
 
-def likely_trend(sample: Sample, weights: Array, columns: Array, y: Array) -> Trend:
-    """Return the trend with twice the pieces that BIC prefers for y, beside the `columns`.
+def likely_trend(sample: Sample, columns: Array, clusters: Array | None) -> Trend:
+    """Return the trend with twice the pieces that the data prefer for y, beside the `columns`.
 
-    What the trend misses could leak into the columns' effects, so it errs on the supple side.
+    What the trend misses could leak into the columns' effects, so it errs on the supple side. BIC
+    judges independent rows. It would follow what a cluster shares, so each half of the clusters
+    predicts the other instead.
     """
+    y, weights = sample.y, sample.weights
     count, table = jnp.sum(sample.used, dtype=y.dtype), jnp.concatenate([columns, y[None]])
     least = ridge_share(y) * jnp.sum(weights)
+    halves = None if clusters is None else dealt_clusters(clusters, sample.used, 2)
+
+    def squares(trend: Trend, fitted: Array, judged: Array) -> Array:
+        rests = trend.residuals(fitted, table)
+        gram = dot(rests[:-1] * fitted[None], rests.T)
+        beta = _solved(gram[:, :-1], gram[:, -1], least)
+        return dot(judged, (rests[-1] - dot(beta, rests[:-1])) ** 2)
 
     def criterion(pieces: Array) -> Array:
         trend = Trend.of(sample, pieces)
-        rests = trend.residuals(weights, table)
-        gram = dot(rests * weights[None], rests.T)
-        squares = gram[-1, -1] - dot(gram[-1, :-1], _solved(gram[:-1, :-1], gram[:-1, -1], least))
-        spare = count - len(columns) - trend.freedom
-        bic = count * jnp.log(jnp.maximum(squares, 0) + least) + trend.freedom * jnp.log(count)
-        return jnp.where(spare > trend.pieces, bic, jnp.inf)
+        if halves is None:
+            loss = count * jnp.log(squares(trend, weights, weights) + least)
+            loss += trend.freedom * jnp.log(count)
+        else:
+            parts = jnp.stack([weights * (halves == half) for half in (0, 1)])
+            loss = jnp.sum(lax.map(lambda part: squares(trend, part, weights - part), parts))
+        return jnp.where(count - len(columns) - trend.freedom > trend.pieces, loss, jnp.inf)
 
     tried = jnp.asarray([2**k for k in range(_most_pieces(y).bit_length())], y.dtype)
     best = tried[jnp.argmin(lax.stop_gradient(lax.map(criterion, tried)))]
     return Trend.of(sample, jnp.minimum(2 * best, (count - len(columns)) // 4))
 
 
-def fitted_trend(sample: Sample) -> Array:
+def fitted_trend(sample: Sample, clusters: Array) -> Array:
     """Return the `likely_trend` of y alone, at each row."""
-    y, weights = sample.y, sample.weights
-    return y - likely_trend(sample, weights, y[None][:0], y).residuals(weights, y[None])[0]
+    y = sample.y[None]
+    return sample.y - likely_trend(sample, y[:0], clusters).residuals(sample.weights, y)[0]
 
 
 def _most_pieces(rows: Array) -> int:

@@ -34,6 +34,8 @@ def analyse(
     target: Target, noise: Noise, sample: Sample, pixels: Pixels, errors: EffectErrors | None = None
 ) -> Field:
     """Test a target under a noise. `errors` are those of what was taken out of y."""
+    if isinstance(noise, Clusters):
+        pixels = replace(pixels, run_length=noise.run_length(sample))
     return noise.field(target.scores(sample, pixels), errors)
 
 

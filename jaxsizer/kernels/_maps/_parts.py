@@ -40,6 +40,7 @@ class Pixels:
     bandwidths: Array
     order: int = field(metadata=STATIC)
     binning: Binning = field(metadata=STATIC)
+    run_length: Array | int = 1  # of rows in a row from one cluster, which no pilot may follow
 
     def each(self, function: Callable[[Window], Out], x: Array, *tables: Any) -> Out:
         return over_windows(function, x, tables, self.grid, self.bandwidths, self.binning)
@@ -137,6 +138,10 @@ class Scores:
     def terms(self, values: Array) -> Terms:
         """Return what each row adds to S and to its error, given one level's values."""
         return Terms.of_mean(self.rows.with_y(values))
+
+    def cluster_terms(self, values: Array, clusters: Array) -> Terms:
+        """Return `terms` whose errors keep what the rows of a cluster share."""
+        return self.terms(values)
 
     def series(self, trend_of: TrendOf) -> Array:
         """Return the scores zᵢ, with axes [quantile,] row, at the rows of `in_series`."""

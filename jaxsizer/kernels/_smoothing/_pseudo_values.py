@@ -50,7 +50,7 @@ CENTRE, REMAINDER = PilotShape(2, 192, 2.5, 0.6), PilotShape(1, 48, 8.0, 0.75)
 
 class Pilot(NamedTuple):
     values: Array
-    spans: Array  # that were chosen
+    spans: Array  # that were chosen, in runs
     converged: Array
 
 
@@ -66,10 +66,12 @@ def averaging_span(sample: Sample) -> Array:
     return jnp.maximum(0.6 * jnp.sum(sample.used, dtype=sample.y.dtype) ** 0.7, 12)
 
 
-def pilot_quantile(sample: Sample, tau: Array, at: Array, shape: PilotShape) -> Pilot:
+def pilot_quantile(
+    sample: Sample, tau: Array, at: Array, shape: PilotShape, run_length: Array | int
+) -> Pilot:
     """Fit a quantile, at each knot with the widest span that agrees with all narrower ones.
 
-    That is Lepski's (1990) rule.
+    That is Lepski's (1990) rule. `run_length` rows in a row count as one.
     """
     x, count = sample.x, jnp.sum(sample.used, dtype=sample.x.dtype)
     knots = min(shape.knots, len(x))
@@ -77,7 +79,7 @@ def pilot_quantile(sample: Sample, tau: Array, at: Array, shape: PilotShape) -> 
     # Knots crowd at the ends, where skewed x lie far apart.
     ranks = jnp.rint((count - 1) * (even + (1 - jnp.cos(math.pi * even)) / 2) / 2)
     spacing = jnp.maximum(jnp.asarray(jnp.gradient(ranks)), 1)
-    least = jnp.maximum(shape.narrowest / (4 * tau * (1 - tau)), spacing)
+    least = jnp.maximum(run_length * shape.narrowest / (4 * tau * (1 - tau)), spacing)
     ratio = jnp.maximum(count**shape.power / least, 1)
     spans = least[None] * ratio[None] ** jnp.linspace(0, 1, _SPANS, dtype=x.dtype)[:, None]
     places = x[ranks.astype(jnp.int32)]
@@ -106,9 +108,8 @@ def pilot_quantile(sample: Sample, tau: Array, at: Array, shape: PilotShape) -> 
     chosen = row, jnp.arange(knots)
     known = defined[chosen]
     curve = interpolate(places, values[chosen], at, where=known | ~jnp.any(known))
-    return Pilot(
-        curve, jnp.interp(at, places, spans[chosen]), jnp.all(fits.converged[chosen] | ~known)
-    )
+    runs = jnp.interp(at, places, spans[chosen]) / run_length
+    return Pilot(curve, runs, jnp.all(fits.converged[chosen] | ~known))
 
 
 def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Array:
@@ -129,11 +130,13 @@ def _bandwidths(sample: Sample, ranks: Array, spans: Array, degree: int) -> Arra
     return jnp.maximum(widths, jnp.where(jnp.isfinite(needed), needed / 2, 1)[None])
 
 
-def pseudo_values(sample: Sample, tau: Array, rows: Sample) -> PseudoValues:
+def pseudo_values(
+    sample: Sample, tau: Array, rows: Sample, run_length: Array | int
+) -> PseudoValues:
     """Fit the sample's quantile by local lines, and return the values of `rows`."""
     n, span = len(sample.x), averaging_span(sample)
     both = jnp.concatenate([sample.x, rows.x])
-    pilot = pilot_quantile(sample, tau, both, REMAINDER)
+    pilot = pilot_quantile(sample, tau, both, REMAINDER, run_length)
     residuals, curve = sample.y - pilot.values[:n], pilot.values[n:]
     sizes = jnp.abs(residuals) + NEGLIGIBLE
     # A mean of roots is finite in Cauchy noise, and unlike one of logarithms it survives many ties.

@@ -53,9 +53,10 @@ def test_a_comparison_matches_its_dense_formula():
 def test_a_clustered_mean_matches_its_dense_formula(rng):
     grid, widths, weights = np.linspace(0.1, 0.9, 11), [0.08, 0.2, 0.4, 0.9], rng.uniform(1, 2, N)
     y, wards = X + NOISE, TABLE.ward.to_numpy()
-    result = js.sizer(X, y, clusters=wards, weights=weights, grid=grid, bandwidths=widths)
+    fit = partial(js.sizer, X, y, clusters=wards, weights=weights, grid=grid, bandwidths=widths)
     _, statistic = over_map(partial(dense.clustered_pixel, X, y, wards, weights), grid, widths)
-    np.testing.assert_allclose(result.statistic, statistic, atol=0.01)
+    np.testing.assert_allclose(fit(binned=False).statistic, statistic, atol=2e-3)
+    np.testing.assert_allclose(fit().statistic, statistic, atol=0.01)  # binning moves it a little
 
 
 def test_a_shift_is_quoted_with_an_interval_that_holds_it():

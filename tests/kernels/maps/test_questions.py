@@ -12,6 +12,7 @@ from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._effects._trend import fitted_trend
 from jaxsizer.kernels._internal import Spread
 from tests.reference import questions as dense
+from tests.reference.analysis_trials import World, p_values
 from tests.reference.maps import over_map, quantile_line
 from tests.tiers import slow
 
@@ -90,7 +91,7 @@ def test_quantile_with_clusters():
         for given in (None, clusters)
     )
     normal = stats.norm.ppf((stats.rankdata(Y) - 0.5) / N)
-    trend = np.asarray(jax.jit(fitted_trend)(Sample(X, normal, np.ones(N))))
+    trend = np.asarray(jax.jit(fitted_trend)(Sample(X, normal, np.ones(N)), CLUSTERS))
     below = normal - trend < np.sort(normal - trend)[int(0.4 * N)]
     scores = stats.norm.pdf(stats.norm.ppf(0.4)) * trend - below
     effect, freedom = over_map(partial(dense.design_effect, X, scores, CLUSTERS), GRID, WIDTHS)
@@ -111,6 +112,16 @@ def test_comparison(order, clustered):
     )
 
 
+@pytest.mark.parametrize("target", ["difference of means", "difference of medians", "spread"])
+def test_clusters_that_each_lie_at_one_x_give_no_false_colour(target):
+    """A fit to the nearest neighbours would follow such clusters, and hide what they share."""
+    world = World(reach=0.005, shared=0.8, n_clusters=40)
+    with jax.enable_x64(False):
+        null, real = (p_values(world, target, "clusters", size, False, 60, 3) for size in (0, 1.8))
+    assert np.mean(null <= 0.05) <= 0.1
+    assert np.mean(real <= 0.05) >= 0.7
+
+
 def test_signs_that_all_agree_weigh_no_more_than_in_a_sign_test(rng):
     x, rows, y = np.linspace(0, 1, 300), np.arange(300), rng.normal(size=300)
     group, run = rows % 2 == 0, slice(143, 157)
@@ -128,7 +139,8 @@ def test_a_shared_parabola_drops_out_of_a_comparison():
 @pytest.mark.parametrize("clusters", [None, CLUSTERS])
 def test_spread(clusters):
     y = Y * (1 + 3 * X)
-    gaps = jax.jit(Spread.gaps)(Spread(np.array([0.2, 0.7]), X), Sample(X, y, np.ones(N)))
+    run = 1 if clusters is None else dense.run_length(clusters)
+    gaps = jax.jit(Spread.gaps)(Spread(np.array([0.2, 0.7]), X), Sample(X, y, np.ones(N)), run)
     values, variances, freedom = map(
         np.asarray, (gaps.values, gaps.steady.variance, gaps.steady.freedom)
     )

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import divide
-from jaxsizer.kernels._core._sample import dealt_clusters
+from jaxsizer.kernels._core._sample import Sample, dealt_clusters
 from jaxsizer.kernels._effects._errors import EffectErrors
 from jaxsizer.kernels._effects._trend import fitted_trend
 from jaxsizer.kernels._inference._field import Field
@@ -34,8 +34,13 @@ _MOST_COLUMNS = 256
 class Clusters:
     codes: Array  # of each row, from 0 to n − 1
 
+    def run_length(self, sample: Sample) -> Array:
+        """Return how many rows in a row, in the order of x, belong to one cluster on average."""
+        changes = jnp.sum(sample.used[1:] & (self.codes[1:] != self.codes[:-1]))
+        return jnp.sum(sample.used, dtype=sample.x.dtype) / (1 + changes).astype(sample.x.dtype)
+
     def field(self, scores: Scores, errors: EffectErrors | None) -> Field:
-        values = scores.row_values(lambda values: fitted_trend(scores.rows.with_y(values)))
+        values = scores.row_values(lambda y: fitted_trend(scores.rows.with_y(y), self.codes))
         variance = scores.each_level(partial(self._variance, scores), values, scores.steady)
         if errors is not None:
             value = variance.value * errors.inflation + scores.effect_variance(errors)
@@ -46,7 +51,8 @@ class Clusters:
         """Pseudo-values are nearly binary, so those of a small window may all agree and leave no
         residual. What the window's own rows lack of their `steady` variance is therefore added.
         """
-        terms, order, rows = scores.terms(values), scores.pixels.order, scores.rows
+        terms = scores.cluster_terms(values, self.codes)
+        order, rows = scores.pixels.order, scores.rows
         step = step_of(rows) if steady is None else steady.step
         count = len(values) if scores.pixels.binning.binned is False else _MOST_COLUMNS
         count = min(count, rows.hints.most_clusters or count, len(values))

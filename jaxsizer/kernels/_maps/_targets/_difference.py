@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample, like_levels, packed
+from jaxsizer.kernels._effects._trend import likely_trend
 from jaxsizer.kernels._inference._sandwich import Steady, Terms
 from jaxsizer.kernels._maps._parts import STATIC, Pixels, Scores, TrendOf
 from jaxsizer.kernels._maps._targets._pseudo import Pseudo, pseudo_scores
@@ -33,6 +34,7 @@ from jaxsizer.kernels._smoothing._smoother import smooth
 
 _LEAST_CONTRAST = 1e-3  # of a row's group with its neighbours'; less is arithmetic, or no overlap
 _ROWS_PER_SPAN = 3.5  # that a Gaussian kernel is worth: 2√π
+_MOST_TAKEN = 0.5  # of the clusters' noise, that a trend is believed to have fitted
 _SIDES = False, True
 
 
@@ -51,7 +53,7 @@ class Difference:
         else:
             pairing = _Pairing.of(dithered(lax.stop_gradient(sample)), self.member)
             levels = lax.stop_gradient(sample.vector("quantiles", self.quantiles))
-            pseudo = like_levels(_quantiles(pairing, levels), self.quantiles)
+            pseudo = like_levels(_quantiles(pairing, levels, pixels.run_length), self.quantiles)
         scores = pseudo_scores(pairing.sample, pixels, pseudo, pairing.terms)
 
         def curves(values: Array) -> Array:
@@ -140,6 +142,16 @@ class _DifferenceScores(Scores):
     def terms(self, values: Array) -> Terms:
         return self.pairing.terms(values)
 
+    def cluster_terms(self, values: Array, clusters: Array) -> Terms:
+        """The nearest neighbours may be a row's own cluster, so the errors are about a trend."""
+        rows, terms = self.rows.with_y(values), self.terms(values)
+        table = jnp.stack([self.pairing.member.astype(values.dtype), values])
+        trend = likely_trend(rows, table[:1], clusters)
+        taken = trend.freedom * self.pixels.run_length / jnp.sum(rows.used, dtype=values.dtype)
+        restored = 1 / (1 - jnp.minimum(taken, _MOST_TAKEN))  # as in a jackknife
+        contrast, residuals = restored * trend.residuals(rows.weights, table)
+        return terms._replace(error=terms.loading * residuals, lever=terms.loading * contrast)
+
     def series(self, trend_of: TrendOf) -> Array:
         """Return each row's term g̃ỹ, over the usual size of the loadings near it.
 
@@ -181,17 +193,19 @@ def _means(pairing: _Pairing) -> Pseudo:
     return Pseudo(sample.y, steady._replace(step=step), jnp.asarray(True), jnp.full_like(step, 0.5))
 
 
-def _quantiles(pairing: _Pairing, levels: Array) -> Pseudo:
+def _quantiles(pairing: _Pairing, levels: Array, run_length: Array | int) -> Pseudo:
     """Fit the curve that the groups share to all their rows, and only the rest to each."""
     sample, half = pairing.sample, jnp.asarray(0.5, levels.dtype)
-    difference = pilot_quantile(pairing.differences(sample.y), half, sample.x, REMAINDER)
+    difference = pilot_quantile(
+        pairing.differences(sample.y), half, sample.x, REMAINDER, run_length
+    )
     aligned = jnp.where(sample.used, sample.y - difference.values * pairing.member, 0)
-    centre = pilot_quantile(sample.with_y(aligned), half, sample.x, CENTRE)
+    centre = pilot_quantile(sample.with_y(aligned), half, sample.x, CENTRE, run_length)
     rest = sample.with_y(sample.y - centre.values)
 
     def at_level(tau: Array) -> Pseudo:
         def of_side(member: Array) -> PseudoValues:
-            return pseudo_values(pairing.side(rest.y, member), tau, rest)
+            return pseudo_values(pairing.side(rest.y, member), tau, rest, run_length)
 
         sides = lax.map(of_side, jnp.asarray(_SIDES))
         variance = tau * (1 - tau) * pairing.by_member(sides.sparsity) ** 2

@@ -43,7 +43,8 @@ class Quantiles:
     def scores(self, sample: Sample, pixels: Pixels) -> Scores:
         levels = sample.vector("quantiles", self.quantiles)
         if pixels.order == 2:
-            pseudo, tau = like_levels((_pseudo_values(sample, levels), levels), self.quantiles)
+            pseudo = _pseudo_values(sample, levels, pixels.run_length)
+            pseudo, tau = like_levels((pseudo, levels), self.quantiles)
             return _LevelScores(**vars(pseudo_scores(sample, pixels, pseudo)), levels=tau)
         white, levels = self._slopes(sample, pixels, levels), like_levels(levels, self.quantiles)
         tau, ones = lax.stop_gradient(levels), jnp.ones_like(white.statistic)
@@ -116,13 +117,13 @@ class _RankScores(_LevelScores):
         return super().effect_variance(lax.stop_gradient(errors))
 
 
-def _pseudo_values(sample: Sample, levels: Array) -> Pseudo:
+def _pseudo_values(sample: Sample, levels: Array, run_length: Array | int) -> Pseudo:
     """A rank score about a local constant would take any steep line for a bend."""
     sample, levels = lax.stop_gradient((sample, levels))
     sample = dithered(sample)
 
     def at_level(tau: Array) -> Pseudo:
-        found = pseudo_values(sample, tau, sample)
+        found = pseudo_values(sample, tau, sample, run_length)
         variance = tau * (1 - tau) * found.sparsity**2
         third = variance * (2 * tau - 1) * found.sparsity
         return Pseudo(

@@ -38,12 +38,12 @@ class Spread:
     offsets: ArrayLike = 0  # of each level's own adjusted values from y, with axes level, row
 
     def scores(self, sample: Sample, pixels: Pixels) -> Scores:
-        scores = pseudo_scores(sample, pixels, self.gaps(sample))
+        scores = pseudo_scores(sample, pixels, self.gaps(sample, pixels.run_length))
         white = scores.totals.white
         white = replace(white, fit=jnp.maximum(jnp.asarray(white.fit), 0))
         return replace(scores, totals=replace(scores.totals, white=white))
 
-    def gaps(self, sample: Sample) -> Pseudo:
+    def gaps(self, sample: Sample, run_length: Array | int = 1) -> Pseudo:
         """Return pseudo-values whose mean curve is the gap.
 
         With sparsities s and t at the levels τ < υ, their variance is
@@ -55,11 +55,11 @@ class Spread:
         sample = as_sample(self.along, sample.y, sample.weights, sample.hints)
         offsets = jnp.broadcast_to(jnp.asarray(self.offsets, levels.dtype), (2, len(sample.y)))
         sample, levels, offsets = lax.stop_gradient((sample, levels, offsets))
-        centre, residuals = _about_centre(dithered(sample))
+        centre, residuals = _about_centre(dithered(sample), run_length)
 
         def at_level(level: tuple[Array, Array]) -> PseudoValues:
             rows = residuals.with_y(residuals.y + level[1])
-            return pseudo_values(rows, level[0], rows)
+            return pseudo_values(rows, level[0], rows, run_length)
 
         values, sparsity, freedom, converged = lax.map(at_level, (levels, offsets))
         variance = jnp.sum((levels * (1 - levels))[:, None] * sparsity**2, axis=0)
@@ -74,9 +74,9 @@ class Spread:
         )
 
 
-def _about_centre(sample: Sample) -> tuple[Pilot, Sample]:
+def _about_centre(sample: Sample, run_length: Array | int) -> tuple[Pilot, Sample]:
     """Return a pilot median, and the residuals, enlarged for what that fit took from them."""
-    centre = pilot_quantile(sample, jnp.asarray(0.5, sample.y.dtype), sample.x, CENTRE)
+    centre = pilot_quantile(sample, jnp.asarray(0.5, sample.y.dtype), sample.x, CENTRE, run_length)
     residuals = (sample.y - centre.values) / jnp.sqrt(1 - _FITTED_AWAY / centre.spans)
     real = jnp.abs(residuals) > _ROUNDING_ERRORS * epsilon(residuals) * jnp.mean(jnp.abs(sample.y))
     return centre, sample.with_y(jnp.where(sample.used & real, residuals, 0))
