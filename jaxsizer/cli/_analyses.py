@@ -13,15 +13,15 @@ if TYPE_CHECKING:
 
 MOST_GROUPS = 1000
 
-_LOCAL = ("bandwidth", "span", "degree", "kernel")
+_LOCAL = ("bandwidth", "span", "degree", "kernel", "noise")
 # By --method: the function, and the flags that it takes.
 _CURVES = {
     "mean": ("local_mean", _LOCAL),
     "local": ("local_quantile", ("quantiles", *_LOCAL, "solver", "non_crossing")),
     "window": ("window_quantile", ("quantiles", "width", "kind", "kernel", "align", "smooth")),
     "trend": ("trend_filter", ("quantiles", "penalty", "difference_order", "non_crossing")),
-    "spline": ("quantile_spline", ("quantiles", "penalty", "non_crossing")),
-    "location-scale": ("location_scale_quantile", ("quantiles", "bandwidth")),
+    "spline": ("quantile_spline", ("quantiles", "penalty", "non_crossing", "noise")),
+    "location-scale": ("location_scale_quantile", ("quantiles", "bandwidth", "noise")),
 }
 # By question: the flags that only it takes, and those that it cannot take.
 _OWN_FLAGS = {
@@ -77,7 +77,10 @@ def _map(options: Namespace) -> Analysis:
 
 def _check_flags(options: Namespace) -> None:
     """Refuse what the flags alone rule out, before the file is read."""
-    fitted = (options.noise or ("auto" if options.time_series else "white")) != "white"
+    fitted = (options.noise or ("auto" if options.time_series else "white")) not in (
+        "white",
+        "short-memory",
+    )
     if options.detrend and not options.time_series:
         raise ValueError("--detrend needs --time-series")
     if options.sensitivity and not (fitted or options.time_series):
@@ -85,7 +88,7 @@ def _check_flags(options: Namespace) -> None:
     if options.sensitivity and (options.method != "calibrated" or options.clusters):
         other = "--clusters" if options.clusters else f"--method {options.method}"
         raise ValueError(f"--sensitivity cannot go with {other}")
-    if options.clusters and fitted:
+    if options.clusters and (fitted or options.noise == "short-memory"):
         raise ValueError(
             f"--clusters cannot go with --{'noise' if options.noise else 'time-series'}"
         )

@@ -108,9 +108,14 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--counts", metavar="COL", help="--density: how many draws each row stands for")
     add("--entry", metavar="COL", help="--hazard: when each subject came under observation")
     add = parser.add_argument_group("noise, seasons and covariates").add_argument
-    add("--time-series", action="store_true", help="allow for dependent noise: --noise auto")
-    families = ["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
-    add("--noise", choices=families, help="fit one family of noise, or auto for their average")
+    add("--time-series", action="store_true", help="be cautious about slow noise: --noise auto")
+    families = ["auto", "white", "short-memory", "ar1", "arma", "ar2", "long-memory", "random-walk"]
+    add(
+        "--noise",
+        choices=families,
+        help="white for independent rows, one family, or auto for their average (default: "
+        "short-memory, or auto if the data point to a longer one)",
+    )
     add(
         "--period",
         type=_amount,
@@ -132,6 +137,9 @@ def _add_curves(parser: argparse.ArgumentParser) -> None:
     methods = ["local", "window", "trend", "spline", "location-scale"]
     add("--method", choices=methods, default="local", help="the estimator (default: local)")
     add("--quantiles", nargs="+", type=float, metavar="Q", help="the levels (default: 0.5)")
+    add(
+        "--noise", choices=["white"], help="local, spline, location-scale: the rows are independent"
+    )
     add("--mean", action="store_true", help="local: estimate the mean, not quantiles")
     add(
         "--bandwidth", type=_amount, metavar="H", help="local, location-scale: as in 2.5, 30D or 3M"

@@ -54,10 +54,10 @@ from jaxsizer.kernels._maps._regression import (
     spread_map,
 )
 from jaxsizer.kernels._maps._time_series import TimeSeriesArrays, time_series_field, time_series_map
-from jaxsizer.kernels._noise._dependence_check import DependenceCheck, dependence_check
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS
 from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._known import arma_autocovariance, fgn_autocovariance
+from jaxsizer.kernels._noise._memory import DependenceCheck, dependence_check
 from jaxsizer.kernels._noise._residuals import ResidualAutocovariance, residual_autocovariance
 from jaxsizer.kernels._noise._ridge import AutocovarianceFit, autocovariance
 from jaxsizer.kernels._smoothing._interpolation import interpolate

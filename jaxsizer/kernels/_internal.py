@@ -47,12 +47,13 @@ from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
 from jaxsizer.kernels._inference._intervals import MapValues, infer
 from jaxsizer.kernels._inference._sparsity import with_curves
-from jaxsizer.kernels._maps._analysis import analyse_rows, summarise_rows
+from jaxsizer.kernels._maps._analysis import analyse_rows, places_of_rows, summarise_rows
 from jaxsizer.kernels._maps._density import density_scope
 from jaxsizer.kernels._maps._hazard import CELLS_PER_BANDWIDTH, EXPOSURE_CELLS
 from jaxsizer.kernels._maps._noises._clusters import FEWEST_CLUSTERS, Clusters
 from jaxsizer.kernels._maps._noises._fitted import FittedNoise, fitted_field
 from jaxsizer.kernels._maps._noises._known import KnownNoise
+from jaxsizer.kernels._maps._noises._short_memory import ShortMemory
 from jaxsizer.kernels._maps._noises._stationary import Times
 from jaxsizer.kernels._maps._noises._white import White
 from jaxsizer.kernels._maps._parts import Pixels, Target
@@ -62,8 +63,8 @@ from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._maps._targets._quantiles import Quantiles, map_curves, with_level_curves
 from jaxsizer.kernels._maps._targets._spread import Spread
 from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
-from jaxsizer.kernels._noise._dependence_check import MOST_PIECES, PIECE, Places, check_places
 from jaxsizer.kernels._noise._lattice import CELLS
+from jaxsizer.kernels._noise._memory import check_places, is_doubtful
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._sums._plan import (
     DEFAULT_BINS,
@@ -87,10 +88,8 @@ __all__ = [
     "EXPOSURE_CELLS",
     "FAR",
     "FEWEST_CLUSTERS",
-    "MOST_PIECES",
     "NODES_PER_BANDWIDTH",
     "OCTAVE_SLACK",
-    "PIECE",
     "PRESORTED",
     "RADII",
     "REACH",
@@ -119,11 +118,11 @@ __all__ = [
     "OtherVerdicts",
     "PenaltyRule",
     "Pixels",
-    "Places",
     "QuantileRule",
     "Quantiles",
     "Scope",
     "SeriesMethod",
+    "ShortMemory",
     "Side",
     "Solver",
     "Spread",
@@ -148,8 +147,10 @@ __all__ = [
     "epsilon",
     "fitted_field",
     "infer",
+    "is_doubtful",
     "map_curves",
     "other_verdicts",
+    "places_of_rows",
     "plan_search",
     "possible_stretches",
     "scope_of",

@@ -91,6 +91,10 @@ class Groups(Result, Mapping[Any, Any]):
         """Return the maps' `SizerMap.slopes` as one, each at its own nearest bandwidth."""
         return self._joined([one.slopes(bandwidth, per, simultaneous) for one in self._maps()])
 
+    def trend_at(self, x: Any = None, per: Any = None) -> "pd.DataFrame":
+        """Return the maps' `SizerMap.trend_at` as one."""
+        return self._joined([result.trend_at(x, per) for result in self._maps()])
+
     def modes(self) -> "pd.DataFrame":
         """Return the density maps' `SizerMap.modes` as one."""
         return self._joined([result.modes() for result in self._maps()])

@@ -54,7 +54,7 @@ def sensitivity_table(result: "SizerMap") -> "pd.DataFrame":
     if (found := result.noise_families) is None:
         raise ValueError(
             "sensitivity needs a map whose noise was fitted, as by noise='auto'; this one assumed "
-            "its noise, or was saved before maps had a sensitivity"
+            "its noise or a short memory, or was saved before maps had a sensitivity"
         )
     columns = {"probability": found.probabilities, "p_value": found.p_values}
     families = np.array(found.families, object)
@@ -68,8 +68,8 @@ def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
     sentences, found = [f"noise: {np.asarray(result.noise_model)[panel.at]}"], result.noise_families
     if found is None:
         return sentences
-    if np.isnan(np.asarray(result.p_value)[panel.at]):  # too few times to fit any noise
-        return []
+    if np.isnan(np.asarray(result.p_value)[panel.at] + np.asarray(found.n_fitted)[panel.at]):
+        return []  # there were too few times to fit any noise, or its memory was short
     chances, p_values = found.probabilities[panel.at], found.p_values[panel.at]
 
     def families(chosen: NDArray[np.bool_]) -> list[str]:
@@ -90,7 +90,7 @@ def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
     if np.asarray(found.wanders)[panel.at] and found.noise != "random-walk":
         sentences.append(
             "the series looks like a random walk, which rises and falls with no trend; "
-            "noise='random-walk' allows for that"
+            "noise='random-walk' assumes one"
         )
     return sentences
 

@@ -72,7 +72,7 @@ def _picture(
         state=state,
         derivative=derivative,
         statistic=statistic,
-        assured=_assured(derivative, statistic, threshold),
+        assured=assured(derivative, statistic, threshold),
         grid=as_numbers(grid),
         bandwidths=as_numbers(bandwidths[order]),
         x=np.sort(x),
@@ -125,7 +125,7 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) and value.dtype.kind in "iuf" else value
 
 
-def _assured(derivative: Floats, statistic: Floats, critical: Any) -> Floats:
+def assured(derivative: Floats, statistic: Floats, critical: Any) -> Floats:
     """Return the size of slope at which a test that is linear in it would only just reject.
 
     The statistics level off as a slope steepens, so the true bound is no nearer to 0 than this.
@@ -145,7 +145,7 @@ def _mean_slope(
     if result.critical_values is not None:  # a quantile's own test may bound it more closely
         critical = result.critical_values[panel.at][SCOPES.index("map"), run.row]
         statistic = result.statistic[panel.at][run.pixels]
-        closer = np.clip(_assured(slope, statistic, critical), near, sign * slope)
+        closer = np.clip(assured(slope, statistic, critical), near, sign * slope)
         near = np.where(np.abs(statistic) > critical, closer, near)
     grid = as_numbers(result.grid)[run.pixels[1]]
 

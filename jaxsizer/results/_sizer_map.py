@@ -11,10 +11,12 @@ from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._data import Data, Panel, Result
 from jaxsizer.results._effects import CovariateEffects, effect_table
 from jaxsizer.results._features import Feature
+from jaxsizer.results._memory import NoiseMemory
 from jaxsizer.results._modes import MODE_COLUMNS, mode_records
 from jaxsizer.results._noise import Sensitivity, sensitivity_table
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
+from jaxsizer.results._trend_at import trend_table
 from jaxsizer.results._warnings import MissingDataWarning, warn
 
 if TYPE_CHECKING:
@@ -68,11 +70,16 @@ class SizerMap(Result):
             `DependenceWarning`.
         n_used: The number of rows used, for each series.
         data: The input and its labels.
-        noise_model: The dependence that the map allowed for, in words, with axes
+        noise_model: The noise that was fitted or given, in words, with axes
             [series,] [quantile].
         explained_by_dependence: With the same axes, whether the map is blank although the one
             for independent noise is not.
+        memory: The short memory that the map allowed for by default, and where that gave way to the
+            full average.
         noise_families: The arrays behind `sensitivity`, if the noise was fitted.
+        pixel_tails: Under fitted noise, a row of levels, and then each bandwidth's chance of
+            passing them at one pixel. They set the p-values of `trend_at`.
+        time_series: Whether `time_series_sizer` made the map. Its words then say how it ends.
         covariates: The arrays behind `effect_table`, if any covariates were taken out.
         n_clusters: The number of clusters in each series, if they were given.
         comparison: The groups that were compared, and their own curves.
@@ -106,7 +113,10 @@ class SizerMap(Result):
     critical_values: NDArray[np.float64] | None = None
     allocation: str | None = None
     looks_dependent: Any = None
+    memory: NoiseMemory | None = None
     noise_families: Sensitivity | None = None
+    pixel_tails: NDArray[np.float64] | None = None
+    time_series: bool = False
     covariates: CovariateEffects | None = None
     n_clusters: Any = None
     comparison: Comparison | None = None
@@ -176,6 +186,29 @@ class SizerMap(Result):
             Columns [series,] [quantile,] x, slope, lower, upper and bandwidth.
         """
         return _tables.slopes(self, bandwidth, per, simultaneous)
+
+    def trend_at(self, x: Any = None, per: Any = None) -> "pd.DataFrame":
+        """Tell whether the curve rises or falls at one place, by default the last x.
+
+        All of `alpha` goes to that place, over all the bandwidths, so this finds more than the map
+        does there. Choose the place before you see the map. The narrowest bandwidth that shows the
+        change is quoted, or else the nearest miss. The wider it is, the more of the past it holds.
+
+        Args:
+            x: A number or a date. The map's nearest location is used, and the table names it.
+            per: The length of x that a rate is for, as in `slopes`.
+
+        Returns:
+            A row for each map, with columns [series,] [quantile,] x, direction, slope, lower,
+            upper, bandwidth and p_value. `direction` is "none" unless `p_value` is at most `alpha`.
+
+        Example:
+            >>> import jaxsizer as js
+            >>> result = js.time_series_sizer("year", "flow", data=js.datasets.nile())
+            >>> result.trend_at(1900).direction.tolist()
+            ['fall']
+        """
+        return trend_table(self, x, per)
 
     def series_table(self, adjust: str | None = "fdr") -> "pd.DataFrame":
         """Return one row for each series and level, with its p-value adjusted for their number.

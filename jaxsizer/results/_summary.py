@@ -8,10 +8,12 @@ from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
 from jaxsizer.results._effects import effect_remarks
+from jaxsizer.results._memory import memory_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
 from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING
+from jaxsizer.results._trend_at import trend_of
 from jaxsizer.results._units import (
     as_numbers,
     counted,
@@ -68,7 +70,28 @@ class _Writer:
             if before is not None and before.feature.kind == quote.feature.kind:
                 sentences += self._pause(panel, before, quote)
             sentences.append(self._stretch(panel, quote) if quote.sign else self._turn(quote))
-        return modes + (sentences or [self._blank(panel)]) + noise_sentences(result, panel)
+        sentences = sentences or [self._blank(panel)]
+        return modes + sentences + self._at_the_end(panel) + noise_sentences(result, panel)
+
+    def _at_the_end(self, panel: Panel) -> list[str]:
+        result = self.result
+        if not result.time_series or np.isnan((found := trend_of(result, panel)).p_value):
+            return []
+        words, where = wording(result, panel), f"at its end, {self._place(found.column)}"
+        p_value = write_p(found.p_value, result.alpha)
+        if not found.sign:
+            return [f"{where}, {words.nothing} stands out; {p_value} for that place alone"]
+        rate = self._rate(found.sign, found.slope, found.lower, found.upper)
+        width = write_length(result.bandwidths[found.row])
+        text = f"{where}, {words.verbs[found.sign > 0]}{rate}; bandwidth {width}"
+        return [f"{text}, {p_value} for that place alone"]
+
+    def _rate(self, sign: int, slope: float, lower: float, upper: float) -> str:
+        if np.isnan(slope):
+            return ""
+        bounds = [sign * self.unit * bound for bound in (lower, upper)][::sign]
+        rate, least, most = write_rate(sign * self.unit * slope, *bounds)
+        return f" by {rate}{'' if np.isnan(bounds).any() else f' ({least} to {most})'}{self.per}"
 
     def _place(self, column: int) -> str:
         return write_location(self.result.grid, column)
@@ -95,13 +118,8 @@ class _Writer:
             where = f"at {self._place(first)}"
         if quote.found.gap is not None:
             where = f"across {self._gap(quote.found.gap)}"
-        sign = quote.sign
-        bounds = [sign * self.unit * bound for bound in (quote.lower, quote.upper)][::sign]
-        text = f"{where}, {wording(self.result, panel).verbs[sign > 0]}"
-        if not np.isnan(quote.slope):
-            rate, lower, upper = write_rate(sign * self.unit * quote.slope, *bounds)
-            interval = "" if np.isnan(bounds).any() else f" ({lower} to {upper})"
-            text += f" by {rate}{interval}{self.per}"
+        text = f"{where}, {wording(self.result, panel).verbs[quote.sign > 0]}"
+        text += self._rate(quote.sign, quote.slope, quote.lower, quote.upper)
         return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
 
     def _turn(self, quote: Quote) -> str:
@@ -165,7 +183,8 @@ def _remarks(result: "SizerMap") -> list[str]:
         )
         if result.comparison is not None and result.derivative_order == 1:
             remarks.append("To rise faster is also to fall more slowly.")
-    assumed = [_ASSUMED.get(result.target, "independent noise")] * (result.noise_model is None)
+    independent = result.noise_model is None and result.memory is None
+    assumed = [_ASSUMED.get(result.target, "independent noise")] * independent
     if result.n_clusters is not None:
         assumed = [independent_clusters(result.n_clusters, result.n_used)]
         remarks += cluster_remarks(result.n_clusters, result.n_used)
@@ -173,7 +192,8 @@ def _remarks(result: "SizerMap") -> list[str]:
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)
         remarks.append(f"{text[0].upper()}{text[1:]}.")
-    remarks += effect_remarks(result) + noise_remarks(result)
+    remarks += effect_remarks(result) + (memory_remarks(result.memory) if result.memory else [])
+    remarks += noise_remarks(result)
     if dependent := np.count_nonzero(result.looks_dependent):
         which = f" of {dependent} series" if result.data.series else ""
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")

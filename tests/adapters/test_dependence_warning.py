@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from jaxsizer.adapters._dependence_warning import check_dependence
 
 import jaxsizer as js
-from jaxsizer.adapters._dependence_warning import check_dependence
 from jaxsizer.adapters._inputs._checked import check_inputs
 from tests.reference.series import TRENDS, draw_noise, warns
 from tests.tiers import SMALL, slow

@@ -27,7 +27,6 @@ class BandRequest:
     kind: BandKind
     alpha: float
     gap: int | None  # None reads it from the variogram
-    independent: bool  # whether the estimator has no `gap`, and so should warn of dependence
     clusters: Any  # as the user gave them, with the `data` in which they may be a name
     data: Any
 
@@ -84,7 +83,6 @@ def check_band(
     data: Any,
     *,
     gap: int | None = 0,
-    independent: bool = True,
 ) -> BandRequest | None:
     check_option("band", band, (None, "pointwise", "simultaneous"))
     alpha = check_alpha(alpha)
@@ -93,7 +91,7 @@ def check_band(
     if gap and clusters is not None:
         raise ValueError("gap and clusters cannot go together")
     gap = gap if clusters is None else 0
-    return None if band is None else BandRequest(band, alpha, gap, independent, clusters, data)
+    return None if band is None else BandRequest(band, alpha, gap, clusters, data)
 
 
 def warn_of_thin_tails(inputs: Inputs, levels: Floats) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -21,13 +21,13 @@ from jaxsizer.adapters._curves._task import (
     distinct,
 )
 from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
-from jaxsizer.adapters._dependence_warning import check_dependence, warn_if_dependent
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._labels import count_clusters
 from jaxsizer.adapters._inputs._limits import MAX_FITS, check_size
 from jaxsizer.adapters._inputs._strays import name_far_x, name_wild_values, with_tame_weights
+from jaxsizer.adapters._memory import Checks, check_memory, rows_worth_one, warn_if_dependent
 from jaxsizer.adapters._running._padding import pad_places
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._stretching import (
@@ -35,6 +35,7 @@ from jaxsizer.adapters._stretching import (
     check_stretch,
     select_stretch,
 )
+from jaxsizer.kernels._internal import check_option
 from jaxsizer.results import (
     ConvergenceWarning,
     Curves,
@@ -44,6 +45,8 @@ from jaxsizer.results import (
 )
 from jaxsizer.results._curves import Setting
 from jaxsizer.results._warnings import warn
+
+CurveNoise = Literal["white"] | None
 
 FEWEST_TO_CHOOSE = 10  # points, for a choice of width or penalty: two for each of five folds
 
@@ -57,7 +60,10 @@ class ChoiceRule(NamedTuple):
 
 
 class CurveBuilder:
-    """`locations` are the distinct places to fit, scaled and ascending."""
+    """`locations` are the distinct places to fit, scaled and ascending.
+
+    `noise` is "gap" for an estimator that reads the dependence itself.
+    """
 
     def __init__(
         self,
@@ -67,14 +73,17 @@ class CurveBuilder:
         quantiles: Floats | None,
         band: BandRequest | None,
         stretch: Any = False,
+        noise: CurveNoise | Literal["gap"] = "gap",
     ) -> None:
+        if noise != "gap":
+            check_option("noise", noise, (None, "white"))
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
         inputs = inputs if band is None else band.with_clusters(inputs)
         inputs = name_far_x(name_wild_values(inputs) if quantiles is None else inputs)
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data, self.stretches = at is None, check_stretch(stretch, len(inputs.y))
-        self.choosing = False
+        self.choosing, self.noise = False, noise
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
         else:
@@ -110,12 +119,17 @@ class CurveBuilder:
         **options: Setting | None,
     ) -> Curves:
         """Build the result. `options` are the arguments beyond the `settings` that it must save."""
-        inputs, band, task = self.inputs, self.band, self.task
-        fit_series = estimator.prepared(task)
+        inputs, band = self.inputs, self.band
+        fit_series = estimator.prepared(self.task)
         evidence = inputs if band is None else with_tame_weights(without_copies(inputs))
         if band is not None:
             _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
 
+        checks: Checks = {}
+        if self.noise != "gap" and inputs.clusters is None and (self.choosing or band is not None):
+            checks = check_memory(evidence)
+        runs = {} if self.noise == "white" else {i: rows_worth_one(c) for i, c in checks.items()}
+        task = replace(self.task, runs=runs)
         stretches = np.tile(NO_STRETCH, (len(inputs.y), 1))
 
         def analyse(index: int) -> tuple[AtLocations, ByLevel, Search | None]:
@@ -131,7 +145,8 @@ class CurveBuilder:
 
             curves = evaluate(self.locations)
             if band is not None:
-                curves = self._with_band(band, evidence, index, curves, evaluate)
+                own = replace(band, gap=runs[index]) if runs.get(index, 1) > 1 else band
+                curves = self._with_band(own, evidence, index, curves, evaluate)
             return self._at_rows(curves), fitted.by_level, fitted.search
 
         curves, by_level, searches = zip(*self.runner.each_series(inputs, analyse), strict=True)
@@ -141,8 +156,13 @@ class CurveBuilder:
             selection = Selection(parameter=rule.parameter, rule=rule.name, **tables)
             if rule.smoothest is not None:
                 criteria = {index: searches[index].criterion for index in inputs.usable}
-                warn_at_range_ends(inputs, criteria, self.levels, rule.parameter, rule.smoothest)
+                ignored = {i for i, one in checks.items() if one.dependent and not runs}
+                warn_at_range_ends(
+                    inputs, criteria, self.levels, rule.parameter, rule.smoothest, ignored
+                )
         self._warn([curves[index] for index in inputs.usable], evidence)
+        if band is not None and self.noise == "white":
+            warn_if_dependent(evidence, checks, "this estimator", "its band")
         given = {name: value for name, value in options.items() if value is not None}
         result = Curves(
             x=self.shown,
@@ -252,9 +272,6 @@ class CurveBuilder:
             warn_if_outside(self.inputs, self.locations[self.position])
         if self.band is not None and self.quantiles is not None:
             warn_of_thin_tails(evidence, self.levels)
-        if self.band is not None and self.band.independent and self.inputs.clusters is None:
-            checks = [check_dependence(evidence, i, evidence.rows(i)) for i in evidence.usable]
-            warn_if_dependent(evidence, checks, band=True)
 
 
 def _require(inputs: Inputs, fewest: int, purpose: str, cure: str) -> None:

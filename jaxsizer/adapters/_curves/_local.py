@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder, CurveNoise
 from jaxsizer.adapters._curves._local_fits import LocalFitter
 from jaxsizer.adapters._curves._task import (
     AtLocations,
@@ -50,6 +50,7 @@ def local_mean(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    noise: CurveNoise = None,
     clusters: Any = None,
     data: Any = None,
     weights: Any = None,
@@ -62,7 +63,7 @@ def local_mean(
         x, y, data, by, weights, keep, dtype: As for `sizer`.
         bandwidth: The kernel's standard deviation, in the units of x, or a duration. With neither
             this nor `span`, the one with the least five-fold cross-validated loss is used, and
-            `selection` holds the losses. That assumes independent noise.
+            `selection` holds the losses.
         at: Where to fit, shape (m,), in any order. The default is each row's own x, also in rows
             whose y is missing.
         span: The share of the data in each window, as in Locfit, in place of a bandwidth.
@@ -76,10 +77,11 @@ def local_mean(
             stretch of x, such as its logarithm, where the data favour that. A bandwidth is then
             the one at the median of x. False forbids it, and a result's `stretch` repeats it.
         band: "pointwise" or "simultaneous" fills `lower` and `upper` with a confidence band for
-            the true curve. It allows for the smoothing bias, and assumes independent noise,
-            but for `clusters`.
+            the true curve. It allows for the smoothing bias.
         alpha: The chance that the band misses at one place, or if simultaneous, anywhere within
             the range of the data.
+        noise: By default the band and the choice of smoothness allow for noise that neighbouring
+            rows share. "white" promises that they do not.
         clusters: A column's name, or a label for each row. The band then lets the rows of one
             cluster depend on each other in any way. About 30 clusters are needed.
 
@@ -102,7 +104,7 @@ def local_mean(
     ).checked()
     request = check_band(band, alpha, clusters, data)
     inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
-    builder = CurveBuilder(Runner.of(dtype), inputs, at, None, request, stretch)
+    builder = CurveBuilder(Runner.of(dtype), inputs, at, None, request, stretch, noise)
     return _local_curves("local_mean", builder, estimator)
 
 
@@ -125,6 +127,7 @@ def local_quantile(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    noise: CurveNoise = None,
     clusters: Any = None,
     data: Any = None,
     weights: Any = None,
@@ -180,7 +183,7 @@ def local_quantile(
             raise ValueError("quantiles of 0 and 1 need a bandwidth or a span")
     request = check_band(band, alpha, clusters, data)
     inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
-    builder = CurveBuilder(Runner.of(dtype), inputs, at, levels, request, stretch)
+    builder = CurveBuilder(Runner.of(dtype), inputs, at, levels, request, stretch, noise)
     return _local_curves("local_quantile", builder, estimator)
 
 
@@ -245,9 +248,10 @@ class LocalEstimator(Estimator):
         def fit_series(task: CurveTask, index: int) -> Fitted:
             series, axis, lengths, search = task.series(index), task.inputs.axis, given, None
             if given is None and self.span is None:
-                choice = fitter.choose_bandwidth(series, None if self.solver is None else levels)
+                apart = task.to_choose(index).series(index)
+                choice = fitter.choose_bandwidth(apart, None if self.solver is None else levels)
                 lengths = choice.best * axis.extent
-                loss_unit = series.scale ** (1 if self.solver else 2)
+                loss_unit = apart.scale ** (1 if self.solver else 2)
                 search = Search(axis.lengths(choice.candidates), loss_unit * choice.criterion)
             widths = (
                 [None] * len(levels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import CurveBuilder
+from jaxsizer.adapters._curves._builder import CurveBuilder, CurveNoise
 from jaxsizer.adapters._curves._local import cross_validation, fewest_to_cross_validate
 from jaxsizer.adapters._curves._task import (
     AtLocations,
@@ -44,6 +44,7 @@ def location_scale_quantile(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    noise: CurveNoise = None,
     clusters: Any = None,
     data: Any = None,
     weights: Any = None,
@@ -57,7 +58,7 @@ def location_scale_quantile(
     tails move them as they move a mean.
 
     Args:
-        x, y, at, stretch, band, alpha, clusters, data, by, weights, keep, dtype: As for
+        x, y, at, stretch, band, alpha, noise, clusters, data, by, weights, keep, dtype: As for
             `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,). That share of the data lies below
             each curve.
@@ -78,7 +79,7 @@ def location_scale_quantile(
     levels, runner = check_quantiles(quantiles), Runner.of(dtype)
     request = check_band(band, alpha, clusters, data)
     builder = CurveBuilder(
-        runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request, stretch
+        runner, check_inputs(x, y, data, weights, keep=keep), at, levels, request, stretch, noise
     )
     if bandwidth is None:
         builder.prepare_to_choose("bandwidth", fewest_to_cross_validate(degree=1))
@@ -104,8 +105,9 @@ def _fit_series(given: list[float | None], task: CurveTask, index: int) -> Fitte
     width, scale_width = (None if one is None else one / axis.extent for one in given)
     call = partial(task.runner.call_on, series)
     if width is None:
-        choice = call(kernels.select_bandwidth)
-        width, loss = float(choice.best), series.scale**2 * choice.criterion.astype(float)
+        apart = task.to_choose(index).series(index)
+        choice = task.runner.call_on(apart, kernels.select_bandwidth)
+        width, loss = float(choice.best), apart.scale**2 * choice.criterion.astype(float)
         search = Search(axis.lengths(choice.candidates.astype(np.float64)), loss)
     grid = _grid(task.inputs.x[series.rows], task.locations, width)
     arguments = task.runner.padded(grid), width, task.levels

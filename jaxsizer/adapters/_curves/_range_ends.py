@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxsizer.adapters._dependence_warning import check_dependence
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.results import SmoothnessWarning
@@ -17,16 +16,24 @@ _PLATEAU = 2e-4  # of the loss. Wide windows all fit one polynomial, and chance 
 
 
 def warn_at_range_ends(
-    inputs: Inputs, criteria: dict[int, Floats], levels: Floats, parameter: str, smoothest: str
+    inputs: Inputs,
+    criteria: dict[int, Floats],
+    levels: Floats,
+    parameter: str,
+    smoothest: str,
+    dependent: set[int],
 ) -> None:
-    """`criteria` have axes level, candidate, for each series. `smoothest` is the stiffest fit."""
+    """`criteria` have axes level, candidate, for each series. `smoothest` is the stiffest fit.
+
+    The `dependent` series were wrongly promised to have independent noise.
+    """
     found: dict[str, list[str]] = {}
     for index, table in criteria.items():
         table = np.broadcast_to(table, (len(levels), table.shape[-1]))
         least, tried = table.min(axis=1), np.isfinite(table)
         stiff = table[:, -1] <= least + (_PLATEAU * least if parameter == "bandwidth" else 0)
         rough = ~stiff & (table[np.arange(len(levels)), tried.argmax(axis=1)] == least)
-        cause = _why_rough(inputs, index, parameter) if rough.any() else ""
+        cause = _why_rough(inputs, index, dependent) if rough.any() else ""
         plain = f"the rule finds no more than {smoothest}"
         for at_end, words in [
             (rough, f"the least of those tried, as {cause}"),
@@ -41,7 +48,7 @@ def warn_at_range_ends(
         warn(f"the chosen {parameter} is {words}{named}", SmoothnessWarning)
 
 
-def _why_rough(inputs: Inputs, index: int, parameter: str) -> str:
+def _why_rough(inputs: Inputs, index: int, dependent: set[int]) -> str:
     rows = inputs.rows(index, settle_ties=True)
     places, first = np.unique(inputs.x[rows], return_index=True)
     if len(rows) >= _REPLICATES * len(places):
@@ -51,11 +58,8 @@ def _why_rough(inputs: Inputs, index: int, parameter: str) -> str:
     slopes = np.diff(inputs.y[index, rows[first]]) / np.diff(places)
     if np.median(np.abs(np.diff(slopes))) <= _NOISELESS * np.median(np.abs(slopes)):
         return "y has next to no noise to smooth away"
-    if check_dependence(inputs, index, rows).dependent:
-        return (
-            "neighbouring rows share their noise, which the curve now follows; give a "
-            f"{parameter}, or use window_quantile or trend_filter with a gap as long as that lasts"
-        )
+    if index in dependent:
+        return "neighbouring rows share their noise, which the curve now follows; leave out noise="
     return (
         f"the curve changes as quickly as {len(rows):,} points can show; it may hide finer detail"
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._bands import BandKind, check_band
-from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder
+from jaxsizer.adapters._curves._builder import ChoiceRule, CurveBuilder, CurveNoise
 from jaxsizer.adapters._curves._penalised import check_penalty, node_series, summary
 from jaxsizer.adapters._curves._task import (
     AtLocations,
@@ -24,6 +24,7 @@ from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._inputs._options import check_count, check_flag, check_quantiles
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
+from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.kernels._internal import PRESORTED
 from jaxsizer.results import Curves
@@ -42,6 +43,7 @@ def quantile_spline(
     stretch: Any = None,
     band: BandKind | None = None,
     alpha: float = 0.05,
+    noise: CurveNoise = None,
     clusters: Any = None,
     data: Any = None,
     weights: Any = None,
@@ -54,10 +56,10 @@ def quantile_spline(
     is the standard deviation of y, so that λ depends on the units of neither.
 
     Args:
-        x, y, at, stretch, band, alpha, clusters, data, keep, dtype: As for `local_mean`.
+        x, y, at, stretch, band, alpha, noise, clusters, data, keep, dtype: As for `local_mean`.
         quantiles: Levels in (0, 1), a number or shape (Q,).
         penalty: λ, one for each level, or "gcv" to choose it by generalised cross-validation on
-            the pseudo-data. That assumes independent noise.
+            the pseudo-data.
         non_crossing: Sort the levels' fits at each location.
         max_iterations: The most steps for one fit.
         weights: They multiply the loss.
@@ -78,7 +80,7 @@ def quantile_spline(
     most = check_count("max_iterations", max_iterations)
     request = check_band(band, alpha, clusters, data)
     builder = CurveBuilder(
-        runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request, stretch
+        runner, check_inputs(x, y, data, weights, 3, keep=keep), at, levels, request, stretch, noise
     )
     if rule is not None:
         builder.prepare_to_choose("penalty")
@@ -99,21 +101,24 @@ class SplineEstimator(Estimator):
     def _fit_series(self, penalties: Floats | None, task: CurveTask, index: int) -> Fitted:
         runner, (series, nodes), search = task.runner, node_series(task, index), None
         call = partial(runner.call_on, series)
-        unit = float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0
         if penalties is None:
-            choice = runner.each(
-                "penalties", partial(call, kernels.select_spline_penalty), task.levels
-            )
-            penalties = unit * choice.best.astype(np.float64)
-            candidates = unit * choice.candidates.astype(np.float64)
+            apart = node_series(task.to_choose(index), index)[0]
+            select = partial(runner.call_on, apart, kernels.select_spline_penalty)
+            choice = runner.each("penalties", select, task.levels)
+            penalties = _spread(apart) * choice.best.astype(np.float64)
+            candidates = _spread(apart) * choice.candidates.astype(np.float64)
             search = Search(candidates, choice.criterion, choice.degrees_of_freedom)
         solve = partial(call, kernels.quantile_spline, max_iterations=traced(self.max_iterations))
-        fit = runner.each("levels", solve, penalties / unit, task.levels)
+        fit = runner.each("levels", solve, penalties / _spread(series), task.levels)
         evaluate = partial(_at_locations, fit, nodes)
         return Fitted(series, evaluate, summary(fit, series, penalties), search)
 
     def between(self, nodes: Floats, fit: Floats, slope: Floats | None, at: Floats) -> Floats:
         return _spline_at(nodes, fit, slope, at)[0]
+
+
+def _spread(series: Series) -> float:
+    return float(np.std(series.y[series.weights > 0], dtype=np.float64)) or 1.0
 
 
 def _at_locations(fit: Any, nodes: Floats, places: Floats) -> AtLocations:

@@ -1,7 +1,7 @@
 """What a curve estimator is asked for, and what it gives back."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.adapters._stretching import Stretched
+
+_FEWEST_THINNED = 25  # rows from which a smoothness is chosen: five for each fold
 
 
 class AtLocations(NamedTuple):
@@ -62,9 +64,27 @@ class CurveTask:
     levels: Floats  # on one axis; the mean is one level, NaN
     locations: Floats  # distinct, scaled and ascending
     position: NDArray[np.intp] | None = None  # of each row among those, if they are the data's own
+    runs: Mapping[int, int] = field(default_factory=dict)  # rows that are worth one, if more than 1
 
     def series(self, index: int) -> Series:
         return self.runner.series(self.inputs, index, settle_ties=True)
+
+    def to_choose(self, index: int) -> "CurveTask":
+        """Return the task with one row of each run that shares its noise, which weighs for all.
+
+        Those rows are about independent, and tell as much of the curve as all of them do. So the
+        smoothness that suits them suits the whole series.
+        """
+        inputs, rows = self.inputs, self.inputs.rows(index, settle_ties=True)
+        run = min(self.runs.get(index, 1), len(rows) // _FEWEST_THINNED)
+        if run < 2:
+            return self
+        used = np.zeros_like(inputs.used)
+        used[index, rows[np.linspace(0, len(rows) - 1, len(rows) // run).round().astype(int)]] = (
+            True
+        )
+        weights = run * (np.ones_like(inputs.y) if inputs.weights is None else inputs.weights)
+        return replace(self, inputs=replace(inputs, used=used, weights=weights))
 
     def fit(self, fit_series: "FitSeries", index: int, stretch: Floats) -> Fitted:
         """Fit one series along its stretch of x. The curves then come in the user's units."""

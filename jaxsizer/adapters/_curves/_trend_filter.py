@@ -118,7 +118,7 @@ def trend_filter(
     if rule is None and (shared or (gap is not None and band is None)):
         raise ValueError("shared_penalty and gap are for a penalty that a rule chooses")
     most = check_count("max_iterations", max_iterations)
-    request = check_band(band, alpha, clusters, data, gap=gap, independent=False)
+    request = check_band(band, alpha, clusters, data, gap=gap)
     inputs = check_inputs(x, y, data, weights, order + 1, keep=keep)
     # Steps are the same along any x, and SIC is the rule of rqss, which takes x as it is.
     stretch = False if stretch is None and (order == 1 or rule == "sic") else stretch

@@ -96,7 +96,7 @@ def window_quantile(
         raise ValueError("gap is for a width chosen by cross-validation, or for a band")
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
-    request = check_band(band, alpha, clusters, data, gap=gap, independent=False)
+    request = check_band(band, alpha, clusters, data, gap=gap)
     builder = CurveBuilder(
         runner, check_inputs(x, y, data, weights, 2, keep=keep), at, levels, request
     )

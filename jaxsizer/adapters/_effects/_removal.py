@@ -1,6 +1,6 @@
 """Take seasons, covariates and a line out of each series, and say so."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class EffectsOn(NamedTuple):
     quantiles: Floats | None  # None for the mean
     gap: bool  # whether two levels give one curve, their difference
     member: Callable[[int], Any]  # marks a series' rows that have a curve of their own, or is None
-    independent: bool  # whether the rows or the clusters are
+    in_time: Collection[int]  # the series whose noise is fitted
 
 
 class _Removed(NamedTuple):
@@ -141,7 +141,7 @@ def _fit(
             terms=table.penalties,
             quantiles=on.quantiles,
             group=None if member is None else series.take(member),
-            noise="white" if on.independent else "auto",
+            noise="auto" if index in on.in_time else "white",
             clusters=inputs.clusters and cluster_codes(inputs.clusters, series),
             weights=series.weights,
             hints=PRESORTED,

@@ -3,34 +3,35 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._dependence_warning import clearest_of, start_checks, warn_if_dependent
 from jaxsizer.adapters._effects._removal import Adjustment, EffectsOn, remove_effects
 from jaxsizer.adapters._inputs._checked import Inputs, check_inputs
-from jaxsizer.adapters._inputs._clock import find_clock, read_clock
+from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._covariates import Term, read_covariates
 from jaxsizer.adapters._inputs._labels import read_clusters
+from jaxsizer.adapters._inputs._odd_values import odd_values
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_fields, noise_verdicts
-from jaxsizer.adapters._maps._noises import InTime, Parts, start_independent
+from jaxsizer.adapters._maps._noises import InTime, Noises, Parts, start_local
 from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._request import Question, Request
 from jaxsizer.adapters._maps._settings import check_settings
+from jaxsizer.adapters._memory import check_memory, memory_found, warn_if_dependent
 from jaxsizer.adapters._running._batches import Batch
-from jaxsizer.adapters._running._runner import Runner
+from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import check_combination, check_option, other_verdicts
-from jaxsizer.results import SizerMap
+from jaxsizer.results import CovariateEffects, SizerMap
 
 FEWEST_IN_TIME = 8  # values: a window needs five, and fitted noise three more than a line
+_LOCAL = None, "white", "short-memory"  # the noises whose variances come from each window
 FEWEST_STEPS = 20  # of the published methods, which estimate a covariance at every lag
 
 
@@ -41,7 +42,6 @@ class _Found(NamedTuple):
     curves: Any
     explained: Any = None  # whether dependence explains the colour of independent noise
     verdicts: NoiseVerdicts | None = None
-    check: kernels.DependenceCheck | None = None
 
 
 def analyse(question: Question, request: Request) -> SizerMap:
@@ -66,34 +66,96 @@ def analyse(question: Question, request: Request) -> SizerMap:
         question.mapped_levels,
         request.derivative_order,
     )
-    independent = request.noise in (None, "white")
-    in_time = not independent or (request.time_series and request.clusters is None)
+    in_time = request.noise not in _LOCAL or (
+        request.time_series and request.clusters is None and request.noise != "short-memory"
+    )
     runner = Runner.of(request.dtype, serial=in_time and not calibrated and not known)  # the ridge
     question, inputs, terms = _read_rows(runner, question, request, in_time=in_time)
     where = request.grid, request.bandwidths, request.n_grid, request.n_bandwidths
     pixels = lay_out_map(runner, inputs, *where, request.binned)
-
+    builder = MapBuilder(runner, inputs, pixels, settings)
     clock = None
     if in_time or request.period is not None:
         clock = find_clock(inputs) if calibrated and not known else read_clock(inputs)
-    adjustments, effects = [Adjustment(inputs.y)], None
-    if calibrated:
-        seasons = read_periods(request.period, inputs, clock)
-        gap = question.quantiles is not None and question.mapped_levels is None
-        on = EffectsOn(question.quantiles, gap, question.member, independent)
-        inputs, adjustments, effects = remove_effects(
-            inputs, seasons, terms, on, detrend=request.detrend
-        )
-    elif clock is not None:
-        inputs = adjust(inputs, clock, request.period, request.detrend)
-        adjustments = [Adjustment(inputs.y)]
-    noise = None
+    fitted = inputs.usable if in_time and request.noise != "white" else []
+
+    effects = _Effects(question, request, terms, clock)
+    inputs, removed = effects.without_odd_values(inputs, fitted)
     if in_time:
         gamma = check_autocovariance(request.autocovariance, len(inputs.y)) if known else None
-        steps = None if question.member(0) is not None else clock  # two groups have no one clock
-        noise = InTime(request.noise or "auto", request.method, steps, gamma)
-    builder = MapBuilder(runner, inputs, pixels, settings)
-    return map_each(builder, question, noise, adjustments, covariates=effects)
+        noises = Noises(_in_time(question, request, clock, gamma), frozenset(inputs.usable))
+    else:
+        noises = _by_the_data(replace(builder, inputs=removed.inputs), question, request, removed)
+        # Beside clear dependence, the errors of a covariate's effect need the fitted noise too.
+        clear = [i for i, one in noises.checks.items() if noises.short and terms and one.dependent]
+        if (terms or request.period is not None) and (fitted := [*noises.fitted, *clear]):
+            removed = effects.remove(inputs, fitted)
+    builder = replace(builder, inputs=removed.inputs)
+    more = {"covariates": removed.covariates, "time_series": request.time_series}
+    return map_each(builder, question, noises, removed.adjustments, **more)
+
+
+class _Removed(NamedTuple):
+    inputs: Inputs
+    adjustments: list[Adjustment]
+    covariates: CovariateEffects | None
+
+
+class _Effects(NamedTuple):
+    """The seasons, covariates and line that a request takes out."""
+
+    question: Question
+    request: Request
+    terms: tuple[Term, ...]
+    clock: Clock | None
+
+    def remove(self, inputs: Inputs, fitted: list[int]) -> _Removed:
+        """Take them out, under fitted noise in these series."""
+        question, request = self.question, self.request
+        if request.method != "calibrated":
+            if self.clock is not None:
+                inputs = adjust(inputs, self.clock, request.period, request.detrend)
+            return _Removed(inputs, [Adjustment(inputs.y)], None)
+        seasons = read_periods(request.period, inputs, self.clock)
+        gap = question.quantiles is not None and question.mapped_levels is None
+        on = EffectsOn(question.quantiles, gap, question.member, set(fitted))
+        return _Removed(*remove_effects(inputs, seasons, self.terms, on, detrend=request.detrend))
+
+    def without_odd_values(self, inputs: Inputs, fitted: list[int]) -> tuple[Inputs, _Removed]:
+        """An odd value shows only once the effects are out, and they are then fitted again."""
+        removed, request = self.remove(inputs, fitted), self.request
+        of_the_mean = self.question.name is None and self.question.quantiles is None
+        dependent = request.noise != "white" and request.clusters is None
+        if not (of_the_mean and dependent and request.method == "calibrated"):
+            return inputs, removed
+        inputs, moves = odd_values(inputs, removed.adjustments[0].y)
+        if moves is None:
+            return inputs, removed
+        inputs = replace(inputs, y=inputs.y + moves)
+        return inputs, self.remove(inputs, fitted)
+
+
+def _in_time(question: Question, request: Request, clock: Clock | None, known: Any) -> InTime:
+    steps = None if question.member(0) is not None else clock  # two groups have no one clock
+    return InTime(request.noise or "auto", request.method, steps, known)
+
+
+def _by_the_data(
+    builder: MapBuilder, question: Question, request: Request, removed: _Removed
+) -> Noises:
+    """Allow for short memory, or take the full average where the data point to a longer one."""
+    if request.clusters is not None:
+        return Noises()
+    inputs, adjustments = builder.inputs, removed.adjustments
+    checks = check_memory(replace(inputs, y=adjustments[len(adjustments) // 2].y), question.member)
+    if request.noise == "white" or request.method != "calibrated":
+        return Noises(checks=checks)
+    longer = frozenset(i for i, check in checks.items() if check.longer_memory)
+    if longer and request.noise is None and question.takes_the_average:
+        noise = _in_time(question, request, find_clock(inputs), None)
+        if noise.serves(builder):
+            return Noises(noise, longer, checks, short=True)
+    return Noises(checks=checks, short=True)
 
 
 def _read_rows(
@@ -107,7 +169,7 @@ def _read_rows(
     inputs = read_clusters(request.clusters, data, inputs)
     y = request.x if request.y is None else request.y
     inputs, terms = read_covariates(request.covariates, data, y, inputs, FEWEST_IN_TIME)
-    if request.noise in (None, "white"):  # fitted noise takes the values of one time as one
+    if request.noise in _LOCAL:  # fitted noise takes the values of one time as one
         inputs = without_copies(inputs)
     inputs = rows_to_map(runner, inputs, request.grid, in_time)
     if calibrated and (question.quantiles is None or request.period is not None or request.detrend):
@@ -119,29 +181,31 @@ def _read_rows(
 def map_each(
     builder: MapBuilder,
     question: Question,
-    noise: InTime | None,
+    noises: Noises,
     adjustments: list[Adjustment],
     **extra: Any,
 ) -> SizerMap:
     """Map every series. There are several `adjustments` if each level has its own effects."""
-    by_level = [_map_series(builder, question, noise, one) for one in adjustments]
+    by_level = [_map_series(builder, question, noises, one) for one in adjustments]
     inputs, found = builder.inputs, by_level[0]
     if adjustments[0].level is not None:
-        found = [_with_levels(levels) for levels in zip(*by_level, strict=True)]
-    if noise is not None:
+        found = [stack(levels) for levels in zip(*by_level, strict=True)]
+    if noises.in_time is not None:
         explained = inputs.per_series([one.explained for one in found])
-        extra |= noise_fields(inputs, noise, [one.verdicts for one in found], explained)
-    elif inputs.clusters is None:
-        dependent = warn_if_dependent(inputs, [one.check for one in found])
+        extra |= noise_fields(inputs, noises.in_time, [one.verdicts for one in found], explained)
+    if noises.short:
+        extra["memory"] = memory_found(inputs, noises.checks, noises.fitted)
+    elif noises.checks:
+        dependent = warn_if_dependent(inputs, noises.checks, "this map", "its colours")
         extra["looks_dependent"] = inputs.per_series(dependent)
     extra |= question.described(inputs, [one.curves for one in found])
     return builder.result([one.arrays for one in found], question.name, **extra)
 
 
 def _map_series(
-    builder: MapBuilder, question: Question, noise: InTime | None, adjustment: Adjustment
+    builder: MapBuilder, question: Question, noises: Noises, adjustment: Adjustment
 ) -> list[_Found]:
-    runner, inputs = builder.runner, builder.inputs
+    runner, inputs, noise = builder.runner, builder.inputs, noises.in_time
     if adjustment.level is not None and question.quantiles is not None:
         question = replace(question, quantiles=np.asarray(question.quantiles[adjustment.level]))
     if adjustment.y is not inputs.y:
@@ -155,10 +219,9 @@ def _map_series(
         rows = first.x, y, first.weights, hints
         parts = Parts(question.target(builder, batch, offsets), rows, errors)
         more: dict[str, Any] = {}
-        if noise is None:
-            field = start_independent(builder, batch, parts)
-            if inputs.clusters is None:
-                more["checks"] = start_checks(inputs, batch, question.member)
+        if noise is None or batch.members[0].number not in noises.fitted:
+            memory = batch.each(lambda i, _: noises.checks[i].memory) if noises.short else None
+            field = start_local(builder, batch, parts, memory)
         else:
             field = more["fitted"] = noise.start(builder, batch, parts)
             stages = settings.alpha, settings.scope, settings.allocation
@@ -172,10 +235,10 @@ def _map_series(
         units = series._replace(centre=0.0) if question.name else series  # a difference or a gap
         arrays, curves = builder.in_units(results["inference"], units), results["curves"]
         curves = None if curves is None else series.centre + series.scale * np.float64(curves)
-        if noise is None:
-            return _Found(arrays, curves, check=clearest_of(results.get("checks", [])))
-        others, blank = results["others"], ~(np.abs(arrays.state) == 1).any(axis=(-2, -1))
-        verdicts = None
+        blank, verdicts = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1)), None
+        if noise is None or index not in noises.fitted:
+            return _Found(arrays, curves, blank & False)
+        others = results["others"]
         if noise.fitted:
             verdicts = noise_verdicts(
                 builder, question, noise, series, results["fitted"], arrays, others
@@ -189,12 +252,5 @@ def _map_series(
         rows=0 if noise is None or noise.clock is None else noise.clock.span + 1,
         settle_ties=not plain or inputs.clusters is not None,
         by_products=question.quantiles is None,
+        apart=noises.fitted,
     )
-
-
-def _with_levels(levels: tuple[_Found, ...]) -> _Found:
-    """Stack one series' maps of single levels. The first level's check serves for all."""
-    stacked: _Found = jax.tree.map(
-        lambda *v: np.stack(v), *(one._replace(check=None) for one in levels)
-    )
-    return stacked._replace(check=levels[0].check)

@@ -1,8 +1,10 @@
 """Take each series through a map's three stages, and put the arrays into the user's units."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -68,20 +70,21 @@ class MapBuilder:
         rows: int,
         settle_ties: bool,
         by_products: bool,
+        apart: Collection[int] = (),
     ) -> list[Out]:
         """Start the kernels on batches of series, and `finish` each series with their results.
 
         `rows` is how many steps of time the kernels get, and the flags are those of `Runner.series`
-        and `batch_size`.
+        and `batch_size`. The series that are `apart` share no batch with the others.
         """
         inputs = self.inputs
         rows = padded_size(max(rows, len(inputs.x)))
         short = self.is_short(rows)
         alike = short and inputs.clusters is None and not self.runner.serial
         size = batch_size(by_products=by_products) if alike else 1
-        batches = in_batches(
-            inputs.usable, partial(self.runner.series, inputs, settle_ties=settle_ties), size
-        )
+        series_of = partial(self.runner.series, inputs, settle_ties=settle_ties)
+        kinds = ([i for i in inputs.usable if (i in apart) == kind] for kind in (False, True))
+        batches = chain.from_iterable(in_batches(numbers, series_of, size) for numbers in kinds)
 
         def analyse(member: Member, results: Any) -> Out:
             if isinstance(results, ValueError):
@@ -137,13 +140,16 @@ class MapBuilder:
             p_values=where_tested(p_values),
             p_value=np.where(untested.all(axis=(-2, -1)), np.nan, np.asarray(least, np.float64)),
             critical_values=np.asarray(found.critical_values, np.float64),
+            pixel_tails=None
+            if found.pixel_tails is None
+            else np.asarray(found.pixel_tails, np.float64),
         )
 
     def result(
         self, maps: Sequence[SeriesMap], target: str | None = None, **extra: Any
     ) -> SizerMap:
         """`target` names what is mapped, if that is not the mean or the levels of y."""
-        settings, levels, stacked = self.settings, self.settings.quantiles, stack(maps)
+        settings, levels, stacked = self.settings, self.settings.quantiles, stack(_alike(maps))
         skipped = list(self.inputs.failures)
         stacked.state[skipped], stacked.converged[skipped] = TOO_LITTLE_DATA, True
         arrays: dict[str, Any] = {
@@ -178,3 +184,21 @@ class MapBuilder:
             **arrays,
             **extra,
         )
+
+
+def _alike(maps: Sequence[SeriesMap]) -> Sequence[SeriesMap]:
+    """Where the series' noises differ, give each the arrays of all, as for a known variance."""
+    if any(one.degrees_of_freedom is not None for one in maps):
+        maps = [
+            one._replace(degrees_of_freedom=np.where(np.isnan(one.statistic), np.nan, np.inf))
+            if one.degrees_of_freedom is None
+            else one
+            for one in maps
+        ]
+    if tables := [one.pixel_tails for one in maps if one.pixel_tails is not None]:
+        normal = np.repeat(np.fmax.reduce(tables)[..., :1, :], tables[0].shape[-2], axis=-2)
+        normal[..., 1:, :] = np.vectorize(math.erfc)(normal[..., 1:, :] / math.sqrt(2))
+        maps = [
+            one._replace(pixel_tails=normal) if one.pixel_tails is None else one for one in maps
+        ]
+    return maps

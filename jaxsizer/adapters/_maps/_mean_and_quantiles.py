@@ -41,9 +41,9 @@ def sizer(
 ) -> SizerMap:
     """Map where the mean of y really rises or falls with x, at every scale.
 
-    Without `noise` or `clusters`, the rows must be independent. If they clearly are not, a
-    `DependenceWarning` says so. Copied rows, codes such as −999 and a few wild rows decide nothing:
-    the result and a `SuspectDataWarning` name them.
+    Neighbouring rows may share their noise, and the result says what the map allowed for. Copied
+    rows, codes such as −999 and a few wild rows decide nothing: the result and a
+    `SuspectDataWarning` name them. Nor does one odd value, which the result names.
 
     Args:
         x: Numbers or dates, shape (n,). Given alone, it is taken as y, and x is its pandas index
@@ -58,9 +58,11 @@ def sizer(
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
         keep: Values of x, y or the weights that look like codes or strays, and are real. "all"
             takes every row as it is.
-        noise: "white" for independent rows, which is the default. Otherwise x is time, and the
-            noise is fitted as "ar1", "arma" (AR(1) plus white noise), "ar2", "long-memory" or
-            "random-walk", or with "auto" as the average of white noise and all but the last.
+        noise: By default the map allows for "short-memory", and takes "auto" where the data point
+            to a longer one. "white" promises independent rows, and a `DependenceWarning` says if
+            they clearly are not. Otherwise the noise is fitted as "ar1", "arma" (AR(1) plus white
+            noise), "ar2", "long-memory" or "random-walk", or with "auto" as the average of those
+            and white noise.
         clusters: A column's name, or a label for each row, such as the child or the site that was
             measured. Rows of one cluster may then depend on each other in any way. About 30
             clusters are needed.

@@ -12,12 +12,13 @@ from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._noises import InTime
 from jaxsizer.adapters._maps._request import Question
+from jaxsizer.adapters._running._runner import blank_like
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import OtherVerdicts
 from jaxsizer.results import Sensitivity
 from jaxsizer.results._noise import FAMILY_NAMES
 from jaxsizer.results._quotes import describe_colours
-from jaxsizer.results._units import as_numbers, listed, write_length, write_place
+from jaxsizer.results._units import as_numbers, counted, listed, write_length, write_place
 
 
 class NoiseVerdicts(NamedTuple):
@@ -41,6 +42,12 @@ def noise_fields(
         return found | {
             "noise_model": np.full(np.shape(explained), name) if np.ndim(explained) else name
         }
+    # A series with short memory, among others that took the average, has no verdicts.
+    lacking = blank_like(next((one for one in verdicts if one is not None), None))
+    if lacking is None:
+        return {}
+    lacking = lacking._replace(noise_model=np.full(lacking.noise_model.shape, "short memory"))
+    verdicts = [lacking if one is None else one for one in verdicts]
     columns = map(inputs.per_series, zip(*verdicts, strict=True))
     arrays = dict(zip(NoiseVerdicts._fields, columns, strict=True))
     found["noise_model"] = arrays.pop("noise_model")
@@ -67,9 +74,7 @@ def noise_verdicts(
         level = jax.tree.map(lambda values, at=at: values[at], findings)
         coloured, colouring = found.p_value[at] <= alpha, p_values[at] <= alpha
         if noise.family == "auto":
-            fitting = level.probabilities + (colouring == coloured)
-            # A walk is in no average, so it is no account of a verdict.
-            family = int(np.argmax(fitting[: kernels.NOISE_OPTIONS.index("random-walk")]))
+            family = int(np.argmax(level.probabilities + (colouring == coloured)))
         else:
             family = kernels.NOISE_OPTIONS.index(noise.family)
         names[at] = _family(builder, noise, level, family) + _set_aside(
@@ -110,6 +115,7 @@ def _set_aside(builder: MapBuilder, series: Series, noise: InTime, level: Any) -
     places = axis.shown(axis.unscaled(np.interp(jumps, noise.places(series), x)))
     parts = [f"a sinusoid of period {_length(builder, noise, period)}" for period in periods]
     parts += [f"a jump near {write_place(place, axis.extent)}" for place in places]
+    parts += [counted(int(level.shapes), "strong shape")] * bool(level.shapes)
     return f", with {listed(parts)} set aside as signal" if parts else ""
 
 

@@ -12,6 +12,7 @@ from jaxsizer.adapters._inputs._clock import Clock
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.adapters._maps._autocovariance import check_runs
 from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._memory import Checks
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._deferred import fetch
 from jaxsizer.adapters._running._padding import pad_zeros, padded_size
@@ -24,6 +25,7 @@ from jaxsizer.kernels._internal import (
     NoiseOption,
     Pixels,
     SeriesMethod,
+    ShortMemory,
     Target,
     Times,
     White,
@@ -47,10 +49,13 @@ class Parts(NamedTuple):
     errors: kernels.EffectErrors | None
 
 
-def start_independent(builder: MapBuilder, batch: Batch, parts: Parts) -> Any:
-    """Start a field of independent rows or clusters. Long work goes a bandwidth at a time."""
+def start_local(builder: MapBuilder, batch: Batch, parts: Parts, memory: Any) -> Any:
+    """Start a field whose variances come from each window. Long work goes a bandwidth at a time.
+
+    The rows are independent, unless they have clusters or a short `memory`.
+    """
     clusters, n, pixels = builder.inputs.clusters, len(batch.first.x), builder.kernel_pixels
-    noise: White | Clusters = White()
+    noise: White | ShortMemory | Clusters = White() if memory is None else ShortMemory(memory)
     if clusters is not None:
         noise, (*rows, hints) = Clusters(cluster_codes(clusters, batch.first)), parts.rows
         most = max(1 << int(noise.codes.max()).bit_length(), _FEWEST_COLUMNS)  # so that few compile
@@ -143,6 +148,11 @@ class InTime(NamedTuple):
         summary = runner.in_haste(short).start(summarise_rows, *arguments, room)
         return runner.in_haste(room <= CELLS).start(fitted_field, summary, "auto", sensitivity=True)
 
+    def serves(self, builder: MapBuilder) -> bool:
+        """Tell whether fitted noise can resolve the map's narrowest bandwidth."""
+        steps = self.clock is not None and self.span < _FITTED.most
+        return steps or bool(builder.pixels.bandwidths.min() * _FITTED.most >= 2 * _FITTED.allowed)
+
     def _times(self, builder: MapBuilder, series: Series) -> Times:
         pixels, narrowest = builder.kernel_pixels, builder.pixels.bandwidths.min()
         if self.clock is None:
@@ -166,6 +176,15 @@ class InTime(NamedTuple):
             block=block,
             pixels=replace(pixels, grid=grid, bandwidths=pixels.bandwidths * span),
         )
+
+
+class Noises(NamedTuple):
+    """The noise of each series of a map."""
+
+    in_time: InTime | None = None
+    fitted: frozenset[int] = frozenset()  # the series that have that noise
+    checks: Checks = {}  # noqa: RUF012
+    short: bool = False  # whether the others allow for the memory in their checks, or only warn
 
 
 def _check_narrowest(builder: MapBuilder, least: float, kind: str) -> None:

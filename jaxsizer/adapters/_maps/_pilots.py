@@ -13,7 +13,7 @@ from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._analysis import FEWEST_STEPS, map_each
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder
-from jaxsizer.adapters._maps._noises import InTime
+from jaxsizer.adapters._maps._noises import InTime, Noises
 from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._request import Question
 from jaxsizer.adapters._maps._settings import check_settings
@@ -85,7 +85,10 @@ def pilot_sizer(
     gammas = series.scale**2 * pilots.values.astype(np.float64)
     sources = [f"residuals of pilot bandwidth {write_length(length)}" for length in lengths]
     noises = (InTime("auto", "original", clock, gammas[i, None], sources[i]) for i in choice.chosen)
-    maps = tuple(map_each(builder, Question(), noise, [Adjustment(inputs.y)]) for noise in noises)
+    maps = tuple(
+        map_each(builder, Question(), Noises(noise, frozenset([0])), [Adjustment(inputs.y)])
+        for noise in noises
+    )
     fits = np.full((len(widths), len(inputs.x)), np.nan)
     fits[:, series.rows] = pilots.fit[:, regular.steps]
     return PilotMaps(

@@ -85,6 +85,7 @@ class Question:
     name: ClassVar[str | None] = None  # the result's `target`, unless that is the mean or levels
     fewest: ClassVar[int] = 5  # rows
     orders: ClassVar[tuple[int, ...]] = DERIVATIVE_ORDERS
+    takes_the_average: ClassVar[bool] = True  # by default, where the data point to a long memory
     test: MapMethod = "calibrated"  # for independent rows
     quantiles: Floats | None = None
 

@@ -38,8 +38,8 @@ def spread_sizer(
 
     Args:
         quantiles: A lower and an upper level. The spread is the gap between their curves.
-        noise: If it is fitted, calm and wild spells that come and go count as noise. Otherwise
-            they are real changes of the spread.
+        noise: If it is fitted, calm and wild spells that come and go count as noise. By default
+            they are real changes of the spread, and only the short memory of y is allowed for.
         period, covariates: Their effects on each of the two levels are taken out.
 
     Returns:
@@ -63,6 +63,7 @@ def spread_sizer(
 class _SpreadQuestion(Question):
     name = "spread"
     fewest = 20  # five beyond each quartile
+    takes_the_average = False  # which would take calm and wild spells for noise
     quantiles: Floats
 
     @property

@@ -38,8 +38,7 @@ def time_series_sizer(
 
     Args:
         x: The times, shape (n,). They may be uneven, have gaps, or repeat.
-        noise: As for `sizer`, but "auto" by default. "white" gives the test of `sizer`, and is the
-            only one that goes with `clusters`.
+        noise: As for `sizer`, but "auto" by default. Only "white" goes with `clusters`.
         autocovariance: The noise's known autocovariance by step, from lag 0, in the squared units
             of y. It is 0 past its end. It needs regular steps, of which some may be missing.
             See `arma_autocovariance` and `fgn_autocovariance`.

@@ -117,7 +117,7 @@ class Runner:
                 inputs.give_up(index, str(error))
         if not inputs.failures:
             return [found[index] for index in sorted(found)]
-        blank = jax.tree.map(_blank, next(iter(found.values())))
+        blank = blank_like(next(iter(found.values())))
         return [found.get(index, blank) for index in range(len(inputs.y))]
 
     def series(self, inputs: Inputs, index: int, settle_ties: bool = False) -> Series:
@@ -148,6 +148,12 @@ def _on_cpu_if(wanted: bool) -> Any:
         with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
             return jax.default_device(jax.local_devices(backend="cpu")[0])
     return contextlib.nullcontext()
+
+
+def blank_like(result: Out) -> Out:
+    """Return a result of the same form that says nothing."""
+    blank: Out = jax.tree.map(_blank, result)
+    return blank
 
 
 def _blank(values: Any) -> NDArray[Any]:

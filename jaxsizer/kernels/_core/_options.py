@@ -10,7 +10,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 MapMethod = Literal["calibrated", "published"]
 SeriesMethod = Literal["calibrated", "published", "original"]
-NoiseOption = Literal["auto", "white", "ar1", "arma", "ar2", "long-memory", "random-walk"]
+NoiseOption = Literal[
+    "auto", "white", "short-memory", "ar1", "arma", "ar2", "long-memory", "random-walk"
+]
 Scope = Literal["map", "row", "pixel"]
 DensityScope = Literal["modes", "map", "row", "pixel"]
 Allocation = Literal["rows", "uniform"]

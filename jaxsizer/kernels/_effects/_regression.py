@@ -118,7 +118,9 @@ class Regression(NamedTuple):
         def advance(last: Estimate, _: None) -> tuple[Estimate, None]:
             beta = last.coefficients
             precision, pull = self._within_cells(lattice, beta)
-            fit = fit_noise(lattice, sample.y - dot(beta, columns), covariates=columns)
+            fit = fit_noise(
+                lattice, sample.y - dot(beta, columns), covariates=columns, shapes=False
+            )
             least = _least_precision(lattice.rows) / jnp.sum(lattice.rows.weights) * fit.cells.total
             change, covariance, freedom = covariate_effects(
                 fit,

@@ -101,7 +101,10 @@ class Seasons(NamedTuple):
             effects = solve(gram[:-1, :-1] + jnp.diag(ridge), gram[:-1, -1])
             mix = jnp.append(-effects, 1)
             found = found._replace(squares=dot(dot(mix, rests) ** 2, weights))
-            return (found, fit_noise(lattice, dot(mix, targets - found.seasons)).components), None
+            return (
+                found,
+                fit_noise(lattice, dot(mix, targets - found.seasons), shapes=False).components,
+            ), None
 
         fitted: SeasonFit = lax.scan(advance, (blank, Components.none(targets)), length=2)[0][0]
         return fitted

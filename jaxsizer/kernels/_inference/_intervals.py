@@ -13,9 +13,12 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._options import Allocation, DensityScope, Scope, SeriesMethod
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrations
 from jaxsizer.kernels._inference._colours import colour
+from jaxsizer.kernels._inference._excursions import tabulated_levels
 from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._ladder import rung_levels
 from jaxsizer.kernels._inference._modes import calibrate_modes
 from jaxsizer.kernels._inference._student import normal_to_t
+from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 Values = TypeVar("Values")  # JAX's arrays in the kernels' units, or NumPy's in the user's
 
@@ -73,6 +76,7 @@ class MapValues(NamedTuple, Generic[Values]):
     p_values: Values
     p_value: Values
     critical_values: Values
+    pixel_tails: Values | None
 
 
 def infer(
@@ -99,4 +103,17 @@ def infer(
         p_value=jnp.asarray(chosen.p_value),
         critical_values=jnp.stack([by_scope[one].threshold for one in get_args(Scope)], axis=-2),
         degrees_of_freedom=field.degrees_of_freedom,
+        pixel_tails=_pixel_tails(field),
     )
+
+
+def _pixel_tails(field: Field) -> Array | None:
+    """Return some levels, above each row's chance of passing them, if that is not the normal's."""
+    if field.variance_uncertainty is None:
+        return None
+
+    def of_level(uncertainty: VarianceUncertainty) -> Array:
+        levels = rung_levels(field.bandwidths)
+        return jnp.vstack([levels, tabulated_levels(uncertainty, field.bandwidths)[0].tail.T])
+
+    return (of_level if field.tested.ndim == 2 else jax.vmap(of_level))(field.variance_uncertainty)

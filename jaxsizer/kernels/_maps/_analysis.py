@@ -23,10 +23,14 @@ from jaxsizer.kernels._effects._fit import fit_effects
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._maps._noises._clusters import Clusters
 from jaxsizer.kernels._maps._noises._fitted import FittedNoise, Summary
+from jaxsizer.kernels._maps._noises._known import KnownNoise
+from jaxsizer.kernels._maps._noises._short_memory import ShortMemory
 from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
 from jaxsizer.kernels._maps._noises._white import White
 from jaxsizer.kernels._maps._parts import Noise, Pixels, Target
 from jaxsizer.kernels._maps._targets._spread import Spread
+from jaxsizer.kernels._noise._memory import places_of
+from jaxsizer.kernels._noise._places import Places
 from jaxsizer.kernels._sums._plan import Binning
 
 
@@ -44,6 +48,11 @@ def analyse_rows(
 ) -> Field:
     """Do the same, given the arguments of `as_sample`."""
     return analyse(target, noise, as_sample(*rows), pixels, errors)
+
+
+def places_of_rows(rows: tuple[Any, ...], member: Array | None) -> Places:
+    """Sum up the rows for `check_places`, whose one program then serves every length."""
+    return places_of(as_sample(*rows), member)
 
 
 def summarise_rows(
@@ -86,7 +95,9 @@ def regression_field(
     )
     sample = as_sample(x, y, weights, hints)
     where = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
-    part: Noise = White() if noise in (None, "white") else FittedNoise(Times(), noise or "auto")
+    part: Noise = White()
+    if noise is not None and noise != "white":
+        part = ShortMemory() if noise == "short-memory" else FittedNoise(Times(), noise)
     if clusters is not None:
         part = Clusters(in_sample_order("clusters", clusters, x, weights, hints))
     if covariates is not None:
@@ -109,7 +120,9 @@ def adjusted_field(
         return analyse(target, noise, sample, pixels)
     lengths = None if period is None else sample.vector("period", period)
     mean_gap = sample.extent / jnp.maximum(find_ties(sample).run[-1], 1).astype(sample.x.dtype)
-    independent = isinstance(noise, White | Clusters) or getattr(noise, "family", "") == "white"
+    independent = (
+        not isinstance(noise, FittedNoise | KnownNoise) or getattr(noise, "family", "") == "white"
+    )
     effects = fit_effects(
         sample.x,
         sample.y,

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtri
+from jax.scipy.stats import norm
 
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
@@ -114,6 +116,24 @@ class Totals:
         }
 
 
+class Response(NamedTuple):
+    """How a target answers if two values of y have the correlation ρ.
+
+    Their scores then have about linear·ρ + squared·ρ². Both may have an axis of levels.
+    """
+
+    linear: Array | float = 1.0
+    squared: Array | float = 0.0
+    differenced: float = 1.0  # how far its own variance rests on differences between neighbours
+
+    @classmethod
+    def of_quantiles(cls, levels: Array) -> Response:
+        """The first term of Hermite's series is exact, and the second takes most of the rest."""
+        levels = lax.stop_gradient(levels)
+        linear = norm.pdf(ndtri(levels)) ** 2 / (levels * (1 - levels))
+        return cls(linear, (1 - linear) / 2, 0)
+
+
 # Fits the course of some values along x. Each noise has its own, which it cannot mistake for noise.
 TrendOf = Callable[[Array], Array]
 
@@ -130,6 +150,7 @@ class Scores:
     rows: Sample
     values: Array  # axes [quantile,] row
     steady: Steady | None = None  # each score's variance, if its neighbours tell it well
+    sides: Array | None = None  # marks the rows of one series, if they are those of two
 
     def row_values(self, trend_of: TrendOf) -> Array:
         """Return the values that `terms` takes, with axes [quantile,] row."""
@@ -159,6 +180,9 @@ class Scores:
     def autocovariance(self, of_y: Array) -> Array:
         """Return the scores' autocovariance, with axes [quantile,] lag."""
         return of_y
+
+    def response(self) -> Response:
+        return Response()
 
     def moved_by(self, errors: EffectErrors) -> Array:
         """Return how far the derivative must move to move S by 1."""

@@ -54,10 +54,14 @@ def mean_field(
 
     Args:
         x, y, grid, bandwidths, weights, binned, bins, hints: As for `local_mean`.
-                as one family of `NOISE_OPTIONS`, or with "auto" as their average.
-                each other in any way.
-                method: How independent noise is estimated. "calibrated" takes the larger of two
-                    means of
+        noise: None or "white" for independent rows, and "short-memory" for the estimate of
+            `dependence_check`. Otherwise x is time, and the noise is fitted as one family of
+            `NOISE_OPTIONS`, or with "auto" as their average.
+        clusters: Shape (n,): whole numbers from 0. Rows of one cluster may depend on each other in
+            any way.
+        period, covariates: Lengths of seasons in the units of x, and a table of shape (n, C). Their
+            effects are fitted and taken out, as by `fit_effects`.
+        method: How independent noise is estimated. "calibrated" takes the larger of two means of
             squared pseudo-residuals, and allows for its error by Student's t. "published" smooths
             the absolute differences of y (Park, Lee and Hannig, 2010, equation 6).
         derivative_order: 1 for the slope, 2 for the curvature.

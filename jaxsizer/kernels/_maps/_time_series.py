@@ -144,6 +144,8 @@ def time_series_field(
         quantiles=quantiles is not None,
         derivative_order=derivative_order,
     )
+    if noise == "short-memory":
+        raise ValueError("noise='short-memory' fits no series; mean_field and its kin take it")
     if times is not None and (known or method != "calibrated"):
         raise ValueError("times need the calibrated method, and no autocovariance")
     if fits_effects and effect_errors is not None:

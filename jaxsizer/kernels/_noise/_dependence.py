@@ -97,7 +97,11 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
     unit_variances = jnp.maximum(dot(typical, covariances) + white_part[:, None] * whites[None], 0)
     seen = jnp.floor(_DEGREES_PER_WINDOW * cells.span / design.widths)
     lowest = max(order, 1)
-    degrees = jnp.clip(seen + lowest - 1, lowest, highest_degree(cells, lowest)).astype(jnp.int32)
+    # Each strong shape takes the place of a degree, since many of them span the polynomials.
+    highest = jnp.maximum(
+        highest_degree(cells, lowest) - fit.shape_count.astype(seen.dtype), lowest
+    )
+    degrees = jnp.clip(seen + lowest - 1, lowest, highest).astype(jnp.int32)
     resolved = (design.widths >= 1) | (line.regular & (line.spacing == 1))
 
     periods = fit.components.place[None] / design.widths[:, None]
@@ -112,7 +116,7 @@ def fitted_dependence(design: SeriesDesign, fit: NoiseFit, log_priors: Array) ->
         # that lowers the estimate.
         by_degree = dot(unit_variances, (chances * fit.variances).T)
         as_seen = jnp.take_along_axis(by_degree, degrees[:, None] - 1, axis=1)[:, 0]
-        plain = (fit.components.found > 0) & (by_degree[:, lowest - 1] < as_seen)
+        plain = (fit.components.found + fit.shape_count > 0) & (by_degree[:, lowest - 1] < as_seen)
         chosen = jnp.where(plain, lowest, degrees) - 1
         chances = jax.nn.softmax(fit.log_likelihoods[chosen] + log_prior[None] + bolder)
         variances, freedom = fit.variances[chosen], fit.freedom[chosen]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import gammaln
 
 TERMS = 4
@@ -71,6 +71,19 @@ class Models(NamedTuple):
         """Return γ without its white part, with axes lag, model."""
         terms = jax.vmap(lambda lag: self.transition(lag).of(self.loads))(lags)
         return sum(terms[1:], terms[0])
+
+    def spectrum(self, roughness: Array) -> Array:
+        """Return the spectrum at a mean gap, with axes frequency, model, given r = 2 − 2 cos ω.
+
+        A term whose covariance is the real part of c·zᵏ adds that of c(1 − z²) / ((1 − z)² + z·r).
+        """
+        total = self.white[None]
+        for term, turn in enumerate((1 - 1j, 1 + 1j, 1, 1)):
+            less = jnp.expm1(lax.complex(-self.rates[term], self.frequency * (term < 2)))[None]
+            bottom = less**2 + (1 + less) * roughness[:, None].astype(less.dtype)
+            part = -turn * less * (2 + less) / jnp.where(bottom == 0, 1, bottom)
+            total += self.loads[term][None] * part.real
+        return total
 
 
 class Scales(NamedTuple):
@@ -160,25 +173,25 @@ class Family(NamedTuple):
     option: str
     prior: float
     makers: dict[Callable[[Array, Array, Scales], Models], int]  # with their numbers of models
+    taper: float = 1  # in the average, each model has this much of the prior of the one before
 
 
 # The prior trades power for safety. Slow noise under white noise is common in nature, and is the
-# most easily mistaken for a trend. A random walk would explain any trend, so it is in no average.
-# `benchmarks.tuning` weighs each.
+# most easily mistaken for a trend. A random walk under much white noise would explain any faint
+# trend, so those models have little of the walk's share. `benchmarks.tuning` weighs each.
 FAMILIES = (
-    Family("white", 0.1, {_white: 1}),
-    Family("ar1", 0.2, {_ar1: 43}),
-    Family("arma", 0.7, {_ar1_plus_white: 68}),
+    Family("white", 0.2, {_white: 1}),
+    Family("ar1", 0.25, {_ar1: 43}),
+    Family("arma", 0.85, {_ar1_plus_white: 68}),
     Family("ar2", 0.06, {_cycles: _CYCLES, _smoothed: 21}),
     Family("long-memory", 0.28, {_long_memory: 26}),
-    Family("random-walk", 0.0, {_random_walk: 7}),
+    Family("random-walk", 0.16, {_random_walk: 7}, taper=0.65),
 )
 NOISE_OPTIONS = tuple(family.option for family in FAMILIES)
 FAMILY_SIZES = tuple(sum(family.makers.values()) for family in FAMILIES)  # in models
 # A longer series can rule slow noise out by itself, so beyond this many values that family's prior
 # falls by this power of their number.
-_FULL_CAUTION, _LIGHTENING = 100, -0.6
-_WALK_IN_SEARCH = 0.05  # a walk's prior in the search for jumps, which it would otherwise pass for
+_FULL_CAUTION, _LIGHTENING = 100, -0.9
 
 
 def family_priors(like: Array) -> Array:
@@ -197,20 +210,18 @@ def slow_models(like: Array) -> Array:
     return jnp.any(jnp.isfinite(family_priors(like)[slow]), axis=0).astype(like.dtype)
 
 
-def log_prior(count: Array, searching: bool = False) -> Array:
+def log_prior(count: Array) -> Array:
     """Return the models' log prior in the average, for a series of so many values."""
-    priors = {family.option: family.prior for family in FAMILIES}
-    priors["random-walk"] = searching * _WALK_IN_SEARCH
+    each, slow = [], []
+    for family, size in zip(FAMILIES, FAMILY_SIZES, strict=True):
+        shares = [family.taper**place for place in range(size)]
+        each += [family.prior * share / sum(shares) for share in shares]
+        slow += [family.option == "arma"] * size
     lighter = jnp.maximum(count / _FULL_CAUTION, 1) ** _LIGHTENING
-    total = sum(priors.values()) + priors["arma"] * (lighter - 1)
-    owners = [
-        (one, size)
-        for one, size in zip(NOISE_OPTIONS, FAMILY_SIZES, strict=True)
-        for _ in range(size)
-    ]
-    each = jnp.asarray([priors[option] / size for option, size in owners], count.dtype)
-    slow = jnp.asarray([option == "arma" for option, _ in owners])
-    return jnp.log(each * jnp.where(slow, lighter, 1) / total)
+    total = sum(each) + FAMILIES[NOISE_OPTIONS.index("arma")].prior * (lighter - 1)
+    return jnp.log(
+        jnp.asarray(each, count.dtype) * jnp.where(jnp.asarray(slow), lighter, 1) / total
+    )
 
 
 def candidate_models(scales: Scales) -> Models:

@@ -36,6 +36,7 @@ class NoiseFindings:
         lag: A step, a block of steps, or the mean gap between uneven times.
         count: The values that the noise was fitted to. Rows that share a cell of time are one.
         periods, jumps: Of the sinusoids, and the times of the jumps. Shape (3,), filled with NaN.
+        shapes: How many terms the strong shapes took, such as pulses, surges or a chirp.
         wanders: Whether the series looks like a random walk.
     """
 
@@ -46,12 +47,14 @@ class NoiseFindings:
     count: Array
     periods: Array
     jumps: Array
+    shapes: Array
     wanders: Array
 
 
 def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:
     cells, (kind, place) = fit.cells, fit.components
-    ends = fit.log_likelihoods[jnp.stack([0, highest_degree(cells, 1).astype(jnp.int32) - 1])]
+    free = jnp.maximum(highest_degree(cells, 1).astype(jnp.int32) - fit.shape_count, 1)
+    ends = fit.log_likelihoods[jnp.stack([0, free - 1])]
     by_family = ends[:, None] + family_priors(place)[None]
     evidence, within = logsumexp(by_family, axis=-1), jax.nn.softmax(by_family[1])
     odds = evidence[:, -1] - jnp.max(evidence[:, :-1], axis=-1)
@@ -65,6 +68,7 @@ def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:
         count=cells.total,
         periods=jnp.where(kind == SINUSOID, place * line.spacing, jnp.nan),
         jumps=jnp.where(kind == JUMP, line.time(place), jnp.nan),
+        shapes=fit.shape_count,
         wanders=(odds[0] > 0) & (odds[1] > math.log(_WALK_ODDS)),
     )
 

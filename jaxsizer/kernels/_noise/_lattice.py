@@ -48,8 +48,8 @@ class Cells(NamedTuple):
         return jnp.maximum(jnp.min(jnp.where(self.present[1:] > 0, self.gaps[1:], self.span)), 1)
 
     def padded(self, size: int) -> Cells:
-        repeated = Cells(*(_padded(values, size, "edge") for values in self))
-        return repeated._replace(present=_padded(self.present, size))
+        repeated = Cells(*(padded(values, size, "edge") for values in self))
+        return repeated._replace(present=padded(self.present, size))
 
 
 class CellSeries(NamedTuple):
@@ -60,7 +60,7 @@ class CellSeries(NamedTuple):
     means: Array  # of any covariates, and then of the values
 
     def padded(self, size: int) -> CellSeries:
-        return CellSeries(self.cells.padded(size), *(_padded(rows, size) for rows in self[1:]))
+        return CellSeries(self.cells.padded(size), *(padded(rows, size) for rows in self[1:]))
 
 
 class Timeline(NamedTuple):
@@ -86,7 +86,7 @@ class Timeline(NamedTuple):
 
     def padded(self, size: int) -> Timeline:
         """Add empty cells, which change no result."""
-        return self._replace(totals=_padded(self.totals, size), squares=_padded(self.squares, size))
+        return self._replace(totals=padded(self.totals, size), squares=padded(self.squares, size))
 
 
 class Lattice(NamedTuple):
@@ -148,7 +148,7 @@ class Lattice(NamedTuple):
         return values[jnp.cumsum(self.line.totals > 0, dtype=jnp.int32)[self.cell_of] - 1]
 
 
-def _padded(values: Array, size: int, mode: str = "constant") -> Array:
+def padded(values: Array, size: int, mode: str = "constant") -> Array:
     return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])], mode)
 
 

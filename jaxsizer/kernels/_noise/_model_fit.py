@@ -1,10 +1,11 @@
 """Weigh the noise models on a series without mistaking its trend for dependence.
 
-Each model gets its restricted likelihood (Patterson and Thompson, 1971), after two kinds of signal
-are set aside:
+Each model gets its restricted likelihood (Patterson and Thompson, 1971), after three kinds of
+signal are set aside:
 
 - a polynomial, of every degree from 1 to 12, so that each row of a map can take its own;
-- up to three sinusoids or jumps, each only if no model of noise comes close to explaining it.
+- up to three sinusoids or jumps, each only if no model of noise comes close to explaining it;
+- any number of strong shapes, on the same condition.
 
 With X the signal and RSS the residual sum of squares under the covariance Γ, the restricted log
 likelihood is −½ [log det Γ + log det XᵀΓ⁻¹X + freedom × log RSS].
@@ -50,6 +51,7 @@ class ModelWeights(NamedTuple):
     variances: Array  # the same: the factor of each model's covariance
     freedom: Array  # behind those
     components: Components
+    shapes: Array  # orthonormal rows, of which most or all are 0
     trend: Array  # all the signal, at the cells
     gram: Array  # of the degrees from 2, the covariates and the values, after a line and components
 
@@ -63,8 +65,29 @@ class NoiseFit(NamedTuple):
     variances: Array
     freedom: Array
     components: Components
+    shapes: Array
     trend: Array
     gram: Array
+
+    @property
+    def shape_count(self) -> Array:
+        return jnp.sum(jnp.any(self.shapes != 0, axis=1), dtype=jnp.int32)
+
+
+class Aside(NamedTuple):
+    """Strong shapes, which are taken out of the values by least squares before the fit."""
+
+    rows: Array
+    terms: Array
+    log_volume: Array  # their part of log det XᵀΓ⁻¹X, by model
+
+    @classmethod
+    def of(cls, cells: Cells, models: Models, rows: Array) -> "Aside":
+        """Each row q counts as a wave that is as rough. For AR(1) that gives qᵀΓ⁻¹q exactly."""
+        roughness = dot(jnp.diff(rows, axis=1) ** 2, cells.present[1:])
+        counted = jnp.any(rows != 0, axis=1).astype(rows.dtype)
+        spectrum = jnp.maximum(models.spectrum(roughness), epsilon(rows))
+        return cls(rows, jnp.sum(counted), -dot(counted, jnp.log(spectrum)))
 
 
 def highest_degree(cells: Cells, least: int) -> Array:
@@ -113,6 +136,7 @@ def weigh(
     components: Components,
     solved: Elimination,
     log_determinant: Array,
+    aside: Aside,
 ) -> ModelWeights:
     """Weigh the models. `solved` has the signal's columns, then its `rests` and its `residual`."""
     y, least = SIGNAL_COLUMNS + len(means) - 1, least_squares(means)
@@ -120,8 +144,9 @@ def weigh(
     # For each degree, the columns that it takes.
     taken = triangle(HIGHEST_DEGREE, SIGNAL_COLUMNS, ALWAYS - 1, means.dtype)
     squares = jnp.maximum(left, 0)[None] + dot(1 - taken, solved.factor[:, y] ** 2) + least
-    volumes = log_determinant[None] + dot(taken, solved.log_pivots)
-    freedom = jnp.maximum(cells.total - dot(taken, signal.counted.astype(means.dtype)), 0)
+    volumes = (log_determinant + aside.log_volume)[None] + dot(taken, solved.log_pivots)
+    columns = aside.terms + dot(taken, signal.counted.astype(means.dtype))
+    freedom = jnp.maximum(cells.total - columns, 0)
     logs = -(volumes + freedom[:, None] * jnp.log(squares / squares[:, :1])) / 2
     # Where only rounding errors are left, they are white noise, which is the first model.
     noiseless = jnp.where(jnp.arange(len(left)) == 0, 0, -cells.total)[None]
@@ -130,6 +155,7 @@ def weigh(
         variances=divide(squares, freedom[:, None]),
         freedom=freedom,
         components=components,
+        shapes=aside.rows,
         trend=means[-1] - signal.residual,
         gram=solved.rest(ALWAYS)[:, : y + 1 - ALWAYS, : y + 1 - ALWAYS],
     )

@@ -1,4 +1,4 @@
-"""Fit the noise of a series, and search for the sinusoids and jumps to set aside.
+"""Fit the noise of a series, and search for the signal to set aside.
 
 The filter's gains and the whitened trend depend on the times alone, so series that share their
 times share those. Each round of the search then filters only the values and four proposals.
@@ -16,11 +16,13 @@ from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._xla import one_by_one
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
 from jaxsizer.kernels._noise._kalman import Filter, eliminate, make_filter, products, submatrix
-from jaxsizer.kernels._noise._lattice import Cells, CellSeries, Lattice
+from jaxsizer.kernels._noise._lattice import Cells, CellSeries, Lattice, padded
+from jaxsizer.kernels._noise._local_shapes import MOST_SHAPES, strong_shapes
 from jaxsizer.kernels._noise._model_fit import (
     ALWAYS,
     LINE,
     SIGNAL_COLUMNS,
+    Aside,
     ModelWeights,
     NoiseFit,
     Signal,
@@ -33,6 +35,7 @@ from jaxsizer.kernels._noise._signal import (
     VALUES_PER_TERM,
     Components,
     proposals,
+    rest_of,
     unit_rest,
 )
 
@@ -49,13 +52,14 @@ class _Times(NamedTuple):
     """All that the fit takes from the times alone."""
 
     cells: Cells
+    models: Models
     filter: Filter
     trend: Array
 
     @classmethod
     def of(cls, given: tuple[Cells, Models, Array]) -> "_Times":
         cells, models, wave = given
-        return cls(cells, make_filter(models, cells), trend_columns(cells, wave))
+        return cls(cells, models, make_filter(models, cells), trend_columns(cells, wave))
 
 
 class _WhiteTrend(NamedTuple):
@@ -81,64 +85,101 @@ class _Round(NamedTuple):
 
     weights: Any
     components: Components
+    aside: Aside
     columns: Array  # the components', whitened
     gram: Array  # of the signal's columns
     growing: Array
+
+
+class SetAside(NamedTuple):
+    """The signal that a search has found."""
+
+    components: Components
+    shapes: Array | None = None
+
+    def padded(self, size: int) -> "SetAside":
+        return self._replace(shapes=jax.tree.map(lambda rows: padded(rows, size), self.shapes))
 
 
 def fit_noise(
     lattice: Lattice,
     values: Array,
     *,
-    components: Components | None = None,
+    given: SetAside | None = None,
+    shapes: bool = True,
     wave: Array | None = None,
     covariates: Array | None = None,
 ) -> NoiseFit:
-    """Weigh the models on the rows' `values`. The `components` are searched for, unless given.
+    """Weigh the models on the rows' `values`. The signal is searched for, unless it is `given`.
 
-    The two rows of a `wave` were fitted to the values before, and are set aside too. The rows of
-    `covariates` are not. They only join the fit's `gram`. With given components, the fit has no
-    derivative.
+    Without `shapes`, the search is for sinusoids and jumps alone. The two rows of a `wave` were
+    fitted to the values before, and are set aside too. The rows of `covariates` are not. They only
+    join the fit's `gram`. With a given signal, the fit has no derivative.
     """
     series = lattice.series(values, wave, covariates)
-    return fit_cells(series, len(lattice.line.totals), components)
+    return fit_cells(series, len(lattice.line.totals), given, shapes=shapes)
 
 
-def fit_cells(series: CellSeries, size: int, components: Components | None = None) -> NoiseFit:
+def fit_cells(
+    series: CellSeries, size: int, given: SetAside | None = None, *, shapes: bool = True
+) -> NoiseFit:
     """Do the work of `fit_noise`, on cells that lie on a timeline of this `size`."""
     cells, wave, means = series
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
-    if components is None:
-        weights = _search(size, (cells, models, wave), means)
+    if given is None:
+        weights = _search(size, shapes, (cells, models, wave), means)
     else:
-        weights = one_by_one(_Times.of, _with_given, (cells, models, wave), (means, components))
+        weights = one_by_one(_Times.of, _with_given, (cells, models, wave), (means, given))
     return NoiseFit(cells, models, *weights)
 
 
-def _with_given(times: _Times, own: tuple[Array, Components]) -> ModelWeights:
-    means, components = own
+def _with_given(times: _Times, own: tuple[Array, SetAside]) -> ModelWeights:
+    whole, (components, shapes) = own
+    aside = Aside.of(times.cells, times.models, whole[:0] if shapes is None else shapes)
+    means = rest_of(aside.rows, whole)
     signal = Signal.of(times.cells, times.trend, means, components)
     white = times.filter.whiten(
         jnp.concatenate([signal.basis, signal.rests, signal.residual[None]])
     )
     solved = eliminate(products(white, white), SIGNAL_COLUMNS)
-    return weigh(times.cells, means, signal, components, solved, times.filter.log_determinant)
+    volume = times.filter.log_determinant
+    return weigh(times.cells, whole, signal, components, solved, volume, aside)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _search(size: int, given: tuple[Cells, Models, Array], means: Array) -> ModelWeights:
-    """Add components for as long as they pay."""
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _search(
+    size: int, shapes: bool, given: tuple[Cells, Models, Array], means: Array
+) -> ModelWeights:
+    """Add components while they pay. If strong shapes then pay, start again beside those."""
 
     def grow(trend: _WhiteTrend, means: Array) -> ModelWeights:
-        advance = jax.jit(functools.partial(_advance, size, trend, means), inline=True)
+        cells, models, filter_, columns = trend.times
         none = jnp.zeros_like(trend.columns[:, : 2 * COMPONENTS])
-        start = _Round(None, Components.none(means), none, trend.gram, jnp.asarray(True))
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(advance, start).weights)
-        last = lax.while_loop(
-            lambda last: last.growing,
-            lambda last: advance(last._replace(weights=None)),
-            start._replace(weights=blank),
+        aside = Aside.of(
+            cells, models, jnp.zeros((MOST_SHAPES * shapes, means.shape[1]), means.dtype)
         )
+        start = _Round(None, Components.none(means), aside, none, trend.gram, jnp.asarray(True))
+        one_more = jax.jit(functools.partial(_advance, size, trend, means), inline=True)
+
+        def look_for_shapes(weights: ModelWeights) -> Aside:
+            fixed = Signal.of(cells, columns, means, weights.components).basis
+            rows = strong_shapes(cells, size, filter_, fixed[:LINE], fixed[LINE:ALWAYS], means[-1])
+            return Aside.of(cells, models, rows)
+
+        def advance(last: _Round) -> _Round:
+            this: _Round = one_more(last._replace(weights=None))
+            if not shapes:
+                return this
+            ready = ~this.growing & (last.aside.terms == 0)
+            found = lax.cond(ready, look_for_shapes, lambda _: aside, this.weights)
+            again = start._replace(weights=this.weights, aside=found)
+            chosen: _Round = jax.tree.map(
+                lambda new, old: jnp.where(found.terms > 0, new, old), again, this
+            )
+            return chosen
+
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_more, start).weights)
+        last = lax.while_loop(lambda last: last.growing, advance, start._replace(weights=blank))
         weights: ModelWeights = last.weights
         return weights
 
@@ -146,19 +187,21 @@ def _search(size: int, given: tuple[Cells, Models, Array], means: Array) -> Mode
 
 
 @_search.defjvp
-def _search_jvp(size: int, primals: Any, tangents: Any) -> tuple[ModelWeights, ModelWeights]:
-    """The components are picked from a finite list, so a small change leaves them as they are."""
-    weights = _search(size, *primals)
-    components = lax.stop_gradient(weights.components)
+def _search_jvp(
+    size: int, shapes: bool, primals: Any, tangents: Any
+) -> tuple[ModelWeights, ModelWeights]:
+    """The signal is picked from a finite list, so a small change leaves it as it is."""
+    weights = _search(size, shapes, *primals)
+    found = lax.stop_gradient(SetAside(weights.components, weights.shapes))
     return jax.jvp(
-        lambda given, means: _with_given(_Times.of(given), (means, components)), primals, tangents
+        lambda given, means: _with_given(_Times.of(given), (means, found)), primals, tangents
     )
 
 
 def _advance(size: int, trend: _WhiteTrend, means: Array, last: _Round) -> _Round:
     """Weigh the models with the last round's components aside, and try one more."""
-    (cells, filter_, columns), components = trend.times, last.components
-    signal = Signal.of(cells, columns, means, components)
+    (cells, _, filter_, columns), components = trend.times, last.components
+    signal = Signal.of(cells, columns, rest_of(last.aside.rows, means), components)
     fixed = signal.basis[:ALWAYS]
     proposed = proposals(cells, size, fixed, signal.rests[-1])
     trials = unit_rest(
@@ -173,7 +216,7 @@ def _advance(size: int, trend: _WhiteTrend, means: Array, last: _Round) -> _Roun
     solved = eliminate(
         jnp.where((counted[:, None] & counted[None])[None], whole, 0), SIGNAL_COLUMNS
     )
-    weights = weigh(cells, means, signal, components, solved, filter_.log_determinant)
+    weights = weigh(cells, means, signal, components, solved, filter_.log_determinant, last.aside)
 
     # In persistent noise one large shock looks like a jump, so there a jump costs more. This is
     # 1 / (1 − φ) for AR(1): the long-run standard deviation over that of an innovation.
@@ -193,6 +236,7 @@ def _advance(size: int, trend: _WhiteTrend, means: Array, last: _Round) -> _Roun
         components=jax.tree.map(
             lambda old, new: jnp.where(here, new[best], old), components, proposed
         ),
+        aside=last.aside,
         columns=lax.dynamic_update_slice_in_dim(last.columns, new[:, pair], 2 * place, 1),
         gram=submatrix(whole, moved),
         growing=(gains[best] > 0) & room,
@@ -231,7 +275,7 @@ def _gains(
     penalties = jnp.where(
         kind < 2, jnp.log(cycles) + _SINUSOID_PENALTY, jnp.where(kind < 4, jump, _PARABOLA_PENALTY)
     )
-    posterior = weights.log_likelihoods[0] + log_prior(cells.total, searching=True)
+    posterior = weights.log_likelihoods[0] + log_prior(cells.total)
     tried = posterior[None] - weights.freedom[0] / 2 * jnp.log(shares) - penalties
     *gains, parabola, none = logsumexp(jnp.concatenate([tried, posterior[None]]), axis=1)
     return jnp.stack(gains) - jnp.where(kind[:-1, 0] < 2, none, jnp.maximum(parabola, none))

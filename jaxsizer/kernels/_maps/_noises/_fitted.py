@@ -21,21 +21,21 @@ from jaxsizer.kernels._noise._dependence import Dependence, SeriesDesign, fitted
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS, family_priors, log_prior
 from jaxsizer.kernels._noise._findings import NoiseFindings, findings
 from jaxsizer.kernels._noise._lattice import CellSeries
-from jaxsizer.kernels._noise._search import fit_cells, fit_noise
-from jaxsizer.kernels._noise._signal import Components
+from jaxsizer.kernels._noise._search import SetAside, fit_cells, fit_noise
 
 
 class Summary(NamedTuple):
     evidence: Evidence
     design: SeriesDesign
     series: CellSeries  # whose means have an axis for any levels
-    components: Components | None  # that a pilot has set aside already
+    pilot: SetAside | None  # the signal that a pilot has found already
     inflation: Array
 
     def padded(self, size: int) -> "Summary":
         """Add empty cells, which change no result."""
         design = replace(self.design, line=self.design.line.padded(size))
-        return self._replace(design=design, series=self.series.padded(size))
+        pilot = self.pilot and self.pilot.padded(size)
+        return self._replace(design=design, series=self.series.padded(size), pilot=pilot)
 
 
 @jax.tree_util.register_dataclass
@@ -51,11 +51,11 @@ class FittedNoise:
     def summary(self, scores: Scores, errors: EffectErrors | None) -> Summary:
         rows = scores.in_series(scores.rows.y)
         lattice, design = self.times.lay_out(rows, scores.pixels)
-        pilots: list[Components] = []
+        pilots: list[SetAside] = []
 
         def trend_of(values: Array) -> Array:
             fit = fit_noise(lattice, values)
-            pilots.append(fit.components)
+            pilots.append(SetAside(fit.components, fit.shapes))
             return lattice.by_row(fit.trend)
 
         series, inflation, wave = scores.series(trend_of), jnp.ones((), rows.y.dtype), None
@@ -68,7 +68,7 @@ class FittedNoise:
             evidence=Evidence.of(scores, series, errors, known=False),
             design=design,
             series=in_cells._replace(means=means),
-            components=pilots[0] if pilots else None,
+            pilot=pilots[0] if pilots else None,
             inflation=inflation,
         )
 
@@ -82,7 +82,7 @@ def fitted_field(summary: Summary, family: NoiseOption, sensitivity: bool) -> Ti
 
     def at_level(means: Array) -> tuple[Dependence, NoiseFindings]:
         line = given.design.line
-        fit = fit_cells(given.series._replace(means=means), len(line.totals), given.components)
+        fit = fit_cells(given.series._replace(means=means), len(line.totals), given.pilot)
         each = family_priors(fit.freedom)
         asked = (
             log_prior(fit.cells.total) if family == "auto" else each[NOISE_OPTIONS.index(family)]
@@ -93,7 +93,7 @@ def fitted_field(summary: Summary, family: NoiseOption, sensitivity: bool) -> Ti
 
     means = given.series.means
     dependence, found = still(at_level(means) if means.ndim == 2 else lax.map(at_level, means))
-    by_prior = jax.vmap(evidence.changes, means.ndim - 2)(dependence)
+    by_prior = jax.vmap(evidence.beside(found.shapes > 0).changes, means.ndim - 2)(dependence)
 
     def entry(index: Any) -> Any:
         return jax.tree.map(lambda values: values[index], by_prior)

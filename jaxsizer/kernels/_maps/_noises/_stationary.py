@@ -100,6 +100,7 @@ class Evidence(NamedTuple):
     bursts: Array | int  # a factor on each pixel's variance
     added: Array | int  # to that, for the covariates' errors
     noiseless: Array
+    least: Array | int = 0  # that the variance may be
 
     @classmethod
     def of(
@@ -114,13 +115,22 @@ class Evidence(NamedTuple):
         constant = jnp.all((series == series[..., :1]) | ~jnp.broadcast_to(rows.used, series.shape))
         return cls(totals, white_field(totals, errors, added), bursts, added, constant)
 
+    def beside(self, shapes: Array) -> Evidence:
+        """Keep at least each window's own variance, in the levels that have strong `shapes`.
+
+        Noise may grow with such a signal, as that of counts does, and be set aside with it.
+        """
+        own = self.totals.white_variance.value
+        return self._replace(least=jnp.where(shapes[..., None, None], own, 0))
+
     def changes(self, dependence: Dependence, at_zero: Array | None = None) -> dict[str, Any]:
         """Return the attributes that a dependence changes.
 
         Given the scores' variance `at_zero`, it shrinks the effective size too. That of
         standardised scores always shrinks, since a rank test needs enough rows in its tail.
         """
-        variance, known = dependence.variance * self.bursts, dependence.variance > 0
+        variance = jnp.maximum(dependence.variance * self.bursts, self.least)
+        known = dependence.variance > 0
         if self.totals.standardised:
             known = variance != 0
             variance = jnp.where(variance > _LEAST_SCORE_VARIANCE, variance, 1)

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxsizer.kernels._effects._errors import EffectErrors
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._maps._parts import Scores, Totals
+from jaxsizer.kernels._maps._parts import Scores, Totals, Variance
 
 
 @jax.tree_util.register_static
@@ -20,6 +20,9 @@ class White:
 def white_field(totals: Totals, errors: EffectErrors | None, added: Array | int) -> Field:
     if errors is None:
         return totals.white
-    variance = totals.white_variance
-    variance = variance._replace(value=variance.value * errors.inflation + added)
-    return replace(totals.white, **totals.tested_by(variance))
+    return replace(totals.white, **totals.tested_by(white_variance(totals, errors, added)))
+
+
+def white_variance(totals: Totals, errors: EffectErrors | None, added: Array | int) -> Variance:
+    own = totals.white_variance
+    return own if errors is None else own._replace(value=own.value * errors.inflation + added)

@@ -17,7 +17,7 @@ from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample, like_levels, packed
 from jaxsizer.kernels._effects._trend import likely_trend
 from jaxsizer.kernels._inference._sandwich import Steady, Terms
-from jaxsizer.kernels._maps._parts import STATIC, Pixels, Scores, TrendOf
+from jaxsizer.kernels._maps._parts import STATIC, Pixels, Response, Scores, TrendOf
 from jaxsizer.kernels._maps._targets._pseudo import Pseudo, pseudo_scores
 from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._noise._resolution import step_of
@@ -35,6 +35,7 @@ from jaxsizer.kernels._smoothing._smoother import smooth
 _LEAST_CONTRAST = 1e-3  # of a row's group with its neighbours'; less is arithmetic, or no overlap
 _ROWS_PER_SPAN = 3.5  # that a Gaussian kernel is worth: 2√π
 _MOST_TAKEN = 0.5  # of the clusters' noise, that a trend is believed to have fitted
+_OWN_NEIGHBOURS = 0.5  # the share of those that a residual is taken from, in its own group
 _SIDES = False, True
 
 
@@ -73,7 +74,9 @@ class Difference:
             curves=scores.each_level(curves, pseudo.values) if self.curves else None,
         )
         scores = replace(scores, totals=replace(scores.totals, white=white))
-        return _DifferenceScores(**vars(scores), pairing=pairing)
+        taus = None if self.quantiles is None else jnp.asarray(self.quantiles, sample.y.dtype)
+        scores = replace(scores, sides=self.member)
+        return _DifferenceScores(**vars(scores), pairing=pairing, levels=taus)
 
 
 class _Pairing(NamedTuple):
@@ -138,6 +141,12 @@ class _Pairing(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class _DifferenceScores(Scores):
     pairing: _Pairing
+    levels: Array | None
+
+    def response(self) -> Response:
+        if self.levels is None:
+            return Response(differenced=_OWN_NEIGHBOURS)
+        return Response.of_quantiles(self.levels)
 
     def terms(self, values: Array) -> Terms:
         return self.pairing.terms(values)

@@ -17,7 +17,15 @@ from jaxsizer.kernels._inference._rank_scores import TAIL_POINTS, QuantileTest, 
 from jaxsizer.kernels._inference._sandwich import Steady
 from jaxsizer.kernels._inference._slope_tests import published_test
 from jaxsizer.kernels._inference._sparsity import with_curves
-from jaxsizer.kernels._maps._parts import STATIC, Pixels, Scores, Totals, TrendOf, Variance
+from jaxsizer.kernels._maps._parts import (
+    STATIC,
+    Pixels,
+    Response,
+    Scores,
+    Totals,
+    TrendOf,
+    Variance,
+)
 from jaxsizer.kernels._maps._targets._pseudo import Pseudo, pseudo_scores
 from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._noise._scores import normal_scores, row_scores, score_correlation
@@ -88,6 +96,9 @@ class Quantiles:
 @dataclass(frozen=True, kw_only=True)
 class _LevelScores(Scores):
     levels: Array
+
+    def response(self) -> Response:
+        return Response.of_quantiles(self.levels)
 
     def autocovariance(self, of_y: Array) -> Array:
         correlation, levels = lax.stop_gradient((of_y / of_y[0], self.levels))

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._sample import Sample, as_sample
 from jaxsizer.kernels._inference._sandwich import Steady
-from jaxsizer.kernels._maps._parts import Pixels, Scores
+from jaxsizer.kernels._maps._parts import Pixels, Response, Scores
 from jaxsizer.kernels._maps._targets._pseudo import Pseudo, pseudo_scores
 from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._smoothing._pseudo_values import (
@@ -25,6 +25,9 @@ from jaxsizer.kernels._smoothing._pseudo_values import (
 # A local parabola takes this part of a residual's variance, over its span in ranks: 2K(0) − ∫K² of
 # its equivalent kernel. Left alone, the spread would seem to narrow where the centre bends sharply.
 _FITTED_AWAY = 0.72
+# Lying beyond the quartiles of normal noise has 0.37 of the squared correlation at first, and all
+# of it in the end.
+_OF_SQUARES = 0.5
 _ROUNDING_ERRORS = 32  # of a usual y; a smaller residual is arithmetic, not spread
 
 
@@ -41,7 +44,7 @@ class Spread:
         scores = pseudo_scores(sample, pixels, self.gaps(sample, pixels.run_length))
         white = scores.totals.white
         white = replace(white, fit=jnp.maximum(jnp.asarray(white.fit), 0))
-        return replace(scores, totals=replace(scores.totals, white=white))
+        return _SpreadScores(**vars(replace(scores, totals=replace(scores.totals, white=white))))
 
     def gaps(self, sample: Sample, run_length: Array | int = 1) -> Pseudo:
         """Return pseudo-values whose mean curve is the gap.
@@ -72,6 +75,11 @@ class Spread:
             converged=centre.converged & jnp.all(converged),
             tail=jnp.minimum(levels[0], 1 - levels[1]),
         )
+
+
+class _SpreadScores(Scores):
+    def response(self) -> Response:
+        return Response(linear=0, squared=_OF_SQUARES, differenced=0)
 
 
 def _about_centre(sample: Sample, run_length: Array | int) -> tuple[Pilot, Sample]:

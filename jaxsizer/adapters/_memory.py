@@ -1,0 +1,89 @@
+"""Estimate the memory of each series' noise, and warn if it breaks a promise of independence."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsizer import kernels
+from jaxsizer.adapters._inputs._checked import Inputs
+from jaxsizer.adapters._running._batches import Batch, batch_size, in_batches, run_batches
+from jaxsizer.adapters._running._runner import DOUBLE
+from jaxsizer.adapters._running._series import Series
+from jaxsizer.kernels._internal import CELLS, check_places, is_doubtful, places_of_rows
+from jaxsizer.results import DependenceWarning, NoiseMemory
+from jaxsizer.results._warnings import warn
+
+Checks = dict[int, kernels.DependenceCheck]  # by the number of the series
+
+_LONGER_RUN = 1.5  # times the run under short memory, which misses the slow part of the noise
+
+
+def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) -> Checks:
+    """Do what `kernels.dependence_check` does. Its search for shapes is compiled only if needed.
+
+    `member` marks one side of each comparison.
+    """
+    hints = kernels.Hints(presorted=True, plain=not inputs.has_ties)
+    runner = DOUBLE.in_haste()
+
+    def side(index: int, series: Series) -> Any:
+        return None if (marks := member(index)) is None else series.take(marks)
+
+    def start(batch: Batch, shapes: bool) -> Any:
+        y, marks = batch.each(lambda index, series: (series.y, side(index, series)))
+        rows = batch.first.x, y, batch.first.weights, hints
+        places = DOUBLE.in_haste(len(rows[0]) <= CELLS).start(places_of_rows, rows, marks)
+        return runner.start(check_places, places, shapes=shapes)
+
+    def look(numbers: list[int], shapes: bool) -> Checks:
+        size = batch_size(by_products=True) if len(inputs.x) <= CELLS and not shapes else 1
+        batches = in_batches(numbers, partial(DOUBLE.series, inputs), size)
+        found = run_batches(batches, partial(start, shapes=shapes), threaded=len(numbers) > 1)
+        return {one.number: check for one, check in found}
+
+    checks = look(inputs.usable, shapes=False)
+    doubtful = [number for number, check in checks.items() if is_doubtful(check)]
+    return checks | (look(doubtful, shapes=True) if doubtful else {})
+
+
+def rows_worth_one(check: kernels.DependenceCheck) -> int:
+    """Return how many neighbouring rows count as one, for a band or a choice of smoothness."""
+    return round(float(check.run) * (_LONGER_RUN if check.longer_memory else 1))
+
+
+def memory_found(inputs: Inputs, checks: Checks, fitted: Collection[int]) -> NoiseMemory:
+    table = np.full((2, len(inputs.y)), np.nan)
+    for index in inputs.usable:
+        table[:, index] = checks[index].ar, checks[index].run
+    longer = [index in fitted and index not in inputs.failures for index in range(len(inputs.y))]
+    ar, run = map(inputs.per_series, table)
+    return NoiseMemory(ar=ar, run=run, longer=inputs.per_series(longer))
+
+
+def warn_if_dependent(
+    inputs: Inputs, checks: Checks, subject: str, result: str
+) -> NDArray[np.bool_]:
+    """Give one warning if any series is clearly dependent, and return which are.
+
+    Among m series, the k clearest must each stand out among m / k, as in the rule of Benjamini and
+    Hochberg (1995). So chance marks few, and where most are dependent, they are still found.
+    """
+    margins, count = np.full(len(inputs.y), -np.inf), len(inputs.y)
+    margins[list(checks)] = [check.margin for check in checks.values()]
+    ranked = np.sort(margins)[::-1]
+    passed = ranked[ranked > np.log(count / np.arange(1, count + 1))]
+    dependent: NDArray[np.bool_] = margins >= passed.min(initial=np.inf)
+    if dependent.any():
+        where = f" of {dependent.sum()} of the {count} series" if inputs.data.series else ""
+        clearest, fault, cure = checks[int(np.argmax(margins))], "autocorrelated", ""
+        if inputs.has_ties and clearest.shared_score > abs(clearest.score):
+            fault, cure = "shared by the rows at each x", ", or give x as clusters= (--clusters)"
+        warn(
+            f"the noise{where} is clearly {fault}, and {subject} assumes that it is not, so "
+            f"{result} cannot be trusted; leave out noise= and method= to allow for it{cure}",
+            DependenceWarning,
+        )
+    return dependent

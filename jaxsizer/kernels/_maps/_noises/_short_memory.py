@@ -1,0 +1,52 @@
+"""Noise with a short memory, which raises each window's own variance by one factor."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsizer.kernels._core._arithmetic import divide, dot
+from jaxsizer.kernels._effects._errors import EffectErrors
+from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._maps._noises._white import white_variance
+from jaxsizer.kernels._maps._parts import Response, Scores
+from jaxsizer.kernels._noise._memory import Memory, check_sample
+
+_MOST_FREEDOM = 1e6  # which stands for a factor that is known
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ShortMemory:
+    memory: Memory | None = None  # None to estimate it from the rows
+
+    def field(self, scores: Scores, errors: EffectErrors | None) -> Field:
+        memory = self.memory or check_sample(scores.rows, scores.sides).memory
+        factor, doubt = (value[..., None, None] for value in _factor(memory, scores.response()))
+        totals = scores.totals
+        white = white_variance(totals, errors, scores.effect_variance(errors))
+        # Satterthwaite's rule: a variance whose log varies by v has 2 / v degrees of freedom.
+        unsure = jnp.broadcast_to(doubt / 2 + 1 / _MOST_FREEDOM, white.value.shape)
+        unsure += 0 if white.freedom is None else divide(1, white.freedom)
+        value = white.value * jnp.broadcast_to(factor, white.value.shape)
+        return replace(
+            totals.white, **totals.tested_by(white._replace(value=value, freedom=1 / unsure))
+        )
+
+
+def _factor(memory: Memory, response: Response) -> tuple[Array, Array]:
+    """Return the factor on a target's own variance, and the variance of its log.
+
+    If y has the long-run variance L of AR(1) noise, its squared correlations give (L + 1/L) / 2.
+    """
+    run = jnp.maximum(memory.long_run, 1)
+
+    def at_level(linear: Array, squared: Array) -> tuple[Array, Array]:
+        scores = 1 + linear * (run - 1) + squared * ((run + 1 / run) / 2 - 1)
+        logs = jnp.log(scores) - response.differenced * jnp.log(memory.differenced)
+        mean = dot(memory.chances, logs)
+        return jnp.exp(mean), dot(memory.chances, (logs - mean) ** 2) + linear**2 * memory.doubt
+
+    linear, squared = (jnp.asarray(share, run.dtype) for share in response[:2])
+    return (jax.vmap(at_level) if linear.ndim else at_level)(linear, squared)
