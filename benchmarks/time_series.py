@@ -74,6 +74,8 @@ class Study:
 
 
 def limit(cell: Cell) -> int:
+    if cell.noise == "random walk":
+        return 15
     return 10 if cell.n < 300 else 9 if cell.noise == "H = 0.9" else 7
 
 

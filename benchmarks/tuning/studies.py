@@ -66,6 +66,7 @@ def _independent(n: int, levels: Sequence[float | None], runs: int) -> list[Desi
 
 def _dependent(n: int, runs: int) -> list[Design]:
     cells = [Cell(noise, n) for noise in HARD] + [Cell("AR(0.9)", n, heavy=True)]
+    cells += [Cell("random walk", n)]
     cells += [Cell(noise, n, signal=signal) for noise, signal in _SERIES_SIGNALS]
     return [
         Design(

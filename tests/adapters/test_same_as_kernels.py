@@ -99,7 +99,7 @@ CASES = {
     "sizer": (
         Y,
         lambda y: of_map(js.sizer(X, y, **PIXELS)),
-        lambda y: of_map(k.sizer(X, y, **PIXELS)),
+        lambda y: of_map(k.sizer(X, y, noise="short-memory", **PIXELS)),
         EXACT,
     ),
     "sizer, its warning": (
@@ -111,7 +111,7 @@ CASES = {
     "quantile_sizer": (
         Y,
         lambda y: of_map(js.quantile_sizer(X, y, quantiles=LEVELS, **PIXELS)),
-        lambda y: of_map(k.quantile_sizer(X, y, quantiles=LEVELS, **PIXELS)),
+        lambda y: of_map(k.quantile_sizer(X, y, quantiles=LEVELS, noise="short-memory", **PIXELS)),
         ITERATED,
     ),
     "time_series_sizer": (
@@ -129,7 +129,7 @@ CASES = {
     "compare_sizer": (
         Y,
         lambda y: of_map(js.compare_sizer(X, y, STEPS % 2, **PIXELS)),
-        lambda y: of_map(k.compare_sizer(X, y, STEPS % 2, **PIXELS)),
+        lambda y: of_map(k.compare_sizer(X, y, STEPS % 2, noise="short-memory", **PIXELS)),
         EXACT,
     ),
     "quantile_sizer, covariates": (

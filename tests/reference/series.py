@@ -73,7 +73,7 @@ def series_trial(
 def warns(y: np.ndarray, x: np.ndarray | None = None) -> bool:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        js.sizer(np.arange(len(y)) if x is None else x, y, n_grid=2, n_bandwidths=1)
+        js.sizer(np.arange(len(y)) if x is None else x, y, noise="white", n_grid=2, n_bandwidths=1)
     return any(one.category is js.DependenceWarning for one in caught)
 
 

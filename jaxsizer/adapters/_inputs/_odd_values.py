@@ -39,8 +39,8 @@ def odd_values(inputs: Inputs, y: Floats) -> tuple[Inputs, Floats | None]:
     values = some_of([write_value(value) for value in np.unique(inputs.y[moves != 0])])
     note = (
         f"far from its neighbours, {inputs.data.y_label} holds {values}, where "
-        f"{inputs.data.x_label} is {name_places(inputs, moves.any(axis=0))}: it counts as they do, "
-        "unless it is given as keep="
+        f"{inputs.data.x_label} is {name_places(inputs, moves.any(axis=0))}: it counts as their "
+        "level (keep='all' takes it as it is)"
     )
     return inputs.noting(note), moves
 

@@ -46,7 +46,9 @@ _PLACES_PER_SHAPE = 24  # more shapes could follow any dependent noise
 _GAIN_PER_SCORE = 25  # what shapes leave may have a score of 1, and 1 more for each such gain
 _DOUBTFUL_SCORE = 2.3  # from which shapes are looked for; one independent series in 100 passes it
 _FEWEST_PLACES = 12  # fewer cannot tell noise from a trend
-_FEWEST_FOR_LONGER = 30
+# Fewer places than enough can hardly tell the memories apart, and the full average would blank a
+# plain arch. So the odds on a longer memory must pass the square of their shortfall.
+_FEWEST_FOR_LONGER, _ENOUGH = 30, 250
 _CLEAR_SCORE = 3.1  # which about one independent series in 500 passes, with either sign
 _MATTERS = 1.3  # a smaller factor on the variance, however certain, misleads no map
 
@@ -186,6 +188,8 @@ class _Evidence(NamedTuple):
         between = dot(1 / spectra, powers[0])
         volume = dot(jnp.log(spectra), count / CELLS - jnp.sum(powers[1:], axis=0))
         told = (count >= _FEWEST_PLACES) & (freedom > 0) & (between[0] > 0)
+        # What the spline misses of a curve without noise is smooth, and is no noise either.
+        told &= 2 * jnp.sum(places.on_course) < jnp.sum(places.size)
         several, scale = places.size > 1, noise.per_size**2
         found = cls(
             logs=-(volume + freedom * jnp.log(between)) / 2,
@@ -271,10 +275,21 @@ def _log_prior(like: Array) -> Array:
     return jnp.asarray([math.log(one) for one in prior], like.dtype)
 
 
+def _stand_ins(like: Array) -> Array:
+    """Mark the AR(1) that stands for each model: the one whose lag-one correlation is nearest."""
+    lag_one = [
+        *_ARS,
+        *(ar * share for ar, share in _SLOW),
+        *(2 ** (2 * h - 1) - 1 for h in _HURSTS),
+    ]
+    nearest = [min(_ARS, key=lambda ar, one=one: abs(ar - one)) for one in lag_one]  # type: ignore[misc]
+    return jnp.asarray([[ar == one for ar in _ARS] for one in nearest], like.dtype)
+
+
 def _verdict(found: _Evidence, n_series: ArrayLike) -> DependenceCheck:
     count, told = len(_ARS), found.places > 0
     ars, posterior = jnp.asarray(_ARS, found.logs.dtype), found.logs + _log_prior(found.logs)
-    chances = jnp.where(told, jax.nn.softmax(posterior[:count]), ars == 0)
+    chances = jnp.where(told, dot(jax.nn.softmax(posterior), _stand_ins(ars)), ars == 0)
     short = _is_short(posterior)
     odds = logsumexp(posterior, where=~short) - logsumexp(posterior, where=short)
 
@@ -304,7 +319,9 @@ def _verdict(found: _Evidence, n_series: ArrayLike) -> DependenceCheck:
     margin = jnp.where(matters, margin, -jnp.inf)
     return DependenceCheck(
         dependent=margin > jnp.log(jnp.asarray(n_series, margin.dtype)),
-        longer_memory=(odds > 0) & (found.places >= _FEWEST_FOR_LONGER),
+        longer_memory=told
+        & (odds > 2 * jnp.log(jnp.maximum(divide(_ENOUGH, found.places), 1)))
+        & (found.places >= _FEWEST_FOR_LONGER),
         ar=dot(chances, ars),
         run=jnp.exp(dot(chances, jnp.log(memory.long_run))),
         score=score,

@@ -17,6 +17,7 @@ from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 _PLACES_PER_KNOT, _MOST_KNOTS = 16, 9
 _REACH = 25  # places each way, from which the local size of the noise is taken
 _SPIKE = 4  # usual pseudo-residuals by which a mean may lie beyond both of its neighbours
+_ON_COURSE = 0.1  # a pseudo-residual over the step to its row; noise gives so little once in ten
 _ROUNDING_ERRORS = 200  # of the values, within which what is left of them is no noise
 
 
@@ -28,6 +29,7 @@ class Places(NamedTuple):
     size: Array
     squares: Array  # of the rows about their mean
     rough: Array  # the sum of the rows' squared pseudo-residuals
+    on_course: Array  # how many of its rows go on as their neighbours do, with next to no noise
 
     @classmethod
     def of(cls, sample: Sample) -> "Places":
@@ -42,8 +44,10 @@ class Places(NamedTuple):
         first = jnp.searchsorted(place, jnp.arange(CELLS, dtype=place.dtype))
         x, y = (column.at[first].get(mode="clip") for column in (sample.x, sample.y))
         rest = sample.y - y[place]
-        size, beyond, above, squares, rough = totals(
-            1 + 0 * rest, sample.x - x[place], rest, rest**2, squared_residuals(sample, ties)
+        misses, steps = squared_residuals(sample, ties), sample.y - previous(sample.y, sample.y[0])
+        smooth = (misses < (_ON_COURSE * steps) ** 2).astype(rest.dtype)
+        size, beyond, above, squares, rough, on_course = totals(
+            1 + 0 * rest, sample.x - x[place], rest, rest**2, misses, smooth
         )
         return cls(
             x=x + divide(beyond, size),
@@ -51,6 +55,7 @@ class Places(NamedTuple):
             size=size,
             squares=jnp.maximum(squares - divide(above**2, size), 0),
             rough=rough,
+            on_course=on_course,
         )
 
     @property

@@ -113,8 +113,8 @@ def test_dependent_noise_with_gaps_is_allowed_for(rng, name):
 @slow
 def test_the_other_estimators_warn_of_dependent_noise(rng):
     y = TRUTH + signal.lfilter([0.2], [1, -0.8], rng.standard_normal(250))
-    with pytest.warns(js.DependenceWarning, match="band cannot be trusted; use window_quantile"):
-        FITS["spline"](X, y, band="pointwise")
+    with pytest.warns(js.DependenceWarning, match="band cannot be trusted; leave out noise="):
+        FITS["spline"](X, y, band="pointwise", noise="white")
 
 
 @slow

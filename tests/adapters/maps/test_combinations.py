@@ -127,7 +127,8 @@ def test_two_series_are_compared_by_the_noise_of_their_difference(rng):
     y[-1, N:] += 5
     x, station = np.tile(T, 2), np.repeat(["north", "south"], N)
     with pytest.warns(js.DependenceWarning):
-        assert (js.compare_sizer(x, own.reshape(12, -1), station, **SMALL).p_value < 0.05).sum() > 6
+        white = js.compare_sizer(x, own.reshape(12, -1), station, noise="white", **SMALL)
+    assert (white.p_value < 0.05).sum() > 6
     result = js.compare_sizer(x, y, station, noise="auto", period=12)
     assert (result.p_value[:-1] < 0.05).sum() <= 1
     last = result.feature_table().query("series == '11'")

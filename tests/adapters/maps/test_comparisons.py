@@ -39,7 +39,7 @@ def test_girls_gain_bone_sooner_than_boys(shared_table):
 
 def test_a_comparison_matches_its_dense_formula():
     grid, widths, rows = np.linspace(0.1, 0.9, 11), [0.08, 0.2, 0.4, 0.9], np.argsort(X)
-    result = js.compare_sizer(X, Y, DRUG, grid=grid, bandwidths=widths)
+    result = js.compare_sizer(X, Y, DRUG, noise="white", grid=grid, bandwidths=widths)
     fit, statistic = over_map(
         lambda at, h: dense.comparison_pixel(X[rows], Y[rows], DRUG[rows], at, h, 0),
         grid[::5],

@@ -40,7 +40,7 @@ def test_numbers_and_labels_get_the_effects_of_least_squares():
     assert (np.abs(table.effect - effects[:2]) < 0.2 * errors).all()
     assert (table.standard_error / errors).between(0.97, 1.2).all()
     assert result.data.y.mean() == pytest.approx(data.y.mean())
-    assert "the effects of log_flow and lab removed" in result.summary()
+    assert "The effects of log_flow and lab removed" in result.summary()
     assert "for a unit of log_flow" in result.summary()
 
 

@@ -100,5 +100,5 @@ def test_most_ozone_sites_get_the_warning(shared_table):
     table = shared_table("data/ozone_midwest_1987.csv")
     table = table.set_index(pd.to_datetime(table.pop("date")))
     with pytest.warns(js.MissingDataWarning), pytest.warns(js.DependenceWarning):
-        result = js.sizer(table, n_grid=5, n_bandwidths=2)
+        result = js.sizer(table, noise="white", n_grid=5, n_bandwidths=2)
     assert result.looks_dependent.mean() > 0.5

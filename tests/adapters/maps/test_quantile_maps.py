@@ -38,7 +38,7 @@ def test_rank_statistic_matches_its_formula(rng, tied):
     x, weights = rng.random(200), rng.random(200) + 0.2
     y = 0.5 * m2(x) + rng.standard_normal(200)
     x, y = (np.round(x * 60) / 60, np.round(y)) if tied else (x, y)
-    options = {"weights": weights, "grid": GRID, "bandwidths": WIDTHS}
+    options = {"weights": weights, "grid": GRID, "bandwidths": WIDTHS, "noise": "white"}
     result, binned = (js.quantile_sizer(x, y, binned=one, **options) for one in (False, None))
     np.testing.assert_allclose(binned.statistic, result.statistic, atol=0.01)
     for q, tau in enumerate(LEVELS):

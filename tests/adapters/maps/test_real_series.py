@@ -43,7 +43,12 @@ def test_central_england_rises_unless_memory_is_long(shared_table):
 
 
 def test_sediment_cores(shared_table):
-    lake = js.time_series_sizer("year", "d15N", data=shared_table("data/small_water.csv"))
+    table = shared_table("data/small_water.csv")
+    default, lake = (
+        js.time_series_sizer("year", "d15N", data=table, noise=one) for one in ("auto", "arma")
+    )
+    assert (kinds(default), default.noise_model) == ([], "a random walk")
+    assert re.search(r"under AR\(1\) plus white noise .* it would show a fall", repr(default))
     (fall,) = lake.feature_table().itertuples()
     assert fall.kind == "fall"
     assert 1935 < fall.first < fall.last < 1980
@@ -77,7 +82,7 @@ def test_a_tenth_of_the_pacific_has_a_trend(shared_table):
     assert (result.p_value <= 0.05).sum() >= 45
     # The noise that the words name never has the other verdict.
     verdicts = result.noise_families.p_values <= 0.05
-    names = ("white noise", "AR(1), ", "AR(1) plus", "AR(2)", "long memory")
+    names = ("white noise", "AR(1), ", "AR(1) plus", "AR(2)", "long memory", "a random walk")
     named = [[name.startswith(start) for start in names].index(True) for name in result.noise_model]
     assert (verdicts[np.arange(450), named] == (result.p_value <= 0.05)).all()
 

@@ -54,8 +54,9 @@ def test_a_series_with_gaps_and_a_season_in_its_spread(noise):
 
 def test_dependent_noise_brings_a_warning(rng):
     y = np.convolve(rng.normal(size=N + 29), 0.8 ** np.arange(30), "valid")
-    with pytest.warns(js.DependenceWarning, match="noise='auto'"):
-        js.spread_sizer(X, y, **SMALL)
+    with pytest.warns(js.DependenceWarning, match="leave out noise="):
+        js.spread_sizer(X, y, noise="white", **SMALL)
+    assert js.spread_sizer(X, y, **SMALL).memory.run > 4
 
 
 @pytest.mark.parametrize("y", [np.full(N, 3.0), 2 * X])

@@ -65,7 +65,7 @@ def test_a_far_x_changes_nothing_and_is_named(rng, far):
     clean = js.sizer(x[1:], y[1:], **SMALL)
     np.testing.assert_allclose(result.grid, clean.grid)
     np.testing.assert_allclose(result.statistic, clean.statistic, atol=1e-6)
-    assert result.summary().splitlines()[:-1] == clean.summary().splitlines()[:-1]
+    assert set(clean.summary().splitlines()) < set(result.summary().splitlines())
     assert f"x at {far:.0f}" in result.summary()
     (upper,) = [ax for ax in result.plot().axes if ax.texts]
     assert "1 more, at" in upper.texts[0].get_text()

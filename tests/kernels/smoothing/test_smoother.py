@@ -62,9 +62,8 @@ def test_matches_cran_sizer_on_the_motorcycle_data(shared_table):
 @pytest.mark.parametrize("order", [1, 2])
 def test_calibrated_statistic_matches_its_formula(rng, order, tied):
     (x, y), weights = draw(rng, tied), rng.random(200) + 0.2
-    result = js.sizer(
-        x, y, weights=weights, grid=GRID, bandwidths=WIDTHS, derivative_order=order, binned=False
-    )
+    options = {"grid": GRID, "bandwidths": WIDTHS, "noise": "white", "binned": False}
+    result = js.sizer(x, y, weights=weights, derivative_order=order, **options)
     expected = reference.over_map(
         lambda at, h: reference.calibrated_statistic(x, y, at, h, order, weights), GRID, WIDTHS
     )
