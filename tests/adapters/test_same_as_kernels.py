@@ -135,7 +135,11 @@ CASES = {
     "quantile_sizer, covariates": (
         Y,
         lambda y: of_map(js.quantile_sizer(X, y, quantiles=LEVELS, covariates=SERIES[0], **PIXELS)),
-        lambda y: of_map(k.quantile_sizer(X, y, quantiles=LEVELS, covariates=SERIES[0], **PIXELS)),
+        lambda y: of_map(
+            k.quantile_sizer(
+                X, y, quantiles=LEVELS, noise="short-memory", covariates=SERIES[0], **PIXELS
+            )
+        ),
         1e-3,
     ),
     "spread_sizer": (

@@ -1,5 +1,7 @@
 """Signals of height about 1 on 0 to 1, and whether a map shows their main rises and falls."""
 
+from itertools import pairwise
+
 import numpy as np
 
 _SLACK = 0.012  # of the range of x, by which the colour of a jump may lie beside it
@@ -29,7 +31,7 @@ def shown(state, curve):
         (state[..., (grid >= fine[a] - _SLACK) & (grid <= fine[b] + _SLACK)] == signs[a]).any(
             (-2, -1)
         )
-        for a, b in zip(ends, ends[1:], strict=False)
+        for a, b in pairwise(ends)
         if abs(values[b] - values[a]) > np.ptp(values) / 2
     ]
     return np.stack(found, axis=-1)

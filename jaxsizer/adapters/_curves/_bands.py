@@ -29,6 +29,7 @@ class BandRequest:
     gap: int | None  # None reads it from the variogram
     clusters: Any  # as the user gave them, with the `data` in which they may be a name
     data: Any
+    run: int = 1  # rows that are worth one independent row
 
     def with_clusters(self, inputs: Inputs) -> Inputs:
         return read_clusters(self.clusters, self.data, inputs)
@@ -65,6 +66,7 @@ class BandRequest:
                 alpha=self.alpha,
                 simultaneous=np.asarray(self.kind == "simultaneous"),
                 gap=traced(self.gap),
+                run=float(self.run),
                 clusters=clusters,
                 hints=PRESORTED,
             )

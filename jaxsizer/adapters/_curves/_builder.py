@@ -145,7 +145,8 @@ class CurveBuilder:
 
             curves = evaluate(self.locations)
             if band is not None:
-                own = replace(band, gap=runs[index]) if runs.get(index, 1) > 1 else band
+                run = runs.get(index, 1)
+                own = band if run == 1 else replace(band, run=run, gap=run * (not inputs.has_ties))
                 curves = self._with_band(own, evidence, index, curves, evaluate)
             return self._at_rows(curves), fitted.by_level, fitted.search
 

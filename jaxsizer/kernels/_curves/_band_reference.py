@@ -74,7 +74,12 @@ class BandParts(NamedTuple):
 
 
 def band_parts(
-    nodes: Nodes, fit: Array, level: Array | None, gap: ArrayLike | None, codes: Array | None = None
+    nodes: Nodes,
+    fit: Array,
+    level: Array | None,
+    gap: ArrayLike | None,
+    least_run: Array,
+    codes: Array | None,
 ) -> BandParts:
     known = ~jnp.isnan(fit)
     fit = jnp.where(known, fit, nodes.y)
@@ -106,7 +111,7 @@ def band_parts(
     weights = nodes.weights / jnp.max(nodes.weights)
     shares = weights * jnp.sum(weights) / jnp.sum(weights**2)
     square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
-    run = 1 + gap.astype(fit.dtype) / 2
+    run = jnp.maximum(1 + gap.astype(fit.dtype) / 2, least_run)
     scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
 
     def scores(curve: Array, error: Array) -> Array:
@@ -143,9 +148,8 @@ def band_parts(
         else:
             run = clusters.design_effect(standard, leverage)
         doubt += run.variance / 4
-        return _BandRound(
-            found, _Noise(size.value, sparsity, variance, jnp.exp(run.value), doubt)
-        ), None
+        worth_one = jnp.maximum(jnp.exp(run.value), least_run)
+        return _BandRound(found, _Noise(size.value, sparsity, variance, worth_one, doubt)), None
 
     ones = jnp.ones_like(fit)
     sparsity = ones if level is None else local / norm.pdf(ndtri(level))

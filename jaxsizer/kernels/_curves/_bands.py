@@ -33,6 +33,7 @@ def confidence_band(
     alpha: ArrayLike = 0.05,
     simultaneous: ArrayLike = False,
     gap: ArrayLike | None = 0,
+    run: ArrayLike = 1,
     clusters: ArrayLike | None = None,
     hints: Hints | None = None,
 ) -> Interval:
@@ -51,6 +52,7 @@ def confidence_band(
         alpha: The chance that the band misses.
         simultaneous: Whether that is the chance of any miss within the range of the data.
         gap: How many neighbours on each side share a row's noise. None reads it from the variogram.
+        run: How many rows are worth one independent row at the least, as in `dependence_check`.
         clusters: As for `mean_field`, in place of a `gap`.
 
     Returns:
@@ -82,7 +84,7 @@ def confidence_band(
     curves = jnp.atleast_2d(fit if nodes.order is None else fit[..., nodes.order])
 
     def band(curve: Array, level: Array | None) -> Interval:
-        parts = band_parts(nodes, curve, level, gap, codes)
+        parts = band_parts(nodes, curve, level, gap, jnp.asarray(run, curve.dtype), codes)
         found = _bounds(parts, curve, jnp.asarray(alpha, curve.dtype), jnp.asarray(simultaneous))
         unsorted: Interval = jax.tree.map(nodes.unsorted, found)
         return unsorted

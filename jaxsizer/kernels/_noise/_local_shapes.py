@@ -251,7 +251,7 @@ def _pursue(
         paid = price_of(last.terms)
         score = path_score(cells, rest, judge, least) - paid
         # Least squares misjudges one edge until the others are in, and the whitened fit does not.
-        promise = _log_likelihood(cells, white, least) - paid
+        promise = path_score(cells, white, judge._replace(white=True), least) - paid
         newest = last.bases[1, len(fixed) + last.terms - 1] * (last.terms > 0)
         products, overlaps = jax.vmap(with_shapes)(jnp.stack([white, newest]))
         lengths = last.lengths - overlaps**2

@@ -36,13 +36,14 @@ _HURSTS = {0.74: 0.8, 0.8: 0.3, 0.86: 0.1, 0.92: 0.05}  # each with its prior
 # The prior, beside 1 for all the positive coefficients, which falls by e over the usual one. More
 # on independence finds more in white noise, and colours more of faintly dependent noise. A Hurst
 # exponent of 0.75 is hard to tell from AR(0.4), and is far more harmful, so it gets much.
-_INDEPENDENT, _NEGATIVE, _USUAL_AR, _SLOW_PRIOR = 3.0, 0.05, 0.4, 0.3
+_INDEPENDENT, _NEGATIVE, _USUAL_AR, _SLOW_PRIOR = 3.5, 0.05, 0.4, 0.3
 _SHARED_ODDS = 0.03  # beforehand, that the rows at one place share a part of their noise
 # Shapes cost less here than beside the full average, and less again if they leave white noise: a
 # regression's curve is more often wiggly than its noise is slow.
 _SHAPE_PENALTY, _COSINE_PENALTY, _WHITE_BONUS = 2.5, 2.2, 2.0
+_FEW_PLACES = 64
 _LARGE = 3  # times the variance that they leave
-_PLACES_PER_SHAPE = 24  # more shapes could follow any dependent noise
+_PLACES_PER_SHAPE = 24  # more could follow any dependent noise, and need the gain below
 _GAIN_PER_SCORE = 25  # what shapes leave may have a score of 1, and 1 more for each such gain
 _DOUBTFUL_SCORE = 2.3  # from which shapes are looked for; one independent series in 100 passes it
 _FEWEST_PLACES = 12  # fewer cannot tell noise from a trend
@@ -72,8 +73,8 @@ class DependenceCheck:
         longer_memory: Whether the data point to a memory that AR(1) noise does not have.
         ar: The mean AR(1) coefficient between neighbouring x, or blocks of them beyond 512.
         run: How many rows are worth one independent row, under short memory.
-        score: The evidence of autocorrelation, about standard normal for independent noise, and
-            with its sign. It is 0 if there are too few points, or no noise.
+        score: The evidence of autocorrelation, with its sign, on the normal scale. It is 0 if
+            none of the models beats independence, and if there are too few points or no noise.
         shared_score: Likewise the evidence that the rows at one x, or in one block, share a part of
             their noise.
         margin: The log of the largest `n_series` at which the verdict would be "dependent".
@@ -222,25 +223,32 @@ def _beside_shapes(places: Places) -> _Evidence:
 
     terms = dot(taken, jnp.sum(best.rows**2, axis=1))
     price, few = divide(best.penalty, terms[-1]), terms * _PLACES_PER_SHAPE < places.total
-    logs = each.logs + _log_prior(each.logs[0])[None] - (price * terms)[:, None]
+    prior = _log_prior(each.logs[0])
+    logs = each.logs + prior[None] - (price * terms)[:, None]
     # The spline would have fitted a part of the terms at no cost. That is given back to a smooth
     # curve, and to a few terms that are far larger than the noise.
     free = dot(taken, jnp.sum(dot(best.rows, noise.basis.T) ** 2, axis=1))
     large = few & (dot(values, values) > _LARGE * jnp.sum(rests**2, axis=1))
     back = jnp.where(best.smooth | large, price * free, 0)
     chosen = jnp.argmax(logs[:, 0] + back)
-    shaped, plain = (_Evidence(*(values[at] for values in each)) for at in (chosen, 0))
 
     heavy, least = judge._replace(white=False), rounding_of(noises.rest[0])
     scores = jax.vmap(lambda rest: path_score(cells, rest, heavy, least))(
         jnp.stack([noises.rest[0], noises.rest[chosen]])
     )
     gain = scores[1] - scores[0] + (back - price * terms)[chosen]
-    rival = jnp.max(logsumexp(logs[:, 1:], axis=1))
-    pays = (logs[chosen, 0] + back[chosen] + _WHITE_BONUS > rival) & (gain > 0)
-    pays &= (few[chosen] | best.smooth) & (_score(shaped.logs) < 1 + gain / _GAIN_PER_SCORE)
-    found: _Evidence = jax.tree.map(lambda a, b: jnp.where(pays, a, b), shaped, plain)
-    return found
+    rivals = logsumexp(logs[:, 1:], axis=1)
+    pays = (logs[chosen, 0] + back[chosen] + _WHITE_BONUS > jnp.max(rivals)) & (gain > 0)
+    pays &= few[chosen] | best.smooth | (gain > _GAIN_PER_SCORE)
+    pays &= _score(logs[chosen] - prior) < 1 + gain / _GAIN_PER_SCORE
+    # A few places say little of their own, but tied rows tell how large the noise is.
+    ratios = divide(each.between[:, 0] * each.grouped, each.freedom * each.rough)
+    pays |= (
+        (places.total < _FEW_PLACES) & (ratios[0] > _LARGE * ratios[chosen]) & (ratios[chosen] < 2)
+    )
+    # Shapes that gain so much are signal, even if they leave some dependence.
+    at = jnp.where(pays, chosen, jnp.where(gain > _GAIN_PER_SCORE, jnp.argmax(rivals), 0))
+    return _Evidence(*(values[at] for values in each))
 
 
 def _score(logs: Array) -> Array:
@@ -275,21 +283,11 @@ def _log_prior(like: Array) -> Array:
     return jnp.asarray([math.log(one) for one in prior], like.dtype)
 
 
-def _stand_ins(like: Array) -> Array:
-    """Mark the AR(1) that stands for each model: the one whose lag-one correlation is nearest."""
-    lag_one = [
-        *_ARS,
-        *(ar * share for ar, share in _SLOW),
-        *(2 ** (2 * h - 1) - 1 for h in _HURSTS),
-    ]
-    nearest = [min(_ARS, key=lambda ar, one=one: abs(ar - one)) for one in lag_one]  # type: ignore[misc]
-    return jnp.asarray([[ar == one for ar in _ARS] for one in nearest], like.dtype)
-
-
 def _verdict(found: _Evidence, n_series: ArrayLike) -> DependenceCheck:
     count, told = len(_ARS), found.places > 0
+    shortfall = jnp.log(jnp.maximum(divide(_ENOUGH, found.places), 1))
     ars, posterior = jnp.asarray(_ARS, found.logs.dtype), found.logs + _log_prior(found.logs)
-    chances = jnp.where(told, dot(jax.nn.softmax(posterior), _stand_ins(ars)), ars == 0)
+    chances = jnp.where(told, jax.nn.softmax(posterior[:count]), ars == 0)
     short = _is_short(posterior)
     odds = logsumexp(posterior, where=~short) - logsumexp(posterior, where=short)
 
@@ -319,9 +317,7 @@ def _verdict(found: _Evidence, n_series: ArrayLike) -> DependenceCheck:
     margin = jnp.where(matters, margin, -jnp.inf)
     return DependenceCheck(
         dependent=margin > jnp.log(jnp.asarray(n_series, margin.dtype)),
-        longer_memory=told
-        & (odds > 2 * jnp.log(jnp.maximum(divide(_ENOUGH, found.places), 1)))
-        & (found.places >= _FEWEST_FOR_LONGER),
+        longer_memory=(odds > 2 * shortfall) & (found.places >= _FEWEST_FOR_LONGER),
         ar=dot(chances, ars),
         run=jnp.exp(dot(chances, jnp.log(memory.long_run))),
         score=score,

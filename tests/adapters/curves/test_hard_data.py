@@ -112,7 +112,7 @@ def test_each_end_of_the_range_warns_with_its_cause(rng):
     }
     for cause, data in causes.items():
         with pytest.warns(js.SmoothnessWarning, match=f"the chosen bandwidth is the {cause}"):
-            js.local_mean(*data)
+            js.local_mean(*data, noise="white")
     with pytest.warns(
         js.SmoothnessWarning, match=r"penalty is the greatest .* parabola \(for '1'\)"
     ):

@@ -14,7 +14,7 @@ from tests.tiers import slow
 
 
 def restricted_estimate(x, y):
-    """Return the AR coefficient of greatest restricted likelihood, beside a spline of nine knots."""
+    """Return the AR coefficient of greatest restricted likelihood, beside a cubic spline."""
     knots = np.r_[[x[0]] * 4, x[len(x) * np.arange(1, 10) // 10], [x[-1]] * 4]
     design = interpolate.BSpline.design_matrix(x, knots, 3).toarray()
 
@@ -78,7 +78,7 @@ def test_false_alarms_and_power_under_vmap(rng):
     check = jax.jit(jax.vmap(lambda y, m: kernels.dependence_check(np.arange(300), y, n_series=m)))
     one, dependent = np.ones(400), signal.lfilter([1], [1, -0.4], white)
     assert check(white, one).dependent.mean() < 0.01
-    assert check(white, one).score.std() == pytest.approx(1, abs=0.15)
+    assert np.mean(check(white, one).score > 1.645) == pytest.approx(0.05, abs=0.03)
     assert (
         check(dependent, one).dependent.mean() > 0.5 > check(dependent, 1e6 * one).dependent.mean()
     )
