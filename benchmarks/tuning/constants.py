@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 from unittest import mock
 
-from benchmarks.tuning.studies import LONG_SERIES, MEAN, QUANTILES, SHORT_SERIES, Study
+from benchmarks.tuning.studies import LONG_SERIES, MEAN, MEMORY, QUANTILES, SHORT_SERIES, Study
 
 
 class Constant(NamedTuple):
@@ -48,6 +48,10 @@ CONSTANTS = [
     Constant("_inference._slope_tests._BEND", (0, 0.4), MEAN),
     Constant("_inference._shares._WIDE_BONUS", (0, 1.2), MEAN),
     Constant("_inference._rank_scores._THIN_TAIL", (0, 0.2), QUANTILES),
+    Constant("_noise._memory._INDEPENDENT", (1.5, 7), MEMORY),
+    Constant("_noise._memory._SLOW_PRIOR", (0.1, 1), MEMORY),
+    Constant("_noise._memory._SHAPE_PENALTY", (1, 4), MEMORY),
+    Constant("_noise._memory._WHITE_BONUS", (0, 4), MEMORY),
     Constant(_PRIORS, (0.1, 0.4), SHORT_SERIES, "white"),
     Constant(_PRIORS, (0.1, 0.4), SHORT_SERIES, "ar1"),
     Constant(_PRIORS, (0.45, 1.7), SHORT_SERIES, "arma"),

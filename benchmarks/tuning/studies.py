@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -21,6 +22,7 @@ _NULLS = [
     ("tied", "t3", "sigma2"),
 ]
 _LIMIT = 0.06  # of false alarms with independent noise, as in the tests
+_REMEMBERING = {"MA(1)": 0.07, "AR(0.5)": 0.07, "AR(0.9) + as much white": 0.12, "H = 0.75": 0.12}
 _SERIES_SIGNALS = [
     *(("white", name) for name in ("line", "arch", "sine", "step")),
     ("AR(0.5)", "steep line"),
@@ -82,6 +84,27 @@ def _series_field(y: Array) -> kernels.Field:
     return kernels.time_series_field(y, *trials.pixels(0, len(y) - 1, SHAPE), curves=False)
 
 
+def _remembering(n: int, runs: int) -> list[Design]:
+    cells = [Cell(noise, n, heavy=heavy) for noise in _REMEMBERING for heavy in (False, True)]
+    x = np.tile(np.linspace(0, 1, n, dtype=np.float32), (runs, 1))
+    trendless = [
+        Design(
+            cell.noise + ", t₃" * cell.heavy,
+            _REMEMBERING[cell.noise],
+            (x, np.array([one.y for one in cell.series(runs)], np.float32)),
+        )
+        for cell in cells
+    ]
+    return trendless + _independent(n, [None], runs)
+
+
+def _default_field(x: Array, y: Array) -> kernels.Field:
+    """A series that would take the full average counts as blank, as it nearly always is."""
+    field = kernels.mean_field(x, y, *trials.pixels(0, 1, SHAPE), noise="short-memory")
+    longer = kernels.dependence_check(x, y).longer_memory
+    return replace(field, statistic=field.statistic * ~longer)
+
+
 _field = functools.partial(trials.field_of, shape=SHAPE)
 
 MEAN = Study("mean, n = 100", 2000, functools.partial(_independent, 100, [None]), _field)
@@ -89,5 +112,6 @@ MEAN = Study("mean, n = 100", 2000, functools.partial(_independent, 100, [None])
 QUANTILES = Study(
     "quantiles, n = 200", 400, functools.partial(_independent, 200, [0.5, 0.9]), _field
 )
+MEMORY = Study("default, n = 300", 200, functools.partial(_remembering, 300), _default_field)
 SHORT_SERIES = Study("series, n = 100", 200, functools.partial(_dependent, 100), _series_field)
 LONG_SERIES = Study("series, n = 300", 200, functools.partial(_dependent, 300), _series_field)

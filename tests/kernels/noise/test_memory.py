@@ -105,7 +105,7 @@ def test_a_hundred_points_are_enough_at_even_and_uneven_x(rng, even):
 
 @slow
 def test_tied_rows_that_share_their_noise(rng):
-    years, own = np.repeat(np.arange(40.0), 5), rng.normal(size=(500, 200))
-    assert rate(years, own + np.repeat(rng.normal(size=(500, 40)), 5, axis=1)) > 0.9
+    years, own = np.repeat(np.arange(40.0), 5), rng.normal(size=(2000, 200))
+    assert rate(years, own + np.repeat(rng.normal(size=(2000, 40)), 5, axis=1)) > 0.9
     trends = [0, 30 * np.sin(years / 4), 10 * (years > 13)]
     assert max(rate(years, np.exp(own) + trend) for trend in trends) <= 0.02
