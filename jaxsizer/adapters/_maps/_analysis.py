@@ -6,16 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsizer import kernels
-from jaxsizer.adapters._effects._removal import Adjustment, EffectsOn, remove_effects
+from jaxsizer.adapters._effects._removal import Adjustment
 from jaxsizer.adapters._inputs._checked import Inputs, check_inputs
 from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._covariates import Term, read_covariates
 from jaxsizer.adapters._inputs._labels import read_clusters
-from jaxsizer.adapters._inputs._odd_values import odd_values
-from jaxsizer.adapters._inputs._periods import read_periods
-from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._strays import with_tame_values
+from jaxsizer.adapters._maps._adjusting import Adjusted, Adjuster
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
 from jaxsizer.adapters._maps._known_noise import check_autocovariance
 from jaxsizer.adapters._maps._noise_words import NoiseVerdicts, noise_fields, noise_verdicts
@@ -28,7 +26,7 @@ from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import check_combination, check_option, other_verdicts
-from jaxsizer.results import CovariateEffects, SizerMap
+from jaxsizer.results import SizerMap
 
 FEWEST_IN_TIME = 8  # values: a window needs five, and fitted noise three more than a line
 _LOCAL = None, "white", "short-memory"  # the noises whose variances come from each window
@@ -79,7 +77,7 @@ def analyse(question: Question, request: Request) -> SizerMap:
         clock = find_clock(inputs) if calibrated and not known else read_clock(inputs)
     fitted = inputs.usable if in_time and request.noise != "white" else []
 
-    effects = _Effects(question, request, terms, clock)
+    effects = Adjuster(question, request, terms, clock)
     inputs, removed = effects.without_odd_values(inputs, fitted)
     if in_time:
         gamma = check_autocovariance(request.autocovariance, len(inputs.y)) if known else None
@@ -95,53 +93,13 @@ def analyse(question: Question, request: Request) -> SizerMap:
     return map_each(builder, question, noises, removed.adjustments, **more)
 
 
-class _Removed(NamedTuple):
-    inputs: Inputs
-    adjustments: list[Adjustment]
-    covariates: CovariateEffects | None
-
-
-class _Effects(NamedTuple):
-    """The seasons, covariates and line that a request takes out."""
-
-    question: Question
-    request: Request
-    terms: tuple[Term, ...]
-    clock: Clock | None
-
-    def remove(self, inputs: Inputs, fitted: list[int]) -> _Removed:
-        """Take them out, under fitted noise in these series."""
-        question, request = self.question, self.request
-        if request.method != "calibrated":
-            if self.clock is not None:
-                inputs = adjust(inputs, self.clock, request.period, request.detrend)
-            return _Removed(inputs, [Adjustment(inputs.y)], None)
-        seasons = read_periods(request.period, inputs, self.clock)
-        gap = question.quantiles is not None and question.mapped_levels is None
-        on = EffectsOn(question.quantiles, gap, question.member, set(fitted))
-        return _Removed(*remove_effects(inputs, seasons, self.terms, on, detrend=request.detrend))
-
-    def without_odd_values(self, inputs: Inputs, fitted: list[int]) -> tuple[Inputs, _Removed]:
-        """An odd value shows only once the effects are out, and they are then fitted again."""
-        removed, request = self.remove(inputs, fitted), self.request
-        of_the_mean = self.question.name is None and self.question.quantiles is None
-        dependent = request.noise != "white" and request.clusters is None
-        if not (of_the_mean and dependent and request.method == "calibrated"):
-            return inputs, removed
-        inputs, moves = odd_values(inputs, removed.adjustments[0].y)
-        if moves is None:
-            return inputs, removed
-        inputs = replace(inputs, y=inputs.y + moves)
-        return inputs, self.remove(inputs, fitted)
-
-
 def _in_time(question: Question, request: Request, clock: Clock | None, known: Any) -> InTime:
     steps = None if question.member(0) is not None else clock  # two groups have no one clock
     return InTime(request.noise or "auto", request.method, steps, known)
 
 
 def _by_the_data(
-    builder: MapBuilder, question: Question, request: Request, removed: _Removed
+    builder: MapBuilder, question: Question, request: Request, removed: Adjusted
 ) -> Noises:
     """Allow for short memory, or take the full average where the data point to a longer one."""
     if request.clusters is not None:
