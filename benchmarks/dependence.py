@@ -36,6 +36,12 @@ _SHORT = [
     (0.8, "logistic", "gaps"),
     (0.9, "t₃", "gaps"),
 ]
+# The failure of the AR(3) led to a kind of model, so one more of its kind stands beside it.
+_STATIONARY = designs.SERIES_NOISES | {
+    "AR(4), with a cycle of 5 steps": designs.filtered(
+        [1], np.convolve([1, -0.25, -0.375], [1, -0.5, 0.6])
+    )
+}
 Found = dict[str, np.ndarray]
 
 
@@ -74,7 +80,7 @@ def slow(rng: Generator, function: str, noise: str, n: int, times: str, heavy: b
 
 
 def stationary(rng: Generator, noise: str, n: int) -> Found:
-    y = np.array([designs.SERIES_NOISES[noise](rng, n) for _ in range(RUNS)])
+    y = np.array([_STATIONARY[noise](rng, n) for _ in range(RUNS)])
     result = js.time_series_sizer(y, n_grid=GRID)
     return verdicts(result) | {"at the end": result.trend_at().p_value.to_numpy() <= 0.05}
 
@@ -175,7 +181,7 @@ def stationary_table() -> str:
             for n in (110, 330)
             for v in rates(cell(stationary, noise, n), "coloured", "at the end")
         ]
-        for noise in designs.SERIES_NOISES
+        for noise in _STATIONARY
     ]
     return report.table(["noise", "n = 110", "`trend_at()`", "n = 330", "`trend_at()`"], rows)
 
@@ -295,7 +301,8 @@ def main() -> None:
         f"Percentages of maps with any colour at `alpha=0.05`, ± their standard errors, at {GRID} "
         f"locations. A cell has {FEWER} to {2 * RUNS} runs, or 30 for a signal of 3 or 6 times the "
         "noise. With gaps, 15% of the steps are missing. No constant was chosen on these designs, "
-        "but for the three faint signals and the slow noises without gaps.",
+        "but for the three faint signals and the slow noises without gaps. The AR(3) prompted the "
+        "models of a cycle over a drift.",
         *parts,
         "## Time\n\nA mean map of independent noise.",
         time_table(),

@@ -190,8 +190,8 @@ class SizerMap(Result):
     def trend_at(self, x: Any = None, per: Any = None) -> "pd.DataFrame":
         """Tell whether the curve rises or falls at one place, by default the last x.
 
-        All of `alpha` goes to that place, over all the bandwidths, so this finds more than the map
-        does there. Choose the place before you see the map. The narrowest bandwidth that shows the
+        All of `alpha` goes to that place, over all the bandwidths, so this finds all that the map
+        does there, and more. Choose the place before you see the map. The narrowest bandwidth that shows the
         change is quoted, or else the nearest miss. The wider it is, the more of the past it holds.
 
         Args:

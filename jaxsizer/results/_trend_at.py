@@ -89,11 +89,15 @@ def trend_of(result: "SizerMap", panel: Panel, column: int | None = None) -> Tre
     p_values = chance(
         np.array([np.interp(abs(z), levels, one) for z, one in zip(statistic, normal, strict=True)])
     )
+    if result.simultaneous == "map":  # which favours the widest rows, and must not be contradicted
+        p_values = np.minimum(p_values, np.asarray(result.p_values)[panel.at][rows, column])
     shows = p_values <= result.alpha
     best = int(np.argmax(shows) if shows.any() else np.argmin(p_values))
     steps = np.linspace(0, 10, 1001)
     critical = np.interp(np.interp(-result.alpha, -chance(steps), steps), normal[best], levels)
     at = (*panel.at, int(rows[best]), column)
+    if result.simultaneous == "map":
+        critical = min(critical, result.threshold[at])
     sign = int(np.sign(statistic[best]))
     bounds = _bounds(result, at, float(critical), sign * bool(shows.any()))
     slope, least = float(result.derivative[at]), float(p_values.min())

@@ -141,6 +141,18 @@ def _smoothed(u: Array, v: Array, scales: Scales) -> Models:
     return _models([slow, fast], [fast / (fast - slow), -slow / (fast - slow)])
 
 
+def _drifting_cycles(u: Array, v: Array, scales: Scales) -> Models:
+    """A quick cycle over slow AR(1) noise. The cycle alone would fit best, and hide the drift."""
+    rate, share = 0.3 + 0 * u, 0.15 + 0.4 * (2 * v % 1)
+    slow = -jnp.log(scales.persistence(0.2 + 0.6 * v, 0.7))
+    return _models(
+        [rate, rate, slow],
+        [(1 - share) / 2, (1 - share) / 2, share],
+        math.pi * (0.2 + 0.8 * u),
+        white=0.15 + 0 * u,
+    )
+
+
 def _long_memory(u: Array, v: Array, scales: Scales) -> Models:
     """Fractional Gaussian noise, with or without white noise beside it.
 
@@ -183,7 +195,7 @@ FAMILIES = (
     Family("white", 0.2, {_white: 1}),
     Family("ar1", 0.25, {_ar1: 43}),
     Family("arma", 0.85, {_ar1_plus_white: 68}),
-    Family("ar2", 0.06, {_cycles: _CYCLES, _smoothed: 21}),
+    Family("ar2", 0.09, {_cycles: _CYCLES, _smoothed: 21, _drifting_cycles: 24}),
     Family("long-memory", 0.28, {_long_memory: 26}),
     Family("random-walk", 0.16, {_random_walk: 7}, taper=0.65),
 )

@@ -17,6 +17,7 @@ from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 _PLACES_PER_KNOT, _MOST_KNOTS = 16, 9
 _REACH = 25  # places each way, from which the local size of the noise is taken
 _SPIKE = 4  # usual pseudo-residuals by which a mean may lie beyond both of its neighbours
+_MOST_FAR, _FAR = 9, 2  # places at each end, and ranges of the others by which they may lie beyond
 _ON_COURSE = 0.1  # a pseudo-residual over the step to its row; noise gives so little once in ten
 _ROUNDING_ERRORS = 200  # of the values, within which what is left of them is no noise
 
@@ -50,7 +51,7 @@ class Places(NamedTuple):
             1 + 0 * rest, sample.x - x[place], rest, rest**2, misses, smooth
         )
         return cls(
-            x=x + divide(beyond, size),
+            x=_drawn_in(x + divide(beyond, size), place[-1]),
             mean=jnp.where(size > 0, y + divide(above, size), 0),
             size=size,
             squares=jnp.maximum(squares - divide(above**2, size), 0),
@@ -99,6 +100,13 @@ class Places(NamedTuple):
         bends = jnp.where((numbers <= count)[:, None], jnp.maximum(beyond, 0) ** 3, 0)
         rows = jnp.concatenate([jnp.stack([1 + 0 * unit, unit, unit**2, unit**3]), bends])
         return rows * self.present[None]
+
+
+def _drawn_in(x: Array, last: Array) -> Array:
+    """Bring a few far places near, or the spline would have no digits left for the others."""
+    few = jnp.minimum(last // 10, _MOST_FAR)
+    low, high = x[few], x[last - few]
+    return jnp.clip(x, low - _FAR * (high - low), high + _FAR * (high - low))
 
 
 class Detrended(NamedTuple):

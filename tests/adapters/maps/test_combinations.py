@@ -86,9 +86,8 @@ def test_white_noise_is_the_same_test_everywhere(rng, quantiles):
     function, levels = (
         (js.quantile_sizer, {"quantiles": quantiles}) if quantiles else (js.sizer, {})
     )
-    for noise in (None, "white"):
-        plain = function(months, y, noise=noise, **levels, **SMALL)
-        pd.testing.assert_frame_equal(as_series.to_frame(), plain.to_frame())
+    plain = function(months, y, noise="white", **levels, **SMALL)
+    pd.testing.assert_frame_equal(as_series.to_frame(), plain.to_frame())
     fitted = function(months, y, noise="auto", **levels, **SMALL)
     again = js.time_series_sizer(months, y, quantiles=quantiles, **SMALL)
     pd.testing.assert_frame_equal(fitted.to_frame(), again.to_frame())

@@ -72,7 +72,7 @@ def test_a_flat_quantile_of_counts_is_not_known_exactly(rng):
 
 @slow
 def test_slopes_are_the_kernels_intervals_and_widen_with_their_scope(x64):
-    result = js.sizer(X, Y, n_grid=41, bandwidths=np.geomspace(0.005, 1, 8))
+    result = js.sizer(X, Y, noise="white", n_grid=41, bandwidths=np.geomspace(0.005, 1, 8))
     field, widths = kernels.mean_field(X, Y, result.grid, result.bandwidths), []
     for simultaneous, scope in [(False, "pixel"), (True, "row"), ("map", "map")]:
         table = result.slopes(result.bandwidths[3], simultaneous=simultaneous)
@@ -89,7 +89,7 @@ def test_slopes_are_the_kernels_intervals_and_widen_with_their_scope(x64):
 def test_the_uniform_allocation_gives_a_stored_maps_thresholds():
     old = js.load(OLD)
     pixels = {"grid": old.grid, "bandwidths": old.bandwidths, "quantiles": old.quantiles}
-    new = js.quantile_sizer(old.data.x, old.data.y, allocation="uniform", **pixels)
+    new = js.quantile_sizer(old.data.x, old.data.y, noise="white", allocation="uniform", **pixels)
     np.testing.assert_allclose(new.threshold, old.threshold, rtol=1e-9)
     # The file has the exact rank scores, and today's are smoother.
     clear = ~(np.abs(np.abs(old.statistic) - old.threshold) < 0.5)

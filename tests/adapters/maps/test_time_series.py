@@ -79,7 +79,7 @@ def test_known_noise_scales_the_rank_scores(rng):
     ours = js.time_series_sizer(y, autocovariance=gamma, **settings)
     u = reference.smoother_rows(np.arange(120), 60, 10)[1]
     signs = linalg.toeplitz(2 / np.pi * np.arcsin(gamma / gamma[0]))  # Sheppard's formula
-    plain = js.quantile_sizer(y, **settings).statistic
+    plain = js.quantile_sizer(y, noise="white", **settings).statistic
     assert ours.statistic == pytest.approx(plain / np.sqrt(u @ signs @ u / (u @ u)))
 
 
@@ -206,8 +206,8 @@ def test_the_command(tmp_path, capsys, rng):
     assert re.search(r"from 200\S+ to 200\S+, rises by 0\.[6-9].* per year", words)
     assert main([*command, "--period", "12", "--detrend"]) == 0
     assert "no rise or fall" in capsys.readouterr().out
-    assert main([*command[:-1], "--period", "12"]) == 2
-    assert "need --time-series" in capsys.readouterr().err
+    assert main([*command[:-1], "--period", "12", "--detrend"]) == 2
+    assert "needs --time-series" in capsys.readouterr().err
 
 
 @slow

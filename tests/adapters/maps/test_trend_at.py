@@ -24,14 +24,20 @@ def test_the_p_value_bounds_that_of_the_largest_statistic_closely(rising, rng, p
     weights = kernel * (offsets - (kernel @ offsets / kernel.sum(axis=1))[:, None])
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     exact = np.mean(np.abs(weights @ rng.normal(size=(200, 100_000))).max(axis=0) > 2.5)
-    found = replace(rising, statistic=np.full(rising.state.shape, 2.5)).trend_at(place)
+    found = replace(
+        rising, statistic=np.full(rising.state.shape, 2.5), simultaneous="row"
+    ).trend_at(place)
     assert 0.95 * exact < found.p_value[0] < 1.15 * exact
 
 
 def test_the_narrowest_bandwidth_that_shows_the_change_is_quoted(rising):
     statistic = np.zeros(rising.state.shape)
     statistic[1:, 5] = 1, 4, 6
-    (row,) = replace(rising, statistic=statistic).trend_at(0.52, per=10).itertuples(index=False)
+    (row,) = (
+        replace(rising, statistic=statistic, simultaneous="row")
+        .trend_at(0.52, per=10)
+        .itertuples(index=False)
+    )
     assert (row.x, row.direction, row.bandwidth) == (0.5, "rise", rising.bandwidths[2])
     assert row.slope == pytest.approx(10 * rising.derivative[2, 5])
     assert row.p_value < 1e-7
@@ -42,6 +48,7 @@ def test_the_interval_excludes_0_exactly_where_a_change_shows(rising):
     assert list(table) == ["x", "direction", "slope", "lower", "upper", "bandwidth", "p_value"]
     assert ((table.lower * table.upper > 0) == (table.direction != "none")).all()
     assert ((table.p_value <= 0.05) == (table.direction != "none")).all()
+    assert (table.direction.to_numpy() == "rise")[(rising.state == 1).any(axis=0)].all()
     assert rising.trend_at().x[0] == 1
 
 
