@@ -191,8 +191,9 @@ class SizerMap(Result):
         """Tell whether the curve rises or falls at one place, by default the last x.
 
         All of `alpha` goes to that place, over all the bandwidths, so this finds all that the map
-        does there, and more. Choose the place before you see the map. The narrowest bandwidth that shows the
-        change is quoted, or else the nearest miss. The wider it is, the more of the past it holds.
+        does there, and more. Choose the place before you see the map. The narrowest bandwidth that
+        shows the change is quoted, or else the nearest miss. The wider it is, the more of the past
+        it holds.
 
         Args:
             x: A number or a date. The map's nearest location is used, and the table names it.

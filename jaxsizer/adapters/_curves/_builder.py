@@ -159,7 +159,7 @@ class CurveBuilder:
                 criteria = {index: searches[index].criterion for index in inputs.usable}
                 ignored = {i for i, one in checks.items() if one.dependent and not runs}
                 warn_at_range_ends(
-                    inputs, criteria, self.levels, rule.parameter, rule.smoothest, ignored
+                    inputs, criteria, self.levels, rule.parameter, rule.smoothest, runs, ignored
                 )
         self._warn([curves[index] for index in inputs.usable], evidence)
         if band is not None and self.noise == "white":

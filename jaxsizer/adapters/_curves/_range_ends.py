@@ -21,11 +21,13 @@ def warn_at_range_ends(
     levels: Floats,
     parameter: str,
     smoothest: str,
+    runs: dict[int, int],
     dependent: set[int],
 ) -> None:
     """`criteria` have axes level, candidate, for each series. `smoothest` is the stiffest fit.
 
-    The `dependent` series were wrongly promised to have independent noise.
+    `runs` of rows counted as one in the choice. The `dependent` series were wrongly promised
+    to have independent noise.
     """
     found: dict[str, list[str]] = {}
     for index, table in criteria.items():
@@ -33,7 +35,9 @@ def warn_at_range_ends(
         least, tried = table.min(axis=1), np.isfinite(table)
         stiff = table[:, -1] <= least + (_PLATEAU * least if parameter == "bandwidth" else 0)
         rough = ~stiff & (table[np.arange(len(levels)), tried.argmax(axis=1)] == least)
-        cause = _why_rough(inputs, index, dependent) if rough.any() else ""
+        cause = (
+            _why_rough(inputs, index, runs.get(index, 1), index in dependent) if rough.any() else ""
+        )
         plain = f"the rule finds no more than {smoothest}"
         for at_end, words in [
             (rough, f"the least of those tried, as {cause}"),
@@ -48,7 +52,7 @@ def warn_at_range_ends(
         warn(f"the chosen {parameter} is {words}{named}", SmoothnessWarning)
 
 
-def _why_rough(inputs: Inputs, index: int, dependent: set[int]) -> str:
+def _why_rough(inputs: Inputs, index: int, run: int, dependent: bool) -> str:
     rows = inputs.rows(index, settle_ties=True)
     places, first = np.unique(inputs.x[rows], return_index=True)
     if len(rows) >= _REPLICATES * len(places):
@@ -58,7 +62,9 @@ def _why_rough(inputs: Inputs, index: int, dependent: set[int]) -> str:
     slopes = np.diff(inputs.y[index, rows[first]]) / np.diff(places)
     if np.median(np.abs(np.diff(slopes))) <= _NOISELESS * np.median(np.abs(slopes)):
         return "y has next to no noise to smooth away"
-    if index in dependent:
+    if run > 1:
+        return f"runs of about {run:,} rows share their noise, and finer detail would be that noise"
+    if dependent:
         return "neighbouring rows share their noise, which the curve now follows; leave out noise="
     return (
         f"the curve changes as quickly as {len(rows):,} points can show; it may hide finer detail"

@@ -29,6 +29,7 @@ _DOUBTFUL_SCORE = 2.3  # from which shapes are looked for; one independent serie
 # Fewer places than enough can hardly tell the memories apart, and the full average would blank a
 # plain arch. So the odds on a longer memory must pass the square of their shortfall.
 _FEWEST_FOR_LONGER, _ENOUGH = 30, 250
+_PERSISTENT = 0.15  # a chance of a slow AR(1), beside which no one factor serves a map
 _CLEAR_SCORE = 3.1  # which about one independent series in 500 passes, with either sign
 _MATTERS = 1.3  # a smaller factor on the variance, however certain, misleads no map
 
@@ -49,7 +50,7 @@ class DependenceCheck:
 
     Attributes:
         dependent: Whether the noise is clearly not independent, in either of the two ways below.
-        longer_memory: Whether the data point to a memory that AR(1) noise does not have.
+        longer_memory: Whether the data point to a longer memory than that of AR(0.7) noise.
         ar: The mean AR(1) coefficient between neighbouring x, or blocks of them beyond 512.
         run: How many rows are worth one independent row, under short memory.
         score: The evidence of autocorrelation, with its sign, on the normal scale. It is 0 if
@@ -175,13 +176,14 @@ def _verdict(found: Evidence, n_series: ArrayLike) -> DependenceCheck:
     )
 
     score = serial_score(found.logs)
+    persistent = jnp.sum(chances, where=~short[:count]) > _PERSISTENT
     factor = jnp.exp(dot(chances, jnp.log(memory.long_run / memory.differenced)))
     matters = (factor > _MATTERS) | (score < 0)
     margin = (jnp.maximum(score**2, shared_score**2) - _CLEAR_SCORE**2) / 2
     margin = jnp.where(matters, margin, -jnp.inf)
     return DependenceCheck(
         dependent=margin > jnp.log(jnp.asarray(n_series, margin.dtype)),
-        longer_memory=(odds > 2 * shortfall) & (found.places >= _FEWEST_FOR_LONGER),
+        longer_memory=((odds > 2 * shortfall) | persistent) & (found.places >= _FEWEST_FOR_LONGER),
         ar=dot(chances, ars),
         run=jnp.exp(dot(chances, jnp.log(memory.long_run))),
         score=score,

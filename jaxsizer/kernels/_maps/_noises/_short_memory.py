@@ -14,6 +14,7 @@ from jaxsizer.kernels._maps._parts import Response, Scores
 from jaxsizer.kernels._noise._memory import Memory, check_sample
 
 _MOST_FREEDOM = 1e6  # which stands for a factor that is known
+_LEAST_FREEDOM = 3  # with less, Student's tails would be far heavier than the posterior's
 
 
 @jax.tree_util.register_dataclass
@@ -27,7 +28,9 @@ class ShortMemory:
         totals = scores.totals
         white = white_variance(totals, errors, scores.effect_variance(errors))
         # Satterthwaite's rule: a variance whose log varies by v has 2 / v degrees of freedom.
-        unsure = jnp.broadcast_to(doubt / 2 + 1 / _MOST_FREEDOM, white.value.shape)
+        unsure = jnp.broadcast_to(
+            jnp.clip(doubt / 2, 1 / _MOST_FREEDOM, 1 / _LEAST_FREEDOM), white.value.shape
+        )
         unsure += 0 if white.freedom is None else divide(1, white.freedom)
         value = white.value * jnp.broadcast_to(factor, white.value.shape)
         return replace(
