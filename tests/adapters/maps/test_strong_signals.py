@@ -65,7 +65,9 @@ def test_one_odd_value_decides_nothing(rng, function, place):
     odd = y + (np.arange(200) == place) * (12 if place < 100 else -12)
     clean, result = function(y, **SMALL), function(odd, **SMALL)
     assert f"where x is {place}: it counts as their level" in repr(result)
-    np.testing.assert_allclose(result.statistic[-2:], clean.statistic[-2:], rtol=0.1)
+    np.testing.assert_array_equal(result.state[-2:], clean.state[-2:])
+    np.testing.assert_allclose(result.derivative[-2:], clean.derivative[-2:], rtol=0.02)
+    np.testing.assert_allclose(result.standard_error[-2:], clean.standard_error[-2:], rtol=0.1)
     np.testing.assert_array_equal(result.data.y, odd)
     assert not function(odd, keep="all", **SMALL).data.notes
 
