@@ -18,6 +18,10 @@ from jaxsizer.results._warnings import warn
 
 Checks = dict[int, kernels.DependenceCheck]  # by the number of the series
 
+_FAINT_NOISE = 0.05  # of the standard deviation of y
+# As the lag doubles, the squared differences of white noise stay, those of a random walk double,
+# and those of a smooth curve grow far more.
+_REMEMBERS = 1.6, 3.0
 _LONGER_RUN = 1.5  # times the run under short memory, which misses the slow part of the noise
 
 
@@ -49,9 +53,17 @@ def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) 
     return checks | (look(doubtful, shapes=True) if doubtful else {})
 
 
-def rows_worth_one(check: kernels.DependenceCheck) -> int:
+def rows_worth_one(inputs: Inputs, index: int, check: kernels.DependenceCheck) -> int:
     """Return how many neighbouring rows count as one, for a band or a choice of smoothness."""
-    return round(float(check.run) * (_LONGER_RUN if check.longer_memory else 1))
+    run = round(float(check.run) * (_LONGER_RUN if check.longer_memory else 1))
+    if run == 1:
+        return run
+    y = inputs.y[index, inputs.rows(index, settle_ties=True)]
+    # Beside very little noise, what a trend misses of the curve looks like memory. Fourth
+    # differences hold none of that, and must then show the memory too.
+    near, far = (np.mean(np.abs(np.diff(y[::lag], 4)) ** 0.5) ** 4 for lag in (1, 2))
+    faint = near < 70 * _FAINT_NOISE**2 * np.var(y)  # 70 is the sum of their squared weights
+    return 1 if faint and not _REMEMBERS[0] * near < far < _REMEMBERS[1] * near else run
 
 
 def memory_found(inputs: Inputs, checks: Checks, fitted: Collection[int]) -> NoiseMemory:

@@ -103,7 +103,7 @@ CASES = {
         EXACT,
     ),
     "sizer, its warning": (
-        np.stack([SERIES[0], np.cumsum(np.cumsum(SERIES[1]))]),
+        np.stack([SERIES[0], np.convolve(SERIES[1], np.ones(3), "same")]),
         warns,
         lambda y: k.dependence_check(STEPS, y).dependent,
         EXACT,
@@ -134,11 +134,11 @@ CASES = {
     ),
     "quantile_sizer, covariates": (
         Y,
-        lambda y: of_map(js.quantile_sizer(X, y, quantiles=LEVELS, covariates=SERIES[0], **PIXELS)),
         lambda y: of_map(
-            k.quantile_sizer(
-                X, y, quantiles=LEVELS, noise="short-memory", covariates=SERIES[0], **PIXELS
-            )
+            js.quantile_sizer(X, y, quantiles=LEVELS, noise="white", covariates=SERIES[0], **PIXELS)
+        ),
+        lambda y: of_map(
+            k.quantile_sizer(X, y, quantiles=LEVELS, noise="white", covariates=SERIES[0], **PIXELS)
         ),
         1e-3,
     ),

@@ -128,7 +128,11 @@ class CurveBuilder:
         checks: Checks = {}
         if self.noise != "gap" and inputs.clusters is None and (self.choosing or band is not None):
             checks = check_memory(evidence)
-        runs = {} if self.noise == "white" else {i: rows_worth_one(c) for i, c in checks.items()}
+        runs = (
+            {}
+            if self.noise == "white"
+            else {i: rows_worth_one(evidence, i, c) for i, c in checks.items()}
+        )
         task = replace(self.task, runs=runs)
         stretches = np.tile(NO_STRETCH, (len(inputs.y), 1))
 

@@ -74,7 +74,9 @@ def noise_verdicts(
         level = jax.tree.map(lambda values, at=at: values[at], findings)
         coloured, colouring = found.p_value[at] <= alpha, p_values[at] <= alpha
         if noise.family == "auto":
-            family = int(np.argmax(level.probabilities + (colouring == coloured)))
+            # Beside a free curve a walk fits any persistent noise, so it needs more to be named.
+            named = (np.array(kernels.NOISE_OPTIONS) != "random-walk") | level.wanders
+            family = int(np.argmax(named * level.probabilities + (colouring == coloured)))
         else:
             family = kernels.NOISE_OPTIONS.index(noise.family)
         names[at] = _family(builder, noise, level, family) + _set_aside(
