@@ -95,35 +95,37 @@ class SetAside(NamedTuple):
     """The signal that a search has found."""
 
     components: Components
-    shapes: Array | None = None
+    shapes: Array
 
     def padded(self, size: int) -> "SetAside":
-        return self._replace(shapes=jax.tree.map(lambda rows: padded(rows, size), self.shapes))
+        return self._replace(shapes=padded(self.shapes, size))
 
 
 def fit_noise(
     lattice: Lattice,
     values: Array,
     *,
-    given: SetAside | None = None,
     shapes: bool = True,
     wave: Array | None = None,
     covariates: Array | None = None,
 ) -> NoiseFit:
-    """Weigh the models on the rows' `values`. The signal is searched for, unless it is `given`.
+    """Weigh the models on the rows' `values`, and search for their signal.
 
     Without `shapes`, the search is for sinusoids and jumps alone. The two rows of a `wave` were
     fitted to the values before, and are set aside too. The rows of `covariates` are not. They only
-    join the fit's `gram`. With a given signal, the fit has no derivative.
+    join the fit's `gram`.
     """
     series = lattice.series(values, wave, covariates)
-    return fit_cells(series, len(lattice.line.totals), given, shapes=shapes)
+    return fit_cells(series, len(lattice.line.totals), shapes=shapes)
 
 
 def fit_cells(
     series: CellSeries, size: int, given: SetAside | None = None, *, shapes: bool = True
 ) -> NoiseFit:
-    """Do the work of `fit_noise`, on cells that lie on a timeline of this `size`."""
+    """Do the work of `fit_noise`, on cells that lie on a timeline of this `size`.
+
+    A `given` signal is not searched for, and the fit then has no derivative.
+    """
     cells, wave, means = series
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
     if given is None:
@@ -135,7 +137,7 @@ def fit_cells(
 
 def _with_given(times: _Times, own: tuple[Array, SetAside]) -> ModelWeights:
     whole, (components, shapes) = own
-    aside = Aside.of(times.cells, times.models, whole[:0] if shapes is None else shapes)
+    aside = Aside.of(times.cells, times.models, shapes)
     means = rest_of(aside.rows, whole)
     signal = Signal.of(times.cells, times.trend, means, components)
     white = times.filter.whiten(
