@@ -1,6 +1,7 @@
 """Estimate the memory of each series' noise, and warn if it breaks a promise of independence."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -30,6 +31,8 @@ def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) 
 
     `member` marks one side of each comparison.
     """
+    if inputs.modelled is not None:
+        inputs = replace(inputs, y=inputs.modelled.stabilised, weights=None)
     hints = kernels.Hints(presorted=True, plain=not inputs.has_ties)
     runner = DOUBLE.in_haste()
 

@@ -29,9 +29,11 @@ _OWN_FLAGS = {
     "density": ("bounds", "counts"),
     "hazard": ("entry",),
 }
+_RESPONSE_FLAGS = ("family", "exposure", "trials", "log", "yerr", "no_excess", "censored")
 _REGRESSION_FLAGS = (
     *("y", "quantiles", "clusters", "time_series", "noise", "period"),
     *("covariates", "smooth_covariates", "factors", "detrend"),
+    *_RESPONSE_FLAGS,
 )
 _REFUSED_FLAGS = {
     "compare": ("detrend",),
@@ -49,7 +51,9 @@ class Analysis(NamedTuple):
 def choose_analysis(options: Namespace) -> Analysis:
     function, arguments = _map(options) if options.command == "map" else _curves(options)
     kept = {"keep": "all" if "all" in options.keep else options.keep} if options.keep else {}
-    return Analysis(function, {**arguments, **kept})
+    response = {name: value for name in ("family", "log") if (value := getattr(options, name))}
+    response |= {"excess": False} if options.no_excess else {}
+    return Analysis(function, {**arguments, **kept, **response})
 
 
 def _map(options: Namespace) -> Analysis:
@@ -113,6 +117,8 @@ def _check_flags(options: Namespace) -> None:
 def _curves(options: Namespace) -> Analysis:
     if options.mean and options.method != "local":
         raise ValueError(f"--mean cannot go with --method {options.method}")
+    for flag in (flag for flag in _RESPONSE_FLAGS if getattr(options, flag) and not options.mean):
+        raise ValueError(f"--{flag.replace('_', '-')} needs --mean")
     function, taken = _CURVES["mean" if options.mean else options.method]
     flags = sorted({name for _, names in _CURVES.values() for name in names})
     given = {name: value for name in flags if (value := getattr(options, name)) is not None}

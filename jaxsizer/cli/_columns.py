@@ -15,6 +15,7 @@ from jaxsizer.results._units import counted
 _READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet", "wide")
 # By argument, its flag.
 _OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry", "counts": "counts"}
+_OTHERS |= {name: name for name in ("exposure", "trials", "yerr", "censored")}
 
 
 class Columns(NamedTuple):
@@ -74,6 +75,10 @@ def read_columns(options: Namespace) -> Columns:
         _check_kind(weights, "--weights", "numbers", "iufb")
     groups = None if groups is None else _labels(groups)
     rest = {key: _labels(table.iloc[:, i]) for i, key in enumerate(named, first + len(others))}
+    for flag in {"exposure", "trials", "yerr"} & {*rest}:
+        _check_kind(rest[flag], f"--{flag}", "numbers", "iufb")
+    if "censored" in rest and not rest["censored"].isin([0, "0", "false", "FALSE", "False"]).any():
+        rest["censored"] = rest["censored"].astype(object).fillna("")  # a row without a remark
     columns = Columns(
         x, y, weights, groups, found, list(found)[len(plain) :][: len(bending)], rest, []
     )

@@ -13,6 +13,8 @@ _MAP_EXAMPLES = """\
   jaxsizer map oxford.txt --x yyyy+mm --y tmax tmin --time-series --period 1Y
   jaxsizer map warming.csv --x year --y anomaly --time-series --covariates nino --curvature
   jaxsizer map river.csv --x date --y zinc --noise ar1 --covariates site --smooth flow
+  jaxsizer map cases.csv --x week --y cases --family poisson --exposure population
+  jaxsizer map river.csv --x date --y ammonia --log --censored remark --period 1Y
   jaxsizer map gistemp.csv --wide --time-series
   jaxsizer map bones.csv --x age --y change --compare sex --clusters child -o sexes.png
   jaxsizer map returns.csv --x date --y return --spread --time-series
@@ -65,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     for one, add_analysis in [(maps, _add_map), (curves, _add_curves)]:
         _add_columns(one)
         add_analysis(one)
+        _add_response(one)
         _add_outputs(one)
         _add_reading(one)
     return parser
@@ -80,6 +83,18 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="COL", help="a column of weights")
     add("--keep", nargs="+", type=_amount, metavar="VALUE", help="real, though like a code; or all")
     add("--by", metavar="COL", help="analyse each group of this column on its own")
+
+
+def _add_response(parser: argparse.ArgumentParser) -> None:
+    only = "They need --mean." if parser.prog.endswith("curves") else None
+    add = parser.add_argument_group("counts, proportions, error bars and limits", only).add_argument
+    add("--family", choices=["poisson", "binomial"], help="--y holds counts, or successes")
+    add("--exposure", metavar="COL", help="poisson: what each count is out of, as a population")
+    add("--trials", metavar="COL", help="binomial: the trials of each row (default: one)")
+    add("--log", action="store_true", help="analyse the log of --y, and quote percent change")
+    add("--yerr", metavar="COL", help="the standard error of each value")
+    add("--no-excess", action="store_true", help="--yerr: the error bars are all the noise")
+    add("--censored", metavar="COL", help="1, true or < where --y is an upper limit; > for a lower")
 
 
 def _add_map(parser: argparse.ArgumentParser) -> None:

@@ -32,6 +32,7 @@ _CLASSES: dict[str, type] = {
     "Depth": results.Depth,
     "EffectCurve": results.EffectCurve,
     "Groups": results.Groups,
+    "Measurement": results.Measurement,
     "NoiseMemory": results.NoiseMemory,
     "PilotMaps": results.PilotMaps,
     "Recipe": results.Recipe,

@@ -14,6 +14,7 @@ from jaxsizer.kernels._core._options import (
     Align,
     Allocation,
     DensityScope,
+    FamilyOption,
     KernelShape,
     MapMethod,
     NoiseOption,
@@ -28,6 +29,7 @@ from jaxsizer.kernels._core._options import (
     WindowShape,
     check_combination,
     check_option,
+    check_response,
     with_keywords_of,
 )
 from jaxsizer.kernels._core._sample import PRESORTED
@@ -59,12 +61,16 @@ from jaxsizer.kernels._maps._noises._white import White
 from jaxsizer.kernels._maps._parts import Pixels, Target
 from jaxsizer.kernels._maps._pilots import check_pilot_count, choose_pilots
 from jaxsizer.kernels._maps._targets._difference import Difference
+from jaxsizer.kernels._maps._targets._limits import ClearOfLimits
 from jaxsizer.kernels._maps._targets._mean import Mean
+from jaxsizer.kernels._maps._targets._measured import Measured
 from jaxsizer.kernels._maps._targets._quantiles import Quantiles, map_curves, with_level_curves
 from jaxsizer.kernels._maps._targets._spread import Spread
 from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._lattice import CELLS
 from jaxsizer.kernels._noise._memory import check_places, is_doubtful
+from jaxsizer.kernels._responses._likelihood import linked_line
+from jaxsizer.kernels._responses._observed import Observed, imputed_rows, working_rows
 from jaxsizer.kernels._smoothing._shapes import FAR, RADII
 from jaxsizer.kernels._sums._plan import (
     DEFAULT_BINS,
@@ -102,9 +108,11 @@ __all__ = [
     "Align",
     "Allocation",
     "Binning",
+    "ClearOfLimits",
     "Clusters",
     "DensityScope",
     "Difference",
+    "FamilyOption",
     "FittedNoise",
     "KernelShape",
     "KnownNoise",
@@ -112,9 +120,11 @@ __all__ = [
     "MapMethod",
     "MapValues",
     "Mean",
+    "Measured",
     "Nodes",
     "NoiseOption",
     "Norm",
+    "Observed",
     "OtherVerdicts",
     "PenaltyRule",
     "Pixels",
@@ -138,6 +148,7 @@ __all__ = [
     "check_option",
     "check_pilot_count",
     "check_places",
+    "check_response",
     "check_window",
     "choose_penalty",
     "choose_pilots",
@@ -146,8 +157,10 @@ __all__ = [
     "dot",
     "epsilon",
     "fitted_field",
+    "imputed_rows",
     "infer",
     "is_doubtful",
+    "linked_line",
     "map_curves",
     "other_verdicts",
     "places_of_rows",
@@ -160,4 +173,5 @@ __all__ = [
     "with_keywords_of",
     "with_level_curves",
     "with_steps",
+    "working_rows",
 ]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from jaxsizer.results import Data
+from jaxsizer.results import Data, Measurement
 from jaxsizer.results._units import as_numbers, time_unit
 
 # Dollar signs in a column's name are not mathematics.
@@ -133,19 +133,25 @@ def draw_points(
     y: NDArray[np.float64],
     fixed: bool = True,
     colour: str = "0.5",
+    measurement: Measurement | None = None,
+    faint: bool = False,
 ) -> None:
-    """Draw every point, smaller and fainter the more there are. `fixed` fixes the y limits."""
-    n = max(len(x), 1)
-    ax.plot(
-        x,
-        y,
-        linestyle="none",
-        marker="o" if n <= 50_000 else ",",
-        markersize=float(np.clip(16 / n**0.28, 1, 4)),
-        markeredgewidth=0,
-        color=colour,
-        alpha=float(np.clip(4 / n**0.3, 0.2, 0.8)),
-        rasterized=n > 5000,
-    )
+    """Draw every point, smaller and fainter the more there are. `fixed` fixes the y limits.
+
+    A `measurement` of these rows adds their error bars, and draws each limit as an open triangle
+    that points to its value.
+    """
+    n, found = max(len(x), 1), measurement or Measurement()
+    size, sides = float(np.clip(16 / n**0.28, 1, 4)), found.censored
+    style: dict[str, Any] = {"color": colour, "rasterized": n > 5000}
+    style["alpha"] = float(np.clip(4 / n**0.3, 0.2, 0.8)) / (1 + faint)
+    marker, plain = "o" if n <= 50_000 else ",", y if sides is None else np.where(sides, np.nan, y)
+    ax.plot(x, plain, linestyle="none", marker=marker, markersize=size, markeredgewidth=0, **style)
+    for side, marker in () if sides is None else [(1, "v"), (-1, "^")]:
+        if (own := (sides == side) & ~np.isnan(y)).any():
+            open_marks: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.7}
+            ax.plot(x[own], y[own], marker, markersize=1.3 * size, **open_marks, **style)
+    if found.yerr is not None:
+        ax.vlines(x, y - found.yerr, y + found.yerr, linewidth=0.7, **style)
     if fixed:  # a smooth that overshoots must not squash the data
         ax.set_ylim(ax.get_ylim())

@@ -30,10 +30,13 @@ def draw_curves(result: Curves, ax: Any, series: Any, legend: bool) -> Figure:
     for i, (position, axes) in enumerate(zip(chosen, canvas.lower, strict=True)):
         panels = _by_level(result, position)
         fixed = result.at_data and result.band is None  # a band may reach beyond the data
-        draw_points(axes, axis.places(result.data.x), panels[0].y, fixed=fixed)
+        found = result.data.measurement_of(panels[0])
+        draw_points(axes, axis.places(result.data.x), panels[0].y, fixed, measurement=found)
         lines = _draw_levels(axes, result, panels, axis, fan=True)
         _show_bulk(axes, result, panels, axis)
-        _label(axes, axis, panels[0].series, result.data.y_label if canvas.starts_row(i) else "")
+        _label(
+            axes, axis, panels[0].series, result.data.value_label if canvas.starts_row(i) else ""
+        )
     if legend:
         canvas.legend([*lines, *_band_key(result, lines)])
     return canvas.figure

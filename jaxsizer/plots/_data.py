@@ -29,18 +29,17 @@ def draw_data(
     limits: tuple[float, float],
 ) -> None:
     """Draw the rows within the `limits` of x, so that no others set the scale of y."""
-    x = axis.places(result.data.x)
+    x, found = axis.places(result.data.x), result.data.measurement_of(panel)
     panel = panel._replace(y=np.where((x >= limits[0]) & (x <= limits[1]), panel.y, np.nan))
     if result.target in OVER_A_RUG:
         _draw_rug(ax, x[panel.y == 1 if result.target == "hazard" else ~np.isnan(panel.y)])
     elif result.comparison is None:
-        draw_points(ax, x, panel.y, colour="0.4")
+        draw_points(ax, x, panel.y, colour="0.4", measurement=found)
     else:
         member = result.comparison.codes == result.comparison.code_of(panel)
         for side, ink in enumerate(side_colours(colours)):
             own = np.where(member == side, panel.y, np.nan)
-            draw_points(ax, x, own, fixed=side == 1, colour=ink)
-            ax.lines[-1].set_alpha(0.5 * (ax.lines[-1].get_alpha() or 1))  # so that curves show
+            draw_points(ax, x, own, side == 1, ink, found, faint=True)  # so that curves show
 
 
 def _draw_rug(ax: Axes, x: NDArray[np.float64]) -> None:

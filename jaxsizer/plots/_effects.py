@@ -11,7 +11,7 @@ from scipy import special
 
 from jaxsizer.plots._axes import INK, PLAIN, make_canvas
 from jaxsizer.results import EffectCurve, SizerMap
-from jaxsizer.results._effects import effects_of
+from jaxsizer.results._effects import effect_subject, effects_of
 from jaxsizer.results._units import write_label
 
 _MOST_LABELS = 30  # that are written under an axis
@@ -29,7 +29,6 @@ def draw_effects(result: SizerMap, ax: Any, series: Any, legend: bool) -> Figure
     levels = np.size(result.quantiles)
     inks = [INK] if levels == 1 else list(mpl.colormaps["viridis"](np.linspace(0, 0.8, levels)))
     critical = -special.ndtri(result.alpha / 2)
-    subject = "the spread of " * (result.target == "spread")
     for i, ((panels, curve), axes) in enumerate(zip(cells, canvas.lower, strict=True)):
         axes.axhline(0, color="0.6", linewidth=0.6)
         for number, (panel, ink) in enumerate(zip(panels, inks, strict=True)):
@@ -44,7 +43,7 @@ def draw_effects(result: SizerMap, ax: Any, series: Any, legend: bool) -> Figure
         _label(axes, curve)
         axes.set_title(panels[0].series or "", fontsize="medium", **PLAIN)
         if canvas.starts_row(i):
-            axes.set_ylabel(f"effect on {subject}{result.data.y_label}", **PLAIN)
+            axes.set_ylabel(f"effect on {effect_subject(result)}", **PLAIN)
     if legend:
         confidence = f"{100 * (1 - result.alpha):g}% intervals"
         names = [

@@ -305,4 +305,5 @@ def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis, colours: Sequ
         crop_wild_y(upper, axis.places(data.x), one.panel.y)
     axis.decorate(upper, labelled=False)
     if canvas.starts_row(i) and (one.panel.series is None or one.result.comparison is not None):
-        upper.set_ylabel(f"{'spread of ' * (one.result.target == 'spread')}{data.y_label}", **PLAIN)
+        spread = f"spread of {'log ' * bool(data.scale)}" * (one.result.target == "spread")
+        upper.set_ylabel(f"{spread}{data.value_label}", **PLAIN)

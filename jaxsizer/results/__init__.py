@@ -8,6 +8,7 @@ from jaxsizer.results._depth import Depth
 from jaxsizer.results._effects import CovariateEffects, EffectCurve
 from jaxsizer.results._features import Feature
 from jaxsizer.results._groups import Groups
+from jaxsizer.results._measurement import Measurement
 from jaxsizer.results._memory import NoiseMemory
 from jaxsizer.results._noise import Sensitivity
 from jaxsizer.results._row_index import RowIndex
@@ -40,6 +41,7 @@ __all__ = [
     "Feature",
     "Groups",
     "JaxsizerWarning",
+    "Measurement",
     "MissingDataWarning",
     "NoiseMemory",
     "PilotMaps",

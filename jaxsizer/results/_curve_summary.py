@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
+from jaxsizer.results._measurement import measurement_remarks
 from jaxsizer.results._units import as_numbers, counted, is_timed, listed, write_length
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def summarise(result: "Curves", most_lines: int | None) -> str:
             f"  The band assumes {independent_clusters(result.n_clusters, result.n_used)}."
         )
         lines += [f"  {remark}" for remark in cluster_remarks(result.n_clusters, result.n_used)]
+    lines += [f"  {remark}" for remark in measurement_remarks(data)]
     if text := "; ".join(data.notes):
         lines.append(f"  {text[0].upper()}{text[1:]}.")
     return "\n".join([head, *lines])
@@ -66,5 +68,6 @@ def _line(result: "Curves", panel: Panel) -> str:
     if result.lower is not None and result.upper is not None and fit.size:
         margin = np.nanmedian(result.upper[panel.at] - result.lower[panel.at]) / 2
         parts.append(f"{band_name(result)}, typically ± {margin:.3g}")
-    title = panel.title if panel.quantile is not None else panel.named(result.measure)
+    measure = "geometric mean" if result.data.scale and not result.data.counted else result.measure
+    title = panel.title if panel.quantile is not None else panel.named(measure)
     return f"{title}: {'; '.join(parts)}"

@@ -47,10 +47,12 @@ class Recipe(Frozen):
     Attributes:
         weights: Axes series, row; or None.
         options: Further arguments of the function.
+        values: What was smoothed, with the axes of the weights, if that was not y itself.
     """
 
     weights: NDArray[np.float64] | None
     options: dict[str, Setting]
+    values: NDArray[np.float64] | None = None
 
 
 class Model(Protocol):
@@ -134,7 +136,7 @@ class Curves(Result):
         """y less each curve, with the axes of `fit`. Under a low quantile, the corrected signal."""
         if not self._has_residuals:
             raise ValueError("residuals need a mean or quantile fitted without at=")
-        y = self.data.y
+        y = self.data.values
         return np.asarray((y[..., None, :] if np.ndim(self.quantiles) else y) - self.fit)
 
     @property
@@ -222,7 +224,7 @@ class Curves(Result):
                 "result, a release that kept it"
             )
         own = self._has_residuals
-        y = self.data.y[..., None, :] if np.ndim(self.quantiles) else self.data.y
+        y = self.data.values[..., None, :] if np.ndim(self.quantiles) else self.data.values
         columns = {
             "y": np.broadcast_to(y, self.fit.shape) if own else None,
             "fit": self.fit,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from jaxsizer.results._coordinates import Coordinates
+    from jaxsizer.results._measurement import Measurement
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +66,7 @@ class Data(Frozen):
         removed: The seasons, covariates and line that were taken out of y, by name.
         skipped: The series that could not be analysed, by flat position, each with the cause.
         coordinates: The labels of xarray input.
+        measurement: The family, logs, error bars or limits of y, if it has any.
     """
 
     x: Any
@@ -76,6 +79,31 @@ class Data(Frozen):
     skipped: tuple[tuple[int, str], ...] = ()
     removed: tuple[str, ...] = ()
     coordinates: "Coordinates | None" = None
+    measurement: "Measurement | None" = None
+
+    @property
+    def scale(self) -> str | None:
+        """That of the analysis: "log", "logit", or None for y's own."""
+        return self.measurement and self.measurement.scale
+
+    @property
+    def counted(self) -> bool:
+        return self.measurement is not None and self.measurement.family is not None
+
+    @cached_property
+    def values(self) -> NDArray[np.float64]:
+        """y in the units of its curves: over its exposure or its trials, if it has any."""
+        sizes = self.measurement and self.measurement.sizes
+        return self.y if sizes is None else self.y / np.where(np.isnan(self.y), 1, sizes)
+
+    @property
+    def value_label(self) -> str:
+        found = self.measurement
+        if found is None or found.sizes is None:
+            return self.y_label
+        if found.trials is not None:
+            return f"proportion of {self.y_label}"
+        return f"{self.y_label} per unit of {found.size_label or 'exposure'}"
 
     def pick(self, series: Any) -> list[int]:
         """Return the flat positions of the series given by name or position; None gives all."""
@@ -100,8 +128,12 @@ class Data(Frozen):
             name = self.series[position] if self.series else None
             for at, level in np.ndenumerate(quantiles):
                 quantile = None if level is None else float(level)
-                panels.append(Panel(index + at, self.y[index], name, quantile))
+                panels.append(Panel(index + at, self.values[index], name, quantile))
         return panels
+
+    def measurement_of(self, panel: Panel) -> "Measurement | None":
+        series = panel.at[: self.y.ndim - 1]
+        return self.measurement and self.measurement.by_row(lambda values: values[series])
 
     def why_skipped(self, panel: Panel) -> str | None:
         axes = self.y.shape[:-1]
@@ -110,7 +142,7 @@ class Data(Frozen):
 
     def describe(self, n_used: Any) -> str:
         n_used = np.extract(np.asarray(n_used) > 0, n_used)
-        subject = f"{len(self.series)} series" if self.series else self.y_label
+        subject = f"{len(self.series)} series" if self.series else self.value_label
         counts = " to ".join(f"{n:,}" for n in sorted({np.min(n_used), np.max(n_used)}))
         return f"{subject} against {self.x_label}: {counts} points"
 

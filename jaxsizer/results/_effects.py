@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer.results._data import Frozen
+from jaxsizer.results._percent import percent_columns
 from jaxsizer.results._units import listed, write_rate
 
 if TYPE_CHECKING:
@@ -69,12 +70,19 @@ def effect_table(result: "SizerMap") -> "pd.DataFrame":
         p_value = 2 * special.ndtr(-np.abs(effect) / error)
     columns = {"effect": effect, "standard_error": error, "lower": effect - margin}
     columns |= {"upper": effect + margin, "p_value": p_value}
+    columns |= percent_columns(columns, "effect") if result.data.scale else {}
     levels = result.quantiles if effect.ndim > result.data.y.ndim else None
     table = result.data.long_table(levels, {"covariate": np.array(found.names, object)}, columns)
     for name, entries in [("value", found.values), ("reference", found.references)]:
         column = list(entries or [None] * count) * (len(table) // count)
         table.insert(list(table).index("effect"), name, pd.Series(column, dtype=object))
     return table
+
+
+def effect_subject(result: "SizerMap") -> str:
+    """Name what the effects change."""
+    scale, spread = result.data.scale, "the spread of " * (result.target == "spread")
+    return f"{spread}{f'the {scale} of ' * bool(scale)}{result.data.y_label}"
 
 
 def effect_remarks(result: "SizerMap") -> list[str]:
@@ -95,7 +103,8 @@ def effect_remarks(result: "SizerMap") -> list[str]:
             value, _, error = write_rate(found.coefficients[i], 0, found.standard_errors[i])
             parts.append(f"{value} ± {error} for a unit of {found.names[i]}")
     if parts:
-        subject = f"{'The spread of ' * (result.target == 'spread')}{result.data.y_label}"
+        subject = effect_subject(result)
+        subject = subject if subject == result.data.y_label else f"T{subject[1:]}"
         remarks.insert(0, f"{subject} changes by {listed(parts)} (± a standard error).")
     if len(plain) < len(values):
         remarks.append("For the covariates' effects, see .effect_table() or .plot_effects().")

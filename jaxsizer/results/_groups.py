@@ -61,9 +61,10 @@ class Groups(Result, Mapping[Any, Any]):
         pairs = zip(self.labels, self.results, strict=True)
         return {group_name(self.by, label): result for label, result in pairs}
 
-    def summary(self) -> str:
+    def summary(self, per: Any = None) -> str:
         """Describe every group in words. The `repr` is this, cut to a few groups."""
-        parts = [f"{name}\n{result.summary()}" for name, result in self.named().items()]
+        texts = (one.summary() if per is None else one.summary(per) for one in self.results)
+        parts = [f"{name}\n{text}" for name, text in zip(self.named(), texts, strict=True)]
         return "\n\n".join(parts + self._skipped())
 
     def __repr__(self) -> str:

@@ -31,6 +31,7 @@ class Quote(NamedTuple):
     upper: float
     p_value: float
     found: Finding  # its places as positions in the grid
+    turn: tuple[int | None, int | None]  # those between which the smooth's own turn lies
 
 
 def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
@@ -57,9 +58,27 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
                 for runs in found.evidence
             )
         rate = _mean_slope(result, panel, shown, found.sign) if found.sign else (np.nan,) * 3
-        return Quote(feature, found.sign, shown, *rate, float(p_value), found)
+        turn = (None, None) if found.sign else _own_turn(result, panel, shown, found.location)
+        return Quote(feature, found.sign, shown, *rate, float(p_value), found, turn)
 
     return [quote(found) for found in Reader(picture).findings(result.derivative_order)]
+
+
+def _own_turn(
+    result: "SizerMap", panel: Panel, gap: Run, location: int
+) -> tuple[int | None, int | None]:
+    """Bound the turn of one row's smooth, by the places where its own test allows a slope of 0.
+
+    That turn is one place, so the threshold for one pixel covers it (Fieller, 1954).
+    """
+    if result.critical_values is None:
+        return None, None
+    critical = result.critical_values[panel.at][SCOPES.index("pixel"), gap.row]
+    statistic = np.nan_to_num(result.statistic[panel.at][gap.pixels])
+    statistic *= np.sign(statistic[0] - statistic[-1])  # so that it falls through 0
+    earliest = gap.first + max(int(np.argmax(statistic <= critical)) - 1, 0)
+    latest = gap.last - max(int(np.argmax(statistic[::-1] >= -critical)) - 1, 0)
+    return min(earliest, location), max(latest, location)
 
 
 def _picture(

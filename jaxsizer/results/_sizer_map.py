@@ -14,6 +14,7 @@ from jaxsizer.results._features import Feature
 from jaxsizer.results._memory import NoiseMemory
 from jaxsizer.results._modes import MODE_COLUMNS, mode_records
 from jaxsizer.results._noise import Sensitivity, sensitivity_table
+from jaxsizer.results._percent import PERCENT_COLUMNS, in_percent
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._trend_at import trend_table
@@ -50,9 +51,10 @@ class SizerMap(Result):
         quantiles: The levels, one level, or None for the mean.
         state: -1 falling, 0 undecided, 1 rising, 2 too little data. In a comparison, -1 is below
             the reference and 1 above it.
-        fit: The smooth. NaN where the window cannot determine it.
+        fit: The smooth, in the units of `data.values`. NaN where the window cannot determine it.
         derivative: Its slope or curvature, per unit of x, or per day if x holds dates. With
-            `derivative_order` 0, it is the difference between two groups.
+            `derivative_order` 0, it is the difference between two groups. With `log` or a family,
+            it is that of the log or the logit.
         standard_error: Of `derivative`. NaN in state 2.
         degrees_of_freedom: Behind `standard_error`, or None if it needs none.
         p_values: The least `alpha`, over the scope `simultaneous`, at which the pixel is coloured.
@@ -137,6 +139,9 @@ class SizerMap(Result):
         slope over that stretch. `lower` and `upper` bound it for the whole map at once, so they
         allow for its having been picked. `p_value` is the least `alpha` at which the feature
         shows. A turn lies in the uncoloured gap from `first` to `last`, and has no slope.
+        The smooth at `bandwidth` has its own turn between `earliest` and `latest`, with confidence
+        1 − `alpha`. On a log or logit scale, `percent`, `percent_lower` and `percent_upper` give the
+        change of y or of its odds over `per`, as they do in `slopes` and `trend_at`.
 
         Args:
             per: The length of x that a rate is for, as in `slopes`.
@@ -151,9 +156,8 @@ class SizerMap(Result):
 
         if self.p_values is None:
             warn(_tables.LACKING, MissingDataWarning)
-        return pd.DataFrame(
-            _tables.feature_records(self, per), columns=list(_tables.FEATURE_COLUMNS)
-        )
+        columns = _tables.FEATURE_COLUMNS + PERCENT_COLUMNS * in_percent(self)
+        return pd.DataFrame(_tables.feature_records(self, per), columns=list(columns))
 
     def modes(self) -> "pd.DataFrame":
         """Return a density's modes and near misses, from left to right. See `density_sizer`.
@@ -250,7 +254,7 @@ class SizerMap(Result):
 
         Returns:
             Columns [series,] [quantile,] covariate, value, reference, effect, standard_error,
-            lower, upper and p_value.
+            lower, upper and p_value, and on a log or logit scale the three of percent change.
 
         Example:
             >>> import jaxsizer as js
@@ -260,9 +264,13 @@ class SizerMap(Result):
         """
         return effect_table(self)
 
-    def summary(self) -> str:
-        """Return every feature in words. The `repr` is this, cut to a few lines."""
-        return summarise(self, None)
+    def summary(self, per: Any = None) -> str:
+        """Return every feature in words. The `repr` is this, cut to a few lines.
+
+        Args:
+            per: The length of x that the rates are for, as in `slopes`. By default it suits them.
+        """
+        return summarise(self, None, per)
 
     def __repr__(self) -> str:
         return summarise(self, 14)

@@ -1,16 +1,19 @@
 """A map in a few plain lines."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
+from jaxsizer.results._durations import read_length
 from jaxsizer.results._effects import effect_remarks
+from jaxsizer.results._measurement import measurement_remarks
 from jaxsizer.results._memory import memory_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
+from jaxsizer.results._percent import in_percent, percent_length, write_percent
 from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._trend_at import trend_of
@@ -18,6 +21,7 @@ from jaxsizer.results._units import (
     as_numbers,
     counted,
     is_timed,
+    length_name,
     rate_unit,
     write_length,
     write_location,
@@ -32,8 +36,8 @@ if TYPE_CHECKING:
 _ASSUMED = {"density": "independent draws", "hazard": "independent subjects and censoring"}
 
 
-def summarise(result: "SizerMap", most_lines: int | None) -> str:
-    writer = _Writer(result)
+def summarise(result: "SizerMap", most_lines: int | None, per: Any = None) -> str:
+    writer = _Writer(result, per)
     lines: list[str] = []
     for panel in result.panels():
         if most_lines is not None and len(lines) > most_lines:
@@ -49,12 +53,20 @@ def summarise(result: "SizerMap", most_lines: int | None) -> str:
 
 
 class _Writer:
-    def __init__(self, result: "SizerMap") -> None:
-        self.result = result
+    def __init__(self, result: "SizerMap", per: Any) -> None:
+        self.result, self.given = result, per is not None
         low, high = figure_range(x := as_numbers(result.data.x))
         held = high - low - empty_length(x[~np.isnan(x)], low, high)
         span = held if 0 < held < EVEN * (high - low) else high - low
-        length, name = rate_unit(span, is_timed(result.bandwidths), result.data.x_label)
+        self.axis = span, is_timed(result.bandwidths), result.data.x_label
+        length, name = rate_unit(*self.axis)
+        if per is not None:
+            length = read_length("per", per, self.axis[1])
+            name = length_name(length, result.data.x_label)
+            if self.axis[1]:
+                name = write_length(np.timedelta64(round(length * 86400e6), "us")).removeprefix(
+                    "1 "
+                )
         self.unit = length**result.derivative_order
         self.per = ("", f" per {name}", f" per ({name})²")[result.derivative_order]
 
@@ -89,6 +101,13 @@ class _Writer:
     def _rate(self, sign: int, slope: float, lower: float, upper: float) -> str:
         if np.isnan(slope):
             return ""
+        if in_percent(self.result):
+            length, per = self.unit, self.per
+            if self.result.derivative_order and not self.given:
+                length, words = percent_length(slope, *self.axis)
+                per = f" {words}"
+            size = write_percent(sign, (length * slope, length * lower, length * upper))
+            return f" by {size}{' in its odds' * (self.result.data.scale == 'logit')}{per}"
         bounds = [sign * self.unit * bound for bound in (lower, upper)][::sign]
         rate, least, most = write_rate(sign * self.unit * slope, *bounds)
         return f" by {rate}{'' if np.isnan(bounds).any() else f' ({least} to {most})'}{self.per}"
@@ -126,7 +145,12 @@ class _Writer:
         found = quote.found
         start, end, location = map(self._place, (found.start, found.end, found.location))
         near = f" near {location}," if found.gap is None else ""
-        return f"{found.kind}{near} somewhere between {start} and {end}{self._p(quote)}"
+        text = f"{found.kind}{near} somewhere between {start} and {end}{self._p(quote)}"
+        if (turn := quote.turn)[0] is None or turn[1] is None or found.gap is not None:
+            return text
+        own = " to ".join(dict.fromkeys(map(self._place, turn)))  # type: ignore[arg-type]
+        width = write_length(self.result.bandwidths[quote.shown.row])
+        return f"{text}; the smooth of bandwidth {width} has it at {own}"
 
     def _gap(self, ends: tuple[float, float]) -> str:
         distances = np.abs(as_numbers(self.result.grid)[:, None] - ends)
@@ -183,6 +207,15 @@ def _remarks(result: "SizerMap") -> list[str]:
         )
         if result.comparison is not None and result.derivative_order == 1:
             remarks.append("To rise faster is also to fall more slowly.")
+        if result.data.scale and not in_percent(result):
+            remarks.append(f"The bends are those of the {result.data.scale} of the curve.")
+    remarks += measurement_remarks(result.data)
+    if (
+        result.data.measurement
+        and result.data.measurement.censored is not None
+        and (result.quantiles is not None or result.target == "spread")
+    ):
+        remarks.append("A quantile is tested only where it lies clear of the limits.")
     independent = result.noise_model is None and result.memory is None
     assumed = [_ASSUMED.get(result.target, "independent noise")] * independent
     if result.n_clusters is not None:
@@ -199,7 +232,7 @@ def _remarks(result: "SizerMap") -> list[str]:
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
     if explained := np.count_nonzero(result.explained_by_dependence):
         which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
-        plain = result.target in ("mean", "quantile")
+        plain = result.target in ("mean", "quantile") and result.data.measurement is None
         known = ", or give it to time_series_sizer as autocovariance=" * plain
         remarks += [
             f"With independent noise {which} would have colour, but dependence can explain it.",

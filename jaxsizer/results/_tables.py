@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.results._data import Panel
 from jaxsizer.results._durations import read_length
 from jaxsizer.results._features import KINDS, Feature
+from jaxsizer.results._percent import with_percent
 from jaxsizer.results._quotes import SCOPES, margins, plain, read_panel
 from jaxsizer.results._units import as_numbers, is_timed
 
@@ -27,6 +28,8 @@ FEATURE_COLUMNS = (
     "lower",
     "upper",
     "p_value",
+    "earliest",
+    "latest",
 )
 LACKING = "this map was saved before maps had p-values and intervals; make it again to get them"
 _ADJUSTMENTS = ("fdr", "holm", None)
@@ -59,6 +62,7 @@ def slopes(result: "SizerMap", bandwidth: Any, per: Any, simultaneous: Any) -> "
         "upper": unit * (slope + margin),
         "bandwidth": np.full(slope.shape, result.bandwidths[row]),
     }
+    columns = with_percent(result, columns)
     return result.data.long_table(result.quantiles, {"x": result.grid}, columns)
 
 
@@ -74,8 +78,9 @@ def feature_records(result: "SizerMap", per: Any) -> list[dict[str, Any]]:
                 plain(result.bandwidths[one.shown.row]),
                 *rates,
                 one.p_value,
+                *(None if i is None else plain(result.grid[i]) for i in one.turn),
             )
-            records.append(dict(zip(FEATURE_COLUMNS, row, strict=True)))
+            records.append(with_percent(result, dict(zip(FEATURE_COLUMNS, row, strict=True))))
     return records
 
 

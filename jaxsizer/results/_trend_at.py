@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import KINDS
+from jaxsizer.results._percent import with_percent
 from jaxsizer.results._quotes import assured, plain
 from jaxsizer.results._tables import LACKING, rate_factor
 from jaxsizer.results._units import as_numbers, is_timed
@@ -46,18 +47,14 @@ def trend_table(result: "SizerMap", x: Any, per: Any) -> "pd.DataFrame":
     for panel in result.panels():
         found = trend_of(result, panel, column)
         labels = {"series": panel.series, "quantile": panel.quantile}
-        records.append(
-            {name: label for name, label in labels.items() if label is not None}
-            | {
-                "x": plain(result.grid[found.column]),
-                "direction": KINDS[result.derivative_order][found.sign > 0]
-                if found.sign
-                else "none",
-                **{name: unit * getattr(found, name) for name in ("slope", "lower", "upper")},
-                "bandwidth": plain(result.bandwidths[found.row]),
-                "p_value": found.p_value,
-            }
-        )
+        record = {name: label for name, label in labels.items() if label is not None} | {
+            "x": plain(result.grid[found.column]),
+            "direction": KINDS[result.derivative_order][found.sign > 0] if found.sign else "none",
+            **{name: unit * getattr(found, name) for name in ("slope", "lower", "upper")},
+            "bandwidth": plain(result.bandwidths[found.row]),
+            "p_value": found.p_value,
+        }
+        records.append(with_percent(result, record))
     return pd.DataFrame(records)
 
 

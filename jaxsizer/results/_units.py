@@ -106,13 +106,19 @@ def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:
     if timed:
         name, days = ("decades", 10 * YEAR) if extent >= 30 * YEAR else time_unit(extent)
         return days, name.removesuffix("s")
+    plain = 0.5 <= extent < 100 or extent == 0
+    length = 1 if plain else 10.0 ** (math.floor(math.log10(extent)) - (extent >= 100))
+    return length, length_name(length, label)
+
+
+def length_name(length: float, label: str) -> str:
+    """Name a length along a column of numbers, for a rate that is per that."""
     named = _NAMED_UNITS.get(label.lower().removesuffix("s"))
-    if 0.5 <= extent < 100 or extent == 0:
-        return 1, named or f"unit of {label}"
-    length = 10.0 ** (math.floor(math.log10(extent)) - (extent >= 100))
+    if length == 1:
+        return named or f"unit of {label}"
     if named is None:
-        return length, f"{length:g} units of {label}"
-    return length, "decade" if (named, length) == ("year", 10) else f"{length:g} {named}s"
+        return f"{length:g} units of {label}"
+    return "decade" if (named, length) == ("year", 10) else f"{length:g} {named}s"
 
 
 def write_rate(value: float, lower: float, upper: float) -> list[str]:

@@ -90,12 +90,12 @@ def heading(result: "SizerMap") -> str:
             f"{counted(int(np.nansum(data.y)), 'event')}"
         )
     elif result.target == "spread":
-        subject = f"the spread of {subject}"
+        subject = f"the spread of {'the log of ' * bool(data.scale)}{subject}"
     elif result.comparison is not None:
         count_of_y = len(data.series or [0]) // (
             data.y.shape[-2] if result.comparison.several else 1
         )
-        name = f"{count_of_y} series" if count_of_y > 1 else data.y_label
+        name = f"{count_of_y} series" if count_of_y > 1 else data.value_label
         count = np.count_nonzero(~np.isnan(data.y.reshape(-1, len(data.x))).all(axis=0))
         subject = (
             f"the difference by {result.comparison.by} in "

@@ -131,7 +131,7 @@ def of_curves(curves: "Curves", residuals: Any) -> Any:
     x = layout.x_axis(curves.x)
     names = "fit", "lower", "upper", "derivative", "knots", "converged"
     layout.add({name: getattr(curves, name) for name in names} | {"residual": residuals}, x)
-    layout.add({"y": curves.data.y if curves.at_data else None}, x, by_level=False)
+    layout.add({"y": curves.data.values if curves.at_data else None}, x, by_level=False)
     names_by_level = "bandwidth", "scale_bandwidth", "width", "penalty"
     layout.add({name: getattr(curves, name) for name in names_by_level})
     layout.add({"n_used": curves.n_used}, by_level=False)

@@ -49,6 +49,9 @@ class BandRequest:
         def arranged(values: Any) -> Any:
             return pad_zeros(pad_zeros(values, len(order))[order], size)
 
+        variances = None if inputs.modelled is None else inputs.modelled.variances
+        if variances is not None:  # the band divides the weights by them again
+            weights, variances = weights * variances[index, rows], arranged(variances[index, rows])
         y, weights, clusters = arranged(inputs.y[index, rows] - centre), arranged(weights), None
         if inputs.clusters is not None:
             clusters = arranged(
@@ -68,6 +71,8 @@ class BandRequest:
                 gap=traced(self.gap),
                 run=float(self.run),
                 clusters=clusters,
+                variances=variances,
+                excess=np.asarray(not inputs.exact),
                 hints=PRESORTED,
             )
 

@@ -19,6 +19,7 @@ from jaxsizer.adapters._curves._task import (
     Estimator,
     Search,
     distinct,
+    in_own_units,
 )
 from jaxsizer.adapters._curves._unsupported import outside, warn_if_empty, warn_if_outside
 from jaxsizer.adapters._inputs._checked import Inputs
@@ -35,6 +36,7 @@ from jaxsizer.adapters._stretching import (
     check_stretch,
     select_stretch,
 )
+from jaxsizer.adapters._working import for_a_curve, is_measured
 from jaxsizer.kernels._internal import check_option
 from jaxsizer.results import (
     ConvergenceWarning,
@@ -62,7 +64,7 @@ class ChoiceRule(NamedTuple):
 class CurveBuilder:
     """`locations` are the distinct places to fit, scaled and ascending.
 
-    `noise` is "gap" for an estimator that reads the dependence itself.
+    An estimator that `reads_dependence` itself takes no `noise`.
     """
 
     def __init__(
@@ -73,17 +75,20 @@ class CurveBuilder:
         quantiles: Floats | None,
         band: BandRequest | None,
         stretch: Any = False,
-        noise: CurveNoise | Literal["gap"] = "gap",
+        noise: CurveNoise = None,
+        *,
+        reads_dependence: bool = False,
     ) -> None:
-        if noise != "gap":
-            check_option("noise", noise, (None, "white"))
+        check_option("noise", noise, (None, "white"))
         if band is not None and quantiles is not None and np.isin(quantiles, (0, 1)).any():
             raise ValueError("quantiles of 0 and 1 have no confidence band")
         inputs = inputs if band is None else band.with_clusters(inputs)
         inputs = name_far_x(name_wild_values(inputs) if quantiles is None else inputs)
+        if is_measured(inputs):
+            inputs = for_a_curve(with_tame_weights(without_copies(inputs)))
         self.runner, self.inputs, self.quantiles, self.band = runner, inputs, quantiles, band
         self.at_data, self.stretches = at is None, check_stretch(stretch, len(inputs.y))
-        self.choosing, self.noise = False, noise
+        self.choosing, self.noise, self.reads_dependence = False, noise, reads_dependence
         if at is None:
             self.shown, scaled, order = inputs.data.x, inputs.x, inputs.order
         else:
@@ -126,7 +131,8 @@ class CurveBuilder:
             _require(evidence, FEWEST_FOR_A_BAND, "for a band", "pass band=None")
 
         checks: Checks = {}
-        if self.noise != "gap" and inputs.clusters is None and (self.choosing or band is not None):
+        settled = self.reads_dependence or inputs.exact or inputs.clusters is not None
+        if not settled and (self.choosing or band is not None):
             checks = check_memory(evidence)
         runs = (
             {}
@@ -152,7 +158,7 @@ class CurveBuilder:
                 run = runs.get(index, 1)
                 own = band if run == 1 else replace(band, run=run, gap=run * (not inputs.has_ties))
                 curves = self._with_band(own, evidence, index, curves, evaluate)
-            return self._at_rows(curves), fitted.by_level, fitted.search
+            return self._at_rows(in_own_units(inputs, curves)), fitted.by_level, fitted.search
 
         curves, by_level, searches = zip(*self.runner.each_series(inputs, analyse), strict=True)
         arrays, levels, selection = self._gathered(curves, 1), self.quantiles, None
@@ -183,7 +189,9 @@ class CurveBuilder:
             alpha=None if band is None else band.alpha,
             n_clusters=count_clusters(inputs),
             stretch=inputs.per_series(stretches) if (stretches[:, 2] < 1).any() else None,
-            recipe=Recipe(weights=inputs.weights, options=given),
+            recipe=Recipe(
+                weights=inputs.weights, options=given, values=inputs.data.measurement and inputs.y
+            ),
             index=RowIndex.of(inputs.index) if self.at_data and inputs.index is not None else None,
             **arrays,
             **self._gathered(by_level, 0),

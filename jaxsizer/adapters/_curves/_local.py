@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,8 +27,16 @@ from jaxsizer.adapters._inputs._options import (
     check_positive,
     check_quantiles,
 )
+from jaxsizer.adapters._inputs._response import ResponseArguments, ResponseKeywords, read_response
 from jaxsizer.adapters._running._runner import Runner
-from jaxsizer.kernels._internal import DEGREES, KernelShape, Solver, check_option
+from jaxsizer.kernels._internal import (
+    DEGREES,
+    FamilyOption,
+    KernelShape,
+    Solver,
+    check_option,
+    with_keywords_of,
+)
 from jaxsizer.results import Curves
 from jaxsizer.results._curves import Setting
 
@@ -36,6 +44,7 @@ POLYNOMIALS = ("a constant", "a line", "a parabola", "a cubic")  # by degree
 
 
 @groupable
+@with_keywords_of([ResponseArguments], ResponseKeywords.__annotations__)
 def local_mean(
     x: Any,
     y: Any = None,
@@ -56,11 +65,14 @@ def local_mean(
     weights: Any = None,
     keep: Any = (),
     dtype: Any = None,
+    **response: Unpack[ResponseKeywords],
 ) -> Curves:
     """Estimate the mean of y by local polynomial least squares.
 
     Args:
         x, y, data, by, weights, keep, dtype: As for `sizer`.
+        family, exposure, trials, log, yerr, excess, censored: As for `sizer`. With a family the
+            fit is the rate or the proportion, by a local line on the log or logit scale.
         bandwidth: The kernel's standard deviation, in the units of x, or a duration. With neither
             this nor `span`, the one with the least five-fold cross-validated loss is used, and
             `selection` holds the losses.
@@ -94,16 +106,21 @@ def local_mean(
         >>> curve.fit.round(1).tolist()
         [22.2]
     """
+    given = ResponseArguments(**response)
+    given.kind()
+    if clusters is not None and not given.excess:
+        raise ValueError("excess=False leaves no noise for clusters, only the error bars")
     estimator = LocalEstimator(
         degree=degree,
         kernel=kernel,
+        family=given.family,
         interpolate=interpolate,
         bandwidth=bandwidth,
         span=span,
         widen=widen,
     ).checked()
     request = check_band(band, alpha, clusters, data)
-    inputs = check_inputs(x, y, data, weights, degree + 2, keep=keep)
+    inputs = read_response(given, data, check_inputs(x, y, data, weights, degree + 2, keep=keep))
     builder = CurveBuilder(Runner.of(dtype), inputs, at, None, request, stretch, noise)
     return _local_curves("local_mean", builder, estimator)
 
@@ -200,6 +217,8 @@ def _local_curves(method: str, builder: CurveBuilder, estimator: "LocalEstimator
     settings: dict[str, Setting] = {"degree": estimator.degree, "kernel": estimator.kernel}
     if estimator.solver is not None:
         settings |= {"solver": estimator.solver, "non_crossing": estimator.non_crossing}
+    if estimator.family is not None:
+        settings["family"] = estimator.family
     if estimator.span is not None:
         settings["span"] = estimator.span
     elif estimator.bandwidth is None:
@@ -213,6 +232,7 @@ class LocalEstimator(Estimator):
     degree: int
     kernel: KernelShape
     solver: Solver | None = None  # None for the mean
+    family: FamilyOption | None = None
     interpolate: bool | None = None
     max_iterations: int | None = None
     bandwidth: Any = None
@@ -224,6 +244,8 @@ class LocalEstimator(Estimator):
         check_option("kernel", self.kernel, KernelShape)
         check_option("interpolate", self.interpolate, (None, True, False))
         check_option("widen", self.widen, (None, True, False))
+        if self.family is not None and degree > 1:
+            raise ValueError(f"with a family, degree must be 0 or 1; got {degree}")
         bandwidth, span, most = self.bandwidth, self.span, self.max_iterations
         if span is not None and bandwidth is not None:
             raise ValueError("give a bandwidth or a span, not both")
@@ -237,7 +259,7 @@ class LocalEstimator(Estimator):
 
     def prepared(self, task: CurveTask) -> FitSeries:
         options = self.degree, self.kernel, self.solver, self.interpolate, self.max_iterations
-        fitter, levels, given = LocalFitter(task.runner, *options), task.levels, None
+        fitter, levels, given = LocalFitter(task.runner, *options, self.family), task.levels, None
         if self.bandwidth is not None:
             given = task.inputs.axis.widths("bandwidth", self.bandwidth)
             if len(given) not in (1, len(levels)):

@@ -10,12 +10,19 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._curves._task import AtLocations, interpolated
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._running._padding import padded_size, window_size
+from jaxsizer.adapters._running._padding import pad_places, padded_size, window_size
 from jaxsizer.adapters._running._progress import progress
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import curve_binning, rows_held
-from jaxsizer.kernels._internal import DIRECT, PRESORTED, KernelShape, Solver
+from jaxsizer.kernels._internal import (
+    DIRECT,
+    PRESORTED,
+    FamilyOption,
+    KernelShape,
+    Solver,
+    linked_line,
+)
 
 # Work is locations × rows in their windows. These amounts are worth interpolating, make one step of
 # the progress bar, and would take hours.
@@ -32,6 +39,7 @@ class LocalFitter:
     solver: Solver | None  # None for the mean
     interpolate: bool | None
     max_iterations: int | None = None
+    family: FamilyOption | None = None
 
     def choose_bandwidth(self, series: Series, levels: Floats | None) -> Any:
         """Return a `Choice` in float64, with an axis for the levels."""
@@ -72,6 +80,21 @@ class LocalFitter:
         return whole
 
     def _fit(self, series: Series, places: Floats, widths: Floats, level: float) -> AtLocations:
+        curve = self._least_loss(series, places, widths, level)
+        if self.family is None:
+            return curve
+        x, count = pad_places(series.x[: len(series.rows)], len(series.x)), len(places)
+        # The weights of a series are relative, but a line's prior counts against real events.
+        lines = map(DOUBLE.padded, (places, widths, curve.fit, curve.derivative))
+        rows = np.float64(x), series.heaviest * np.float64(series.weights)
+        line = DOUBLE.call(linked_line, *rows, *lines, self.family, self.kernel)
+        mean = line.mean[:count]
+        unit = mean if self.family == "poisson" else mean * (1 - mean)
+        return curve._replace(fit=mean, derivative=unit * line.slope[:count])
+
+    def _least_loss(
+        self, series: Series, places: Floats, widths: Floats, level: float
+    ) -> AtLocations:
         x = series.x[: len(series.rows)]
         if self.solver is None and self.kernel == "gaussian" and np.ptp(widths) == 0:
             grid = self.runner.padded(places)

@@ -12,6 +12,7 @@ from jaxsizer.adapters._inputs._checked import Inputs, check_indexes, check_inpu
 from jaxsizer.adapters._inputs._columns import Floats, as_column
 from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._stretching import NO_STRETCH, Stretched
+from jaxsizer.adapters._working import from_logs
 from jaxsizer.results import ConvergenceWarning, Curves
 from jaxsizer.results._warnings import holding_warnings, warn
 
@@ -40,6 +41,7 @@ class CurveModel:
                 fits[index][:, known] = self._in_order(self.evaluate(inputs, index, places))
             warn_if_outside(inputs, places)
             warn_if_empty(fits[inputs.usable][..., known])
+        fits = from_logs(fits) if inputs.data.scale and not inputs.data.counted else fits
         return fits.reshape(*curves.fit.shape[:-1], len(known))
 
     def centile(self, x: Any, y: Any) -> Floats:
@@ -121,7 +123,8 @@ class CurveModel:
         inputs.failures.update(data.skipped)
         # With no spacing, a short bandwidth gets no second warning.
         axis, weights = replace(inputs.axis, spacing=0.0), recipe.weights if recipe else None
-        return replace(inputs, axis=axis, weights=weights)
+        y = inputs.y if recipe is None or recipe.values is None else recipe.values
+        return replace(inputs, axis=axis, weights=weights, y=y, data=data)
 
     def _stretch(self, index: int) -> Floats:
         stretch = self.curves.stretch

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +15,7 @@ from jaxsizer.adapters._running._runner import DOUBLE, Runner
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import nearest_before
 from jaxsizer.adapters._stretching import Stretched
+from jaxsizer.adapters._working import from_logs
 
 _FEWEST_THINNED = 25  # rows from which a smoothness is chosen: five for each fold
 
@@ -129,6 +131,18 @@ class Estimator:
     def between(self, nodes: Floats, fit: Floats, slope: Floats | None, at: Floats) -> Floats:
         """Return the curves at other places, given them at all of the data's."""
         return interpolated(nodes, fit, at, 1)
+
+
+def in_own_units(inputs: Inputs, curves: AtLocations) -> AtLocations:
+    """Undo a log, and keep the band of a rate or a proportion within its range."""
+    if inputs.data.scale is None:
+        return curves
+    if inputs.data.counted:
+        most = 1 if inputs.data.scale == "logit" else None
+        lower, upper = jax.tree.map(lambda end: np.clip(end, 0, most), (curves.lower, curves.upper))
+        return curves._replace(lower=lower, upper=upper)
+    fit, lower, upper = jax.tree.map(from_logs, (curves.fit, curves.lower, curves.upper))
+    return curves._replace(fit=fit, derivative=fit * curves.derivative, lower=lower, upper=upper)
 
 
 def distinct(values: Floats, order: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:

@@ -122,7 +122,7 @@ def trend_filter(
     inputs = check_inputs(x, y, data, weights, order + 1, keep=keep)
     # Steps are the same along any x, and SIC is the rule of rqss, which takes x as it is.
     stretch = False if stretch is None and (order == 1 or rule == "sic") else stretch
-    builder = CurveBuilder(runner, inputs, at, levels, request, stretch)
+    builder = CurveBuilder(runner, inputs, at, levels, request, stretch, reads_dependence=True)
     _check_size(builder, order, joint)
     if rule is not None:
         builder.prepare_to_choose("penalty")

@@ -97,9 +97,8 @@ def window_quantile(
     if quantile_rule == "linear" and weights is not None:
         raise ValueError("quantile_rule='linear' has no form for weights")
     request = check_band(band, alpha, clusters, data, gap=gap)
-    builder = CurveBuilder(
-        runner, check_inputs(x, y, data, weights, 2, keep=keep), at, levels, request
-    )
+    inputs = check_inputs(x, y, data, weights, 2, keep=keep)
+    builder = CurveBuilder(runner, inputs, at, levels, request, reads_dependence=True)
     if rule is not None:
         builder.prepare_to_choose("width")
         if np.isin(levels, (0, 1)).any():

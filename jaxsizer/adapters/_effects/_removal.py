@@ -16,6 +16,14 @@ from jaxsizer.adapters._inputs._periods import Season, lacks_periods
 from jaxsizer.adapters._inputs._seasons import with_adjusted
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._running._series import Series, cluster_codes
+from jaxsizer.adapters._working import (
+    InSeries,
+    by_row,
+    each_working,
+    fit_working,
+    is_measured,
+    with_scatter,
+)
 from jaxsizer.kernels._internal import CELLS, PRESORTED
 from jaxsizer.results import CovariateEffects
 from jaxsizer.results._units import listed
@@ -50,6 +58,7 @@ class _Removed(NamedTuple):
     covariance: Floats
     local_clock: bool
     growth: float  # 0 unless it is worth telling
+    working: InSeries | None  # if the rows' variances have a model
 
 
 class Adjustment(NamedTuple):
@@ -58,6 +67,7 @@ class Adjustment(NamedTuple):
     y: Floats
     removed: list[_Removed] | None = None
     level: int | None = None  # the one that they are for, if each of a list has its own effects
+    working: list[InSeries] | None = None  # which then take the place of y
 
     def in_kernel_units(self, index: int, series: Series) -> tuple[Any, Any]:
         """Return a series' errors and its offsets, either of which may be None."""
@@ -79,6 +89,10 @@ def remove_effects(
     inputs: Inputs, seasons: list[Season], terms: tuple[Term, ...], on: EffectsOn, *, detrend: bool
 ) -> tuple[Inputs, list[Adjustment], CovariateEffects | None]:
     """Return the data to show, the values to analyse, and the covariates' effects."""
+    measured = is_measured(inputs) and on.quantiles is None
+    if measured and not (seasons or terms):
+        working = each_working(inputs, on.member)
+        return with_scatter(inputs, working), [Adjustment(inputs.y, working=working)], None
     if not (seasons or terms):
         if detrend:
             inputs = with_adjusted(inputs, _finished(inputs, inputs.y, detrend=True), ["a line"])
@@ -94,12 +108,20 @@ def remove_effects(
         effects = table.effects(
             inputs, coefficients, np.stack([one.covariance[at] for one in removed])
         )
+    shown = inputs.y - np.stack([one.removed.mean(axis=0) for one in removed])
+    if measured:
+        working = [one.working for one in removed if one.working is not None]
+        if inputs.data.counted:
+            shown = by_row(inputs, working, lambda one: one.working.tested.values)
+        adjustment = Adjustment(inputs.y, removed, working=working)
+        return with_adjusted(with_scatter(inputs, working), shown, names), [adjustment], effects
     adjustments = [
         Adjustment(_finished(inputs, y, detrend=detrend), removed, level if by_level else None)
         for level, y in enumerate(np.stack([one.adjusted for one in removed], axis=1))
     ]
-    shown = inputs.y - np.stack([one.removed.mean(axis=0) for one in removed])
-    shown = _finished(inputs, shown, detrend=detrend)
+    shown = _finished(
+        inputs, shown + (0 if inputs.margins is None else inputs.margins), detrend=detrend
+    )
     return with_adjusted(inputs, shown, names + ["a line"] * detrend), adjustments, effects
 
 
@@ -128,54 +150,63 @@ def _fit(
     series, member = DOUBLE.series(inputs, index, settle_ties=True), on.member(index)
     steps = np.array([one.steps for one in seasons])
 
-    def fit(*, local: bool) -> Any:
+    def fit(*, local: bool) -> tuple[Any, Any]:
         cycles = [s.cycles + (s.shift if local and s.shift is not None else 0) for s in seasons]
+        options = {
+            "seasons": series.take(np.transpose(cycles)) if seasons else None,
+            "harmonics": _FEW_HARMONICS
+            if (steps < 2 * _FEW_HARMONICS + 2).all()
+            else _MOST_HARMONICS,
+            "steps": steps,
+            "covariates": series.take(table.columns),
+            "terms": table.penalties,
+            "noise": "auto" if index in on.in_time else "white",
+            "clusters": inputs.clusters and cluster_codes(inputs.clusters, series),
+        }
+        if is_measured(inputs) and on.quantiles is None:
+            effects, working = fit_working(inputs, index, series, member, options)
+            return effects, InSeries.of(series, working)
         return DOUBLE.in_haste(len(series.x) <= CELLS).call(
             kernels.fit_effects,
             series.x,
             series.y,
-            seasons=series.take(np.transpose(cycles)) if seasons else None,
-            harmonics=_FEW_HARMONICS if (steps < 2 * _FEW_HARMONICS + 2).all() else _MOST_HARMONICS,
-            steps=steps,
-            covariates=series.take(table.columns),
-            terms=table.penalties,
             quantiles=on.quantiles,
             group=None if member is None else series.take(member),
-            noise="auto" if index in on.in_time else "white",
-            clusters=inputs.clusters and cluster_codes(inputs.clusters, series),
             weights=series.weights,
             hints=PRESORTED,
-        )
+            **options,
+        ), None
 
     # A season may follow the sun, as temperature does, or the local clock, as traffic does.
     fits = [fit(local=local) for local in [False, True][: 1 + _has_two_clocks(seasons)]]
-    best = min(fits, key=lambda one: float(one.squares.sum()))
-    local_clock, offsets, scale = best is not fits[0], None, series.scale
+    best, working = min(fits, key=lambda one: float(one[0].squares.sum()))
+    local_clock, offsets, scale = best is not fits[0][0], None, series.scale
     if on.gap:
         best, offsets = DOUBLE.call(kernels.Effects.of_gap, best, on.quantiles)
     if best.adjusted.ndim == 1:
         best = jax.tree.map(lambda values: values[None], best)
 
-    def by_row(values: Any) -> Floats:
+    def in_order(values: Any) -> Floats:
         whole = np.full((len(values), len(inputs.x), *values.shape[2:]), np.nan)
         whole[:, series.rows] = values[:, : len(series.rows)]
         return whole
 
     errors = best.errors
     return _Removed(
-        adjusted=series.centre + scale * by_row(best.adjusted),
-        removed=scale * by_row(best.removed),
+        adjusted=series.centre + scale * in_order(best.adjusted),
+        removed=scale * in_order(best.removed),
         errors=replace(
             errors,
-            shapes=scale * by_row(errors.shapes),
-            wave=by_row(errors.wave),
-            score_sd=scale * by_row(errors.score_sd),
+            shapes=scale * in_order(errors.shapes),
+            wave=in_order(errors.wave),
+            score_sd=scale * in_order(errors.score_sd),
         ),
-        offsets=None if offsets is None else scale * by_row(offsets),
+        offsets=None if offsets is None else scale * in_order(offsets),
         coefficients=scale * best.coefficients,
         covariance=scale**2 * best.covariance,
         local_clock=local_clock,
         growth=float(best.growth[0]) if abs(best.growth[0]) > _NOTABLE_GROWTH else 0.0,
+        working=working,
     )
 
 

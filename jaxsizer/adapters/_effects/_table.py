@@ -17,6 +17,7 @@ from jaxsizer.results import CovariateEffects, EffectCurve
 _TABULATED = 0.1, 0.25, 0.75, 0.9  # the quantiles at which a bending effect is quoted
 _DRAWN = 41  # values at which it is drawn, evenly spaced, and as many again at its quantiles
 _UNKNOWN = 2  # times the range of y: an effect with so large an error was not seen at all
+_LINK_RANGE = 10  # which stands for that range on the log or logit scale
 
 
 class _Coded(NamedTuple):
@@ -43,7 +44,7 @@ class CovariateTable:
 
     def effects(self, inputs: Inputs, coefficients: Floats, covariance: Floats) -> CovariateEffects:
         """The arrays have axes series, [level,] and one or two of columns."""
-        unknown = _UNKNOWN * np.ptp(inputs.y[inputs.used])
+        unknown = _UNKNOWN * (_LINK_RANGE if inputs.data.counted else np.ptp(inputs.y[inputs.used]))
 
         def combined(contrasts: Floats, columns: Any, unit: Any = 1) -> tuple[Any, Any]:
             values = coefficients[..., columns] @ contrasts.T

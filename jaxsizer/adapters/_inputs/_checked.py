@@ -26,6 +26,8 @@ from jaxsizer.results._bulk import most_strays
 from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
 
+_BY_SERIES = ("y", "exposure", "trials", "yerr", "censored")  # may name a column for each series
+
 
 class Labels(NamedTuple):
     """The group or the cluster of each row."""
@@ -52,6 +54,13 @@ class Places(NamedTuple):
     counts: NDArray[np.intp]
 
 
+class Modelled(NamedTuple):
+    """What a model of the rows' scatter gives, with axes series, row."""
+
+    stabilised: Floats  # with even noise, from which its memory is told
+    variances: Floats | None = None  # for a band
+
+
 @dataclass(frozen=True)
 class Inputs:
     """Checked input. `y`, `weights` and `used` have axes series, row, in the user's order."""
@@ -72,6 +81,9 @@ class Inputs:
     fewest: int = 2  # rows that a series needs
     finest: float = 0.0  # the least default bandwidth of a map, in scaled units
     counts: NDArray[np.intp] | None = None  # how many rows each row stands for
+    exact: bool = False  # whether the error bars are all the noise
+    modelled: Modelled | None = None
+    margins: Floats | None = None  # from each censored y back to its limit, once it is imputed
 
     @property
     def usable(self) -> list[int]:
@@ -108,6 +120,11 @@ class Inputs:
                 inputs.give_up(index, fault)
         axis = Axis.spanning(places.values[inputs.used.any(axis=0)], self.axis.zone)
         return inputs.along(replace(axis, spacing=self.axis.spacing))
+
+    @property
+    def given(self) -> Floats:
+        """Return y as the user wrote it."""
+        return self.data.y.reshape(self.y.shape)
 
     def noting(self, note: str) -> "Inputs":
         return replace(self, data=replace(self.data, notes=(*self.data.notes, note)))
@@ -183,7 +200,7 @@ def check_inputs(
         x, x_label = y.index, label_of(y.index)
     check_indexes({roles.x: x, roles.y: y, "weights": weights})
 
-    values, names = _series_values(roles.y, y, finite=False)
+    values, names = series_values(roles.y, y, finite=False)
     n = values.shape[-1]
     check_values(roles.x, x)
     places = as_column(roles.x, np.arange(n) if x is None else x)
@@ -277,13 +294,17 @@ def label_of(value: Any) -> str | None:
 
 
 def look_up(name: str, value: Any, data: Any) -> Any:
-    """Replace a column's name, or a list of names for y, with what `data` holds."""
+    """Replace a column's name, or a list of one for each series, with what `data` holds."""
     if data is None:
         if isinstance(value, str):
             raise ValueError(f"{name} is the text {value!r}; to name a column, pass data= too")
         return familiar(value)
-    if name == "y" and isinstance(value, list | tuple) and all(isinstance(v, str) for v in value):
-        return {key: look_up(name, key, data) for key in value}
+    if name in _BY_SERIES and isinstance(value, list | tuple):
+        if all(
+            isinstance(key, str) and (name != "censored" or key in known_names(data))
+            for key in value
+        ):
+            return {key: look_up(name, key, data) for key in value}
     if not isinstance(value, str | int):
         return familiar(value)
     if value not in (keys := known_names(data)):
@@ -292,7 +313,7 @@ def look_up(name: str, value: Any, data: Any) -> Any:
     return column_of(data, value)
 
 
-def _series_values(
+def series_values(
     name: str, value: Any, finite: bool = True
 ) -> tuple[Floats, tuple[str, ...] | None]:
     """Return floats with the rows on the last axis, and the series' names if there are many."""
@@ -330,7 +351,7 @@ def check_indexes(arguments: Mapping[str, Any]) -> None:
 
 
 def _check_weights(weights: Any, shape: tuple[int, ...], missing: NDArray[np.bool_]) -> Floats:
-    values = _series_values("weights", weights)[0]
+    values = series_values("weights", weights)[0]
     if values.shape not in (shape, shape[-1:]):
         raise ValueError(f"weights must have the same length as y, {shape}; got {values.shape}")
     values = np.where(missing, 0, np.broadcast_to(values, shape).reshape(missing.shape))

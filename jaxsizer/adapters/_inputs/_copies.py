@@ -20,8 +20,8 @@ def without_copies(inputs: Inputs, whole_only: bool = False) -> Inputs:
 
     With `whole_only`, only a table that was given several times counts as copied.
     """
-    if inputs.clusters is not None or not inputs.has_ties:
-        return inputs  # within a cluster, a copy adds no evidence in any case
+    if inputs.clusters is not None or inputs.modelled is not None or not inputs.has_ties:
+        return inputs  # a copy adds nothing to its cluster, and a model is fitted without copies
     copies, groups = np.zeros_like(inputs.used), inputs.groups
     for index in inputs.usable:
         used = inputs.rows(index, settle_ties=True)

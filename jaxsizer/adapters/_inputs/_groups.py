@@ -21,7 +21,7 @@ from jaxsizer.adapters._inputs._containers import (
 )
 from jaxsizer.adapters._inputs._covariates import Smooth, named_covariates, on_column
 from jaxsizer.adapters._inputs._labels import as_labels, plain_label
-from jaxsizer.adapters._inputs._xarray import BY_ROW
+from jaxsizer.adapters._inputs._xarray import BY_ROW, BY_ROW_OR_ONE
 from jaxsizer.results import Groups, MissingDataWarning
 from jaxsizer.results._groups import group_name
 from jaxsizer.results._units import some_of
@@ -33,8 +33,9 @@ Rows = NDArray[np.intp]
 def each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any) -> Groups:
     data = arguments.pop("data", None)
     columns = {name: look_up(name, arguments.get(name), data) for name in BY_ROW}
-    if isinstance(entry := arguments.get("entry", 0), str) or np.ndim(entry):
-        columns["entry"] = look_up("entry", entry, data)
+    for name in BY_ROW_OR_ONE:
+        if isinstance(value := arguments.get(name), str) or np.ndim(value):
+            columns[name] = look_up(name, value, data)
     names, members, count = _members(by, data, columns)
     if arguments.get("covariates") is not None:
         columns["covariates"] = named_covariates(arguments.pop("covariates"), data)

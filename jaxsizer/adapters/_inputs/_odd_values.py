@@ -31,12 +31,14 @@ def odd_values(inputs: Inputs, y: Floats) -> tuple[Inputs, Floats | None]:
             rows, values, lone = rows[first], np.add.reduceat(values, first) / sizes, sizes == 1
         for at, level in _lone_departures(values):
             row = rows[at]
-            if np.broadcast_to(lone, len(rows))[at] and not inputs.kept.holds(inputs.y[index, row]):
+            if np.broadcast_to(lone, len(rows))[at] and not inputs.kept.holds(
+                inputs.given[index, row]
+            ):
                 moves = np.zeros_like(y) if moves is None else moves
                 moves[index, row] = level - values[at]
     if moves is None:
         return inputs, None
-    values = some_of([write_value(value) for value in np.unique(inputs.y[moves != 0])])
+    values = some_of([write_value(value) for value in np.unique(inputs.given[moves != 0])])
     note = (
         f"far from its neighbours, {inputs.data.y_label} holds {values}, where "
         f"{inputs.data.x_label} is {name_places(inputs, moves.any(axis=0))}: it counts as their "

@@ -43,9 +43,14 @@ def adjust(inputs: Inputs, clock: Clock, period: Any, detrend: Any) -> Inputs:
 
 def with_adjusted(inputs: Inputs, y: Floats, removed: list[str]) -> Inputs:
     """Return the inputs with another y, and a record of what was `removed` from it."""
+    shown, found = y.reshape(inputs.data.y.shape).copy(), inputs.data.measurement
+    if found is not None:
+        shown = (
+            np.exp(shown) if found.log else shown if found.sizes is None else shown * found.sizes
+        )
     data = replace(
         inputs.data,
-        y=y.reshape(inputs.data.y.shape).copy(),
+        y=shown,
         notes=(*inputs.data.notes, f"{listed(removed)} removed"),
         removed=tuple(removed),
     )

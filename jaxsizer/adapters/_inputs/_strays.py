@@ -99,7 +99,7 @@ def without_wild_covariate(inputs: Inputs, name: str, values: Floats) -> Inputs:
 
 
 def _tell_of(inputs: Inputs, wild: NDArray[np.bool_], fate: str) -> Inputs:
-    values = some_of([write_value(value) for value in np.unique(inputs.y[wild])])
+    values = some_of([write_value(value) for value in np.unique(inputs.given[wild])])
     text = (
         f"far from all its other values, {inputs.data.y_label} holds {values}, where "
         f"{inputs.data.x_label} is {name_places(inputs, wild.any(axis=0))}: {fate}"
@@ -110,16 +110,16 @@ def _tell_of(inputs: Inputs, wild: NDArray[np.bool_], fate: str) -> Inputs:
 
 def _wild_values(inputs: Inputs) -> tuple[NDArray[np.bool_], Floats]:
     """Mark the lone values that lie far from all the others, and return y with them drawn in."""
-    wild, tame = np.zeros_like(inputs.used), inputs.y
+    wild, tame, judged = np.zeros_like(inputs.used), inputs.y, _as_judged(inputs)
     for index in inputs.usable:
-        low, high = _usual_range(inputs.y[index, inputs.used[index]])
+        low, high = _usual_range(judged[index, inputs.used[index]])
         if (low, high) == (-np.inf, np.inf):
             continue
         rows = inputs.rows(index, settle_ties=True)
-        y = inputs.y[index, rows]
+        y = judged[index, rows]
         far = (y < low) | (y > high)
         others, tame = np.flatnonzero(~far), tame.copy() if tame is inputs.y else tame
-        for at in np.flatnonzero(far & ~inputs.kept.holds(y)):
+        for at in np.flatnonzero(far & ~inputs.kept.holds(inputs.given[index, rows])):
             close = y[max(at - _EVENT + 1, 0) : at + _EVENT]
             if np.count_nonzero(close > high if y[at] > high else close < low) < _EVENT:
                 start = max(int(np.searchsorted(others, at)) - _NEIGHBOURS // 2, 0)
@@ -127,6 +127,24 @@ def _wild_values(inputs: Inputs) -> tuple[NDArray[np.bool_], Floats]:
                 wild[index, rows[at]] = True
                 tame[index, rows[at]] = np.clip(y[at], near.min(), near.max())
     return wild, tame
+
+
+def _as_judged(inputs: Inputs) -> Floats:
+    """Draw an imprecise row towards the median, as its distance says less. A limit is never wild."""
+    if (found := inputs.data.measurement) is None:
+        return inputs.y
+    judged = inputs.y.copy()
+    for index in inputs.usable:
+        at, used = np.unravel_index(index, inputs.data.y.shape[:-1]), inputs.used[index]
+        y, shares = inputs.y[index, used], np.ones(used.sum())
+        if found.censored is not None:
+            shares = 1.0 * (found.censored[at][used] == 0)
+        elif found.yerr is not None or found.sizes is not None:
+            sizes = 1 / found.yerr[at][used] if found.sizes is None else found.sizes[at][used]  # type: ignore[index]
+            sizes = sizes * np.exp(y) if found.log else sizes
+            shares = np.minimum(sizes / np.median(sizes), 1)
+        judged[index, used] = y - (1 - shares) * (y - np.median(y))
+    return judged
 
 
 def _usual_range(y: Floats) -> tuple[float, float]:
@@ -147,7 +165,7 @@ def with_tame_weights(inputs: Inputs) -> Inputs:
 
     A weight is judged against those near it in x, so weights that grow along x stay as they are.
     """
-    if inputs.weights is None:
+    if inputs.weights is None or inputs.modelled is not None:  # a model has trimmed its own
         return inputs
     tame = np.array(inputs.weights)
     for index in inputs.usable:

@@ -21,7 +21,9 @@ Arguments = dict[str, Any]
 Dims = tuple[Hashable, ...]
 
 BY_ROW = ("x", "y", "weights", "counts", "groups", "clusters", "time", "event")
-_NAMED = (*BY_ROW, "curves", "entry", "by", "covariates")
+_BY_VALUE = ("weights", "exposure", "trials", "yerr", "censored")  # may differ among the series
+BY_ROW_OR_ONE = ("entry", *_BY_VALUE[1:])  # may be one value for all the rows
+_NAMED = (*BY_ROW, *BY_ROW_OR_ONE, "curves", "by", "covariates")
 _LISTED = ("y", "by")  # which may be several names
 _POOLED = ("groups", "clusters")  # a dimension of theirs holds more rows, not more series
 _POINTERS = ("bounds", "climatology")  # attributes that name variables which are not kept
@@ -63,11 +65,11 @@ def from_xarray(arguments: Arguments, dim: Any, role: str, one_series: bool) -> 
     found = {
         k: _column(k, v, frame)
         for k, v in arguments.items()
-        if k in _NAMED and k != role and k != "weights"
+        if k in _NAMED and k != role and not (k in _BY_VALUE and _is_xarray(v))
     }
-    if _is_xarray(weights := arguments.get("weights")):
+    for name in (name for name in _BY_VALUE if _is_xarray(arguments.get(name))):
         shape = (*values.shape[: len(others)], -1)
-        found["weights"] = _spread_over("weights", weights, values).to_numpy().reshape(shape)
+        found[name] = _spread_over(name, arguments[name], values).to_numpy().reshape(shape)
     found[role] = _cube(values, others, arguments["x"]) if against_x else _index(values)
     return arguments | found
 

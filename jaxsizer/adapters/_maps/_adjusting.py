@@ -11,6 +11,7 @@ from jaxsizer.adapters._inputs._odd_values import odd_values
 from jaxsizer.adapters._inputs._periods import read_periods
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._maps._request import Question, Request
+from jaxsizer.adapters._working import is_measured
 from jaxsizer.results import CovariateEffects
 
 
@@ -45,7 +46,9 @@ class Adjuster(NamedTuple):
         removed, request = self.remove(inputs, fitted), self.request
         of_the_mean = self.question.name is None and self.question.quantiles is None
         dependent = request.noise != "white" and request.clusters is None
-        if not (of_the_mean and dependent and request.method == "calibrated"):
+        if not (of_the_mean and dependent and request.method == "calibrated") or is_measured(
+            inputs
+        ):
             return inputs, removed
         inputs, moves = odd_values(inputs, removed.adjustments[0].y)
         if moves is None:

@@ -12,6 +12,7 @@ from jaxsizer.adapters._inputs._clock import Clock, find_clock, read_clock
 from jaxsizer.adapters._inputs._copies import without_copies
 from jaxsizer.adapters._inputs._covariates import Term, read_covariates
 from jaxsizer.adapters._inputs._labels import read_clusters
+from jaxsizer.adapters._inputs._response import read_response
 from jaxsizer.adapters._inputs._strays import with_tame_values
 from jaxsizer.adapters._maps._adjusting import Adjusted, Adjuster
 from jaxsizer.adapters._maps._builder import MapBuilder, SeriesMap
@@ -25,7 +26,15 @@ from jaxsizer.adapters._memory import check_memory, memory_found, warn_if_depend
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._runner import Runner, stack
 from jaxsizer.adapters._running._series import Series
-from jaxsizer.kernels._internal import check_combination, check_option, other_verdicts
+from jaxsizer.adapters._working import from_logs, kind_of, own_rows, with_imputed
+from jaxsizer.kernels._internal import (
+    ClearOfLimits,
+    Measured,
+    Target,
+    check_combination,
+    check_option,
+    other_verdicts,
+)
 from jaxsizer.results import SizerMap
 
 FEWEST_IN_TIME = 8  # values: a window needs five, and fitted noise three more than a line
@@ -46,6 +55,9 @@ def analyse(question: Question, request: Request) -> SizerMap:
     known, calibrated = request.autocovariance is not None, request.method == "calibrated"
     fits_season = request.period is not None and not request.time_series  # or subtracts its means
     check_option("derivative_order", request.derivative_order, question.orders)
+    response = request.kind(quantiles=question.quantiles is not None)
+    if response and request.detrend:
+        raise ValueError(f"detrend and {response} cannot go together; map the curvature instead")
     check_combination(
         method=request.method,
         noise=request.noise,
@@ -55,6 +67,8 @@ def analyse(question: Question, request: Request) -> SizerMap:
         effects=request.covariates is not None or fits_season,
         quantiles=question.quantiles is not None,
         derivative_order=request.derivative_order,
+        response=response,
+        excess=request.excess,
     )
     settings = check_settings(
         request.method,
@@ -64,8 +78,9 @@ def analyse(question: Question, request: Request) -> SizerMap:
         question.mapped_levels,
         request.derivative_order,
     )
-    in_time = request.noise not in _LOCAL or (
-        request.time_series and request.clusters is None and request.noise != "short-memory"
+    in_time = request.excess and (
+        request.noise not in _LOCAL
+        or (request.time_series and request.clusters is None and request.noise != "short-memory")
     )
     runner = Runner.of(request.dtype, serial=in_time and not calibrated and not known)  # the ridge
     question, inputs, terms = _read_rows(runner, question, request, in_time=in_time)
@@ -102,7 +117,7 @@ def _by_the_data(
     builder: MapBuilder, question: Question, request: Request, removed: Adjusted
 ) -> Noises:
     """Allow for short memory, or take the full average where the data point to a longer one."""
-    if request.clusters is not None:
+    if request.clusters is not None or not request.excess:
         return Noises()
     inputs, adjustments = builder.inputs, removed.adjustments
     checks = check_memory(replace(inputs, y=adjustments[len(adjustments) // 2].y), question.member)
@@ -123,7 +138,7 @@ def _read_rows(
     calibrated, data = request.method == "calibrated", request.data
     fewest = max(question.fewest, in_time * (FEWEST_IN_TIME if calibrated else FEWEST_STEPS))
     inputs = check_inputs(request.x, request.y, data, request.weights, fewest, keep=request.keep)
-    question, inputs = question.reading(inputs, data)
+    question, inputs = question.reading(read_response(request, data, inputs), data)
     inputs = read_clusters(request.clusters, data, inputs)
     y = request.x if request.y is None else request.y
     inputs, terms = read_covariates(request.covariates, data, y, inputs, FEWEST_IN_TIME)
@@ -133,7 +148,10 @@ def _read_rows(
     if calibrated and (question.quantiles is None or request.period is not None or request.detrend):
         # A covariate may explain a wild value, and would then miss a tame one by as much.
         inputs = with_tame_values(inputs, leave_out=bool(terms))
-    return question, question.split(inputs), terms
+    inputs = question.split(inputs)
+    if request.censored is not None and question.quantiles is not None:
+        inputs = with_imputed(inputs, question.member)
+    return question, inputs, terms
 
 
 def map_each(
@@ -175,7 +193,8 @@ def _map_series(
         first, (errors, offsets) = batch.first, batch.each(adjustment.in_kernel_units)
         y, hints = batch.each(lambda _, series: (series.y, question.hints(builder, series)))
         rows = first.x, y, first.weights, hints
-        parts = Parts(question.target(builder, batch, offsets), rows, errors)
+        target = _as_measured(question.target(builder, batch, offsets), inputs, batch, adjustment)
+        parts = Parts(target, rows, errors)
         more: dict[str, Any] = {}
         if noise is None or batch.members[0].number not in noises.fitted:
             memory = batch.each(lambda i, _: noises.checks[i].memory) if noises.short else None
@@ -193,6 +212,9 @@ def _map_series(
         units = series._replace(centre=0.0) if question.name else series  # a difference or a gap
         arrays, curves = builder.in_units(results["inference"], units), results["curves"]
         curves = None if curves is None else series.centre + series.scale * np.float64(curves)
+        if inputs.data.scale and not inputs.data.counted:
+            curves = None if curves is None else from_logs(curves)
+            arrays = arrays if question.name else arrays._replace(fit=from_logs(arrays.fit))
         blank, verdicts = ~(np.abs(arrays.state) == 1).any(axis=(-2, -1)), None
         if noise is None or index not in noises.fitted:
             return _Found(arrays, curves, blank & False)
@@ -203,7 +225,7 @@ def _map_series(
             )
         return _Found(arrays, curves, blank & others.coloured_if_independent, verdicts)
 
-    plain = question.name is None and question.quantiles is None
+    plain = question.name is None and question.quantiles is None and adjustment.working is None
     return builder.each_series(
         start,
         finish,
@@ -212,3 +234,17 @@ def _map_series(
         by_products=question.quantiles is None,
         apart=noises.fitted,
     )
+
+
+def _as_measured(target: Any, inputs: Inputs, batch: Batch, adjustment: Adjustment) -> Target:
+    """Give a target its rows' working values, or for quantiles their limits."""
+    if (working := adjustment.working) is not None:
+        return Measured(target, kind_of(inputs), batch.each(lambda i, _: working[i].working))
+    if (margins := inputs.margins) is None:
+        return target  # type: ignore[no-any-return]
+
+    def limits(index: int, series: Series) -> tuple[Any, Any]:
+        sides = own_rows(inputs, "censored", index)
+        return series.take(sides), series.take(margins[index] / series.scale)
+
+    return ClearOfLimits(target, *batch.each(limits))

@@ -144,6 +144,9 @@ def _by_comparison(inputs: Inputs, labels: Labels, others: list[int], base: int 
         series = [f"{y}, {name}" for y in data.series for name in names] if data.series else names
         y = np.where(used, np.repeat(data.y.reshape(inputs.y.shape), count, axis=0), np.nan)
         data = replace(data, y=y.reshape(*data.y.shape[:-1], count, -1), series=tuple(series))
+        if (found := data.measurement) is not None:
+            found = found.by_row(lambda values: np.repeat(values[..., None, :], count, axis=-2))
+            data = replace(data, measurement=found)
     split = replace(
         inputs,
         y=np.repeat(inputs.y, count, axis=0),

@@ -58,6 +58,16 @@ def sizer(
         weights: Shape (n,), or that of y. They multiply the kernel, and only their ratios matter.
         keep: Values of x, y or the weights that look like codes or strays, and are real. "all"
             takes every row as it is.
+        family: "poisson" for counts, or "binomial" for 0 and 1, true and false, or successes. The
+            map is of their rate or proportion, and quotes the percent change of the rate or of the
+            odds. Overdispersion is always estimated.
+        exposure, trials: What each count is out of, such as a population. Like `yerr` and
+            `censored`, each is one value, one for each row or each y, or the names of columns.
+        log: Map log y, and quote percent change. The smooths are then geometric means.
+        yerr, excess: The standard error of each y, by which it is weighed. Any scatter beyond that
+            is fitted, and may be dependent. `excess=False` allows none.
+        censored: True or "<" where y is a limit that the value lies below, and ">" where it lies
+            above. The limits may change. A quantile is tested only where it lies clear of them.
         noise: By default the map allows for "short-memory", and takes "auto" where the data point
             to a longer one. "white" promises independent rows, and a `DependenceWarning` says if
             they clearly are not. Otherwise the noise is fitted as "ar1", "arma" (AR(1) plus white

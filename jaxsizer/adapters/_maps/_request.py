@@ -1,7 +1,7 @@
 """What a user asked of a regression map: the arguments, and the question that they are for."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, TypedDict
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._inputs._columns import Floats
+from jaxsizer.adapters._inputs._response import ResponseArguments, ResponseKeywords
 from jaxsizer.adapters._maps._builder import MapBuilder
 from jaxsizer.adapters._running._batches import Batch
 from jaxsizer.adapters._running._series import Series
@@ -26,7 +27,7 @@ from jaxsizer.kernels._internal import (
 )
 
 
-class Shared(TypedDict, total=False):
+class Shared(ResponseKeywords, total=False):
     """The keywords that the five regression maps share. `sizer` describes them."""
 
     data: Any
@@ -46,7 +47,7 @@ class Shared(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Request:
+class Request(ResponseArguments):
     """All the arguments of a regression map, but for those of its `Question`."""
 
     x: Any
@@ -75,7 +76,7 @@ class Request:
     time_series: bool = False  # its noise is always fitted or known, and has other published forms
 
 
-shares_keywords = with_keywords_of(Request, Shared.__annotations__)
+shares_keywords = with_keywords_of([Request], Shared.__annotations__)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,6 +25,7 @@ class Series(NamedTuple):
     rows: NDArray[np.intp]  # where the used rows stand in the user's input
     centre: float  # the user's y is centre + scale × y
     scale: float
+    heaviest: float = 1.0  # the weight that is 1 here
 
     def take(self, by_row: NDArray[Any]) -> NDArray[Any]:
         """Return values of the user's rows in this order, with zeros as padding."""
@@ -45,14 +46,14 @@ class RegularSeries(NamedTuple):
 
 
 def scaled_series(inputs: Inputs, index: int, dtype: np.dtype[Any], settle_ties: bool) -> Series:
-    """Centre y on its median, and scale it by its interquartile range."""
+    """Centre y on its median, and scale it by its interquartile range, unless it has a link."""
     rows = inputs.rows(index, settle_ties)
     n = len(rows)
     x, y, weights, sorted_y = _aligned_zeros(4, padded_size(n))
     np.take(inputs.x, rows, out=x[:n], mode="clip")
     np.take(inputs.y[index], rows, out=y[:n], mode="clip")
     weights[:n] = 1 if inputs.weights is None else inputs.weights[index, rows]
-    weights /= weights.max()
+    weights /= (heaviest := weights.max())
     ordered = sorted_y[:n]
     ordered[:] = y[:n]
     ordered.sort()
@@ -63,11 +64,13 @@ def scaled_series(inputs: Inputs, index: int, dtype: np.dtype[Any], settle_ties:
     # The typical spread sets the scale, unless powers of the outliers would then overflow.
     typical = ordered[3 * n // 4] - ordered[n // 4] or farthest or 1.0
     scale = max(typical, farthest / np.finfo(dtype).max ** _LARGEST_POWER)
+    if inputs.data.counted:
+        centre, scale = 0.0, 1.0
     for values in (y[:n], ordered):
         values -= centre
         values /= scale
     x, y, weights, sorted_y = (a.astype(dtype, copy=False) for a in (x, y, weights, sorted_y))
-    return Series(x, y, weights, sorted_y, rows, float(centre), float(scale))
+    return Series(x, y, weights, sorted_y, rows, float(centre), float(scale), float(heaviest))
 
 
 def cluster_codes(clusters: Labels, series: Series) -> Any:

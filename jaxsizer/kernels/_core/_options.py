@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, get_args
 
 Out = TypeVar("Out")
@@ -13,6 +14,7 @@ SeriesMethod = Literal["calibrated", "published", "original"]
 NoiseOption = Literal[
     "auto", "white", "short-memory", "ar1", "arma", "ar2", "long-memory", "random-walk"
 ]
+FamilyOption = Literal["poisson", "binomial"]
 Scope = Literal["map", "row", "pixel"]
 DensityScope = Literal["modes", "map", "row", "pixel"]
 Allocation = Literal["rows", "uniform"]
@@ -53,11 +55,14 @@ def check_combination(
     effects: bool = False,
     quantiles: bool = False,
     derivative_order: int = 1,
+    response: str | None = None,
+    excess: bool = True,
 ) -> None:
     """Refuse the combinations of a map's arguments that have no meaning.
 
     `in_time` is for `time_series_sizer`, whose published methods are others, and `known` for its
-    autocovariance. `effects` are fitted seasons or covariates.
+    autocovariance. `effects` are fitted seasons or covariates, and `response` is what
+    `check_response` returns.
     """
     check_option("method", method, SeriesMethod if in_time else MapMethod)
     check_option("noise", noise, get_args(NoiseOption) + (None,) * (not in_time))
@@ -68,6 +73,11 @@ def check_combination(
             f"noise and clusters cannot go together: noise={noise!r} ties all the rows near a time "
             "to each other, and clusters are independent; for clusters, pass noise='white'"
         )
+    if known and response:
+        raise ValueError(f"autocovariance and {response} cannot go together")
+    if not excess and (clusters or noise not in (None, "white", "auto" * in_time)):
+        other = "clusters" if clusters else f"noise={noise!r}"
+        raise ValueError(f"excess=False leaves no noise for {other}, only the error bars")
     if known and noise != "auto":
         raise ValueError(f"noise={noise!r} needs the calibrated method, and no autocovariance")
     if method == "calibrated":
@@ -76,6 +86,7 @@ def check_combination(
         raise ValueError("the original method needs an autocovariance; pilot_sizer estimates some")
     refused = {
         "clusters need": clusters,
+        f"{response} needs": response,
         "covariates and fitted seasons need": effects,
         f"noise={noise!r} needs": noise not in (("auto",) if in_time else (None, "white")),
         "quantiles of a time series need": quantiles and in_time,
@@ -85,9 +96,45 @@ def check_combination(
         raise ValueError(f"{subject} the calibrated method; got method={method!r}")
 
 
-def with_keywords_of(source: Callable[..., Any], names: Any) -> Callable[[Function], Function]:
-    """Show these keywords of `source` in place of a function's `**`, which hands them on to it."""
-    shared = [one for one in inspect.signature(source).parameters.values() if one.name in names]
+def check_response(
+    family: FamilyOption | None,
+    given: Mapping[str, object],
+    *,
+    excess: bool,
+    log: bool = False,
+    quantiles: bool = False,
+) -> str | None:
+    """Refuse what cannot describe one y. `given` holds exposure, trials, yerr and censored.
+
+    Return the argument that says what kind of response it is, if any does.
+    """
+    check_option("family", family, (None, *get_args(FamilyOption)))
+    check_option("excess", excess, (True, False))
+    for name, needed in [("exposure", "poisson"), ("trials", "binomial")]:
+        if given[name] is not None and family != needed:
+            raise ValueError(f"{name} needs family={needed!r}; got family={family!r}")
+    if not excess and given["yerr"] is None:
+        raise ValueError("excess=False needs yerr, the error bars that are then all the noise")
+    if log and family is not None:
+        raise ValueError(f"log and family cannot go together: {family!r} has a scale of its own")
+    kinds = ["family"] * (family is not None)
+    kinds += [name for name in ("yerr", "censored") if given[name] is not None]
+    if kinds[1:]:
+        raise ValueError(f"{kinds[0]} and {kinds[1]} cannot go together")
+    if quantiles and kinds and kinds != ["censored"]:
+        raise ValueError(
+            f"{kinds[0]} is for the mean: quantiles and spreads would follow the precision of the "
+            "rows as well as their values; leave it out to map those of y itself"
+        )
+    return kinds[0] if kinds else None
+
+
+def with_keywords_of(
+    sources: Sequence[Callable[..., Any]], names: Any
+) -> Callable[[Function], Function]:
+    """Show these keywords of the `sources` in place of a function's `**`, which hands them on."""
+    known = ChainMap(*(dict(inspect.signature(one).parameters) for one in sources))
+    shared = [known[name] for name in names]
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)

@@ -45,6 +45,11 @@ _ENDS = jnp.nanmin, jnp.nanmax
 _LEAST_NOISE = 1e3  # in rounding errors of the curve
 
 
+class Known(NamedTuple):
+    variances: Array  # of each row
+    excess: ArrayLike  # whether the noise may be larger
+
+
 class _Noise(NamedTuple):
     """At each row. The pseudo-data are curve + sparsity × score; a mean's score is its residual."""
 
@@ -80,6 +85,7 @@ def band_parts(
     gap: ArrayLike | None,
     least_run: Array,
     codes: Array | None,
+    given: Known | None,
 ) -> BandParts:
     known = ~jnp.isnan(fit)
     fit = jnp.where(known, fit, nodes.y)
@@ -113,6 +119,13 @@ def band_parts(
     square_shares = weights**2 * jnp.sum(weights**2) / jnp.sum(weights**4)
     run = jnp.maximum(1 + gap.astype(fit.dtype) / 2, least_run)
     scatter = jnp.maximum(jnp.maximum(near, wider), jnp.maximum(least, grain / 2))
+    own = jnp.ones_like(fit) if given is None else jnp.where(used, given.variances / unit**2, 1)
+    if given is not None:
+        scatter, local = (
+            jnp.maximum(packed(nodes.x, root(own), weights, used).y, least),
+            1 + 0 * own,
+        )
+        grain = 0 * grain
 
     def scores(curve: Array, error: Array) -> Array:
         if level is None:
@@ -133,8 +146,13 @@ def band_parts(
         if level is None:
             squares = sizes**2 / (1 - jnp.minimum(leverage, _MOST_LEVERAGE))
             squares += _UNSEEN * grain**2 * jnp.minimum(leverage, 1 / (4 * _UNSEEN))
-            size = fit_scale(by_rank, noise.log_size, squares, square_shares / noise.run, False)
+            size = fit_scale(
+                by_rank, noise.log_size, squares / own, square_shares / noise.run, False
+            )
             sparsity, variance, doubt = noise.sparsity, jnp.exp(size.value), size.variance / 4
+            if given is not None:
+                variance = own * jnp.where(given.excess, jnp.maximum(variance, 1), 1)
+                doubt = jnp.where(given.excess, doubt, 0)
         else:
             size = fit_scale(by_rank, noise.log_size, sizes, shares / noise.run, True)
             relative = (y - found.curve) * jnp.exp(-size.value)
@@ -157,7 +175,7 @@ def band_parts(
     guess = _Noise(
         jnp.log(variance if level is None else local),
         sparsity,
-        variance,
+        own * variance,
         run,
         0 * ones,
     )

@@ -12,7 +12,7 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._sample import Hints, like_levels
-from jaxsizer.kernels._curves._band_reference import BandParts, band_parts
+from jaxsizer.kernels._curves._band_reference import BandParts, Known, band_parts
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._inference._intervals import Interval
 
@@ -35,6 +35,8 @@ def confidence_band(
     gap: ArrayLike | None = 0,
     run: ArrayLike = 1,
     clusters: ArrayLike | None = None,
+    variances: ArrayLike | None = None,
+    excess: ArrayLike = True,
     hints: Hints | None = None,
 ) -> Interval:
     """Bound the true mean or quantile curve, allowing for the smoothing bias of its estimate.
@@ -54,6 +56,8 @@ def confidence_band(
         gap: How many neighbours on each side share a row's noise. None reads it from the variogram.
         run: How many rows are worth one independent row at the least, as in `dependence_check`.
         clusters: As for `mean_field`, in place of a `gap`.
+        variances, excess: For a mean, each row's known variance, shape (n,), and whether the
+            residuals may show a larger one.
 
     Returns:
         `lower` and `upper`, with the shape of `fit`.
@@ -81,10 +85,16 @@ def confidence_band(
                 f"clusters must have the shape of x, {nodes.x.shape}; got {codes.shape}"
             )
         codes = codes if nodes.order is None else codes[nodes.order]
+    known = None
+    if variances is not None:
+        if quantiles is not None or jnp.shape(variances) != nodes.x.shape:
+            raise ValueError(f"variances are for a mean, and must have shape {nodes.x.shape}")
+        variances = nodes.vector("variances", variances)
+        known = Known(variances if nodes.order is None else variances[nodes.order], excess)
     curves = jnp.atleast_2d(fit if nodes.order is None else fit[..., nodes.order])
 
     def band(curve: Array, level: Array | None) -> Interval:
-        parts = band_parts(nodes, curve, level, gap, jnp.asarray(run, curve.dtype), codes)
+        parts = band_parts(nodes, curve, level, gap, jnp.asarray(run, curve.dtype), codes, known)
         found = _bounds(parts, curve, jnp.asarray(alpha, curve.dtype), jnp.asarray(simultaneous))
         unsorted: Interval = jax.tree.map(nodes.unsorted, found)
         return unsorted

@@ -19,7 +19,7 @@ from jaxsizer.kernels._inference._field import Field
 TOO_LITTLE_DATA = 2
 # The options of the maps' kernels that are fixed when compiling.
 _FIXED = {"method", "noise", "derivative_order", "curves", "sensitivity", "block", "cells"}
-_FIXED |= {"binned", "bins", "simultaneous", "allocation"}
+_FIXED |= {"family", "excess", "binned", "bins", "simultaneous", "allocation"}
 
 
 class MapArrays(NamedTuple):

@@ -216,6 +216,47 @@ def calibrated_test(
     return studentise(*parts, step=step_of(sample))
 
 
+def weighed_test(
+    sample: Sample,
+    variances: Array,
+    squares: Array,
+    freedom: Array,
+    grid: Array,
+    bandwidths: Array,
+    order: int,
+    binning: Binning,
+) -> SlopeTest:
+    """Test rows whose `variances` a model gives, with so many degrees of `freedom`.
+
+    V = max(Σ uᵢ²vᵢ, Σ uᵢ²rᵢ²), where the `squares` r² let a window's own noise count if it is larger.
+    """
+    (column, shared), columns = fit_column(sample), coverage_columns(sample, find_ties(sample))
+    modelled, own = (columns["weight2"] * one for one in (variances, squares))
+    tables = [columns | column | {"modelled": modelled, "own": own}]
+
+    def pixel(window: Window) -> SlopeTest:
+        line = _contrast(window, order, shared)
+        squared, tested = line.shape**2, line.spread & (line.size >= FEWEST_POINTS)
+        usual, found = (jnp.abs(window.total(name, squared)) for name in ("modelled", "own"))
+        noise = root(jnp.maximum(usual, found)) * line.per_length
+        error = line.gain * jnp.maximum(noise, line.rounding)
+        both = jnp.maximum(freedom, _FREEDOM_PER_RESIDUAL * line.size)
+        t = divide(jnp.where(tested, line.derivative, 0), error, tested)
+        return SlopeTest(
+            fit=shared + line.fit,
+            derivative=line.derivative,
+            standard_error=error,
+            statistic=t_to_normal(t, both),
+            effective_size=line.size,
+            tested=tested,
+            gain=line.gain,
+            rounding=line.rounding,
+            freedom=both,
+        )
+
+    return over_windows(pixel, sample.x, tables, grid, bandwidths, binning)
+
+
 def published_test(
     sample: Sample,
     grid: Array,

@@ -28,9 +28,13 @@ from jaxsizer.kernels._maps._noises._short_memory import ShortMemory
 from jaxsizer.kernels._maps._noises._stationary import Times, TimeSeriesField
 from jaxsizer.kernels._maps._noises._white import White
 from jaxsizer.kernels._maps._parts import Noise, Pixels, Target
+from jaxsizer.kernels._maps._targets._limits import ClearOfLimits
+from jaxsizer.kernels._maps._targets._measured import Measured
 from jaxsizer.kernels._maps._targets._spread import Spread
 from jaxsizer.kernels._noise._memory import places_of
 from jaxsizer.kernels._noise._places import Places
+from jaxsizer.kernels._responses._censoring import imputed
+from jaxsizer.kernels._responses._observed import Observed, read_response
 from jaxsizer.kernels._sums._plan import Binning
 
 
@@ -83,15 +87,20 @@ def regression_field(
     binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
+    **response: Any,
 ) -> Field:
     """Analyse a target by the keywords that the public kernels share."""
+    quantiles = getattr(target, "quantiles", None) is not None
+    observed, kind, weights = read_response(x, weights, quantiles=quantiles, **response)
     check_combination(
         method=getattr(target, "method", "calibrated"),
         noise=noise,
         clusters=clusters is not None,
         effects=period is not None or covariates is not None,
-        quantiles=getattr(target, "quantiles", None) is not None,
+        quantiles=quantiles,
         derivative_order=derivative_order,
+        response=kind,
+        excess=observed is None or not observed.exact,
     )
     sample = as_sample(x, y, weights, hints)
     where = sample.vector("grid", grid), sample.vector("bandwidths", bandwidths)
@@ -100,11 +109,13 @@ def regression_field(
         part = ShortMemory() if noise == "short-memory" else FittedNoise(Times(), noise)
     if clusters is not None:
         part = Clusters(in_sample_order("clusters", clusters, x, weights, hints))
-    if covariates is not None:
+    if covariates is not None or observed is not None:
         order = in_sample_order("x", jnp.arange(len(sample.x)), x, weights, hints)
+        observed = observed and observed.at_rows(order, sample.y)
+    if covariates is not None:
         covariates = as_table("covariates", covariates, sample.y).T[order]
     pixels = Pixels(*where, derivative_order, Binning(binned, bins))
-    return adjusted_field(target, part, sample, pixels, period, covariates)
+    return adjusted_field(target, part, sample, pixels, period, covariates, observed)
 
 
 def adjusted_field(
@@ -114,41 +125,68 @@ def adjusted_field(
     pixels: Pixels,
     period: ArrayLike | None,
     covariates: ArrayLike | None,
+    observed: Observed | None = None,
 ) -> Field:
     """Take any seasons and covariates out of y, and then `analyse`."""
-    if period is None and covariates is None:
-        return analyse(target, noise, sample, pixels)
-    lengths = None if period is None else sample.vector("period", period)
-    mean_gap = sample.extent / jnp.maximum(find_ties(sample).run[-1], 1).astype(sample.x.dtype)
-    independent = (
-        not isinstance(noise, FittedNoise | KnownNoise) or getattr(noise, "family", "") == "white"
-    )
+    options = _effect_options(noise, sample, period, covariates)
+    quantiles, member = getattr(target, "quantiles", None), getattr(target, "member", None)
+    if observed is not None and quantiles is None:
+        effects, working = observed.beside_effects(sample, member, options)
+        errors = effects and effects.errors
+        return analyse(Measured(target, observed, working), noise, sample, pixels, errors)
+    limits = None
+    if observed is not None and observed.censored is not None:
+        y = imputed(sample, observed.censored, member)
+        sample, limits = sample.with_y(y), (observed.censored, sample.y - y)
+
+    def field_of(target: Any, rows: Sample, errors: EffectErrors | None) -> Field:
+        target = target if limits is None else ClearOfLimits(target, *limits)
+        return analyse(target, noise, rows, pixels, errors)
+
+    if options is None:
+        return field_of(target, sample, None)
     effects = fit_effects(
         sample.x,
         sample.y,
-        seasons=None if lengths is None else sample.x[:, None] / lengths[None],
-        steps=None if lengths is None else jnp.rint(lengths / mean_gap),
-        covariates=covariates,
         weights=sample.weights,
-        quantiles=getattr(target, "quantiles", None),
-        group=getattr(target, "member", None),
-        noise="white" if independent else "auto",
-        clusters=getattr(noise, "codes", None),
+        quantiles=quantiles,
+        group=member,
         hints=PRESORTED,
+        **options,
     )
     if isinstance(target, Spread):
         effects, offsets = effects.of_gap(target.quantiles)
         target = replace(target, offsets=offsets)
     if effects.adjusted.ndim == 1:
-        return analyse(target, noise, sample.with_y(effects.adjusted), pixels, effects.errors)
+        return field_of(target, sample.with_y(effects.adjusted), effects.errors)
 
     def at_level(level: tuple[Array, Array, EffectErrors]) -> Field:
         tau, y, errors = level
-        return analyse(replace(target, quantiles=tau), noise, sample.with_y(y), pixels, errors)
+        return field_of(replace(target, quantiles=tau), sample.with_y(y), errors)
 
     levels = sample.vector("quantiles", target.quantiles)
     stacked: Field = _as_one(lax.map(at_level, (levels, effects.adjusted, effects.errors)))
     return stacked
+
+
+def _effect_options(
+    noise: Any, sample: Sample, period: ArrayLike | None, covariates: ArrayLike | None
+) -> dict[str, Any] | None:
+    """Return the keywords of `fit_effects` that no target changes, or None if there are no effects."""
+    if period is None and covariates is None:
+        return None
+    lengths = None if period is None else sample.vector("period", period)
+    mean_gap = sample.extent / jnp.maximum(find_ties(sample).run[-1], 1).astype(sample.x.dtype)
+    independent = (
+        not isinstance(noise, FittedNoise | KnownNoise) or getattr(noise, "family", "") == "white"
+    )
+    return {
+        "seasons": None if lengths is None else sample.x[:, None] / lengths[None],
+        "steps": None if lengths is None else jnp.rint(lengths / mean_gap),
+        "covariates": covariates,
+        "noise": "white" if independent else "auto",
+        "clusters": getattr(noise, "codes", None),
+    }
 
 
 def _as_one(levels: Any) -> Any:

@@ -73,6 +73,8 @@ class Totals:
 
     `white` is their test for independent rows, which rests on `white_variance`. A `standardised`
     total has variance 1 there, and a noise then gives only the factor by which it changes that.
+    With `sharing`, the scores' series is stabilised, and the noise gives a factor too, whose excess
+    over 1 counts so many times at each pixel.
     """
 
     white: Field
@@ -81,6 +83,7 @@ class Totals:
     unit_error: Array | None  # the standard error of the derivative, if V is 1
     rounding: Array  # how far arithmetic alone can move S
     fewest: Array | int = FEWEST_POINTS  # independent rows that a test needs
+    sharing: Array | None = None
     standardised: bool = field(default=False, metadata=STATIC)
 
     @classmethod
@@ -94,6 +97,9 @@ class Totals:
             unit_error=test.gain,
             rounding=test.rounding,
         )
+
+    def felt(self, factor: Array) -> Array:
+        return factor if self.sharing is None else 1 + self.sharing * jnp.maximum(factor - 1, 0)
 
     def tested_by(self, variance: Variance) -> dict[str, Any]:
         """Return the attributes of `white` that change with the variance."""
@@ -151,6 +157,10 @@ class Scores:
     values: Array  # axes [quantile,] row
     steady: Steady | None = None  # each score's variance, if its neighbours tell it well
     sides: Array | None = None  # marks the rows of one series, if they are those of two
+
+    def stationary(self) -> Sample:
+        """Return the rows from which a short memory is told."""
+        return self.rows
 
     def row_values(self, trend_of: TrendOf) -> Array:
         """Return the values that `terms` takes, with axes [quantile,] row."""

@@ -27,12 +27,23 @@ from jaxsizer.kernels._maps._targets._difference import Difference
 from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._maps._targets._quantiles import Quantiles
 from jaxsizer.kernels._maps._targets._spread import Spread
+from jaxsizer.kernels._responses._observed import RESPONSE_KEYWORDS, read_response
 
 _shares_keywords = with_keywords_of(
-    regression_field,
-    ("weights", "noise", "clusters", "period", "covariates", "binned", "bins", "hints"),
+    (regression_field, read_response),
+    (
+        "weights",
+        "noise",
+        "clusters",
+        "period",
+        "covariates",
+        *RESPONSE_KEYWORDS,
+        "binned",
+        "bins",
+        "hints",
+    ),
 )
-_FIXED = ("noise", "derivative_order", "binned", "bins")
+_FIXED = ("noise", "family", "excess", "derivative_order", "binned", "bins")
 
 
 @jax.jit(static_argnames=("method", *_FIXED))
@@ -61,6 +72,13 @@ def mean_field(
             any way.
         period, covariates: Lengths of seasons in the units of x, and a table of shape (n, C). Their
             effects are fitted and taken out, as by `fit_effects`.
+        family: "poisson" if y holds counts, with any `exposure`, or "binomial" if it holds
+            successes out of `trials`, by default one. The `fit` is then the rate or the proportion,
+            and the `derivative` is that of its log or its logit. For `log=True`, pass log y.
+        exposure, trials: A number or shape (n,). A row with none counts as missing.
+        yerr, excess: Each y's standard error, and whether further scatter is fitted.
+        censored: Shape (n,): true or 1 where y is a limit that the value lies below, and −1 where
+            it lies above.
         method: How independent noise is estimated. "calibrated" takes the larger of two means of
             squared pseudo-residuals, and allows for its error by Student's t. "published" smooths
             the absolute differences of y (Park, Lee and Hannig, 2010, equation 6).

@@ -19,6 +19,7 @@ from jaxsizer.kernels._core._options import (
     SeriesMethod,
     check_combination,
     check_option,
+    with_keywords_of,
 )
 from jaxsizer.kernels._core._sample import (
     Hints,
@@ -42,6 +43,7 @@ from jaxsizer.kernels._maps._targets._quantiles import Quantiles
 from jaxsizer.kernels._noise._families import FAMILY_SIZES
 from jaxsizer.kernels._noise._findings import NoiseFindings
 from jaxsizer.kernels._noise._lattice import CELLS
+from jaxsizer.kernels._responses._observed import RESPONSE_KEYWORDS, read_response
 from jaxsizer.kernels._sums._plan import Binning
 
 
@@ -70,9 +72,10 @@ class OtherVerdicts(NamedTuple):
 @jax.jit(
     static_argnames=(
         *("method", "noise", "sensitivity", "derivative_order", "curves"),
-        *("block", "cells", "binned", "bins"),
+        *("family", "excess", "block", "cells", "binned", "bins"),
     )
 )
+@with_keywords_of([read_response], RESPONSE_KEYWORDS)
 def time_series_field(
     y: ArrayLike,
     grid: ArrayLike,
@@ -95,6 +98,7 @@ def time_series_field(
     binned: bool | None = None,
     bins: int | None = None,
     hints: Hints | None = None,
+    **response: Any,
 ) -> Any:
     """Test a series' mean, or its quantiles, allowing for dependent noise.
 
@@ -121,6 +125,7 @@ def time_series_field(
             whose bandwidth is less than a cell is not tested.
         noise, derivative_order, covariates, curves, binned, bins, hints: As for `quantile_field`.
             The hints are of the observed rows alone.
+        family, exposure, trials, yerr, excess, censored: As for `mean_field`.
 
     Returns:
         A `TimeSeriesField`. That of `time_series_map` is a `TimeSeriesArrays`.
@@ -135,6 +140,8 @@ def time_series_field(
     """
     known, fits_effects = autocovariance is not None, period is not None or covariates is not None
     check_option("derivative_order", derivative_order, DERIVATIVE_ORDERS)
+    observed, kind, weights = read_response(y, weights, quantiles=quantiles is not None, **response)
+    exact = observed is not None and observed.exact
     check_combination(
         method=method,
         noise=noise,
@@ -143,13 +150,16 @@ def time_series_field(
         effects=fits_effects,
         quantiles=quantiles is not None,
         derivative_order=derivative_order,
+        response=kind,
+        excess=not exact,
     )
     if noise == "short-memory":
         raise ValueError("noise='short-memory' fits no series; mean_field and its kin take it")
     if times is not None and (known or method != "calibrated"):
         raise ValueError("times need the calibrated method, and no autocovariance")
-    if fits_effects and effect_errors is not None:
-        raise ValueError("effect_errors cannot go with period or covariates; fit them all at once")
+    if effect_errors is not None and (fits_effects or kind):
+        other = kind or "period or covariates"
+        raise ValueError(f"effect_errors cannot go with {other}; fit them all at once")
     (y, weights), hints = as_steps(y, weights), checked_hints(hints)
     x = jnp.arange(len(y), dtype=y.dtype) if times is None else as_vector("times", times, y)
     if x.shape != y.shape:
@@ -165,11 +175,14 @@ def time_series_field(
         Times(steps=sample.x, n_steps=len(y), block=block) if times is None else Times(cells=cells)
     )
     target = Mean() if quantiles is None else Quantiles(quantiles, curves=curves)
-    part = series_noise(when, autocovariance, method, noise, sensitivity=sensitivity)
+    part = series_noise(
+        when, autocovariance, method, "white" if exact else noise, sensitivity=sensitivity
+    )
     if effect_errors is not None:
         return analyse(target, part, sample, pixels, effect_errors.at_rows(rows, y))
     table = None if covariates is None else as_table("covariates", covariates, y).T[rows]
-    return adjusted_field(target, part, sample, pixels, period, table)
+    observed = observed and observed.at_rows(rows, y)
+    return adjusted_field(target, part, sample, pixels, period, table, observed)
 
 
 def series_noise(

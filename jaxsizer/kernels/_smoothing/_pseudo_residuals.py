@@ -28,30 +28,55 @@ def squared_residuals(sample: Sample, ties: Ties) -> Array:
 
     Without ties, rᵢ = (a·yᵢ₋₁ + b·yᵢ₊₁ − yᵢ) / √(1 + a² + b²), where a and b interpolate at xᵢ.
     """
-    x, y, run = sample.x, sample.y, ties.run
-    left, right = jnp.maximum(run - 1, 0), jnp.minimum(run + 1, run[-1])
-    share = divide(following(x) - x, following(x) - previous(x, x[0]))
+    y, run, (left, right, share) = sample.y, ties.run, _neighbours(sample, ties)
 
     def off_line(before: Array, after: Array, n_before: Array | int, n_after: Array | int) -> Array:
         miss = share * (before - y) + (1 - share) * (after - y)
         return miss**2 / (1 + share**2 / n_before + (1 - share) ** 2 / n_after)
 
     if sample.hints.plain:
-        squares = off_line(previous(y, y[0]), following(y), 1, 1)
-        ends = jnp.stack([run[0], run[-1]])
-        squares = squares.at[ends].set(squares[jnp.stack([right[0], left[-1]])])
-        return jnp.where(ties.used, squares, 0)
-
+        return _with_ends(sample, ties, off_line(previous(y, y[0]), following(y), 1, 1))
     means, size = divide(ties.totals(y), ties.sizes), ties.sizes[run]
     lone = off_line(means[left], means[right], ties.sizes[left], ties.sizes[right])
-    squares = jnp.where(size > 1, divide(size * (y - means[run]) ** 2, size - 1), lone)
-    squares = jnp.where(ties.used, squares, 0)
+    tied = divide(size * (y - means[run]) ** 2, size - 1)
+    return _with_ends(sample, ties, jnp.where(size > 1, tied, lone))
+
+
+def expected_squares(sample: Sample, ties: Ties, variances: Array) -> Array:
+    """Return the expectation of `squared_residuals`, for independent rows of these variances."""
+    run, (left, right, share) = ties.run, _neighbours(sample, ties)
+    a, b = share**2, (1 - share) ** 2
+    if sample.hints.plain:
+        near = a * previous(variances, variances[0]) + b * following(variances)
+        return _with_ends(sample, ties, (variances + near) / (1 + a + b))
+    means, size = divide(ties.totals(variances), ties.sizes), ties.sizes[run]
+    a, b = a / ties.sizes[left], b / ties.sizes[right]
+    lone = (variances + a * means[left] + b * means[right]) / (1 + a + b)
+    tied = divide((size - 2) * variances + means[run], size - 1)
+    return _with_ends(sample, ties, jnp.where(size > 1, tied, lone))
+
+
+def _neighbours(sample: Sample, ties: Ties) -> tuple[Array, Array, Array]:
+    """Return the runs before and after each row, and the share of the first in a line at its x."""
+    x, run = sample.x, ties.run
+    share = divide(following(x) - x, following(x) - previous(x, x[0]))
+    return jnp.maximum(run - 1, 0), jnp.minimum(run + 1, run[-1]), share
+
+
+def _with_ends(sample: Sample, ties: Ties, squares: Array) -> Array:
+    """Give a lone end point its neighbour's value, and the unused rows 0."""
+    run = ties.run
+    inner = jnp.stack([jnp.minimum(run[0] + 1, run[-1]), jnp.maximum(run[-1] - 1, 0)])
+    if sample.hints.plain:
+        squares = squares.at[jnp.stack([run[0], run[-1]])].set(squares[inner])
+        return jnp.where(ties.used, squares, 0)
+    squares, lone = jnp.where(ties.used, squares, 0), ties.sizes[run] == 1
 
     def mean_of(neighbour: Array) -> Array:
         return divide(jnp.sum(jnp.where(run == neighbour, squares, 0)), ties.sizes[neighbour])
 
-    squares = jnp.where((size == 1) & (run == 0), mean_of(right[0]), squares)
-    return jnp.where((size == 1) & (run == run[-1]) & ties.used, mean_of(left[-1]), squares)
+    squares = jnp.where(lone & (run == 0), mean_of(inner[0]), squares)
+    return jnp.where(lone & (run == run[-1]) & ties.used, mean_of(inner[1]), squares)
 
 
 def robust_scale(sample: Sample) -> Array:

@@ -23,7 +23,7 @@ class ShortMemory:
     memory: Memory | None = None  # None to estimate it from the rows
 
     def field(self, scores: Scores, errors: EffectErrors | None) -> Field:
-        memory = self.memory or check_sample(scores.rows, scores.sides).memory
+        memory = self.memory or check_sample(scores.stationary(), scores.sides).memory
         factor, doubt = (value[..., None, None] for value in _factor(memory, scores.response()))
         totals = scores.totals
         white = white_variance(totals, errors, scores.effect_variance(errors))
@@ -32,7 +32,7 @@ class ShortMemory:
             jnp.clip(doubt / 2, 1 / _MOST_FREEDOM, 1 / _LEAST_FREEDOM), white.value.shape
         )
         unsure += 0 if white.freedom is None else divide(1, white.freedom)
-        value = white.value * jnp.broadcast_to(factor, white.value.shape)
+        value = white.value * totals.felt(jnp.broadcast_to(factor, white.value.shape))
         return replace(
             totals.white, **totals.tested_by(white._replace(value=value, freedom=1 / unsure))
         )

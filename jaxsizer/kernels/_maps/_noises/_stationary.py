@@ -110,7 +110,9 @@ class Evidence(NamedTuple):
         totals = scores.totals
         added = scores.effect_variance(errors)
         bursts: Array | int = 1
-        if not totals.standardised:
+        if totals.sharing is not None:
+            bursts = totals.white_variance.value
+        elif not totals.standardised:
             bursts = scores.each_level(lambda z: _bursts(scores, rows.with_y(z), known), series)
         constant = jnp.all((series == series[..., :1]) | ~jnp.broadcast_to(rows.used, series.shape))
         return cls(totals, white_field(totals, errors, added), bursts, added, constant)
@@ -129,7 +131,7 @@ class Evidence(NamedTuple):
         Given the scores' variance `at_zero`, it shrinks the effective size too. That of
         standardised scores always shrinks, since a rank test needs enough rows in its tail.
         """
-        variance = jnp.maximum(dependence.variance * self.bursts, self.least)
+        variance = jnp.maximum(self.totals.felt(dependence.variance) * self.bursts, self.least)
         known = dependence.variance > 0
         if self.totals.standardised:
             known = variance != 0

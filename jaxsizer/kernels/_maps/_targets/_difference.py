@@ -46,16 +46,23 @@ class Difference:
     quantiles: ArrayLike | None = None
     comparisons: ArrayLike = 1.0
     curves: bool = field(default=True, metadata=STATIC)
+    steady: Steady | None = None  # of a mean, if a model gives it
+    exact: bool = field(default=False, metadata=STATIC)  # whether that is all the noise
 
     def scores(self, sample: Sample, pixels: Pixels) -> Scores:
         if self.quantiles is None:
             pairing = _Pairing.of(sample, self.member)
-            pseudo = _means(pairing)
+            pseudo = _means(pairing, self.steady)
         else:
             pairing = _Pairing.of(dithered(lax.stop_gradient(sample)), self.member)
             levels = lax.stop_gradient(sample.vector("quantiles", self.quantiles))
             pseudo = like_levels(_quantiles(pairing, levels, pixels.run_length), self.quantiles)
-        scores = pseudo_scores(pairing.sample, pixels, pseudo, pairing.terms)
+
+        def terms_of(values: Array) -> Terms:
+            terms = pairing.terms(values)
+            return terms._replace(error=0 * values, lever=0 * values) if self.exact else terms
+
+        scores = pseudo_scores(pairing.sample, pixels, pseudo, terms_of)
 
         def curves(values: Array) -> Array:
             def of_side(member: Array) -> Array:
@@ -186,7 +193,12 @@ class _DifferenceScores(Scores):
         return packed(rows.x, values, rows.weights, rows.used & (self.pairing.contrast != 0))
 
 
-def _means(pairing: _Pairing) -> Pseudo:
+def _means(pairing: _Pairing, steady: Steady | None) -> Pseudo:
+    y = pairing.sample.y
+    return Pseudo(y, steady or _steady(pairing), jnp.asarray(True), jnp.full_like(y[0], 0.5))
+
+
+def _steady(pairing: _Pairing) -> Steady:
     sample, step = pairing.sample, step_of(pairing.sample)
     explained = pairing.wide_difference(sample.y) * pairing.contrast
     errors = (pairing.near.residuals(sample.y) - explained) * pairing.restoring
@@ -198,8 +210,8 @@ def _means(pairing: _Pairing) -> Pseudo:
         freedom = jnp.minimum(_ROWS_PER_SPAN * span, count - 1)
         return Steady(variance, third, jnp.maximum(freedom, 2), step)
 
-    steady = jax.tree.map(pairing.by_member, lax.map(of_side, jnp.asarray(_SIDES)))
-    return Pseudo(sample.y, steady._replace(step=step), jnp.asarray(True), jnp.full_like(step, 0.5))
+    steady: Steady = jax.tree.map(pairing.by_member, lax.map(of_side, jnp.asarray(_SIDES)))
+    return steady._replace(step=step)
 
 
 def _quantiles(pairing: _Pairing, levels: Array, run_length: Array | int) -> Pseudo:

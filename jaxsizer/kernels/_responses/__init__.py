@@ -1,0 +1,1 @@
+"""Counts, proportions, error bars and limits, as values with weights and known variances."""

@@ -1,0 +1,67 @@
+"""Quote a slope on the log or logit scale as a percent change."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsizer.results._durations import MONTH, YEAR
+from jaxsizer.results._units import length_name, rate_unit, write_rate
+
+if TYPE_CHECKING:
+    from jaxsizer.results._sizer_map import SizerMap
+
+PERCENT_COLUMNS = ("percent", "percent_lower", "percent_upper")
+_PERIODS = {"year": YEAR, "month": MONTH, "week": 7.0, "day": 1.0, "hour": 1 / 24}
+_PERIODS |= {"minute": 1 / 1440, "second": 1 / 86400}
+_STEEPEST = 1.0  # change of the log in a quoted length: more than 172% is hard to picture
+_SHORTER = 6  # powers of ten that are tried
+_LOPSIDED = 10  # times the value, beyond which a bound needs digits of its own
+
+
+def in_percent(result: "SizerMap") -> bool:
+    """A curvature is no change of y, so it stays on the link's scale."""
+    return result.data.scale is not None and result.derivative_order < 2
+
+
+def percent(change: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return 100 * np.expm1(change)
+
+
+def percent_columns(changes: Mapping[str, Any], name: str = "slope") -> dict[str, Any]:
+    bounded = (changes[one] for one in (name, "lower", "upper"))
+    return dict(zip(PERCENT_COLUMNS, map(percent, bounded), strict=True))
+
+
+def with_percent(result: "SizerMap", rates: dict[str, Any]) -> dict[str, Any]:
+    return rates | percent_columns(rates) if in_percent(result) else rates
+
+
+def percent_length(slope: float, extent: float, timed: bool, label: str) -> tuple[float, str]:
+    """Return the longest usual length over which a change stays moderate, and the words for it."""
+    longest, name = rate_unit(extent, timed, label)
+    if timed:
+        lengths = {f"a{'n' * (k == 'hour')} {k}": v for k, v in _PERIODS.items() if v <= longest}
+    else:
+        powers = [longest / 10**k for k in range(_SHORTER)]
+        powers = [one for one in powers if one <= 1] if name == "decade" else powers
+        lengths = {_per(length_name(one, label)): one for one in powers}
+    moderate = (k for k, length in lengths.items() if abs(slope) * length <= _STEEPEST)
+    words = next(moderate, [*lengths][-1])
+    return lengths[words], words
+
+
+def _per(name: str) -> str:
+    return f"a{'n' * (name == 'hour')} {name}" if name in _PERIODS else f"per {name}"
+
+
+def write_percent(sign: int, changes: tuple[float, float, float]) -> str:
+    """Write the size of a rise or a fall, with its bounds if they are known."""
+    value, *bounds = (float(sign * percent(one)) for one in changes)
+    bounds = bounds[::sign]
+    if np.isnan(bounds).any():
+        return f"{value:.3g}%"
+    if max(map(abs, bounds)) > _LOPSIDED * abs(value):
+        return "{}% ({} to {}%)".format(*(f"{float(f'{one:.2g}'):,g}" for one in (value, *bounds)))
+    return "{}% ({} to {}%)".format(*write_rate(value, *bounds))
