@@ -52,7 +52,8 @@ def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) 
         return {one.number: check for one, check in found}
 
     checks = look(inputs.usable, shapes=False)
-    doubtful = [number for number, check in checks.items() if is_doubtful(check)]
+    coarse = () if inputs.modelled is None else inputs.modelled.coarse
+    doubtful = [i for i, check in checks.items() if is_doubtful(check) and i not in coarse]
     return checks | (look(doubtful, shapes=True) if doubtful else {})
 
 

@@ -27,6 +27,10 @@ class InSeries(NamedTuple):
     def of(cls, series: Series, working: Any) -> "InSeries":
         return cls(working, series.rows, series.centre, series.scale)
 
+    @property
+    def is_coarse(self) -> bool:
+        return bool(self.working.is_coarse(np.arange(len(self.working.freedom)) < len(self.rows)))
+
 
 def is_measured(inputs: Inputs) -> bool:
     """Tell whether the rows' variances need a model. Logs alone do not."""
@@ -103,7 +107,8 @@ def with_scatter(inputs: Inputs, found: list[InSeries]) -> Inputs:
         measurement = replace(measurement, dispersion=dispersion, excess=excess)
     stabilised = by_row(inputs, found, lambda one: one.working.stabilised)
     data = replace(inputs.data, measurement=measurement)
-    return replace(inputs, data=data, modelled=Modelled(stabilised))
+    coarse = frozenset(index for index in inputs.usable if found[index].is_coarse)
+    return replace(inputs, data=data, modelled=Modelled(stabilised, coarse))
 
 
 def by_row(inputs: Inputs, found: list[InSeries], values: Callable[[InSeries], Floats]) -> Floats:

@@ -58,6 +58,7 @@ class Modelled(NamedTuple):
     """What a model of the rows' scatter gives, with axes series, row."""
 
     stabilised: Floats  # with even noise, from which its memory is told
+    coarse: frozenset[int]  # the series of rare events, or that are mostly censored
     variances: Floats | None = None  # for a band
 
 

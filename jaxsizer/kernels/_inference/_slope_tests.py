@@ -221,6 +221,7 @@ def weighed_test(
     variances: Array,
     squares: Array,
     freedom: Array,
+    fewest: int,
     grid: Array,
     bandwidths: Array,
     order: int,
@@ -228,7 +229,8 @@ def weighed_test(
 ) -> SlopeTest:
     """Test rows whose `variances` a model gives, with so many degrees of `freedom`.
 
-    V = max(Σ uᵢ²vᵢ, Σ uᵢ²rᵢ²), where the `squares` r² let a window's own noise count if it is larger.
+    V = max(Σ uᵢ²vᵢ, Σ uᵢ²rᵢ²), where the `squares` r² let a window's own noise count. A window
+    needs the `fewest` points.
     """
     (column, shared), columns = fit_column(sample), coverage_columns(sample, find_ties(sample))
     modelled, own = (columns["weight2"] * one for one in (variances, squares))
@@ -236,7 +238,7 @@ def weighed_test(
 
     def pixel(window: Window) -> SlopeTest:
         line = _contrast(window, order, shared)
-        squared, tested = line.shape**2, line.spread & (line.size >= FEWEST_POINTS)
+        squared, tested = line.shape**2, line.spread & (line.size >= fewest)
         usual, found = (jnp.abs(window.total(name, squared)) for name in ("modelled", "own"))
         noise = root(jnp.maximum(usual, found)) * line.per_length
         error = line.gain * jnp.maximum(noise, line.rounding)

@@ -23,6 +23,7 @@ from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._sandwich import Steady, Terms
 from jaxsizer.kernels._inference._slope_tests import SlopeTest, calibrated_test
 from jaxsizer.kernels._inference._student import t_to_normal
+from jaxsizer.kernels._noise._memory import Memory, check_sample
 from jaxsizer.kernels._smoothing._basis import orthogonal_basis
 from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 from jaxsizer.kernels._sums._operator import over_windows
@@ -158,9 +159,9 @@ class Scores:
     steady: Steady | None = None  # each score's variance, if its neighbours tell it well
     sides: Array | None = None  # marks the rows of one series, if they are those of two
 
-    def stationary(self) -> Sample:
-        """Return the rows from which a short memory is told."""
-        return self.rows
+    def memory(self) -> Memory:
+        """Estimate the short memory of the noise."""
+        return check_sample(self.rows, self.sides).memory
 
     def row_values(self, trend_of: TrendOf) -> Array:
         """Return the values that `terms` takes, with axes [quantile,] row."""

@@ -41,6 +41,7 @@ class Memory(NamedTuple):
     long_run: Array  # the variance of a long sum, for each row in it
     differenced: Array  # that of a pseudo-residual
     doubt: Array  # the variance of log `long_run` within each model
+    reach: Array  # √φ / (1 − φ) in rows, over which the noise stays alike
 
 
 @jax.tree_util.register_dataclass
@@ -106,11 +107,14 @@ def dependence_check(
     return check_sample(as_sample(x, y, weights, hints), member, n_series)
 
 
-def check_sample(sample: Sample, member: Array | None, n_series: ArrayLike = 1) -> DependenceCheck:
+def check_sample(
+    sample: Sample, member: Array | None, n_series: ArrayLike = 1, coarse: Array | bool = False
+) -> DependenceCheck:
+    """In `coarse` data, such as rare events, every cluster would pass for a shape."""
     places = places_of(sample, member)
     first = check_places(places, n_series)
     found: DependenceCheck = lax.cond(
-        is_doubtful(first), lambda: check_places(places, n_series, shapes=True), lambda: first
+        is_doubtful(first) & ~jnp.asarray(coarse), lambda: check_places(places, n_series, shapes=True), lambda: first
     )
     return found
 
@@ -169,6 +173,7 @@ def _verdict(found: Evidence, n_series: ArrayLike) -> DependenceCheck:
     ar = jnp.maximum(ars, 0)
     whole = part * own + (1 - part) * means
     memory = Memory(
+        reach=root(ar) / (1 - ar) * divide(found.rows, found.places),
         chances=chances,
         long_run=means * (1 + ar) / (1 - ar) / whole,
         differenced=(part + (1 - part) * means * (1 - ar) * (1 - ar / 3)) / whole,

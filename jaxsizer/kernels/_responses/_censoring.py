@@ -5,6 +5,7 @@ That has mean zero for noise of any shape, however the limits move. Its weight i
 that it would have in normal noise, so a limit far above the curve counts for nothing.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -54,12 +55,8 @@ def within_limits(sample: Sample, censored: Array, member: Array | None) -> Work
         nearest = jnp.minimum(_lowest_nearby(sample, censored, side), side * flat.pilot)
         tame = side * jnp.maximum(side * pilot, nearest - fit.scale)
         pilot = jnp.where(censored == side, tame, pilot)
-    return by_side(
-        _weighed,
-        sample,
-        member,
-        [one[:3] for one in (_scored(sample, censored, pilot, fit.scale), fit)],
-    )
+    fits = [one[:3] for one in (_scored(sample, censored, pilot, fit.scale), fit)]
+    return by_side(_weighed, sample, member, (censored, fits))
 
 
 def _regression(
@@ -160,24 +157,27 @@ def _lowest_nearby(sample: Sample, censored: Array, side: int) -> Array:
     return jnp.minimum(lowest[run], lowest[run + 1])
 
 
-def _weighed(sample: Sample, fits: list[tuple[Array, Array, Array]]) -> Working:
-    blocks, ties = Blocks.of(sample), find_ties(sample)
+def _weighed(sample: Sample, rows: tuple[Array, list[tuple[Array, Array, Array]]]) -> Working:
+    blocks, ties, (sides, fits) = Blocks.of(sample), find_ties(sample), rows
+    coarseness = blocks.wide(jnp.abs(sides).astype(sample.y.dtype)) ** 2
 
     def weighed(pilot: Array, scores: Array, weights: Array) -> Weighed:
         squares = squared_residuals(sample.with_y(jnp.where(sample.used, scores, 0)), ties)
         usual = divide(blocks.mean(squares), blocks.mean(weights))
         local = jnp.maximum(divide(blocks.wide(squares), blocks.wide(weights)), _CALMEST * usual)
-        return Weighed(pilot + scores / weights, weights, local / weights, squares / weights**2)
+        own = coarseness * scores**2 + (1 - coarseness) * squares  # as for rare events
+        return Weighed(pilot + scores / weights, weights, local / weights, own / weights**2)
 
     tested, linear = (weighed(*fit) for fit in fits)
-    weights, nearby = tested.weights, blocks.wide(tested.weights)
+    weights = tested.weights
+    series = blocks.series(replace(sample, y=tested.values, weights=weights), coarseness)
     return Working(
         tested=tested,
         linear=linear,
-        stabilised=blocks.stabilised(
-            tested.values, divide(weights, root(tested.variance * weights * nearby))
-        ),
-        sharing=blocks.sharing(nearby),
+        series=series,
+        stabilised=series,
+        sharing=blocks.sharing(weights, coarseness),
+        coarseness=coarseness,
         freedom=blocks.freedom(weights),
         dispersion=jnp.ones_like(weights),
         excess=jnp.zeros_like(weights),

@@ -1,5 +1,6 @@
 """Fit the scatter of counts, proportions and values with error bars, and weigh the rows by it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -10,17 +11,16 @@ from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._responses._families import FAMILIES, Family
-from jaxsizer.kernels._responses._working import Blocks, Weighed, Working, running_total
+from jaxsizer.kernels._responses._working import CLIPPED, Blocks, Weighed, Working, by_class, running_total
 from jaxsizer.kernels._smoothing._pseudo_residuals import expected_squares, squared_residuals
 
 _EVENTS = 20  # behind a pilot, which is then within about a fifth of the local mean
 _UNSEEN = 0.5  # events that are spread over all the rows, as by Jeffreys' prior
-# Times its expectation, beyond which a squared pseudo-residual is a step or an outbreak. It then
-# counts in its own windows alone. Sparse counts in clumps reach about so far.
-_CLIPPED = 50
-_SCORING_STEPS = 8  # of an iteration that gains a factor of `_CLIPPED` in each, and then a digit
+_SCORING_STEPS = 8  # of an iteration that gains a factor of `CLIPPED` in each, and then a digit
 _TOLD_APART = 1e-3  # one less the squared correlation, below which φ and σ² are one parameter
 _HEAVIEST, _TRIMS = 20, 4  # times the mean weight, so that a window of 30 rows can still be tested
+_APART, _FEWEST_ALIKE = 2.5, 10  # times the usual size, and rows, that make a kind of their own
+_COARSE = 0.25  # the variance of a count that is half way to being coarse: that of a fair coin
 KNOWN = 1e6  # degrees of freedom, which stand for a known variance
 
 
@@ -32,51 +32,79 @@ class _Scatter(NamedTuple):
 
 def dispersed(sample: Sample, sizes: Array, family: Family, *, exact: bool) -> Working:
     """The sample's y holds the rates, the proportions or the values. `exact` allows no excess."""
-    blocks, ties, y = Blocks.of(sample), find_ties(sample), sample.y
-    squares, one = squared_residuals(sample, ties), jnp.ones((), y.dtype)
+    blocks, y = Blocks.of(sample), sample.y
+    one = jnp.ones((), y.dtype)
 
-    def fit(last: _Scatter, _: None) -> tuple[_Scatter, Array]:
+    def fit(last: _Scatter, _: None) -> tuple[_Scatter, tuple[Array, ...]]:
         pilot = _pilot(blocks, y, sizes, family, _EVENTS * last.inflation)
         parts = family.unit(pilot) / sizes, family.unit(pilot) * family.extra(pilot)
-        expected = (blocks.totals(expected_squares(sample, ties, part)) for part in parts)
-        return _fit_scatter(blocks.totals(squares), *expected, free=family.counted), pilot
+        squares = _squares(sample, blocks, sizes, parts)
+        return _fit_scatter(*map(blocks.totals, squares), free=family.counted), (pilot, *squares)
 
     # The first round tells how many events are worth one, and so how far a pilot must reach.
-    found, pilot = _Scatter(one, 0 * one, one), y
+    found, pilot, ratios = _Scatter(one, 0 * one, one), y, 0 * y
     if not exact:
-        found, pilots = lax.scan(fit, found, length=1 + family.counted)
-        pilot = pilots[-1]
+        found, rounds = lax.scan(fit, found, length=1 + family.counted)
+        pilot, squares, sampling, extra = (values[-1] for values in rounds)
+        ratios = divide(squares, found.dispersion * sampling + found.excess * extra)
 
     def per_unit(mean: Array) -> Array:
         return found.dispersion / sizes + found.excess * family.extra(mean)
 
     unit = family.unit(pilot)
     modelled = unit * per_unit(pilot)
-    ratios = divide(squares, expected_squares(sample, ties, modelled))
     # No stretch is taken to scatter less than its sampling alone would make it.
-    variance = jnp.maximum(modelled * blocks.wide(jnp.minimum(ratios, _CLIPPED)), unit / sizes)
-    own, freedom = modelled * ratios, blocks.freedom(y)
-    if exact:
-        variance, own, freedom = modelled, 0 * own, KNOWN + 0 * freedom
+    variance = jnp.maximum(modelled * blocks.wide(jnp.minimum(ratios, CLIPPED)), unit / sizes)
+    # A run of rare events has small pseudo-residuals, and only its departure bounds its score.
+    coarseness = family.counted * _COARSE / (_COARSE + blocks.wide(sizes**2 * variance))
+    own = coarseness * (y - pilot) ** 2 + (1 - coarseness) * modelled * ratios
+    freedom = KNOWN + 0 * y if exact else blocks.freedom(y)
     # Weights that followed the pilot would follow the noise, and bias the test.
     usual = divide(blocks.mean(y * sizes), blocks.mean(sizes))
     tested, linear = Weighed(y, _trimmed(blocks, 1 / per_unit(usual)), variance, own), None
     if family.counted:
         values, weights = family.link(pilot) + (y - pilot) / unit, unit / per_unit(pilot)
         linear = Weighed(values, _trimmed(blocks, weights), variance / unit**2, own / unit**2)
-    ratio = found.excess * blocks.mean(sizes) / found.dispersion
-    level, slope = jax.jvp(lambda mean: family.stabilised(mean, ratio), (pilot,), (1 + 0 * y,))
+    rows = replace(sample, weights=tested.weights)
+    series = stabilised = blocks.series(rows, coarseness)
+    if family.counted:
+        stabilised = blocks.series(rows.with_y(family.stabilised(y, blocks.mean(sizes))), coarseness)
     return Working(
         tested=tested,
         linear=linear,
-        stabilised=blocks.stabilised(
-            level + slope * (y - pilot), _trimmed(blocks, 1 / (slope**2 * variance)) ** 0.5
-        ),
-        sharing=blocks.sharing((linear or tested).weights),
+        series=series,
+        stabilised=stabilised,
+        sharing=blocks.sharing(tested.weights, coarseness),
+        coarseness=coarseness,
         freedom=freedom,
         dispersion=per_unit(pilot) * sizes,
         excess=found.excess + 0 * y,
     )
+
+
+def _squares(
+    sample: Sample, blocks: Blocks, sizes: Array, parts: tuple[Array, ...]
+) -> tuple[Array, ...]:
+    """Return the squared pseudo-residuals, and what each part of the variance adds to their mean.
+
+    Imprecise neighbours would hide a precise row's excess, so it is set against rows of its kind.
+    """
+
+    def among(rows: Sample, parts: tuple[Array, ...]) -> tuple[Array, ...]:
+        ties = find_ties(rows)
+        return squared_residuals(rows, ties), *(expected_squares(rows, ties, v) for v in parts)
+
+    relative = lax.stop_gradient(sizes / jnp.exp(blocks.mean(jnp.log(sizes))))
+    kinds = jnp.ones(len(sizes), jnp.int32)
+    for kind, beyond in [(0, relative < 1 / _APART), (2, relative > _APART), (3, relative > _APART**3)]:
+        beyond &= sample.used
+        kinds = jnp.where(beyond & (jnp.sum(beyond) >= _FEWEST_ALIKE), kind, kinds)
+    counts = jnp.bincount(kinds, sample.used.astype(jnp.int32), length=4)
+    mixed = (jnp.sum(counts > 0) > 1) & jnp.all((counts == 0) | (counts >= 3))
+    found: tuple[Array, ...] = lax.cond(
+        mixed, lambda: by_class(among, sample, kinds, 4, parts), lambda: among(sample, parts)
+    )
+    return found
 
 
 def _pilot(blocks: Blocks, y: Array, sizes: Array, family: Family, events: Array) -> Array:
@@ -115,7 +143,7 @@ def _fit_scatter(squares: Array, sampling: Array, extra: Array, *, free: bool) -
         expected = last.dispersion * sampling + last.excess * extra
         a, b, t = (divide(one, expected) for one in (sampling, extra, squares))
         size = jnp.max(b) + epsilon(b) ** 2
-        b, t = b / size, jnp.minimum(t, _CLIPPED)
+        b, t = b / size, jnp.minimum(t, CLIPPED)
         aa, ab, bb, at, bt = (jnp.sum(one) for one in (a * a, a * b, b * b, a * t, b * t))
         apart = aa * bb - ab**2
         alone = divide(at * bb - bt * ab, apart, free & (apart > _TOLD_APART * aa * bb))

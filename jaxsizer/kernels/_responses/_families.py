@@ -12,6 +12,7 @@ from jax import Array
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import FamilyOption
 
+_ANSCOMBE = 3 / 8
 _LARGEST_LOG = 80  # whose exponential is still finite in float32
 
 
@@ -36,9 +37,9 @@ class Family:
         """Keep a mean so far from the ends of its range."""
         return mean
 
-    def stabilised(self, mean: Array, ratio: Array) -> Array:
-        """Return the mean on the scale of even variance, given σ²n / φ."""
-        return mean
+    def stabilised(self, y: Array, size: Array) -> Array:
+        """Return values whose sampling variance is even at this size, by Anscombe (1948)."""
+        return y
 
     def without(self, offset: Array, y: Array, sizes: Array, usual: Array) -> tuple[Array, Array]:
         """Return y and its size without an offset on the link's scale, given the `usual` mean."""
@@ -63,10 +64,8 @@ class _Poisson(Family):
     def inside(self, mean: Array, least: Array | float) -> Array:
         return jnp.maximum(mean, least)
 
-    def stabilised(self, mean: Array, ratio: Array) -> Array:
-        """Anscombe's (1948) transformation, from the root at low counts to the log at high ones."""
-        ratio += epsilon(mean) / jnp.max(mean)
-        return jnp.arcsinh(jnp.sqrt(ratio * mean)) / jnp.sqrt(ratio)
+    def stabilised(self, y: Array, size: Array) -> Array:
+        return jnp.sqrt(y + _ANSCOMBE / size)
 
     def without(self, offset: Array, y: Array, sizes: Array, usual: Array) -> tuple[Array, Array]:
         return y, sizes * jnp.exp(offset)
@@ -88,8 +87,8 @@ class _Binomial(Family):
         least = jnp.minimum(least, 0.5)
         return jnp.clip(mean, least, 1 - jnp.maximum(least, epsilon(mean)))
 
-    def stabilised(self, mean: Array, ratio: Array) -> Array:
-        return jnp.arcsin(jnp.sqrt(mean))
+    def stabilised(self, y: Array, size: Array) -> Array:
+        return jnp.arcsin(jnp.sqrt((y * size + _ANSCOMBE) / (size + 2 * _ANSCOMBE)))
 
     def without(self, offset: Array, y: Array, sizes: Array, usual: Array) -> tuple[Array, Array]:
         """Weigh the failures by the odds ratio, as Mantel and Haenszel (1959) do.

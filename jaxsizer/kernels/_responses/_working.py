@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
-from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed, root
 from jaxsizer.kernels._core._sample import Sample, packed
 from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
 Out = TypeVar("Out")
 
@@ -19,6 +21,11 @@ _MOST_BLOCKS = 4096  # twenty in the default map's narrowest bandwidth
 _FEWEST_WIDE = 40
 _FREEDOM_PER_RESIDUAL = 18 / 35  # by Satterthwaite's rule, as neighbours share points
 _NEAR = 21  # rows, whose mean is nearly free of each one's own noise
+# Times its expectation, beyond which a squared pseudo-residual is a step or an outbreak. It then
+# counts in its own windows alone. Sparse counts in clumps reach about so far.
+CLIPPED = 50
+_COARSE = 0.2  # as for counts with a mean of 1, or where nearly half of the values are censored
+_MOST_ADDED = 0.5  # of the variance; less leaves white rare events looking like a long memory
 
 
 class Weighed(NamedTuple):
@@ -35,11 +42,19 @@ class Working(NamedTuple):
 
     tested: Weighed  # whose scores have mean zero wherever the curve is flat
     linear: Weighed | None  # on the link's scale, if that takes other values
-    stabilised: Array  # with even noise, whose pseudo-residuals have variance 1
-    sharing: Array  # how many times more than that series the row feels a slow noise
+    # The scores as two series, whose pseudo-residuals have variance 1. Noise is fitted to the first,
+    # in which an outbreak stands out. The quick estimate of memory would take skewed bursts for
+    # signal, so it reads the second, in which counts are on the scale of even variance.
+    series: Array
+    stabilised: Array
+    sharing: Array  # how many times more than those the row feels a slow noise
+    coarseness: Array  # from 0 for a continuous value to 1 for a rare event
     freedom: Array  # behind the variance
     dispersion: Array  # its variance over that of sampling alone
     excess: Array  # σ²
+
+    def is_coarse(self, used: Array) -> Array:
+        return (self.coarseness * used).sum() > _COARSE * used.sum()
 
 
 class Blocks(NamedTuple):
@@ -58,14 +73,14 @@ class Blocks(NamedTuple):
         values = jnp.where(self.used, values, 0)
         return jax.ops.segment_sum(values, self.of_row, self.size, indices_are_sorted=True)
 
-    def count(self, like: Array) -> Array:
+    def rows(self, like: Array) -> Array:
         return jnp.sum(self.used, dtype=like.dtype)
 
     def mean(self, values: Array) -> Array:
-        return divide(jnp.sum(values, where=self.used), self.count(values))
+        return divide(jnp.sum(values, where=self.used), self.rows(values))
 
     def wide_rows(self, like: Array) -> Array:
-        count = self.count(like)
+        count = self.rows(like)
         return jnp.minimum(jnp.maximum(2 * count ** (2 / 3), _FEWEST_WIDE), count)
 
     def freedom(self, like: Array) -> Array:
@@ -78,7 +93,7 @@ class Blocks(NamedTuple):
     def nearby(self, values: Array, weights: Array, rows: Array | int) -> Array:
         """Return the weighted mean of about so many rows around each."""
         blocks = self.of_row[-1] + 1
-        half = divide(rows * blocks.astype(values.dtype), 2 * self.count(values)).astype(jnp.int32)
+        half = divide(rows * blocks.astype(values.dtype), 2 * self.rows(values)).astype(jnp.int32)
         first = jnp.arange(self.size, dtype=jnp.int32) - half
         first = jnp.maximum(jnp.minimum(first, blocks - 2 * half - 1), 0)
         after = jnp.minimum(first + 2 * half + 1, blocks)
@@ -86,32 +101,49 @@ class Blocks(NamedTuple):
         top, bottom = (one[after] - one[first] for one in running)
         return divide(top, bottom)[self.of_row]
 
-    def stabilised(self, values: Array, factors: Array) -> Array:
-        """Multiply the noise by each row's factor, and the curve only by their usual size nearby.
+    def series(self, rows: Sample, coarseness: Array) -> Array:
+        """Return a series from which the noise is told.
 
-        Otherwise a trend would turn the differences between the factors into noise.
+        It holds the rows' weighted scores, over the size that the weights give those. The curve
+        takes only the usual weight nearby, or a trend would turn the weights into noise.
+
+        Between rare events there would be no noise at all, and the series would look smooth. So
+        white noise is added to a coarse series.
         """
-        level = self.nearby(values, factors**2, _NEAR)
-        series = self.wide(factors) * (level - self.mean(level)) + factors * (values - level)
+        weights = rows.weights / jnp.max(rows.weights, where=self.used, initial=0)
+        level, usual = self.nearby(rows.y, weights, _NEAR), self.wide(weights)
+        scores = usual * (level - self.mean(level)) + weights * (rows.y - level)
+        series = jnp.where(self.used, divide(scores, root(usual)), 0)
+        evenly = Sample(rows.x, series, self.used.astype(series.dtype), rows.hints)
+        squares = squared_residuals(evenly, find_ties(evenly))
+        scale = self.mean(squares)
+        for _ in range(2):
+            scale = self.mean(jnp.minimum(squares, CLIPPED * scale))
+        shares = (hashed(jnp.arange(len(series))).astype(series.dtype) + 0.5) / 2**HASH_BITS
+        added = self._added(coarseness)
+        series = (divide(series, root(scale)) + root(added) * ndtri(shares)) / jnp.sqrt(1 + added)
         return jnp.where(self.used, series, 0)
 
-    def sharing(self, precision: Array) -> Array:
-        """A slow noise of one size on the link's scale is a larger part of a more precise row."""
-        usual = self.mean(self.wide(root(precision)) ** 2)
-        return jnp.maximum(divide(self.wide(precision), usual), 1)
+    def sharing(self, weights: Array, coarseness: Array) -> Array:
+        """A slow noise of one size is a larger part of the more precise stretches."""
+        usual = self.wide(weights)
+        return jnp.maximum(divide(usual, self.mean(usual / (1 + self._added(coarseness)))), 1)
+
+    def _added(self, coarseness: Array) -> Array:
+        return _MOST_ADDED * coarseness * (self.mean(coarseness) > _COARSE)
 
 
 def running_total(values: Array) -> Array:
     return jnp.pad(jnp.cumsum(values), (1, 0))
 
 
-def by_side(function: Callable[..., Out], sample: Sample, member: Array | None, rows: Any) -> Out:
-    """Apply `function(sample, rows)` to each of two groups. `rows` and the result are by row."""
-    if member is None:
-        return function(sample, rows)
+def by_class(
+    function: Callable[..., Out], sample: Sample, classes: Array, count: int, rows: Any
+) -> Out:
+    """Apply `function(sample, rows)` to each class on its own. `rows` and the result are by row."""
 
-    def of_side(side: Array) -> Out:
-        keep = sample.used & (member == side)
+    def of_class(number: Array) -> Out:
+        keep = sample.used & (classes == number)
         (own,) = jnp.nonzero(keep, size=len(keep), fill_value=jnp.argmax(keep))
         found = function(
             packed(sample.x, sample.y, sample.weights, keep), jax.tree.map(lambda v: v[own], rows)
@@ -120,6 +152,13 @@ def by_side(function: Callable[..., Out], sample: Sample, member: Array | None, 
         spread: Out = jax.tree.map(lambda values: values[place], found)
         return spread
 
-    sides = lax.map(of_side, jnp.asarray([False, True]))
-    both: Out = jax.tree.map(lambda two: jnp.where(member, two[1], two[0]), sides)
-    return both
+    each = lax.map(of_class, jnp.arange(count, dtype=classes.dtype))
+    whole: Out = jax.tree.map(lambda v: jnp.take_along_axis(v, classes[None], 0)[0], each)
+    return whole
+
+
+def by_side(function: Callable[..., Out], sample: Sample, member: Array | None, rows: Any) -> Out:
+    """Do that for each of two groups, if there are two."""
+    if member is None:
+        return function(sample, rows)
+    return by_class(function, sample, (member & sample.used).astype(jnp.int32), 2, rows)

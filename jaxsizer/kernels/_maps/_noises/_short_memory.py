@@ -1,5 +1,6 @@
 """Noise with a short memory, which raises each window's own variance by one factor."""
 
+import math
 from dataclasses import dataclass, replace
 
 import jax
@@ -8,10 +9,10 @@ from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import divide, dot
 from jaxsizer.kernels._effects._errors import EffectErrors
-from jaxsizer.kernels._inference._field import Field
+from jaxsizer.kernels._inference._field import Field, largest_size
 from jaxsizer.kernels._maps._noises._white import white_variance
 from jaxsizer.kernels._maps._parts import Response, Scores
-from jaxsizer.kernels._noise._memory import Memory, check_sample
+from jaxsizer.kernels._noise._memory import Memory
 
 _MOST_FREEDOM = 1e6  # which stands for a factor that is known
 _LEAST_FREEDOM = 3  # with less, Student's tails would be far heavier than the posterior's
@@ -23,9 +24,14 @@ class ShortMemory:
     memory: Memory | None = None  # None to estimate it from the rows
 
     def field(self, scores: Scores, errors: EffectErrors | None) -> Field:
-        memory = self.memory or check_sample(scores.stationary(), scores.sides).memory
-        factor, doubt = (value[..., None, None] for value in _factor(memory, scores.response()))
-        totals = scores.totals
+        memory = self.memory or scores.memory()
+        totals, response = scores.totals, scores.response()
+        if totals.sharing is None:
+            factor, doubt = (value[..., None, None] for value in _factor(memory, response))
+        else:  # only a modelled variance lets a window tell much that is narrower than the memory
+            sizes = largest_size(totals.white.effective_size, totals.white.tested)
+            by_row = jax.vmap(lambda n: _factor(_seen(memory, n, scores.pixels.order), response))
+            factor, doubt = (value[:, None] for value in by_row(sizes))
         white = white_variance(totals, errors, scores.effect_variance(errors))
         # Satterthwaite's rule: a variance whose log varies by v has 2 / v degrees of freedom.
         unsure = jnp.broadcast_to(
@@ -36,6 +42,16 @@ class ShortMemory:
         return replace(
             totals.white, **totals.tested_by(white._replace(value=value, freedom=1 / unsure))
         )
+
+
+def _seen(memory: Memory, size: Array, order: int) -> Memory:
+    """Bound the long-run variance by what a derivative sees of it, in a window of this size.
+
+    The spectrum of AR(1) noise is that over 1 + (ω × reach)², and 1 / ω² averages h² / (r − ½).
+    """
+    rows = size / math.sqrt(2 * math.pi)  # in a bandwidth
+    damping = 1 + max(order - 0.5, 0) * (memory.reach / rows) ** 2
+    return memory._replace(long_run=memory.long_run / damping)
 
 
 def _factor(memory: Memory, response: Response) -> tuple[Array, Array]:

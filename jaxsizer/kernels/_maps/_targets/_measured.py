@@ -19,11 +19,15 @@ from jaxsizer.kernels._inference._slope_tests import weighed_test
 from jaxsizer.kernels._maps._parts import Pixels, Response, Scores, Totals, TrendOf
 from jaxsizer.kernels._maps._targets._difference import Difference
 from jaxsizer.kernels._maps._targets._mean import Mean
+from jaxsizer.kernels._noise._memory import Memory, check_sample
 from jaxsizer.kernels._responses._families import FAMILIES, Family
 from jaxsizer.kernels._responses._likelihood import linked_line
 from jaxsizer.kernels._responses._observed import Observed
 from jaxsizer.kernels._responses._working import Weighed, Working
+from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 
+# A slope needs no five points to tell its noise by, where error bars or so many events tell that.
+_FEWEST_MODELLED, _MANY_EVENTS = 3, 20
 _UNSEEN = 0.5  # events in the window of a group that has none
 _LEAST_SAMPLING = 1e-3  # of a usual row's variance
 
@@ -65,7 +69,8 @@ class Measured:
             steady=scores.steady,
             sides=scores.sides,
             inner=scores,
-            calm=sample.with_y(jnp.where(sample.used, working.stabilised, 0)),
+            given=sample,
+            working=working,
         )
 
     def _scores(self, sample: Sample, pixels: Pixels, own: Weighed) -> Scores:
@@ -77,12 +82,13 @@ class Measured:
         if isinstance(self.target, Difference):
             target = replace(self.target, steady=steady, exact=self.observed.exact)
             return target.scores(rows, pixels)
-        where = pixels.grid, pixels.bandwidths
+        where, modelled = (pixels.grid, pixels.bandwidths), self.working.linear is None or FAMILIES[self.observed.family].counted
+        fewest = _FEWEST_MODELLED if modelled and pixels.order == 1 else FEWEST_POINTS
         test = weighed_test(
-            rows, own.variance, own.squares, freedom[0], *where, pixels.order, pixels.binning
+            rows, own.variance, own.squares, freedom[0], fewest, *where, pixels.order, pixels.binning
         )
         white = test.field(rows, *where, white_roughness(pixels.order))
-        totals = Totals.of(test, replace(white, tails=None))
+        totals = Totals.of(test, replace(white, tails=None) if self.observed.exact else white)
         return Scores(totals=totals, pixels=pixels, rows=rows, values=rows.y, steady=steady)
 
     def _rate(self, scores: Scores, weights: Array) -> Totals:
@@ -90,7 +96,8 @@ class Measured:
         assert self.observed.family is not None
         usual = jnp.mean(working.tested.weights, where=scores.rows.used)
         level = jnp.average(scores.rows.y, weights=scores.rows.weights)
-        extra = working.excess[0] * FAMILIES[self.observed.family].extra(level)
+        family = FAMILIES[self.observed.family]
+        extra = working.excess[0] * family.extra(level)
         line = linked_line(
             scores.rows.x,
             jnp.where(scores.rows.used, weights, 0),
@@ -101,15 +108,20 @@ class Measured:
             self.observed.family,
             excess=working.excess[0] * usual / jnp.maximum(1 - extra * usual, _LEAST_SAMPLING),
         )
+        size = totals.white.effective_size
+        events = size * usual * family.unit(line.mean)
+        tested = totals.white.tested & ((size >= FEWEST_POINTS) | (events >= _MANY_EVENTS))
+        totals = replace(totals, white=replace(totals.white, tested=tested))
         return _quoted(totals, line.mean, line.slope, line.error_ratio)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _MeasuredScores(Scores):
-    """The noise is told from the stabilised values, and all else from the target's own."""
+    """The noise is told from the working series, and all else from the target's own."""
 
     inner: Scores
-    calm: Sample
+    given: Sample  # with the user's own weights
+    working: Working
 
     def terms(self, values: Array) -> Terms:
         return self.inner.terms(values)
@@ -120,14 +132,16 @@ class _MeasuredScores(Scores):
     def response(self) -> Response:
         return self.inner.response()
 
-    def stationary(self) -> Sample:
-        return self.calm
+    def memory(self) -> Memory:
+        used = self.given.used
+        rows = self.given.with_y(jnp.where(used, self.working.stabilised, 0))
+        return check_sample(rows, self.sides, coarse=self.working.is_coarse(used)).memory
 
     def series(self, trend_of: TrendOf) -> Array:
-        return replace(self.inner, values=self.calm.y).series(trend_of)
+        return replace(self.inner, values=self.working.series * self.given.used).series(trend_of)
 
     def in_series(self, values: Array) -> Sample:
-        return replace(self.inner, rows=self.calm).in_series(values)
+        return replace(self.inner, rows=self.given).in_series(values)
 
 
 def _quoted(totals: Totals, fit: Array, derivative: Array, error_ratio: Array) -> Totals:
