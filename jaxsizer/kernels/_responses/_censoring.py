@@ -159,7 +159,7 @@ def _lowest_nearby(sample: Sample, censored: Array, side: int) -> Array:
 
 def _weighed(sample: Sample, rows: tuple[Array, list[tuple[Array, Array, Array]]]) -> Working:
     blocks, ties, (sides, fits) = Blocks.of(sample), find_ties(sample), rows
-    coarseness = blocks.wide(jnp.abs(sides).astype(sample.y.dtype)) ** 2
+    coarseness = blocks.if_coarse(blocks.wide(jnp.abs(sides).astype(sample.y.dtype)) ** 2)
 
     def weighed(pilot: Array, scores: Array, weights: Array) -> Weighed:
         squares = squared_residuals(sample.with_y(jnp.where(sample.used, scores, 0)), ties)

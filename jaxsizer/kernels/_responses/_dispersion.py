@@ -20,7 +20,7 @@ _SCORING_STEPS = 8  # of an iteration that gains a factor of `CLIPPED` in each, 
 _TOLD_APART = 1e-3  # one less the squared correlation, below which φ and σ² are one parameter
 _HEAVIEST, _TRIMS = 20, 4  # times the mean weight, so that a window of 30 rows can still be tested
 _APART, _FEWEST_ALIKE = 2.5, 10  # times the usual size, and rows, that make a kind of their own
-_COARSE = 0.25  # the variance of a count that is half way to being coarse: that of a fair coin
+_COIN = 0.25  # the variance of a count that is half way to being coarse: that of a fair coin
 KNOWN = 1e6  # degrees of freedom, which stand for a known variance
 
 
@@ -56,7 +56,7 @@ def dispersed(sample: Sample, sizes: Array, family: Family, *, exact: bool) -> W
     # No stretch is taken to scatter less than its sampling alone would make it.
     variance = jnp.maximum(modelled * blocks.wide(jnp.minimum(ratios, CLIPPED)), unit / sizes)
     # A run of rare events has small pseudo-residuals, and only its departure bounds its score.
-    coarseness = family.counted * _COARSE / (_COARSE + blocks.wide(sizes**2 * variance))
+    coarseness = family.counted * blocks.if_coarse(_COIN / (_COIN + blocks.wide(sizes**2 * variance)))
     own = coarseness * (y - pilot) ** 2 + (1 - coarseness) * modelled * ratios
     freedom = KNOWN + 0 * y if exact else blocks.freedom(y)
     # Weights that followed the pilot would follow the noise, and bias the test.

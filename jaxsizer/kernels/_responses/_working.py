@@ -48,13 +48,13 @@ class Working(NamedTuple):
     series: Array
     stabilised: Array
     sharing: Array  # how many times more than those the row feels a slow noise
-    coarseness: Array  # from 0 for a continuous value to 1 for a rare event
+    coarseness: Array  # up to 1 for a rare event; 0 unless the series is coarse as a whole
     freedom: Array  # behind the variance
     dispersion: Array  # its variance over that of sampling alone
     excess: Array  # σ²
 
     def is_coarse(self, used: Array) -> Array:
-        return (self.coarseness * used).sum() > _COARSE * used.sum()
+        return (self.coarseness * used).max() > 0
 
 
 class Blocks(NamedTuple):
@@ -120,17 +120,18 @@ class Blocks(NamedTuple):
         for _ in range(2):
             scale = self.mean(jnp.minimum(squares, CLIPPED * scale))
         shares = (hashed(jnp.arange(len(series))).astype(series.dtype) + 0.5) / 2**HASH_BITS
-        added = self._added(coarseness)
+        added = _MOST_ADDED * coarseness
         series = (divide(series, root(scale)) + root(added) * ndtri(shares)) / jnp.sqrt(1 + added)
         return jnp.where(self.used, series, 0)
 
     def sharing(self, weights: Array, coarseness: Array) -> Array:
         """A slow noise of one size is a larger part of the more precise stretches."""
         usual = self.wide(weights)
-        return jnp.maximum(divide(usual, self.mean(usual / (1 + self._added(coarseness)))), 1)
+        return jnp.maximum(divide(usual, self.mean(usual / (1 + _MOST_ADDED * coarseness))), 1)
 
-    def _added(self, coarseness: Array) -> Array:
-        return _MOST_ADDED * coarseness * (self.mean(coarseness) > _COARSE)
+    def if_coarse(self, coarseness: Array) -> Array:
+        """Return it if it is high on average, and otherwise 0."""
+        return coarseness * (self.mean(coarseness) > _COARSE)
 
 
 def running_total(values: Array) -> Array:
