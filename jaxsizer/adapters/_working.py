@@ -27,10 +27,6 @@ class InSeries(NamedTuple):
     def of(cls, series: Series, working: Any) -> "InSeries":
         return cls(working, series.rows, series.centre, series.scale)
 
-    @property
-    def is_coarse(self) -> bool:
-        return bool(self.working.is_coarse(np.arange(len(self.working.freedom)) < len(self.rows)))
-
 
 def is_measured(inputs: Inputs) -> bool:
     """Tell whether the rows' variances need a model. Logs alone do not."""
@@ -57,9 +53,18 @@ def kind_of(inputs: Inputs) -> Observed:
 
 
 def fit_working(
-    inputs: Inputs, index: int, series: Series, member: Any, effects: dict[str, Any] | None = None
+    inputs: Inputs,
+    index: int,
+    series: Series,
+    member: Any,
+    effects: dict[str, Any] | None,
+    *,
+    bends: bool,
 ) -> Any:
-    """Return the `effects`, if any, and the working values, in the order and units of `series`."""
+    """Return the `effects`, if any, and the working values, in the order and units of `series`.
+
+    `bends` is for a map of curvature, or of a difference in slope.
+    """
     sizes, yerr, sides = (own_rows(inputs, name, index) for name in ("sizes", "yerr", "censored"))
     y, sizes = series.y, None if sizes is None else series.take(sizes)
     if sizes is not None:
@@ -80,15 +85,18 @@ def fit_working(
         group=None if member is None else series.take(member),
         hints=Hints(presorted=True, plain=inputs.weights is None and not inputs.has_ties),
         effects=effects,
+        linear=bends or not inputs.data.counted,
     )
 
 
-def each_working(inputs: Inputs, member: Callable[[int], Any]) -> list[InSeries]:
+def each_working(inputs: Inputs, member: Callable[[int], Any], *, bends: bool) -> list[InSeries]:
     """Return each series' working values, where nothing is to be taken out."""
 
     def fit(index: int) -> InSeries:
         series = DOUBLE.series(inputs, index, settle_ties=True)
-        return InSeries.of(series, fit_working(inputs, index, series, member(index))[1])
+        return InSeries.of(
+            series, fit_working(inputs, index, series, member(index), None, bends=bends)[1]
+        )
 
     return DOUBLE.each_series(inputs, fit)
 
@@ -98,16 +106,15 @@ def with_scatter(inputs: Inputs, found: list[InSeries]) -> Inputs:
     measurement, table = inputs.data.measurement, np.full((2, len(inputs.y)), np.nan)
     assert measurement is not None
     for index in inputs.usable:
-        one, rows = found[index], len(found[index].rows)
-        excess = one.scale * np.sqrt(one.working.excess[:rows].mean())
-        table[:, index] = one.working.dispersion[:rows].mean(), excess
+        one = found[index]
+        table[:, index] = one.working.dispersion, one.scale * np.sqrt(one.working.excess)
     dispersion, excess = map(inputs.per_series, table)
     if measurement.censored is None and not inputs.exact:
         excess = None if measurement.yerr is None else excess
         measurement = replace(measurement, dispersion=dispersion, excess=excess)
     stabilised = by_row(inputs, found, lambda one: one.working.stabilised)
     data = replace(inputs.data, measurement=measurement)
-    coarse = frozenset(index for index in inputs.usable if found[index].is_coarse)
+    coarse = frozenset(index for index in inputs.usable if found[index].working.is_coarse)
     return replace(inputs, data=data, modelled=Modelled(stabilised, coarse))
 
 
@@ -122,7 +129,7 @@ def by_row(inputs: Inputs, found: list[InSeries], values: Callable[[InSeries], F
 
 def for_a_curve(inputs: Inputs) -> Inputs:
     """Return the values to smooth, with their weights. Counts are smoothed as they are."""
-    found, counted = each_working(inputs, lambda _: None), inputs.data.counted
+    found, counted = each_working(inputs, lambda _: None, bends=False), inputs.data.counted
 
     def weighed(one: InSeries) -> Any:
         return one.working.tested if counted else one.working.linear or one.working.tested

@@ -15,6 +15,7 @@ from jaxsizer.adapters._running._progress import progress
 from jaxsizer.adapters._running._runner import DOUBLE, Runner, traced
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.adapters._speedups._paths import curve_binning, rows_held
+from jaxsizer.adapters._working import from_logs
 from jaxsizer.kernels._internal import (
     DIRECT,
     PRESORTED,
@@ -88,7 +89,8 @@ class LocalFitter:
         lines = map(DOUBLE.padded, (places, widths, curve.fit, curve.derivative))
         rows = np.float64(x), series.heaviest * np.float64(series.weights)
         line = DOUBLE.call(linked_line, *rows, *lines, self.family, self.kernel)
-        mean = line.mean[:count]
+        linear = line.linear[:count]
+        mean = from_logs(linear if self.family == "poisson" else -np.logaddexp(0, -linear))
         unit = mean if self.family == "poisson" else mean * (1 - mean)
         return curve._replace(fit=mean, derivative=unit * line.slope[:count])
 

@@ -42,6 +42,7 @@ class EffectsOn(NamedTuple):
     gap: bool  # whether two levels give one curve, their difference
     member: Callable[[int], Any]  # marks a series' rows that have a curve of their own, or is None
     in_time: Collection[int]  # the series whose noise is fitted
+    bends: bool  # whether a curvature or a difference in slope is mapped
 
 
 class _Removed(NamedTuple):
@@ -91,7 +92,7 @@ def remove_effects(
     """Return the data to show, the values to analyse, and the covariates' effects."""
     measured = is_measured(inputs) and on.quantiles is None
     if measured and not (seasons or terms):
-        working = each_working(inputs, on.member)
+        working = each_working(inputs, on.member, bends=on.bends)
         return with_scatter(inputs, working), [Adjustment(inputs.y, working=working)], None
     if not (seasons or terms):
         if detrend:
@@ -164,7 +165,7 @@ def _fit(
             "clusters": inputs.clusters and cluster_codes(inputs.clusters, series),
         }
         if is_measured(inputs) and on.quantiles is None:
-            effects, working = fit_working(inputs, index, series, member, options)
+            effects, working = fit_working(inputs, index, series, member, options, bends=on.bends)
             return effects, InSeries.of(series, working)
         return DOUBLE.in_haste(len(series.x) <= CELLS).call(
             kernels.fit_effects,

@@ -38,7 +38,8 @@ class Adjuster(NamedTuple):
             return Adjusted(inputs, [Adjustment(inputs.y)], None)
         seasons = read_periods(request.period, inputs, self.clock)
         gap = question.quantiles is not None and question.mapped_levels is None
-        on = EffectsOn(question.quantiles, gap, question.member, set(fitted))
+        bends = request.derivative_order > min(question.orders)
+        on = EffectsOn(question.quantiles, gap, question.member, set(fitted), bends)
         return Adjusted(*remove_effects(inputs, seasons, self.terms, on, detrend=request.detrend))
 
     def without_odd_values(self, inputs: Inputs, fitted: list[int]) -> tuple[Inputs, Adjusted]:

@@ -114,7 +114,9 @@ def check_sample(
     places = places_of(sample, member)
     first = check_places(places, n_series)
     found: DependenceCheck = lax.cond(
-        is_doubtful(first) & ~jnp.asarray(coarse), lambda: check_places(places, n_series, shapes=True), lambda: first
+        is_doubtful(first) & ~jnp.asarray(coarse),
+        lambda: check_places(places, n_series, shapes=True),
+        lambda: first,
     )
     return found
 

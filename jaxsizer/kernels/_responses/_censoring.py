@@ -18,7 +18,8 @@ from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._effects._trend import Trend, likely_trend
-from jaxsizer.kernels._responses._working import Blocks, Weighed, Working, by_side
+from jaxsizer.kernels._responses._blocks import Blocks, by_side
+from jaxsizer.kernels._responses._working import Weighed, Working, noise_series, sharing_of
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
 _NEWTON_STEPS = 6  # with a cubic, and as many again with the trend that the data then prefer
@@ -169,16 +170,14 @@ def _weighed(sample: Sample, rows: tuple[Array, list[tuple[Array, Array, Array]]
         return Weighed(pilot + scores / weights, weights, local / weights, own / weights**2)
 
     tested, linear = (weighed(*fit) for fit in fits)
-    weights = tested.weights
-    series = blocks.series(replace(sample, y=tested.values, weights=weights), coarseness)
+    weights = jnp.where(sample.used, tested.weights, 0)
     return Working(
         tested=tested,
         linear=linear,
-        series=series,
-        stabilised=series,
-        sharing=blocks.sharing(weights, coarseness),
+        stabilised=noise_series(replace(sample, y=tested.values, weights=weights), coarseness),
+        sharing=sharing_of(blocks, weights, coarseness),
         coarseness=coarseness,
         freedom=blocks.freedom(weights),
-        dispersion=jnp.ones_like(weights),
-        excess=jnp.zeros_like(weights),
+        dispersion=jnp.ones_like(weights[0]),
+        excess=jnp.zeros_like(weights[0]),
     )

@@ -3,25 +3,27 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, root, shifted
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._responses._blocks import CLIPPED, Blocks, by_class, running_total
 from jaxsizer.kernels._responses._families import FAMILIES, Family
-from jaxsizer.kernels._responses._working import CLIPPED, Blocks, Weighed, Working, by_class, running_total
+from jaxsizer.kernels._responses._working import Weighed, Working, noise_series, sharing_of
 from jaxsizer.kernels._smoothing._pseudo_residuals import expected_squares, squared_residuals
 
 _EVENTS = 20  # behind a pilot, which is then within about a fifth of the local mean
 _UNSEEN = 0.5  # events that are spread over all the rows, as by Jeffreys' prior
 _SCORING_STEPS = 8  # of an iteration that gains a factor of `CLIPPED` in each, and then a digit
 _TOLD_APART = 1e-3  # one less the squared correlation, below which φ and σ² are one parameter
-_HEAVIEST, _TRIMS = 20, 4  # times the mean weight, so that a window of 30 rows can still be tested
-_APART, _FEWEST_ALIKE = 2.5, 10  # times the usual size, and rows, that make a kind of their own
+_HEAVIEST, _TRIMS = 20, 3  # times the mean weight, so that a window of 30 rows can still be tested
+# Rows are of another kind if their size is so many times the usual, and there are enough of them.
+# Kinds are mixed if they change at this share of the rows.
+_APART, _FEWEST_ALIKE, _MIXED = 2.5, 10, 0.05
 _COIN = 0.25  # the variance of a count that is half way to being coarse: that of a fair coin
-KNOWN = 1e6  # degrees of freedom, which stand for a known variance
+_KNOWN = 1e6  # degrees of freedom, which stand for a known variance
 
 
 class _Scatter(NamedTuple):
@@ -33,110 +35,113 @@ class _Scatter(NamedTuple):
 def dispersed(sample: Sample, sizes: Array, family: Family, *, exact: bool) -> Working:
     """The sample's y holds the rates, the proportions or the values. `exact` allows no excess."""
     blocks, y = Blocks.of(sample), sample.y
-    one = jnp.ones((), y.dtype)
+    squares, sampling = _squares(sample, blocks, sizes)
+    counts, exposures, *sums = map(blocks.totals, (y * sizes, sizes, squares, sampling, 1 + 0 * y))
 
-    def fit(last: _Scatter, _: None) -> tuple[_Scatter, tuple[Array, ...]]:
-        pilot = _pilot(blocks, y, sizes, family, _EVENTS * last.inflation)
-        parts = family.unit(pilot) / sizes, family.unit(pilot) * family.extra(pilot)
-        squares = _squares(sample, blocks, sizes, parts)
-        return _fit_scatter(*map(blocks.totals, squares), free=family.counted), (pilot, *squares)
+    def fit(last: _Scatter, _: None) -> tuple[_Scatter, Array]:
+        pilot = _pilot(counts, exposures, family, _EVENTS * last.inflation)
+        unit, extra = family.unit(pilot), family.extra(pilot)
+        return _fit_scatter(sums[0], unit * sums[1], unit * extra * sums[2], family.counted), pilot
 
     # The first round tells how many events are worth one, and so how far a pilot must reach.
-    found, pilot, ratios = _Scatter(one, 0 * one, one), y, 0 * y
-    if not exact:
-        found, rounds = lax.scan(fit, found, length=1 + family.counted)
-        pilot, squares, sampling, extra = (values[-1] for values in rounds)
-        ratios = divide(squares, found.dispersion * sampling + found.excess * extra)
+    one = jnp.ones((), y.dtype)
+    found, pilots = lax.scan(fit, _Scatter(one, 0 * one, one), length=1 + family.counted)
+    dispersion, excess, pilot = (
+        found.dispersion,
+        found.excess * (not exact),
+        pilots[-1][blocks.of_row],
+    )
 
-    def per_unit(mean: Array) -> Array:
-        return found.dispersion / sizes + found.excess * family.extra(mean)
+    def per_unit(mean: Array, sampling: Array) -> Array:
+        return dispersion * sampling + excess * family.extra(mean)
 
     unit = family.unit(pilot)
-    modelled = unit * per_unit(pilot)
+    modelled = unit * per_unit(pilot, 1 / sizes)
+    ratios = divide(squares, unit * per_unit(pilot, sampling)) * (not exact)
     # No stretch is taken to scatter less than its sampling alone would make it.
     variance = jnp.maximum(modelled * blocks.wide(jnp.minimum(ratios, CLIPPED)), unit / sizes)
-    # A run of rare events has small pseudo-residuals, and only its departure bounds its score.
-    coarseness = family.counted * blocks.if_coarse(_COIN / (_COIN + blocks.wide(sizes**2 * variance)))
-    own = coarseness * (y - pilot) ** 2 + (1 - coarseness) * modelled * ratios
-    freedom = KNOWN + 0 * y if exact else blocks.freedom(y)
+    own, coarseness = modelled * ratios, 0 * y
+    if family.counted:
+        # A run of rare events has small pseudo-residuals, and only its departure bounds its score.
+        coarseness = blocks.if_coarse(_COIN / (_COIN + blocks.wide(sizes**2 * variance)))
+        own += coarseness * ((y - pilot) ** 2 - own)
     # Weights that followed the pilot would follow the noise, and bias the test.
-    usual = divide(blocks.mean(y * sizes), blocks.mean(sizes))
-    tested, linear = Weighed(y, _trimmed(blocks, 1 / per_unit(usual)), variance, own), None
+    weights = _trimmed(blocks, 1 / per_unit(jnp.sum(counts) / jnp.sum(exposures), 1 / sizes))
+    tested, linear = Weighed(y, weights, variance, own), None
     if family.counted:
-        values, weights = family.link(pilot) + (y - pilot) / unit, unit / per_unit(pilot)
-        linear = Weighed(values, _trimmed(blocks, weights), variance / unit**2, own / unit**2)
-    rows = replace(sample, weights=tested.weights)
-    series = stabilised = blocks.series(rows, coarseness)
-    if family.counted:
-        stabilised = blocks.series(rows.with_y(family.stabilised(y, blocks.mean(sizes))), coarseness)
+        information = _trimmed(blocks, unit / per_unit(pilot, 1 / sizes))
+        values = family.link(pilot) + (y - pilot) / unit
+        linear = Weighed(values, information, variance / unit**2, own / unit**2)
+    even = replace(
+        sample, y=family.stabilised(y, blocks.mean(sizes)), weights=weights * sample.used
+    )
     return Working(
         tested=tested,
         linear=linear,
-        series=series,
-        stabilised=stabilised,
-        sharing=blocks.sharing(tested.weights, coarseness),
+        stabilised=noise_series(even, coarseness),
+        sharing=sharing_of(blocks, weights, coarseness),
         coarseness=coarseness,
-        freedom=freedom,
-        dispersion=per_unit(pilot) * sizes,
-        excess=found.excess + 0 * y,
+        freedom=_KNOWN * one if exact else blocks.freedom(y),
+        dispersion=blocks.mean(per_unit(pilot, 1 / sizes) * sizes),
+        excess=excess,
     )
 
 
-def _squares(
-    sample: Sample, blocks: Blocks, sizes: Array, parts: tuple[Array, ...]
-) -> tuple[Array, ...]:
-    """Return the squared pseudo-residuals, and what each part of the variance adds to their mean.
+def _squares(sample: Sample, blocks: Blocks, sizes: Array) -> tuple[Array, Array]:
+    """Return the squared pseudo-residuals, and their expectation if the variance is 1 / size.
 
     Imprecise neighbours would hide a precise row's excess, so it is set against rows of its kind.
     """
 
-    def among(rows: Sample, parts: tuple[Array, ...]) -> tuple[Array, ...]:
+    def among(rows: Sample, variances: Array) -> tuple[Array, Array]:
         ties = find_ties(rows)
-        return squared_residuals(rows, ties), *(expected_squares(rows, ties, v) for v in parts)
+        return squared_residuals(rows, ties), expected_squares(rows, ties, variances)
 
     relative = lax.stop_gradient(sizes / jnp.exp(blocks.mean(jnp.log(sizes))))
-    kinds = jnp.ones(len(sizes), jnp.int32)
-    for kind, beyond in [(0, relative < 1 / _APART), (2, relative > _APART), (3, relative > _APART**3)]:
-        beyond &= sample.used
-        kinds = jnp.where(beyond & (jnp.sum(beyond) >= _FEWEST_ALIKE), kind, kinds)
-    counts = jnp.bincount(kinds, sample.used.astype(jnp.int32), length=4)
-    mixed = (jnp.sum(counts > 0) > 1) & jnp.all((counts == 0) | (counts >= 3))
-    found: tuple[Array, ...] = lax.cond(
-        mixed, lambda: by_class(among, sample, kinds, 4, parts), lambda: among(sample, parts)
+    kinds = jnp.zeros(len(sizes), jnp.int32)
+    beyond = relative < 1 / _APART, relative > _APART, relative > _APART**3
+    for kind, rows in enumerate(one & sample.used for one in beyond):
+        kinds = jnp.where(rows & (jnp.sum(rows) >= _FEWEST_ALIKE), kind + 1, kinds)
+    counts = jnp.stack([jnp.sum(sample.used & (kinds == kind)) for kind in range(len(beyond) + 1)])
+    mixed = blocks.mean((kinds != shifted(kinds, -1)).astype(sizes.dtype)) > _MIXED
+    found: tuple[Array, Array] = lax.cond(
+        mixed & jnp.all((counts == 0) | (counts >= 3)),
+        lambda: by_class(among, sample, kinds, len(counts), 1 / sizes),
+        lambda: among(sample, 1 / sizes),
     )
     return found
 
 
-def _pilot(blocks: Blocks, y: Array, sizes: Array, family: Family, events: Array) -> Array:
-    """Return a local mean that is never 0 or 1. Values with error bars need none."""
+def _pilot(counts: Array, exposures: Array, family: Family, events: Array) -> Array:
+    """Return a local mean for each block that is never 0 or 1. Error bars need none."""
     if not family.counted:
-        return y
-    rate = _local_rate(blocks, y, sizes, events)
+        return 0 * counts
+    rate = _local_rate(counts, exposures, events)
     if family is FAMILIES["binomial"]:
-        rate /= rate + _local_rate(blocks, 1 - y, sizes, events)
+        rate /= rate + _local_rate(jnp.maximum(exposures - counts, 0), exposures, events)
     return family.inside(rate, 0.0)
 
 
-def _local_rate(blocks: Blocks, y: Array, sizes: Array, wanted: Array) -> Array:
+def _local_rate(counts: Array, exposures: Array, wanted: Array) -> Array:
     """Return the rate in a block and its two neighbours, or else over the nearest `wanted` events.
 
     Those are counted in part, so that a run of zeros borrows no more than that from an outbreak.
     """
-    exposures = blocks.totals(sizes)
-    counts = blocks.totals(y * sizes) + _UNSEEN * exposures / jnp.sum(exposures)
+    counts += _UNSEEN * exposures / jnp.sum(exposures)
     seen, passed = running_total(counts), running_total(exposures)
     ends = jnp.clip(seen[:-1] + (counts + jnp.stack([-wanted, wanted])[:, None]) / 2, 0, seen[-1])
     start, end = jnp.interp(ends, seen, passed)
     # A count above 1 / epsilon leaves the running total no digit for the few events after it.
     far = jnp.maximum(divide(ends[1] - ends[0], end - start), _UNSEEN / passed[-1])
-    near, exposed = (
-        one + jnp.pad(one[1:], (0, 1)) + jnp.pad(one[:-1], (1, 0)) for one in (counts, exposures)
-    )
-    return jnp.where(near >= wanted, divide(near, exposed), far)[blocks.of_row]
+    near, exposed = (one + shifted(one, 1) + shifted(one, -1) for one in (counts, exposures))
+    return jnp.where(near >= wanted, divide(near, exposed), far)
 
 
-def _fit_scatter(squares: Array, sampling: Array, extra: Array, *, free: bool) -> _Scatter:
-    """Fit squares ≈ φ × sampling + σ² × extra by gamma regression, with φ ≥ 1 and σ² ≥ 0."""
+def _fit_scatter(squares: Array, sampling: Array, extra: Array, free: bool) -> _Scatter:
+    """Fit squares ≈ φ × sampling + σ² × extra by gamma regression, with φ ≥ 1 and σ² ≥ 0.
+
+    φ stays 1 unless it is `free`.
+    """
     count = jnp.sum(sampling > 0, dtype=squares.dtype)
 
     def step(last: _Scatter, _: None) -> tuple[_Scatter, None]:
@@ -152,9 +157,8 @@ def _fit_scatter(squares: Array, sampling: Array, extra: Array, *, free: bool) -
         return _Scatter(dispersion, excess, jnp.maximum(divide(count, jnp.sum(a)), 1)), None
 
     excess = divide(jnp.sum(root(divide(squares, extra))), count) ** 2
-    found: _Scatter = lax.scan(
-        step, _Scatter(1 + 0 * excess, excess, 0 * excess), length=_SCORING_STEPS
-    )[0]
+    start = _Scatter(1 + 0 * excess, excess, 0 * excess)
+    found: _Scatter = lax.scan(step, start, length=_SCORING_STEPS)[0]
     return found
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,10 +15,11 @@ from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import FamilyOption, check_response
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_floats, as_sample
 from jaxsizer.kernels._effects._fit import Effects, fit_effects
+from jaxsizer.kernels._responses._blocks import by_side
 from jaxsizer.kernels._responses._censoring import imputed, within_limits
 from jaxsizer.kernels._responses._dispersion import dispersed
 from jaxsizer.kernels._responses._families import FAMILIES
-from jaxsizer.kernels._responses._working import Working, by_side
+from jaxsizer.kernels._responses._working import Working
 
 RESPONSE_KEYWORDS = "family", "exposure", "trials", "yerr", "excess", "censored"
 
@@ -52,7 +54,7 @@ class Observed:
         rows = sample.with_y(y / sizes if family.counted else y)
         if self.censored is not None:
             return within_limits(rows, self.censored, member)
-        return by_side(lambda *own: dispersed(*own, family, exact=self.exact), rows, member, sizes)
+        return by_side(partial(dispersed, family=family, exact=self.exact), rows, member, sizes)
 
     def beside_effects(
         self, sample: Sample, member: Array | None, options: dict[str, Any] | None
@@ -127,10 +129,15 @@ def working_rows(
     weights: ArrayLike,
     group: Array | None,
     hints: Hints,
-    effects: dict[str, Any] | None = None,
+    effects: dict[str, Any] | None,
+    linear: bool,
 ) -> tuple[Effects | None, Working]:
-    """Work on sorted rows. `effects` are the further keywords of `fit_effects`, if any are fitted."""
-    return observed.beside_effects(as_sample(x, y, weights, hints), group, effects)
+    """`effects` are the further keywords of `fit_effects`, if any are fitted.
+
+    The slope of counts needs no `linear` values, which cost time.
+    """
+    found, working = observed.beside_effects(as_sample(x, y, weights, hints), group, effects)
+    return found, working if linear else working._replace(linear=None)
 
 
 def imputed_rows(

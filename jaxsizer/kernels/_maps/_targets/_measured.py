@@ -20,14 +20,16 @@ from jaxsizer.kernels._maps._parts import Pixels, Response, Scores, Totals, Tren
 from jaxsizer.kernels._maps._targets._difference import Difference
 from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._noise._memory import Memory, check_sample
+from jaxsizer.kernels._responses._blocks import by_side
 from jaxsizer.kernels._responses._families import FAMILIES, Family
-from jaxsizer.kernels._responses._likelihood import linked_line
+from jaxsizer.kernels._responses._likelihood import linked_lines
 from jaxsizer.kernels._responses._observed import Observed
-from jaxsizer.kernels._responses._working import Weighed, Working
+from jaxsizer.kernels._responses._working import Weighed, Working, noise_series
 from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 
 # A slope needs no five points to tell its noise by, where error bars or so many events tell that.
 _FEWEST_MODELLED, _MANY_EVENTS = 3, 20
+_FEW = 16  # rows, which stand for a column that is already a wide mean
 _UNSEEN = 0.5  # events in the window of a group that has none
 _LEAST_SAMPLING = 1e-3  # of a usual row's variance
 
@@ -48,8 +50,8 @@ class Measured:
         rows = working.tested if by_scores or working.linear is None else working.linear
         scores = self._scores(sample, pixels, rows)
         totals = scores.totals
-        if working.linear is not None and by_scores:
-            if not family.counted:
+        if by_scores and (family.counted or working.linear is not None):
+            if working.linear is not None and not family.counted:
                 totals = _quoted_by(totals, self._scores(sample, pixels, working.linear).totals)
             elif compares:
                 totals = _ratio(scores, family, sample.weights * rows.weights, rows.variance)
@@ -59,10 +61,9 @@ class Measured:
             white = totals.white
             shown = {"curves" if compares else "fit": white.curves if compares else white.fit}
             totals = replace(totals, white=replace(white, **jax.tree.map(family.mean, shown)))
-        weights = scores.rows.weights
-        sharing = pixels.derivative(sample.x, weights, weights * working.sharing, 0)
+        sharing = _nearby(sample, working.sharing, pixels)
         return _MeasuredScores(
-            totals=replace(totals, sharing=jnp.maximum(sharing, 1)),
+            totals=replace(totals, sharing=sharing),
             pixels=pixels,
             rows=scores.rows,
             values=scores.values,
@@ -77,15 +78,25 @@ class Measured:
         weights = jnp.where(sample.used, sample.weights * own.weights, 0)
         rows = Sample(sample.x, jnp.where(sample.used, own.values, 0), weights / jnp.max(weights))
         rows = replace(rows, hints=replace(rows.hints, most_clusters=sample.hints.most_clusters))
-        freedom = jnp.maximum(self.working.freedom, 1)
-        steady = Steady(own.variance, 0 * weights, freedom, 0 * weights[0])
+        freedom = self.working.freedom
+        steady = Steady(own.variance, 0 * weights, freedom + 0 * weights, 0 * freedom)
         if isinstance(self.target, Difference):
             target = replace(self.target, steady=steady, exact=self.observed.exact)
             return target.scores(rows, pixels)
-        where, modelled = (pixels.grid, pixels.bandwidths), self.working.linear is None or FAMILIES[self.observed.family].counted
+        where, modelled = (
+            (pixels.grid, pixels.bandwidths),
+            self.working.linear is None or FAMILIES[self.observed.family].counted,
+        )
         fewest = _FEWEST_MODELLED if modelled and pixels.order == 1 else FEWEST_POINTS
         test = weighed_test(
-            rows, own.variance, own.squares, freedom[0], fewest, *where, pixels.order, pixels.binning
+            rows,
+            own.variance,
+            own.squares,
+            freedom,
+            fewest,
+            *where,
+            pixels.order,
+            pixels.binning,
         )
         white = test.field(rows, *where, white_roughness(pixels.order))
         totals = Totals.of(test, replace(white, tails=None) if self.observed.exact else white)
@@ -97,22 +108,22 @@ class Measured:
         usual = jnp.mean(working.tested.weights, where=scores.rows.used)
         level = jnp.average(scores.rows.y, weights=scores.rows.weights)
         family = FAMILIES[self.observed.family]
-        extra = working.excess[0] * family.extra(level)
-        line = linked_line(
+        extra = working.excess * family.extra(level)
+        line = linked_lines(
             scores.rows.x,
             jnp.where(scores.rows.used, weights, 0),
-            pixels.grid[None],
-            pixels.bandwidths[:, None],
+            pixels.grid,
+            pixels.bandwidths,
             jnp.asarray(totals.white.fit),
             jnp.asarray(totals.white.derivative),
-            self.observed.family,
-            excess=working.excess[0] * usual / jnp.maximum(1 - extra * usual, _LEAST_SAMPLING),
+            family=self.observed.family,
+            excess=working.excess * usual / jnp.maximum(1 - extra * usual, _LEAST_SAMPLING),
         )
-        size = totals.white.effective_size
-        events = size * usual * family.unit(line.mean)
+        size, mean = totals.white.effective_size, family.mean(line.linear)
+        events = size * usual * family.unit(mean)
         tested = totals.white.tested & ((size >= FEWEST_POINTS) | (events >= _MANY_EVENTS))
         totals = replace(totals, white=replace(totals.white, tested=tested))
-        return _quoted(totals, line.mean, line.slope, line.error_ratio)
+        return _quoted(totals, mean, line.slope, line.error_ratio)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,13 +146,30 @@ class _MeasuredScores(Scores):
     def memory(self) -> Memory:
         used = self.given.used
         rows = self.given.with_y(jnp.where(used, self.working.stabilised, 0))
-        return check_sample(rows, self.sides, coarse=self.working.is_coarse(used)).memory
+        return check_sample(rows, self.sides, coarse=self.working.is_coarse).memory
 
     def series(self, trend_of: TrendOf) -> Array:
-        return replace(self.inner, values=self.working.series * self.given.used).series(trend_of)
+        """Counts stay on their own scale here, on which an outbreak stands out from the noise."""
+
+        def of_side(rows: Sample, own: tuple[Array, Array]) -> Array:
+            return noise_series(replace(rows, weights=own[0] * rows.used), own[1])
+
+        tested, rows = self.working.tested, self.given
+        rows = rows.with_y(jnp.where(rows.used, tested.values, 0))
+        values = by_side(of_side, rows, self.sides, (tested.weights, self.working.coarseness))
+        return replace(self.inner, values=values * rows.used).series(trend_of)
 
     def in_series(self, values: Array) -> Sample:
         return replace(self.inner, rows=self.given).in_series(values)
+
+
+def _nearby(sample: Sample, values: Array, pixels: Pixels) -> Array:
+    """Return a smooth column's mean in each window, from a few of its rows at even ranks."""
+    count = jnp.sum(sample.used, dtype=values.dtype)
+    rows = ((jnp.arange(_FEW, dtype=values.dtype) + 0.5) * count / _FEW).astype(jnp.int32)
+    offsets = (sample.x[rows, None, None] - pixels.grid[None, None]) / pixels.bandwidths[None, :, None]
+    heights = 1 / (1 + offsets**2 / 4) ** 2
+    return jnp.sum(heights * values[rows, None, None], axis=0) / jnp.sum(heights, axis=0)
 
 
 def _quoted(totals: Totals, fit: Array, derivative: Array, error_ratio: Array) -> Totals:
