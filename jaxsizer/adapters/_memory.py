@@ -33,6 +33,8 @@ def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) 
     """
     if inputs.modelled is not None:
         inputs = replace(inputs, y=inputs.modelled.stabilised, weights=None)
+    elif inputs.to_means is not None:
+        inputs = replace(inputs, y=inputs.y + inputs.to_means)
     hints = kernels.Hints(presorted=True, plain=not inputs.has_ties)
     runner = DOUBLE.in_haste()
 

@@ -36,9 +36,9 @@ def is_measured(inputs: Inputs) -> bool:
     )
 
 
-def from_logs(logs: Floats) -> Floats:
+def from_logs(logs: Any) -> Floats:
     with np.errstate(over="ignore"):  # of a line far beyond its data
-        return np.exp(logs)
+        return np.asarray(np.exp(logs))
 
 
 def own_rows(inputs: Inputs, name: str, index: int) -> Any:
@@ -73,9 +73,8 @@ def fit_working(
         if inputs.data.scale == "log":
             yerr = yerr / np.exp(inputs.y[index])
         sizes = series.take((series.scale / np.where(inputs.used[index], yerr, 1)) ** 2)
-    observed = replace(
-        kind_of(inputs), sizes=sizes, censored=None if sides is None else series.take(sides)
-    )
+    marks: Any = None if sides is None else series.take(sides)
+    observed = replace(kind_of(inputs), sizes=sizes, censored=marks)
     return DOUBLE.in_haste(len(y) <= CELLS).call(
         working_rows,
         series.x,
@@ -150,21 +149,21 @@ def for_a_curve(inputs: Inputs) -> Inputs:
 
 
 def with_imputed(inputs: Inputs, member: Callable[[int], Any]) -> Inputs:
-    """Put the expected value beyond each limit in its place, and keep the way back."""
+    """Put a value beyond each limit in its place, and keep the ways back."""
 
     def impute(index: int) -> Floats:
         series, marks = DOUBLE.series(inputs, index, settle_ties=True), member(index)
-        sides, y = own_rows(inputs, "censored", index), inputs.y[index].copy()
         found = DOUBLE.in_haste(len(series.x) <= CELLS).call(
             imputed_rows,
             series.x,
             series.y,
-            series.take(sides),
+            series.take(own_rows(inputs, "censored", index)),
             weights=series.weights,
             group=None if marks is None else series.take(marks),
         )
-        y[series.rows] = series.centre + series.scale * found[: len(series.rows)]
-        return np.where(sides == 0, inputs.y[index], y)
+        ways = np.zeros((2, len(inputs.x)))
+        ways[:, series.rows] = series.scale * np.stack(found[1:])[:, : len(series.rows)]
+        return ways
 
-    y = np.stack(DOUBLE.each_series(inputs, impute))
-    return replace(inputs, y=y, margins=inputs.y - y)
+    to_limits, to_means = np.stack(DOUBLE.each_series(inputs, impute), axis=1)
+    return replace(inputs, y=inputs.y - to_limits, to_limits=to_limits, to_means=to_means)

@@ -84,7 +84,7 @@ class Data(Frozen):
     @property
     def scale(self) -> str | None:
         """That of the analysis: "log", "logit", or None for y's own."""
-        return self.measurement and self.measurement.scale
+        return None if self.measurement is None else self.measurement.scale
 
     @property
     def counted(self) -> bool:
@@ -93,7 +93,7 @@ class Data(Frozen):
     @cached_property
     def values(self) -> NDArray[np.float64]:
         """y in the units of its curves: over its exposure or its trials, if it has any."""
-        sizes = self.measurement and self.measurement.sizes
+        sizes = None if self.measurement is None else self.measurement.sizes
         return self.y if sizes is None else self.y / np.where(np.isnan(self.y), 1, sizes)
 
     @property

@@ -56,6 +56,11 @@ def _per(name: str) -> str:
     return f"a{'n' * (name == 'hour')} {name}" if name in _PERIODS else f"per {name}"
 
 
+def _rough(value: float) -> str:
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e9 else f"{rounded:g}"
+
+
 def write_percent(sign: int, changes: tuple[float, float, float]) -> str:
     """Write the size of a rise or a fall, with its bounds if they are known."""
     value, *bounds = (float(sign * percent(one)) for one in changes)
@@ -63,5 +68,5 @@ def write_percent(sign: int, changes: tuple[float, float, float]) -> str:
     if np.isnan(bounds).any():
         return f"{value:.3g}%"
     if max(map(abs, bounds)) > _LOPSIDED * abs(value):
-        return "{}% ({} to {}%)".format(*(f"{float(f'{one:.2g}'):,g}" for one in (value, *bounds)))
+        return "{}% ({} to {}%)".format(*(_rough(one) for one in (value, *bounds)))
     return "{}% ({} to {}%)".format(*write_rate(value, *bounds))

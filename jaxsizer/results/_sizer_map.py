@@ -140,8 +140,8 @@ class SizerMap(Result):
         allow for its having been picked. `p_value` is the least `alpha` at which the feature
         shows. A turn lies in the uncoloured gap from `first` to `last`, and has no slope.
         The smooth at `bandwidth` has its own turn between `earliest` and `latest`, with confidence
-        1 − `alpha`. On a log or logit scale, `percent`, `percent_lower` and `percent_upper` give the
-        change of y or of its odds over `per`, as they do in `slopes` and `trend_at`.
+        1 − `alpha`. On a log or logit scale, `percent`, `percent_lower` and `percent_upper` give
+        the change of y or of its odds over `per`, as they do in `slopes` and `trend_at`.
 
         Args:
             per: The length of x that a rate is for, as in `slopes`.

@@ -190,7 +190,9 @@ class CurveBuilder:
             n_clusters=count_clusters(inputs),
             stretch=inputs.per_series(stretches) if (stretches[:, 2] < 1).any() else None,
             recipe=Recipe(
-                weights=inputs.weights, options=given, values=inputs.data.measurement and inputs.y
+                weights=inputs.weights,
+                options=given,
+                values=inputs.y if inputs.data.measurement else None,
             ),
             index=RowIndex.of(inputs.index) if self.at_data and inputs.index is not None else None,
             **arrays,

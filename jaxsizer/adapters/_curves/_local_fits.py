@@ -86,7 +86,9 @@ class LocalFitter:
             return curve
         x, count = pad_places(series.x[: len(series.rows)], len(series.x)), len(places)
         # The weights of a series are relative, but a line's prior counts against real events.
-        lines = map(DOUBLE.padded, (places, widths, curve.fit, curve.derivative))
+        lines = (
+            DOUBLE.padded(np.asarray(v)) for v in (places, widths, curve.fit, curve.derivative)
+        )
         rows = np.float64(x), series.heaviest * np.float64(series.weights)
         line = DOUBLE.call(linked_line, *rows, *lines, self.family, self.kernel)
         linear = line.linear[:count]

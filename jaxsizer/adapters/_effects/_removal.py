@@ -121,7 +121,7 @@ def remove_effects(
         for level, y in enumerate(np.stack([one.adjusted for one in removed], axis=1))
     ]
     shown = _finished(
-        inputs, shown + (0 if inputs.margins is None else inputs.margins), detrend=detrend
+        inputs, shown + (0 if inputs.to_limits is None else inputs.to_limits), detrend=detrend
     )
     return with_adjusted(inputs, shown, names + ["a line"] * detrend), adjustments, effects
 

@@ -27,6 +27,7 @@ from jaxsizer.results._units import counted, some_of
 from jaxsizer.results._warnings import warn
 
 _BY_SERIES = ("y", "exposure", "trials", "yerr", "censored")  # may name a column for each series
+_REMARKS = ("", "<", ">")  # which mark censored values, and name no column
 
 
 class Labels(NamedTuple):
@@ -84,7 +85,8 @@ class Inputs:
     counts: NDArray[np.intp] | None = None  # how many rows each row stands for
     exact: bool = False  # whether the error bars are all the noise
     modelled: Modelled | None = None
-    margins: Floats | None = None  # from each censored y back to its limit, once it is imputed
+    to_limits: Floats | None = None  # from each y, if the censored ones were imputed
+    to_means: Floats | None = None  # likewise, to their expectations
 
     @property
     def usable(self) -> list[int]:
@@ -300,12 +302,9 @@ def look_up(name: str, value: Any, data: Any) -> Any:
         if isinstance(value, str):
             raise ValueError(f"{name} is the text {value!r}; to name a column, pass data= too")
         return familiar(value)
-    if name in _BY_SERIES and isinstance(value, list | tuple):
-        if all(
-            isinstance(key, str) and (name != "censored" or key in known_names(data))
-            for key in value
-        ):
-            return {key: look_up(name, key, data) for key in value}
+    listed = name in _BY_SERIES and isinstance(value, list | tuple)
+    if listed and all(isinstance(key, str) and key not in _REMARKS for key in value):
+        return {key: look_up(name, key, data) for key in value}
     if not isinstance(value, str | int):
         return familiar(value)
     if value not in (keys := known_names(data)):

@@ -34,7 +34,7 @@ def each_group(function: Callable[..., Any], arguments: dict[str, Any], by: Any)
     data = arguments.pop("data", None)
     columns = {name: look_up(name, arguments.get(name), data) for name in BY_ROW}
     for name in BY_ROW_OR_ONE:
-        if isinstance(value := arguments.get(name), str) or np.ndim(value):
+        if isinstance(value := arguments.get(name, 0), str) or np.ndim(value):
             columns[name] = look_up(name, value, data)
     names, members, count = _members(by, data, columns)
     if arguments.get("covariates") is not None:

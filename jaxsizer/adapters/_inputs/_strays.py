@@ -130,7 +130,7 @@ def _wild_values(inputs: Inputs) -> tuple[NDArray[np.bool_], Floats]:
 
 
 def _as_judged(inputs: Inputs) -> Floats:
-    """Draw an imprecise row towards the median, as its distance says less. A limit is never wild."""
+    """Draw an imprecise row towards the median, as its distance says less, and a limit onto it."""
     if (found := inputs.data.measurement) is None:
         return inputs.y
     judged = inputs.y.copy()

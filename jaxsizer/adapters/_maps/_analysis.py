@@ -240,11 +240,12 @@ def _as_measured(target: Any, inputs: Inputs, batch: Batch, adjustment: Adjustme
     """Give a target its rows' working values, or for quantiles their limits."""
     if (working := adjustment.working) is not None:
         return Measured(target, kind_of(inputs), batch.each(lambda i, _: working[i].working))
-    if (margins := inputs.margins) is None:
+    if inputs.to_limits is None or inputs.to_means is None:
         return target  # type: ignore[no-any-return]
+    ways = inputs.to_limits, inputs.to_means
 
-    def limits(index: int, series: Series) -> tuple[Any, Any]:
-        sides = own_rows(inputs, "censored", index)
-        return series.take(sides), series.take(margins[index] / series.scale)
+    def limits(index: int, series: Series) -> tuple[Any, ...]:
+        sides = series.take(own_rows(inputs, "censored", index))
+        return sides, *(series.take(way[index] / series.scale) for way in ways)
 
     return ClearOfLimits(target, *batch.each(limits))

@@ -132,12 +132,12 @@ def adjusted_field(
     quantiles, member = getattr(target, "quantiles", None), getattr(target, "member", None)
     if observed is not None and quantiles is None:
         effects, working = observed.beside_effects(sample, member, options)
-        errors = effects and effects.errors
+        errors = None if effects is None else effects.errors
         return analyse(Measured(target, observed, working), noise, sample, pixels, errors)
     limits = None
     if observed is not None and observed.censored is not None:
-        y = imputed(sample, observed.censored, member)
-        sample, limits = sample.with_y(y), (observed.censored, sample.y - y)
+        y, *ways = imputed(sample, observed.censored, member)
+        sample, limits = sample.with_y(y), (observed.censored, *ways)
 
     def field_of(target: Any, rows: Sample, errors: EffectErrors | None) -> Field:
         target = target if limits is None else ClearOfLimits(target, *limits)
@@ -172,7 +172,7 @@ def adjusted_field(
 def _effect_options(
     noise: Any, sample: Sample, period: ArrayLike | None, covariates: ArrayLike | None
 ) -> dict[str, Any] | None:
-    """Return the keywords of `fit_effects` that no target changes, or None if there are no effects."""
+    """Return the keywords of `fit_effects` that no target changes, if there are any effects."""
     if period is None and covariates is None:
         return None
     lengths = None if period is None else sample.vector("period", period)

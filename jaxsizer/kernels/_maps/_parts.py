@@ -158,10 +158,11 @@ class Scores:
     values: Array  # axes [quantile,] row
     steady: Steady | None = None  # each score's variance, if its neighbours tell it well
     sides: Array | None = None  # marks the rows of one series, if they are those of two
+    shared: Sample | None = None  # rows that tell the memory better than `rows` do
 
     def memory(self) -> Memory:
         """Estimate the short memory of the noise."""
-        return check_sample(self.rows, self.sides).memory
+        return check_sample(self.shared or self.rows, self.sides).memory
 
     def row_values(self, trend_of: TrendOf) -> Array:
         """Return the values that `terms` takes, with axes [quantile,] row."""

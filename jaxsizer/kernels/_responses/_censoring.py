@@ -11,10 +11,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import log_ndtr, ndtri
+from jax.scipy.special import log_ndtr, ndtr, ndtri
 from jax.scipy.stats import norm
 
-from jaxsizer.kernels._core._arithmetic import divide, root
+from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._effects._trend import Trend, likely_trend
@@ -24,6 +24,7 @@ from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
 _NEWTON_STEPS = 6  # with a cubic, and as many again with the trend that the data then prefer
 _LEAST_WEIGHT = 1e-3  # of a detected row's
+_FARTHEST = 30.0  # standard deviations, whose normal density float32 still holds as a log
 _CALMEST = 0.5  # of the usual variance, which a stretch with hardly any detections is given
 
 
@@ -38,10 +39,22 @@ class _Scored(NamedTuple):
         return self.pilot + self.scores / self.weights
 
 
-def imputed(sample: Sample, censored: Array, member: Array | None) -> Array:
-    """Return y, with each limit replaced by the expected value beyond it."""
-    fit = _regression(sample, censored, member)[0]
-    return jnp.where(censored == 0, sample.y, fit.pilot + fit.scores)
+class Imputed(NamedTuple):
+    """y, with a value beyond each limit in its place, so that a quantile's line stays straight."""
+
+    values: Array  # drawn from the regression's normal noise, by a hash of the row
+    to_limits: Array  # the way back from those
+    to_means: Array  # and to their expectations, which keep more of what neighbours share
+
+
+def imputed(sample: Sample, censored: Array, member: Array | None) -> Imputed:
+    fit, side = _regression(sample, censored, member)[0], censored.astype(sample.y.dtype)
+    deviate = jnp.maximum(divide(side * (sample.y - fit.pilot), fit.scale), -_FARTHEST / 6)
+    shares = (hashed(jnp.arange(len(side))).astype(side.dtype) + 0.5) / 2**HASH_BITS
+    drawn = sample.y - side * fit.scale * jnp.maximum(
+        deviate - ndtri(jnp.minimum(shares, 1 - _LEAST_WEIGHT) * ndtr(deviate)), 0
+    )
+    return Imputed(drawn, sample.y - drawn, jnp.abs(side) * (fit.pilot + fit.scores - drawn))
 
 
 def within_limits(sample: Sample, censored: Array, member: Array | None) -> Working:
@@ -106,7 +119,11 @@ def _scored(sample: Sample, censored: Array, pilot: Array, scale: Array) -> _Sco
     residuals, used = sample.y - pilot, sample.used
 
     def of_side(side: Array) -> tuple[Array, Array]:
-        mean, share = _tail_means(side * residuals, censored == side, used, scale)
+        """A value beyond the other limit counts at its normal mean, as far as that limit tells."""
+        other, deviate = censored == -side, -divide(side * residuals, scale)
+        values = jnp.where(other, scale * _mills_ratio(deviate), side * residuals)
+        counts = jnp.where(used, jnp.where(other, jnp.minimum(2 * ndtr(-deviate), 1), 1), 0)
+        mean, share = _tail_means(values, censored == side, counts, scale)
         return side * mean, share
 
     means, shares = lax.map(of_side, jnp.asarray([1, -1], pilot.dtype))
@@ -120,15 +137,15 @@ def _scored(sample: Sample, censored: Array, pilot: Array, scale: Array) -> _Sco
     return _Scored(pilot + shift, scores, weights, scale)
 
 
-def _tail_means(residuals: Array, below: Array, used: Array, scale: Array) -> tuple[Array, Array]:
+def _tail_means(residuals: Array, below: Array, counts: Array, scale: Array) -> tuple[Array, Array]:
     """Return the mean of the noise below each residual, and its share of the noise.
 
     One more row is taken to lie below them all, where normal noise would put it.
     """
-    n, count = len(residuals), jnp.sum(used, dtype=residuals.dtype)
+    n, used, count = len(residuals), counts > 0, jnp.sum(counts)
     order = jnp.lexsort((~below, lax.stop_gradient(jnp.where(used, residuals, jnp.inf))))
     ordered, known = residuals[order], (used & ~below)[order]
-    hazards = jnp.where(known, 1 / jnp.arange(2, n + 2, dtype=count.dtype), 0)
+    hazards = jnp.where(known, counts[order] / (1 + jnp.cumsum(counts[order])), 0)
     logs = jnp.log1p(-hazards)
     before = jnp.exp(lax.cumsum(logs, reverse=True))
     shares = before / (1 - hazards)
@@ -142,6 +159,7 @@ def _tail_means(residuals: Array, below: Array, used: Array, scale: Array) -> tu
 
 
 def _mills_ratio(deviate: Array) -> Array:
+    deviate = jnp.clip(deviate, -_FARTHEST, _FARTHEST)
     return jnp.exp(norm.logpdf(deviate) - log_ndtr(deviate))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsizer.kernels._core._arithmetic import divide, epsilon, root, shifted
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, shifted
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._responses._blocks import CLIPPED, Blocks, by_class, running_total
@@ -156,8 +156,7 @@ def _fit_scatter(squares: Array, sampling: Array, extra: Array, free: bool) -> _
         excess = jnp.maximum(divide(bt - dispersion * ab, bb), 0) / size
         return _Scatter(dispersion, excess, jnp.maximum(divide(count, jnp.sum(a)), 1)), None
 
-    excess = divide(jnp.sum(root(divide(squares, extra))), count) ** 2
-    start = _Scatter(1 + 0 * excess, excess, 0 * excess)
+    start = _Scatter(1 + 0 * count, 0 * count, 0 * count)
     found: _Scatter = lax.scan(step, start, length=_SCORING_STEPS)[0]
     return found
 

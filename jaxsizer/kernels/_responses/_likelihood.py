@@ -20,6 +20,9 @@ from jaxsizer.kernels._responses._families import FAMILIES, Family
 from jaxsizer.kernels._smoothing._shapes import RADII, shape_weights
 
 _CELLS, _REACH = 10, 5.0  # the reach is in bandwidths, each way
+# Of a slope. The nodes' is about so large at random x, where the mean changes a thousandfold. It
+# joins the standard error, which millions of events would otherwise put below it.
+NODE_ERROR = 0.002
 _QUICK_STEPS = 4  # of Newton's method, which with two more reach a millionfold change in a window
 # Of the change over a standard deviation of the window's x: the longest step, and the standard
 # deviation of a prior that keeps it finite where all the events lie on one side.
@@ -65,7 +68,7 @@ class _Windows(NamedTuple):
         return a + jnp.clip(lift, -2 * _PRIOR, 2 * _PRIOR) - tilted * step, b + step
 
     def solved(self, family: Family) -> tuple[Array, Array]:
-        """The first steps are in single precision. The last restores the digits and the gradient."""
+        """The first steps are in float32. The last restores the digits and the gradient."""
         quick: _Windows = jax.tree.map(lambda v: lax.stop_gradient(v).astype(jnp.float32), self)
         level = family.inside(quick.level, quick.least)
         b = jnp.clip(quick.pull / (family.unit(level) + quick.prior), -_LONGEST_STEP, _LONGEST_STEP)
@@ -130,7 +133,10 @@ def linked_line(
 
     known = ~jnp.isnan(fit + slope)
     columns = locations - middle, bandwidths, jnp.where(known, fit, 0), jnp.where(known, slope, 0)
-    size, flat = min(fit.size, _PIXELS), jnp.ones(fit.size, bool) if wanted is None else wanted.ravel()
+    size, flat = (
+        min(fit.size, _PIXELS),
+        jnp.ones(fit.size, bool) if wanted is None else wanted.ravel(),
+    )
     (order,) = jnp.nonzero(flat, size=fit.size)
     pixels = tuple(blocks(jnp.broadcast_to(one, fit.shape).ravel()[order], size) for one in columns)
     blank = LinkedLine(*[jnp.zeros(size, fit.dtype)] * 3)
@@ -141,14 +147,22 @@ def linked_line(
 
 
 def linked_lines(
-    x: Array, weights: Array, grid: Array, bandwidths: Array, fit: Array, slope: Array, **options: Any
+    x: Array,
+    weights: Array,
+    grid: Array,
+    bandwidths: Array,
+    fit: Array,
+    slope: Array,
+    **options: Any,
 ) -> LinkedLine:
     """Do the same at every pixel of a map, whose wide rows are interpolated."""
     steps = lax.stop_gradient((grid - grid[0])[None] / (_SPACING * bandwidths[:, None]))
     ahead = jnp.diff(steps, append=jnp.inf) > 1
     wanted = ahead | (jnp.diff(jnp.floor(steps), prepend=-1) != 0)
     wanted |= jnp.any(grid[1:] <= grid[:-1])
-    found = linked_line(x, weights, grid[None], bandwidths[:, None], fit, slope, wanted=wanted, **options)
+    found = linked_line(
+        x, weights, grid[None], bandwidths[:, None], fit, slope, wanted=wanted, **options
+    )
     columns = jnp.arange(len(grid), dtype=jnp.int32)[None]
     before = lax.cummax(jnp.where(wanted, columns, 0), 1)
     after = lax.cummin(jnp.where(wanted, columns, len(grid) - 1), 1, reverse=True)

@@ -16,7 +16,7 @@ from jaxsizer.kernels._core._options import FamilyOption, check_response
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_floats, as_sample
 from jaxsizer.kernels._effects._fit import Effects, fit_effects
 from jaxsizer.kernels._responses._blocks import by_side
-from jaxsizer.kernels._responses._censoring import imputed, within_limits
+from jaxsizer.kernels._responses._censoring import Imputed, imputed, within_limits
 from jaxsizer.kernels._responses._dispersion import dispersed
 from jaxsizer.kernels._responses._families import FAMILIES
 from jaxsizer.kernels._responses._working import Working
@@ -142,5 +142,5 @@ def working_rows(
 
 def imputed_rows(
     x: ArrayLike, y: ArrayLike, censored: Array, *, weights: ArrayLike, group: Array | None
-) -> Array:
+) -> Imputed:
     return imputed(as_sample(x, y, weights, PRESORTED), censored, group)

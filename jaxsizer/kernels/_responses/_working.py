@@ -61,8 +61,9 @@ def noise_series(rows: Sample, coarseness: Array) -> Array:
     scale = blocks.mean(squares)
     for _ in range(2):
         scale = blocks.mean(jnp.minimum(squares, CLIPPED * scale))
-    # The sum of three uniform numbers is normal enough, and far cheaper.
-    places = 3 * jnp.arange(len(squares), dtype=jnp.int32)
+    # The sum of three uniform numbers is normal enough, and far cheaper. Each series has its own.
+    seed = hashed(jnp.sum(rows.y > blocks.mean(rows.y), where=rows.used, dtype=jnp.int32))
+    places = seed + 3 * jnp.arange(len(squares), dtype=jnp.int32)
     noise = 2 * sum(hashed(places + k).astype(scale.dtype) / 2**HASH_BITS for k in range(3)) - 3
     added = _MOST_ADDED * coarseness
     values = (divide(series.y, root(scale)) + root(added) * noise) / jnp.sqrt(1 + added)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -30,8 +31,8 @@ class ShortMemory:
             factor, doubt = (value[..., None, None] for value in _factor(memory, response))
         else:  # only a modelled variance lets a window tell much that is narrower than the memory
             sizes = largest_size(totals.white.effective_size, totals.white.tested)
-            by_row = jax.vmap(lambda n: _factor(_seen(memory, n, scores.pixels.order), response))
-            factor, doubt = (value[:, None] for value in by_row(sizes))
+            seen = jax.vmap(partial(_seen, memory, order=scores.pixels.order))(sizes)
+            factor, doubt = (one[:, None] for one in jax.vmap(_factor, (0, None))(seen, response))
         white = white_variance(totals, errors, scores.effect_variance(errors))
         # Satterthwaite's rule: a variance whose log varies by v has 2 / v degrees of freedom.
         unsure = jnp.broadcast_to(

@@ -22,7 +22,7 @@ from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._noise._memory import Memory, check_sample
 from jaxsizer.kernels._responses._blocks import by_side
 from jaxsizer.kernels._responses._families import FAMILIES, Family
-from jaxsizer.kernels._responses._likelihood import linked_lines
+from jaxsizer.kernels._responses._likelihood import NODE_ERROR, linked_lines
 from jaxsizer.kernels._responses._observed import Observed
 from jaxsizer.kernels._responses._working import Weighed, Working, noise_series
 from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
@@ -30,7 +30,7 @@ from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 # A slope needs no five points to tell its noise by, where error bars or so many events tell that.
 _FEWEST_MODELLED, _MANY_EVENTS = 3, 20
 _FEW = 16  # rows, which stand for a column that is already a wide mean
-_UNSEEN = 0.5  # events in the window of a group that has none
+_UNSEEN = 2  # events in the window of a group that has fewer, as by Agresti and Coull (1998)
 _LEAST_SAMPLING = 1e-3  # of a usual row's variance
 
 
@@ -123,7 +123,12 @@ class Measured:
         events = size * usual * family.unit(mean)
         tested = totals.white.tested & ((size >= FEWEST_POINTS) | (events >= _MANY_EVENTS))
         totals = replace(totals, white=replace(totals.white, tested=tested))
-        return _quoted(totals, mean, line.slope, line.error_ratio)
+        coarse = divide(
+            NODE_ERROR * jnp.nan_to_num(line.slope),
+            jnp.asarray(totals.white.standard_error),
+            tested,
+        )
+        return _quoted(totals, mean, line.slope, root(line.error_ratio**2 + coarse**2))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,7 +172,9 @@ def _nearby(sample: Sample, values: Array, pixels: Pixels) -> Array:
     """Return a smooth column's mean in each window, from a few of its rows at even ranks."""
     count = jnp.sum(sample.used, dtype=values.dtype)
     rows = ((jnp.arange(_FEW, dtype=values.dtype) + 0.5) * count / _FEW).astype(jnp.int32)
-    offsets = (sample.x[rows, None, None] - pixels.grid[None, None]) / pixels.bandwidths[None, :, None]
+    offsets = (sample.x[rows, None, None] - pixels.grid[None, None]) / pixels.bandwidths[
+        None, :, None
+    ]
     heights = 1 / (1 + offsets**2 / 4) ** 2
     return jnp.sum(heights * values[rows, None, None], axis=0) / jnp.sum(heights, axis=0)
 
