@@ -19,10 +19,10 @@ from jaxsizer.results._warnings import warn
 
 Checks = dict[int, kernels.DependenceCheck]  # by the number of the series
 
-_FAINT_NOISE = 0.05  # of the standard deviation of y
+_FAINT_NOISE = 0.2  # of the standard deviation of y
 # As the lag doubles, the squared differences of white noise stay, those of a random walk double,
-# and those of a smooth curve grow far more.
-_REMEMBERS = 1.6, 3.0
+# and those of a smooth curve grow far more. Those of AR(0.3) noise grow by half.
+_A_LITTLE, _REMEMBERS = 1.3, (1.6, 3.0)
 _LONGER_RUN = 1.5  # times the run under short memory, which misses the slow part of the noise
 
 
@@ -69,7 +69,9 @@ def rows_worth_one(inputs: Inputs, index: int, check: kernels.DependenceCheck) -
     # differences hold none of that, and must then show the memory too.
     near, far = (np.mean(np.abs(np.diff(y[::lag], 4)) ** 0.5) ** 4 for lag in (1, 2))
     faint = near < 70 * _FAINT_NOISE**2 * np.var(y)  # 70 is the sum of their squared weights
-    return 1 if faint and not _REMEMBERS[0] * near < far < _REMEMBERS[1] * near else run
+    if not faint or _REMEMBERS[0] * near < far < _REMEMBERS[1] * near:
+        return run
+    return 2 if _A_LITTLE * near < far <= _REMEMBERS[0] * near else 1
 
 
 def memory_found(inputs: Inputs, checks: Checks, fitted: Collection[int]) -> NoiseMemory:

@@ -74,7 +74,7 @@ class ClearOfLimits:
 
 
 def _widening(rows: Sample, doubtful: Array, pixels: Pixels) -> Array:
-    """Return the factor on a slope's error, since the rows where a level is unclear tell nothing."""
+    """Return the factor on a slope's error, as the rows where a level is unclear tell nothing."""
 
     def scatter(lost: Array) -> Array:
         table = {"weight": rows.weights * ~lost}
