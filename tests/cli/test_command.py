@@ -75,6 +75,18 @@ FLAGS = {
         "compare_sizer",
         {"noise": "auto", "covariates": TABLE[["weight"]]},
     ),
+    "map --family poisson --exposure weight": (
+        "sizer",
+        {"family": "poisson", "exposure": TABLE.weight},
+    ),
+    "map --family binomial --trials weight --time-series": (
+        "time_series_sizer",
+        {"trials": TABLE.weight},
+    ),
+    "curves --mean --log --yerr cylinders --no-excess": (
+        "local_mean",
+        {"log": True, "yerr": TABLE.cylinders, "excess": False},
+    ),
     "curves --mean --band --clusters year": ("local_mean", {"clusters": TABLE.year}),
     "map --time-series --detrend --noise ar1 --covariates cylinders": (
         "time_series_sizer",
@@ -108,6 +120,16 @@ def test_flags_become_arguments(run, stand_in, flags):
     for name, value in {"x": TABLE.horsepower, "y": TABLE.mpg, **expected}.items():
         found = pd.DataFrame(given[name]) if name == "covariates" else given[name]
         np.testing.assert_array_equal(found, value, err_msg=name)
+
+
+def test_a_row_without_a_remark_is_measured(run, stand_in):
+    given = stand_in("sizer")
+    table = "day,zinc,remark\n" + "".join(
+        f"{k},{k % 7 + 1},{'<' * (k % 7 == 0)}\n" for k in range(30)
+    )
+    output = run("map", "in.csv", "--censored", "remark", table=table)
+    assert list(given["censored"]) == ["<" * (k % 7 == 0) for k in range(30)]
+    assert "used 30 of 30 rows" in output.err
 
 
 def test_json_and_tables_have_rates_and_p_values(run, stand_in):

@@ -19,6 +19,8 @@ HALF_YEARS = pd.date_range("1900", periods=200, freq="6MS", name=ODD_NAMES[0])
 YEARS = np.asarray((HALF_YEARS - HALF_YEARS[0]).days / 365.25)
 # In a century, the first series rises by 2 and the second falls by 2.
 DATED = pd.DataFrame(np.outer(YEARS, [0.02, -0.02]) + 0.01 * NOISE[:2].T, HALF_YEARS, ODD_NAMES[1:])
+CASES = pd.DataFrame({"day": pd.date_range("2020", periods=200), "people": 1 + X})
+CASES["cases"] = np.rint((1 + X) * np.exp(6 - 9 * np.abs(X - 0.5) + 0.2 * NOISE[3]))
 FEW = {"n_grid": 41, "n_bandwidths": 8}
 TINY = {"n_grid": 11, "n_bandwidths": 4}
 
@@ -43,6 +45,9 @@ RECIPES = {
         covariates=[js.smooth("weight"), "$made$", "horsepower"],
         clusters="year",
         **TINY,
+    ),
+    "counts": lambda: js.sizer(
+        "day", "cases", data=CASES, family="poisson", exposure="people", **FEW
     ),
     "nile": lambda: js.time_series_sizer("year", "flow", data=js.datasets.nile(), **FEW),
     "modes": lambda: js.density_sizer(NOISE[2] + np.tile([4, 10], 100), **FEW),

@@ -141,6 +141,16 @@ CASES = {
         "mean_field", DATA | PIXELS, {"method": "published"}, {"effective_size", "block_counts"}
     ),
     "mean map": Case("mean_map", DATA | PIXELS | {"alpha": 0.05}),
+    "counts": Case(
+        "mean_field",
+        DATA | PIXELS | {"y": 9 * np.exp(Y), "exposure": W[::-1]},
+        {"family": "poisson"},
+    ),
+    "proportions": Case(
+        "mean_field", DATA | PIXELS | {"y": 3 * np.exp(Y), "trials": 40 * W}, {"family": "binomial"}
+    ),
+    "error bars": Case("mean_field", DATA | PIXELS | {"yerr": 0.2 * W[::-1]}),
+    "limits": Case("mean_field", DATA | PIXELS, {"censored": np.arange(N) % 4 == 0}),
     "binned curvature": Case("mean_field", DATA | PIXELS, {"bins": 16, "derivative_order": 2}),
     "pilots": Case(
         "pilot_maps", SERIES | {"pilot_bandwidths": [1.1, 2.2, 3.3, 4.4, 6.5], "alpha": 0.05}

@@ -94,6 +94,13 @@ CALLS = {
     ),
     "mean_field": lambda x, y: statistic(k.mean_field(x, y, GRID, WIDTHS, method="published")),
     "mean_map": lambda x, y: statistic(k.mean_map(x, y, GRID, WIDTHS, bins=16)),
+    "mean_map, counts": lambda x, y: statistic(
+        k.mean_map(x, jnp.rint(4 * y**2), GRID, WIDTHS, family="poisson", exposure=x + 1)
+    ),
+    "mean_map, limits": lambda x, y: statistic(
+        k.mean_map(x, jnp.maximum(y, -0.7), GRID, WIDTHS, censored=y < -0.7)
+    ),
+    "mean_map, error bars": lambda x, y: statistic(k.mean_map(x, y, GRID, WIDTHS, yerr=x**2 + 0.1)),
     "pilot_maps": lambda x, y: statistic(
         k.pilot_maps(y, *IN_STEPS, np.array([1.0, 2, 3, 4, 6])).maps
     ),

@@ -49,7 +49,7 @@ def test_a_blank_map_names_its_nearest_miss():
     assert "the nearest miss is a rise" in repr(result)
     assert write_p(result.p_value, 1e-12) in repr(result)
     assert "Allows for short memory in the noise" in repr(result)
-    assert result.feature_table().shape == (0, 14)
+    assert result.feature_table().shape == (0, 16)
 
 
 def test_numbers_are_written_so_as_not_to_mislead():
