@@ -259,9 +259,9 @@ def main() -> None:
         "## No trend\n\nThe target is 7.",
         false_alarms(),
         "## Power\n\nThe signals are on the link's scale. The other maps are the default `sizer` "
-        "of the rates, their roots, or substituted values. mgcv has a simultaneous band on the slope "
-        f"of `s(x)`. It and `survreg` have {PEER_RUNS} of the runs. A rival whose first column is "
-        "far above 5 does not keep its level.",
+        "of the rates, their roots, or substituted values. mgcv has a simultaneous band on the "
+        f"slope of `s(x)`. It and `survreg` have {PEER_RUNS} of the runs. A rival whose first "
+        "column is far above 5 does not keep its level.",
         power(FAINT),
         "## Intervals\n\nThe percent of the intervals of `slopes` that hold a line's true percent "
         "change, at two bandwidths. The steep line is ten times the faint one. The target is 93.",
