@@ -22,6 +22,7 @@ _HOMES = {
     "adapters": (
         "arma_autocovariance",
         "autocovariance",
+        "change_points",
         "compare_sizer",
         "density_sizer",
         "fgn_autocovariance",
@@ -45,6 +46,7 @@ _HOMES = {
     "simulate": ("monte_carlo",),
     "results": (
         "Autocovariance",
+        "Changes",
         "ConvergenceWarning",
         "Curves",
         "DependenceWarning",

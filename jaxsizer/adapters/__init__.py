@@ -1,5 +1,6 @@
 """The public functions: they check and scale input, call a kernel, and return NumPy results."""
 
+from jaxsizer.adapters._changes import change_points
 from jaxsizer.adapters._curves._depth import functional_depth
 from jaxsizer.adapters._curves._local import local_mean, local_quantile
 from jaxsizer.adapters._curves._location_scale import location_scale_quantile
@@ -20,6 +21,7 @@ from jaxsizer.adapters._maps._time_series import time_series_sizer
 __all__ = [
     "arma_autocovariance",
     "autocovariance",
+    "change_points",
     "compare_sizer",
     "density_sizer",
     "fgn_autocovariance",

@@ -49,7 +49,9 @@ class Analysis(NamedTuple):
 
 
 def choose_analysis(options: Namespace) -> Analysis:
-    function, arguments = _map(options) if options.command == "map" else _curves(options)
+    function, arguments = {"map": _map, "curves": _curves, "changes": _changes}[options.command](
+        options
+    )
     kept = {"keep": "all" if "all" in options.keep else options.keep} if options.keep else {}
     response = {name: value for name in ("family", "log") if (value := getattr(options, name))}
     response |= {"excess": False} if options.no_excess else {}
@@ -77,6 +79,12 @@ def _map(options: Namespace) -> Analysis:
     if options.time_series:
         return Analysis("time_series_sizer", arguments | {"detrend": options.detrend})
     return Analysis("quantile_sizer" if options.quantiles else "sizer", arguments)
+
+
+def _changes(options: Namespace) -> Analysis:
+    names = ("kinds", "alpha", "quantiles", "max_changes", "noise", "period")
+    given = {name: value for name in names if (value := getattr(options, name)) is not None}
+    return Analysis("change_points", given)
 
 
 def _check_flags(options: Namespace) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from jaxsizer import __version__
 
+_FAMILIES = ["auto", "white", "short-memory", "ar1", "arma", "ar2", "long-memory", "random-walk"]
 _MAP_EXAMPLES = """\
   jaxsizer map two-columns.csv -o map.png
   jaxsizer map cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o cars.png
@@ -25,6 +26,11 @@ _CURVES_EXAMPLES = """\
   jaxsizer curves cars.csv --x horsepower --y mpg --quantiles 0.1 0.5 0.9 -o fan.png
   jaxsizer curves daily.csv --method window --width 30D --align trailing --table median.csv
   jaxsizer curves sensor.csv --method trend --quantiles 0.05 --view baseline -o baseline.png
+"""
+_CHANGES_EXAMPLES = """\
+  jaxsizer changes nile.csv -o nile.png
+  jaxsizer changes deaths.csv --x month --y drivers --log --period 1Y --json
+  jaxsizer changes rates.csv --x year --y rate --yerr se --log --kinds kink --noise white
 """
 _PLOT_EXAMPLES = """\
   jaxsizer map cars.csv --x horsepower --y mpg --save cars.npz
@@ -61,10 +67,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     maps = command("map", "print the real rises and falls, and draw the SiZer map", _MAP_EXAMPLES)
     curves = command("curves", "estimate quantile curves", _CURVES_EXAMPLES)
+    changes = command("changes", "find when a series stepped or turned", _CHANGES_EXAMPLES)
     plot = command("plot", "draw, print or tabulate a saved result", _PLOT_EXAMPLES)
     plot.add_argument("file", metavar="FILE", help="a result that --save wrote")
     _add_outputs(plot)
-    for one, add_analysis in [(maps, _add_map), (curves, _add_curves)]:
+    for one, add_analysis in [(maps, _add_map), (curves, _add_curves), (changes, _add_changes)]:
         _add_columns(one)
         add_analysis(one)
         _add_response(one)
@@ -124,13 +131,29 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--entry", metavar="COL", help="--hazard: when each subject came under observation")
     add = parser.add_argument_group("noise, seasons and covariates").add_argument
     add("--time-series", action="store_true", help="be cautious about slow noise: --noise auto")
-    families = ["auto", "white", "short-memory", "ar1", "arma", "ar2", "long-memory", "random-walk"]
     add(
         "--noise",
-        choices=families,
+        choices=_FAMILIES,
         help="white for independent rows, one family, or auto for their average (default: "
         "short-memory, or auto if the data point to a longer one)",
     )
+    _add_effects(add)
+    add("--detrend", action="store_true", help="--time-series: take out a line too")
+
+
+def _add_changes(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the changes").add_argument
+    add("--kinds", nargs="+", choices=["step", "kink"], help="what to look for (default: both)")
+    add("--alpha", type=float, help="the chance of any false interval (default: 0.05)")
+    add("--quantiles", nargs="+", type=float, metavar="Q", help="follow these levels, not the mean")
+    add("--max-changes", type=int, metavar="K", help="the most to look for (default: 16)")
+    add = parser.add_argument_group("noise, seasons and covariates").add_argument
+    families = [name for name in _FAMILIES if name != "short-memory"]
+    add("--noise", choices=families, help="one family, or auto for their average (the default)")
+    _add_effects(add)
+
+
+def _add_effects(add: Any) -> None:
     add(
         "--period",
         type=_amount,
@@ -142,7 +165,6 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
     add("--covariates", help="take out their effects; a column of text holds labels", **columns)
     add("--smooth", dest="smooth_covariates", help="covariates whose effects may bend", **columns)
     add("--factors", help="covariates whose numbers are labels", **columns)
-    add("--detrend", action="store_true", help="--time-series: take out a line too")
 
 
 def _add_curves(parser: argparse.ArgumentParser) -> None:
@@ -196,9 +218,12 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         add("--no-cache", action="store_true", help="neither read nor keep compiled code")
     add("--json", action="store_true", help="print the findings as JSON")
     if not parser.prog.endswith("curves"):
+        add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
+    if parser.prog.endswith("changes"):
+        return
+    if not parser.prog.endswith("curves"):
         add("--palette", choices=["classic", "colorblind", "greyscale"], help="a map's colours")
         add("--evidence", action="store_true", help="shade a map's colours by their p-values")
-        add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
         add("--series-table", type=Path, metavar="CSV", help="write each series' p-value")
         add("--sensitivity", type=Path, metavar="CSV", help="write the p-value under each noise")
         add("--effects", type=Path, metavar="CSV", help="write the covariates' effects")

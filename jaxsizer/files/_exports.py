@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsizer.files._output import whole_file
-from jaxsizer.results import Curves, SizerMap
+from jaxsizer.results import Changes, Curves, SizerMap
 from jaxsizer.results._modes import has_modes, mode_records
 from jaxsizer.results._tables import feature_records, series_table
 from jaxsizer.results._units import as_numbers
@@ -67,7 +67,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def as_json(groups: Named, per: Any = None) -> list[dict[str, Any]]:
-    """Return one record for each feature or mode of a map, or for each curve."""
+    """Return one record for each feature or mode of a map, or for each curve or change."""
     records = []
     for group, result in groups.items():
         if isinstance(result, SizerMap):
@@ -76,8 +76,11 @@ def as_json(groups: Named, per: Any = None) -> list[dict[str, Any]]:
                 found += [{"series": None} | record for record in mode_records(result)]
         elif isinstance(result, Curves):
             found = [_describe(result, panel) for panel in result.panels()]
+        elif isinstance(result, Changes):
+            rows: Any = result.change_table(per).to_dict("records")
+            found = [{"series": None} | one for one in rows]
         else:
-            raise ValueError("only maps and curves have a JSON form")
+            raise ValueError("only maps, curves and changes have a JSON form")
         for record in found:
             record["series"] = record["series"] or result.data.y_label
             records.append({k: _plain(v) for k, v in {"group": group, **record}.items()})

@@ -23,6 +23,7 @@ _KIND = "result"
 # migration.
 _CLASSES: dict[str, type] = {
     "Autocovariance": results.Autocovariance,
+    "Changes": results.Changes,
     "Comparison": results.Comparison,
     "Coordinate": results.Coordinate,
     "Coordinates": results.Coordinates,

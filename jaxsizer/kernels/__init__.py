@@ -6,6 +6,8 @@ weight is missing or padding. Results have axes [quantile,] bandwidth, location.
 A map is three stages: a field, such as `mean_field`, then `calibrate`, then `colour`.
 """
 
+from jaxsizer.kernels._changes._find import ChangeArrays
+from jaxsizer.kernels._changes._points import change_points
 from jaxsizer.kernels._core._sample import Hints
 from jaxsizer.kernels._curves._bands import confidence_band
 from jaxsizer.kernels._curves._bandwidth_choice import select_bandwidth
@@ -81,6 +83,7 @@ __all__ = [
     "NOISE_OPTIONS",
     "AutocovarianceFit",
     "Calibration",
+    "ChangeArrays",
     "Choice",
     "DependenceCheck",
     "Design",
@@ -108,6 +111,7 @@ __all__ = [
     "calibrate",
     "calibrate_modes",
     "centile",
+    "change_points",
     "colour",
     "compare_field",
     "compare_map",

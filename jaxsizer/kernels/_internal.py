@@ -4,6 +4,13 @@ They import from here or from `jaxsizer.kernels`, and never from a folder of ker
 promise about these names.
 """
 
+from jaxsizer.kernels._changes._find import Search
+from jaxsizer.kernels._changes._points import (
+    CHANGE_CELLS,
+    MOST_CHANGES,
+    changes_of_rows,
+    check_search,
+)
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
 from jaxsizer.kernels._core._options import (
     COMPARED_ORDERS,
@@ -86,6 +93,7 @@ __all__ = [
     "ADAPTIVE_RULES",
     "CELLS",
     "CELLS_PER_BANDWIDTH",
+    "CHANGE_CELLS",
     "COMPARED_ORDERS",
     "DEFAULT_BINS",
     "DEGREES",
@@ -94,6 +102,7 @@ __all__ = [
     "EXPOSURE_CELLS",
     "FAR",
     "FEWEST_CLUSTERS",
+    "MOST_CHANGES",
     "NODES_PER_BANDWIDTH",
     "OCTAVE_SLACK",
     "PRESORTED",
@@ -131,6 +140,7 @@ __all__ = [
     "QuantileRule",
     "Quantiles",
     "Scope",
+    "Search",
     "SeriesMethod",
     "ShortMemory",
     "Side",
@@ -144,11 +154,13 @@ __all__ = [
     "WindowShape",
     "analyse_rows",
     "best_stretch",
+    "changes_of_rows",
     "check_combination",
     "check_option",
     "check_pilot_count",
     "check_places",
     "check_response",
+    "check_search",
     "check_window",
     "choose_penalty",
     "choose_pilots",

@@ -1,13 +1,14 @@
 """One figure of any result, or of several side by side on shared axes."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from jaxsizer.plots._axes import PLAIN, Canvas, make_canvas, share
 from jaxsizer.plots._maps import MapLook, MapPanel, draw_panels
-from jaxsizer.results import Curves, PilotMaps, SizerMap
+from jaxsizer.results import Changes, Curves, PilotMaps, SizerMap
 from jaxsizer.results._wording import title
 
 _VIEWS = {"curves": "plot", "baseline": "plot_baseline", "selection": "plot_selection"}
@@ -40,7 +41,21 @@ def draw_groups(groups: Mapping[str, Any], series: Any = None, **options: Any) -
         return _maps(groups, series, MapLook(**options))
     if kinds == {Curves}:
         return _curves(groups, series, **options)
-    raise ValueError("only maps, or only curves, can share a figure")
+    if kinds == {Changes}:
+        return _changes(groups, series, **options)
+    raise ValueError("only maps, only curves or only changes can share a figure")
+
+
+def _changes(groups: Mapping[str, Changes], series: Any, legend: bool = True) -> Figure:
+    counts = [len(result.panels(series)) for result in groups.values()]
+    canvas = make_canvas(None, sum(counts), _columns(sum(counts), len(groups), 1), stacked=False)
+    axes = iter(canvas.lower)
+    for (name, result), count in zip(groups.items(), counts, strict=True):
+        own = list(islice(axes, count))
+        result.plot(own, series=series, legend=legend and own[-1] is canvas.lower[-1])
+        for one in own:
+            one.set_title(f"{name}, {one.get_title()}", fontsize="medium", **PLAIN)
+    return canvas.figure
 
 
 def _maps(groups: Mapping[str, SizerMap], series: Any, look: MapLook) -> Figure:

@@ -1,5 +1,6 @@
 """Frozen results that describe, tabulate and draw themselves."""
 
+from jaxsizer.results._changes import Changes
 from jaxsizer.results._comparison import Comparison
 from jaxsizer.results._coordinates import Coordinate, Coordinates
 from jaxsizer.results._curves import Curves, Recipe, Selection
@@ -27,6 +28,7 @@ from jaxsizer.results._warnings import (
 
 __all__ = [
     "Autocovariance",
+    "Changes",
     "Comparison",
     "ConvergenceWarning",
     "Coordinate",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from jaxsizer.results import _tables, _xarray
+from jaxsizer.results._changes import Changes
 from jaxsizer.results._data import Result
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._units import write_label
@@ -78,7 +79,7 @@ class Groups(Result, Mapping[Any, Any]):
         """Return the groups' long tables as one. Curves can carry the caller's `index`."""
         if not index:
             return self._joined([result.to_frame() for result in self.results])
-        if isinstance(self.results[0], SizerMap):
+        if isinstance(self.results[0], SizerMap | Changes):
             raise ValueError("index=True is for curves; a map's rows are its pixels")
         return self._joined([result.to_frame(index=True) for result in self.results], index)
 
@@ -95,6 +96,14 @@ class Groups(Result, Mapping[Any, Any]):
     def trend_at(self, x: Any = None, per: Any = None) -> "pd.DataFrame":
         """Return the maps' `SizerMap.trend_at` as one."""
         return self._joined([result.trend_at(x, per) for result in self._maps()])
+
+    def change_table(self, per: Any = None) -> "pd.DataFrame":
+        """Return the groups' `Changes.change_table` as one."""
+        return self._joined([result.change_table(per) for result in self._changes()])
+
+    def segment_table(self, per: Any = None) -> "pd.DataFrame":
+        """Return the groups' `Changes.segment_table` as one."""
+        return self._joined([result.segment_table(per) for result in self._changes()])
 
     def modes(self) -> "pd.DataFrame":
         """Return the density maps' `SizerMap.modes` as one."""
@@ -125,6 +134,8 @@ class Groups(Result, Mapping[Any, Any]):
         Where the groups' locations or bandwidths differ, that dimension counts them, and its
         coordinate depends on the group. The arguments are those of `SizerMap.to_xarray`.
         """
+        if isinstance(self.results[0], Changes):
+            raise ValueError("changes have no Dataset; use change_table or to_frame")
         if isinstance(self.results[0], SizerMap):
             table = _tables.series_table(dict(enumerate(self.results)), adjust)
             pairs = zip(self.results, table.groupby("group"), strict=True)
@@ -149,7 +160,12 @@ class Groups(Result, Mapping[Any, Any]):
 
     def _maps(self) -> tuple[SizerMap, ...]:
         if not isinstance(self.results[0], SizerMap):
-            raise ValueError("this table is for maps, and these groups hold curves; use to_frame")
+            raise ValueError("this table is for maps, and these groups hold none; use to_frame")
+        return self.results
+
+    def _changes(self) -> tuple[Changes, ...]:
+        if not isinstance(self.results[0], Changes):
+            raise ValueError("this table is for the results of change_points")
         return self.results
 
     def _skipped(self) -> list[str]:

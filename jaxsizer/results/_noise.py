@@ -39,6 +39,8 @@ class Sensitivity(Frozen):
         otherwise: If the map is blank, what the likeliest family that colours it would show.
         wanders: Whether the series looks like a random walk.
         n_fitted: The values that the noise was fitted to. Those at one time count once.
+        jumps: The x of those that were set aside as signal, with dates as days since 1970. The last
+            axis is filled with NaN.
     """
 
     noise: str
@@ -48,6 +50,7 @@ class Sensitivity(Frozen):
     otherwise: Any
     wanders: Any
     n_fitted: Any
+    jumps: NDArray[np.float64] | None = None
 
 
 def sensitivity_table(result: "SizerMap") -> "pd.DataFrame":

@@ -1,12 +1,12 @@
-"""Quote a slope on the log or logit scale as a percent change."""
+"""Write rates, and quote one on the log or logit scale as a percent change."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsizer.results._durations import MONTH, YEAR
-from jaxsizer.results._units import length_name, rate_unit, write_rate
+from jaxsizer.results._durations import MONTH, YEAR, read_length
+from jaxsizer.results._units import length_name, rate_unit, write_length, write_rate
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -70,3 +70,51 @@ def write_percent(sign: int, changes: tuple[float, float, float]) -> str:
     if max(map(abs, bounds)) > _LOPSIDED * abs(value):
         return "{}% ({} to {}%)".format(*(_rough(one) for one in (value, *bounds)))
     return "{}% ({} to {}%)".format(*write_rate(value, *bounds))
+
+
+class Rates:
+    """Writes how much a curve moves, on an axis of this extent, with the words that follow a verb.
+
+    `scale` is that of a percent change, or None. `per` is the user's length, or None.
+    """
+
+    def __init__(
+        self, extent: float, timed: bool, label: str, scale: str | None, order: int, per: Any
+    ) -> None:
+        self.axis, self.scale, self.suits = (extent, timed, label), scale, order and per is None
+        length, name = rate_unit(*self.axis)
+        if per is not None:
+            length = read_length("per", per, timed)
+            duration = np.timedelta64(round(length * 86400e6), "us") if timed else None
+            name = (
+                write_length(duration).removeprefix("1 ") if timed else length_name(length, label)
+            )
+        self.odds = " in its odds" * (scale == "logit")
+        self.unit, self.per = length**order, ("", f" per {name}", f" per ({name})²")[order]
+
+    def write(self, sign: int, slope: float, lower: float, upper: float) -> str:
+        if np.isnan(slope):
+            return ""
+        length, per = self._length(slope)
+        return self.size(sign, length * slope, length * lower, length * upper) + per
+
+    def between(self, lower: float, upper: float) -> str:
+        """Write the bounds of a rate that may have either sign."""
+        length, per = self._length(max(-lower, upper))
+        bounds = length * np.array([lower, upper])
+        if not self.scale:
+            return "{1} to {2}".format(*write_rate(0, *bounds)) + per
+        return "{} to {}%".format(*map(_rough, percent(bounds))) + self.odds + per
+
+    def _length(self, slope: float) -> tuple[float, str]:
+        if not (self.scale and self.suits):
+            return self.unit, self.per
+        length, words = percent_length(slope, *self.axis)
+        return length, f" {words}"
+
+    def size(self, sign: int, value: float, lower: float, upper: float) -> str:
+        if self.scale:
+            return f" by {write_percent(sign, (value, lower, upper))}{self.odds}"
+        bounds = [sign * lower, sign * upper][::sign]
+        size, least, most = write_rate(sign * value, *bounds)
+        return f" by {size}{'' if np.isnan(bounds).any() else f' ({least} to {most})'}"

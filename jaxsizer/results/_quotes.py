@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
 _MOST_DESCRIBED = 3
+_BLURRED = 8  # bandwidths, over which a step of a thousand standard errors is coloured
 
 
 class Quote(NamedTuple):
@@ -62,6 +63,31 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
         return Quote(feature, found.sign, shown, *rate, float(p_value), found, turn)
 
     return [quote(found) for found in Reader(picture).findings(result.derivative_order)]
+
+
+def step_within(
+    result: "SizerMap", panel: Panel, quote: Quote
+) -> tuple[int, float, float, float] | None:
+    """Return the location, the size and the bounds of a lone jump that the noise's fit found.
+
+    The size is the smooth's slope at the jump, over the slope that a step of 1 would give it.
+    """
+    found, (row, first, last) = result.noise_families, quote.shown
+    plain = result.target in ("mean", "quantile") and result.derivative_order == 1
+    if found is None or found.jumps is None or not plain or result.data.counted:
+        return None
+    grid, x = as_numbers(result.grid), as_numbers(result.data.x)[~np.isnan(panel.y)]
+    width, jumps = float(as_numbers(result.bandwidths[row])), found.jumps[panel.at]
+    jumps = jumps[(jumps > grid[first] - width) & (jumps < grid[last] + width)]
+    if len(jumps) != 1 or grid[last] - grid[first] > _BLURRED * width:
+        return None
+    column = int(np.argmin(np.abs(grid - jumps[0])))
+    if result.state[panel.at][row, column] != quote.sign:
+        return None
+    offsets = (x - grid[column]) / width
+    unit = np.polyfit(offsets, x > jumps[0], 1, w=np.exp(-(offsets**2) / 4))[0] / width
+    size, lower, upper = _mean_slope(result, panel, Run(row, column, column), quote.sign)
+    return column, size / unit, lower / unit, upper / unit
 
 
 def _own_turn(

@@ -7,26 +7,22 @@ import numpy as np
 from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
-from jaxsizer.results._durations import read_length
 from jaxsizer.results._effects import effect_remarks
 from jaxsizer.results._measurement import measurement_remarks
 from jaxsizer.results._memory import memory_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
-from jaxsizer.results._percent import in_percent, percent_length, write_percent
-from jaxsizer.results._quotes import Quote, nearest_miss, read_panel
+from jaxsizer.results._percent import Rates, in_percent
+from jaxsizer.results._quotes import Quote, nearest_miss, read_panel, step_within
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._trend_at import trend_of
 from jaxsizer.results._units import (
     as_numbers,
     counted,
     is_timed,
-    length_name,
-    rate_unit,
     write_length,
     write_location,
     write_p,
-    write_rate,
 )
 from jaxsizer.results._wording import heading, title, wording
 
@@ -54,21 +50,13 @@ def summarise(result: "SizerMap", most_lines: int | None, per: Any = None) -> st
 
 class _Writer:
     def __init__(self, result: "SizerMap", per: Any) -> None:
-        self.result, self.given = result, per is not None
+        self.result = result
         low, high = figure_range(x := as_numbers(result.data.x))
         held = high - low - empty_length(x[~np.isnan(x)], low, high)
         span = held if 0 < held < EVEN * (high - low) else high - low
-        self.axis = span, is_timed(result.bandwidths), result.data.x_label
-        length, name = rate_unit(*self.axis)
-        if per is not None:
-            length = read_length("per", per, self.axis[1])
-            name = length_name(length, result.data.x_label)
-            if self.axis[1]:
-                name = write_length(np.timedelta64(round(length * 86400e6), "us")).removeprefix(
-                    "1 "
-                )
-        self.unit = length**result.derivative_order
-        self.per = ("", f" per {name}", f" per ({name})²")[result.derivative_order]
+        axis = span, is_timed(result.bandwidths), result.data.x_label
+        scale = result.data.scale if in_percent(result) else None
+        self.rates = Rates(*axis, scale, result.derivative_order, per)
 
     def sentences(self, panel: Panel) -> list[str]:
         result = self.result
@@ -93,24 +81,10 @@ class _Writer:
         p_value = write_p(found.p_value, result.alpha)
         if not found.sign:
             return [f"{where}, {words.nothing} stands out; {p_value} for that place alone"]
-        rate = self._rate(found.sign, found.slope, found.lower, found.upper)
+        rate = self.rates.write(found.sign, found.slope, found.lower, found.upper)
         width = write_length(result.bandwidths[found.row])
         text = f"{where}, {words.verbs[found.sign > 0]}{rate}; bandwidth {width}"
         return [f"{text}, {p_value} for that place alone"]
-
-    def _rate(self, sign: int, slope: float, lower: float, upper: float) -> str:
-        if np.isnan(slope):
-            return ""
-        if in_percent(self.result):
-            length, per = self.unit, self.per
-            if self.result.derivative_order and not self.given:
-                length, words = percent_length(slope, *self.axis)
-                per = f" {words}"
-            size = write_percent(sign, (length * slope, length * lower, length * upper))
-            return f" by {size}{' in its odds' * (self.result.data.scale == 'logit')}{per}"
-        bounds = [sign * self.unit * bound for bound in (lower, upper)][::sign]
-        rate, least, most = write_rate(sign * self.unit * slope, *bounds)
-        return f" by {rate}{'' if np.isnan(bounds).any() else f' ({least} to {most})'}{self.per}"
 
     def _place(self, column: int) -> str:
         return write_location(self.result.grid, column)
@@ -138,7 +112,12 @@ class _Writer:
         if quote.found.gap is not None:
             where = f"across {self._gap(quote.found.gap)}"
         text = f"{where}, {wording(self.result, panel).verbs[quote.sign > 0]}"
-        text += self._rate(quote.sign, quote.slope, quote.lower, quote.upper)
+        if (step := step_within(self.result, panel, quote)) is None:
+            text += self.rates.write(quote.sign, quote.slope, quote.lower, quote.upper)
+        else:
+            text += (
+                f"{self.rates.size(quote.sign, *step[1:])}, as a step near {self._place(step[0])}"
+            )
         return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
 
     def _turn(self, quote: Quote) -> str:

@@ -10,7 +10,7 @@ from jaxsizer.results._features import KINDS
 from jaxsizer.results._percent import with_percent
 from jaxsizer.results._quotes import assured, plain
 from jaxsizer.results._tables import LACKING, rate_factor
-from jaxsizer.results._units import as_numbers, is_timed
+from jaxsizer.results._units import as_numbers, read_places
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,24 +102,10 @@ def trend_of(result: "SizerMap", panel: Panel, column: int | None = None) -> Tre
 
 
 def _nearest_column(result: "SizerMap", x: Any) -> int:
-    import pandas as pd
-
-    dated, grid = (
-        is_timed(result.bandwidths) and result.grid.dtype.kind == "M",
-        as_numbers(result.grid),
-    )
-    place: Any
-    try:
-        if dated:
-            time, zone = pd.Timestamp(x), getattr(result.grid, "tz", None)
-            place = pd.DatetimeIndex([time if time.tz or not zone else time.tz_localize(zone)])
-        else:
-            place = pd.to_timedelta([x]) if is_timed(result.bandwidths) else np.array([float(x)])
-        (number,) = as_numbers(place)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"x must be one {'date' if dated else 'place'} of the map; got {x!r}"
-        ) from None
+    grid = as_numbers(result.grid)
+    if np.ndim(x):
+        raise ValueError(f"x must be one place of the map; got {x!r}")
+    (number,) = as_numbers(read_places("x", x, result.grid))
     step = np.ptp(grid) / len(grid)
     if not grid[0] - step <= number <= grid[-1] + step:
         raise ValueError(

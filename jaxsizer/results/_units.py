@@ -39,6 +39,22 @@ def as_numbers(values: Any) -> NDArray[np.float64]:
     return np.asarray(array / np.timedelta64(1, "D") if is_timed(array) else array, np.float64)
 
 
+def read_places(name: str, values: Any, like: Any) -> Any:
+    """Return one place or several as numbers, dates or durations, whichever `like` holds."""
+    import pandas as pd
+
+    kind, zone = like.dtype.kind, getattr(like, "tz", None)
+    listed = list(values) if np.ndim(values) else [values]
+    try:
+        if kind != "M":
+            return pd.to_timedelta(listed) if kind == "m" else np.array(listed, np.float64)
+        times = [pd.Timestamp(one) for one in listed]
+        return pd.DatetimeIndex([t.tz_localize(zone) if zone and not t.tz else t for t in times])
+    except (TypeError, ValueError):
+        wanted = {"M": "date", "m": "duration"}.get(kind, "number")
+        raise ValueError(f"{name} must be one {wanted} or several; got {values!r}") from None
+
+
 def time_unit(days: float) -> tuple[str, float]:
     """Return the name and the length in days of the unit that suits a duration."""
     return next((unit for unit in _TIME_UNITS if days >= 2 * unit[1]), _TIME_UNITS[-1])

@@ -83,7 +83,7 @@ def analyse(question: Question, request: Request) -> SizerMap:
         or (request.time_series and request.clusters is None and request.noise != "short-memory")
     )
     runner = Runner.of(request.dtype, serial=in_time and not calibrated and not known)  # the ridge
-    question, inputs, terms = _read_rows(runner, question, request, in_time=in_time)
+    question, inputs, terms = read_rows(runner, question, request, in_time=in_time)
     where = request.grid, request.bandwidths, request.n_grid, request.n_bandwidths
     pixels = lay_out_map(runner, inputs, *where, request.binned)
     builder = MapBuilder(runner, inputs, pixels, settings)
@@ -131,7 +131,7 @@ def _by_the_data(
     return Noises(checks=checks, short=True)
 
 
-def _read_rows(
+def read_rows(
     runner: Runner, question: Question, request: Request, *, in_time: bool
 ) -> tuple[Question, Inputs, tuple[Term, ...]]:
     """Check every argument that has a value for each row, and settle which rows count."""

@@ -30,6 +30,7 @@ class NoiseVerdicts(NamedTuple):
     otherwise: NDArray[np.str_]
     wanders: NDArray[np.bool_]
     n_fitted: Floats
+    jumps: Floats
 
 
 def noise_fields(
@@ -95,6 +96,9 @@ def noise_verdicts(
         otherwise=otherwise.astype(str),
         wanders=findings.wanders,
         n_fitted=np.asarray(findings.count, np.float64),
+        jumps=np.interp(
+            findings.jumps, noise.places(series), as_numbers(builder.inputs.data.x)[series.rows]
+        ),
     )
 
 

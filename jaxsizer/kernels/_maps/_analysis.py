@@ -128,7 +128,11 @@ def adjusted_field(
     observed: Observed | None = None,
 ) -> Field:
     """Take any seasons and covariates out of y, and then `analyse`."""
-    options = _effect_options(noise, sample, period, covariates)
+    in_time = (
+        isinstance(noise, FittedNoise | KnownNoise) and getattr(noise, "family", "") != "white"
+    )
+    codes = getattr(noise, "codes", None)
+    options = effect_options(sample, period, covariates, codes, independent=not in_time)
     quantiles, member = getattr(target, "quantiles", None), getattr(target, "member", None)
     if observed is not None and quantiles is None:
         effects, working = observed.beside_effects(sample, member, options)
@@ -169,23 +173,25 @@ def adjusted_field(
     return stacked
 
 
-def _effect_options(
-    noise: Any, sample: Sample, period: ArrayLike | None, covariates: ArrayLike | None
+def effect_options(
+    sample: Sample,
+    period: ArrayLike | None,
+    covariates: ArrayLike | None,
+    clusters: Array | None,
+    *,
+    independent: bool,
 ) -> dict[str, Any] | None:
     """Return the keywords of `fit_effects` that no target changes, if there are any effects."""
     if period is None and covariates is None:
         return None
     lengths = None if period is None else sample.vector("period", period)
     mean_gap = sample.extent / jnp.maximum(find_ties(sample).run[-1], 1).astype(sample.x.dtype)
-    independent = (
-        not isinstance(noise, FittedNoise | KnownNoise) or getattr(noise, "family", "") == "white"
-    )
     return {
         "seasons": None if lengths is None else sample.x[:, None] / lengths[None],
         "steps": None if lengths is None else jnp.rint(lengths / mean_gap),
         "covariates": covariates,
         "noise": "white" if independent else "auto",
-        "clusters": getattr(noise, "codes", None),
+        "clusters": clusters,
     }
 
 

@@ -128,7 +128,7 @@ def _log_likelihood(cells: Cells, innovations: Array, least: Array) -> Array:
     return -cells.total * jnp.log(scale(jnp.abs(innovations) + rounding[..., None]))
 
 
-def _whitened(cells: Cells, ar: Array) -> tuple[Array, Array]:
+def ar_whitening(cells: Cells, ar: Array) -> tuple[Array, Array]:
     """Return what each value keeps of the last under AR(1), and the scale of the rest."""
     kept = (ar ** jnp.maximum(cells.gaps / cells.mean_gap, 0.1)).at[0].set(0)
     return kept, cells.present / jnp.sqrt(1 - kept**2)
@@ -138,7 +138,7 @@ def path_score(cells: Cells, rest: Array, judge: Judge, least: Array) -> Array:
     """Return the log likelihood of what a term leaves, under the best of a few simple noises."""
     if judge.white:
         return -cells.total / 2 * jnp.log(dot(rest, rest) + least**2)
-    kept, scale = jax.vmap(_whitened, (None, 0))(cells, jnp.asarray(_PATH_ARS, rest.dtype))
+    kept, scale = jax.vmap(ar_whitening, (None, 0))(cells, jnp.asarray(_PATH_ARS, rest.dtype))
     innovations = scale * (rest[None] - kept * shifted(rest, -1)[None])
     volume = dot(jnp.log1p(-(kept**2)), cells.present)
     return jnp.max(_log_likelihood(cells, innovations, least) - volume / 2)
@@ -212,7 +212,7 @@ def _pursue(
 ) -> Account:
     """Add the shape that lowers the whitened sum of squares most, for as long as that may pay."""
     kinds, widths = _dictionary(size, values)
-    ar, (kept, scale), least = path.ar, _whitened(cells, path.ar), rounding_of(values)
+    ar, (kept, scale), least = path.ar, ar_whitening(cells, path.ar), rounding_of(values)
     scale, places = scale.at[0].set(0), jnp.arange(size, dtype=values.dtype)
     offsets = jnp.concatenate([places, places - size])
     shapes = _shape(kinds[:, None], widths[:, None], offsets[None])

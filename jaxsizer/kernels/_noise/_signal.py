@@ -46,7 +46,7 @@ class Components(NamedTuple):
         return jnp.stack([first, second], axis=1).reshape(-1, len(times))
 
 
-def legendre(unit: Array, degree: Array) -> Array:
+def legendre(unit: Array, degree: Array, highest: int = HIGHEST_DEGREE) -> Array:
     """Return Legendre's polynomials on −1 to 1 as rows, from the constant up; 0 beyond `degree`."""
 
     def advance(pair: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Array]:
@@ -54,7 +54,7 @@ def legendre(unit: Array, degree: Array) -> Array:
         ahead = ((2 * k + 1) * unit * this - k * before) / (k + 1)
         return (this, ahead), jnp.where(k <= degree, this, 0)
 
-    degrees = jnp.arange(HIGHEST_DEGREE + 1, dtype=unit.dtype)
+    degrees = jnp.arange(highest + 1, dtype=unit.dtype)
     return lax.scan(advance, (0 * unit, jnp.ones_like(unit)), degrees)[1]
 
 

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed, root
 from jaxsizer.kernels._core._sample import Sample
-from jaxsizer.kernels._core._ties import find_ties
+from jaxsizer.kernels._core._ties import find_ties, previous
 from jaxsizer.kernels._responses._blocks import CLIPPED, Blocks
 from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
@@ -71,6 +71,11 @@ def noise_series(rows: Sample, coarseness: Array) -> Array:
 
 
 def sharing_of(blocks: Blocks, weights: Array, coarseness: Array) -> Array:
-    """A slow noise of one size is a larger part of the more precise stretches."""
-    usual = blocks.wide(weights)
-    return jnp.maximum(divide(usual, blocks.mean(usual / (1 + _MOST_ADDED * coarseness))), 1)
+    """A slow noise of one size is a larger part of the more precise stretches.
+
+    Weights that vary from row to row hide a part of it, as they make the series look whiter.
+    """
+    usual, shares = blocks.wide(weights), weights / blocks.mean(weights)
+    hidden = divide(blocks.mean(shares**2), blocks.mean(shares * previous(shares, 1)))
+    local = divide(usual, blocks.mean(usual / (1 + _MOST_ADDED * coarseness)))
+    return jnp.maximum(local, 1) * jnp.maximum(hidden, 1)

@@ -187,14 +187,18 @@ def _quoted(totals: Totals, fit: Array, derivative: Array, error_ratio: Array) -
 
 
 def _quoted_by(totals: Totals, other: Totals) -> Totals:
-    """Take the `other` estimates, wherever they have the data and do not gainsay the test."""
+    """Take the `other` estimates, wherever they have the data and do not gainsay the test.
+
+    Elsewhere the test's own are only bounds, so a pixel that shows nothing is left untested.
+    """
     own, white = totals.white, other.white
     taken = white.tested & (white.statistic * own.statistic > -1)
     fit, derivative = (
         jnp.where(taken, getattr(white, name), getattr(own, name)) for name in ("fit", "derivative")
     )
+    tested = own.tested & (taken | (jnp.abs(own.statistic) > 2))
     ratio = divide(jnp.asarray(white.standard_error), jnp.asarray(own.standard_error))
-    totals = replace(totals, white=replace(own, curves=white.curves))
+    totals = replace(totals, white=replace(own, curves=white.curves, tested=tested))
     return _quoted(totals, fit, derivative, jnp.where(taken, ratio, 1))
 
 

@@ -1,0 +1,1 @@
+"""Change points: steps and kinks, under the averaged noise of the time-series map."""
