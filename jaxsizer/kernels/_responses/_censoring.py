@@ -24,6 +24,9 @@ from jaxsizer.kernels._smoothing._pseudo_residuals import squared_residuals
 
 _NEWTON_STEPS = 6  # with a cubic, and as many again with the trend that the data then prefer
 _LEAST_WEIGHT = 1e-3  # of a detected row's
+# Standard deviations beyond both the pilot and its limit at which a working value may lie. That is
+# twice as far as in normal noise.
+_LONGEST_REACH = 2.5
 _FARTHEST = 30.0  # standard deviations, whose normal density float32 still holds as a log
 _CALMEST = 0.5  # of the usual variance, which a stretch with hardly any detections is given
 
@@ -134,6 +137,9 @@ def _scored(sample: Sample, censored: Array, pilot: Array, scale: Array) -> _Sco
     shift = jnp.mean(scores, where=used)
     scores = jnp.where(used, scores - shift, 0)
     scale = root(jnp.sum(scores**2) / jnp.sum(weights, where=used))
+    # A tiny score over a tinier weight would be a wild value, and a change of limit a step.
+    reach = jnp.maximum(-censored.astype(scale.dtype) * residuals, 0) + _LONGEST_REACH * scale
+    weights = jnp.clip(divide(jnp.abs(scores), reach), weights, 1)
     return _Scored(pilot + shift, scores, weights, scale)
 
 

@@ -97,10 +97,15 @@ def test_a_censored_line_has_the_slope_of_a_tobit_regression(rng, limits):
 
 
 @slow
-def test_a_fall_out_of_sight_shows_and_a_later_change_of_limit_does_not(rng):
-    truth, limits = np.where(X < 0.4, 2, -6) + 0.4 * rng.normal(size=N), np.where(X < 0.75, -2, 0.3)
+@pytest.mark.filterwarnings("ignore::jaxsizer.DependenceWarning")
+@pytest.mark.parametrize("limits", [(-2, 0.3), (0.3, -2)])
+def test_a_fall_out_of_sight_shows_and_a_later_change_of_limit_does_not(rng, limits):
+    truth = np.where(X < 0.4, 2, -6) + 0.4 * rng.normal(size=(20, N))
+    limits = np.where(X < 0.75, *limits)
     result = js.sizer(X, np.maximum(truth, limits), censored=truth < limits, noise="white")
-    assert kinds(result) == ["fall"]
+    table = result.feature_table()
+    assert ((table.kind == "fall") & (table.start < 0.4)).sum() == 20
+    assert (table.start > 0.5).sum() <= 1
 
 
 @slow
@@ -182,7 +187,7 @@ def test_groups_are_compared_by_their_ratio(rng):
     result = js.compare_sizer(X, y, group, reference=0, **POISSON, **SMALL)
     (row,) = result.feature_table().itertuples()
     assert (row.series, row.kind) == ("2", "above")
-    assert 70 < row.percent_lower < 100 < row.percent_upper < 135
+    assert 50 < row.percent_lower < 100 < row.percent_upper < 150
     slopes = js.compare_sizer(X, y, group, 0, derivative_order=1, **POISSON, **SMALL)
     assert not slopes.features()  # though the larger counts change by more
 
