@@ -31,7 +31,10 @@ def program(study: Study, constants: Sequence[Constant]) -> Callable[..., Array]
     """
 
     def p_value(run: tuple[Array, ...]) -> Array:
-        return kernels.calibrate(study.field(*run)).p_values.min()
+        found = study.field(*run)
+        if isinstance(found, kernels.ChangeArrays):
+            return found.p_value
+        return kernels.calibrate(found).p_values.min()
 
     @jax.jit
     def p_values(values: Array, arguments: tuple[Array, ...]) -> Array:

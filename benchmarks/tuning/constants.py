@@ -6,7 +6,15 @@ from types import ModuleType
 from typing import Any, NamedTuple
 from unittest import mock
 
-from benchmarks.tuning.studies import LONG_SERIES, MEAN, MEMORY, QUANTILES, SHORT_SERIES, Study
+from benchmarks.tuning.studies import (
+    CHANGES,
+    LONG_SERIES,
+    MEAN,
+    MEMORY,
+    QUANTILES,
+    SHORT_SERIES,
+    Study,
+)
 
 
 class Constant(NamedTuple):
@@ -69,4 +77,9 @@ CONSTANTS = [
     Constant("_maps._noises._stationary._BURST_MARGIN", (1, 2), SHORT_SERIES),
     Constant("_noise._families._FULL_CAUTION", (50, 200), LONG_SERIES),
     Constant("_noise._families._LIGHTENING", (-1.3, -0.5), LONG_SERIES),
+    Constant("_changes._weighing._TESTS", (2, 6), CHANGES),
+    Constant("_changes._weighing._POWER", (0.4, 0.7), CHANGES),
+    Constant("_changes._weighing._SEARCHED", (0, 3), CHANGES),
+    Constant("_changes._find._JOINTLY", (0, 6), CHANGES),
+    Constant("_changes._find._CLEARLY", (1, 5), CHANGES),
 ]

@@ -41,7 +41,7 @@ class Study(NamedTuple):
     name: str
     runs: int
     designs: Callable[[int], Sequence[Design]]
-    field: Callable[..., kernels.Field]
+    field: Callable[..., kernels.Field | kernels.ChangeArrays]
 
 
 def _drawn(draw: Callable[[Array], tuple], runs: int, seed: int) -> tuple[np.ndarray, ...]:
@@ -105,6 +105,26 @@ def _default_field(x: Array, y: Array) -> kernels.Field:
     return replace(field, statistic=field.statistic * ~longer)
 
 
+def _changing(n: int, runs: int) -> list[Design]:
+    """A line and a smooth curve are no changes, so they have a limit as noise does."""
+    u, noise = np.linspace(0, 1, n, dtype=np.float32), _dependent(n, runs)
+    white = np.random.default_rng(n).standard_normal((runs, n), np.float32)
+    curves = {
+        "a line": (3 * u, _LIMIT),
+        "smooth growth": (100 / (1 + np.exp(5.4 - 9 * u)), _LIMIT),
+        "a step": (1.0 * (u > 0.6), None),
+        "two steps": (1.6 * (abs(u - 0.5) < 0.15), None),
+        "a kink": (6 * np.maximum(u - 0.5, 0), None),
+    }
+    return [one for one in noise if one.limit is not None] + [
+        Design(name, limit, (np.float32(curve + white),)) for name, (curve, limit) in curves.items()
+    ]
+
+
+def _changes(y: Array) -> kernels.ChangeArrays:
+    return kernels.change_points(np.arange(len(y), dtype=y.dtype), y, max_changes=6)
+
+
 _field = functools.partial(trials.field_of, shape=SHAPE)
 
 MEAN = Study("mean, n = 100", 2000, functools.partial(_independent, 100, [None]), _field)
@@ -114,4 +134,5 @@ QUANTILES = Study(
 )
 MEMORY = Study("default, n = 300", 200, functools.partial(_remembering, 300), _default_field)
 SHORT_SERIES = Study("series, n = 100", 200, functools.partial(_dependent, 100), _series_field)
+CHANGES = Study("change points, n = 128", 100, functools.partial(_changing, 128), _changes)
 LONG_SERIES = Study("series, n = 300", 200, functools.partial(_dependent, 300), _series_field)

@@ -101,6 +101,12 @@ CASES = {
     ),
     "ridge": Case("autocovariance", {"y": Y, "weights": W, "penalty": 0.7, "lag_power": 1.2}),
     "centile": Case("centile", {"curves": [X, X + W], "quantiles": LEVELS, "y": Y}),
+    "changes": Case(
+        "change_points",
+        DATA | {"y": Y + 5 * (X > 0), "alpha": 0.05},
+        {"max_changes": 3},
+        zeros=set(k.ChangeArrays.__annotations__),
+    ),
     "band of a mean": Case("confidence_band", DATA | {"fit": np.sin(5 * X), "alpha": 0.1}),
     "band of a quantile": Case(
         "confidence_band",

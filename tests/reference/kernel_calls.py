@@ -92,6 +92,9 @@ CALLS = {
     "location_scale_quantile": lambda x, y: finite(
         k.location_scale_quantile(x, y, x, 0.1, 0.3, scale_bandwidth=0.2).fit
     ),
+    "change_points": lambda x, y: finite(
+        k.change_points(x, 0.2 * y + 5 * (STEPS >= 40), max_changes=3).fit
+    ),
     "mean_field": lambda x, y: statistic(k.mean_field(x, y, GRID, WIDTHS, method="published")),
     "mean_map": lambda x, y: statistic(k.mean_map(x, y, GRID, WIDTHS, bins=16)),
     "mean_map, counts": lambda x, y: statistic(

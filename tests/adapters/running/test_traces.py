@@ -30,6 +30,7 @@ CALLS = {
     "spread_sizer": (4, lambda x, y, v: js.spread_sizer(x, y, (v, 0.8), **SMALL)),
     "density_sizer": (2, lambda x, y, v: js.density_sizer(y, (-99 * v, None), alpha=v, **SMALL)),
     "hazard_sizer": (2, lambda x, y, v: js.hazard_sizer(y**2, y < 1, -v, alpha=v, **SMALL)),
+    "change_points": (1, lambda x, y, v: js.change_points(x, y, alpha=v)),
     "pilot_sizer": (5, lambda x, y, v: js.pilot_sizer(x, y, alpha=v, **SMALL)),
     "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
     "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),
