@@ -80,6 +80,8 @@ CONSTANTS = [
     Constant("_changes._weighing._TESTS", (2, 6), CHANGES),
     Constant("_changes._weighing._POWER", (0.4, 0.7), CHANGES),
     Constant("_changes._weighing._SEARCHED", (0, 3), CHANGES),
+    Constant("_changes._weighing._SETTLING", (7, 20), CHANGES),
+    Constant("_changes._find._WALK_BONUS", (0, 2), CHANGES),
     Constant("_changes._find._JOINTLY", (0, 6), CHANGES),
     Constant("_changes._find._CLEARLY", (1, 5), CHANGES),
 ]

@@ -135,6 +135,7 @@ def change_points(
     found = stack(DOUBLE.each_series(inputs, of_series))
     return Changes(
         **{name: inputs.per_series(values) for name, values in found._asdict().items()},
+        cells=CHANGE_CELLS,
         noise="white" if white else noise,
         quantiles=levels if levels is None or levels.ndim else float(levels),
         alpha=float(alpha),

@@ -36,6 +36,7 @@ class Changes(Result):
         full: Whether `max_changes` were proposed, so that there may be more.
         ends: The rows of each series' first and last x.
         coefficients, covariances: As in `kernels.ChangeArrays`, on the scale of the analysis.
+        cells: More distinct x than these were searched in as many blocks.
         noise: The family that was assumed, or "auto".
         noise_model: The likeliest family, in words.
         quantiles: The levels, one level, or None for the mean.
@@ -57,6 +58,7 @@ class Changes(Result):
     ends: NDArray[np.intp]
     coefficients: NDArray[np.float64]
     covariances: NDArray[np.float64]
+    cells: int
     noise: str
     noise_model: Any
     quantiles: Any

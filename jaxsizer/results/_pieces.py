@@ -26,6 +26,7 @@ Floats = NDArray[np.float64]
 _CHANGE_COLUMNS = ("kind", "place", "earliest", "latest", "size", "lower", "upper", "p_value")
 _RATE_COLUMNS = ("start", "end", "slope", "lower", "upper")
 _CHOSEN, _MOVING, _OWN_SLOPES = range(3)  # the models of `Changes.coefficients`
+_PLAIN = 8.0  # standard errors, beyond which a change is found with no help from its noise
 _SHORT_RAMP = 0.02  # of the range of x; a step is always as good as a shorter one
 
 
@@ -87,14 +88,14 @@ class Pieces:
         return [one for one in found if not any(self._within(one, other) for other in found)]
 
     def _within(self, step: Change, kink: Change) -> bool:
-        """Tell whether a step only moves a kink to between two x."""
+        """Tell whether a step only moves a kink to between two x, or two blocks of them."""
         if (step.kind, kink.kind) != ("step", "kink"):
             return False
         x, places = np.unique(self.x), self.x[[step.rows[0], kink.rows[0]]]
         at, turn = np.searchsorted(x, places)
-        return bool(
-            abs(at - turn) <= 1 and abs(step.size[0]) <= abs(kink.size[0]) * (x[at] - x[at - 1])
-        )
+        block = -(-len(x) // self.result.cells)
+        gap = x[at] - x[max(at - block, 0)]
+        return bool(abs(at - turn) < 2 * block and abs(step.size[0]) <= abs(kink.size[0]) * gap)
 
     def _change(self, slot: int) -> Change:
         """A change that only just passed was helped by its noise, so its interval is longer."""
@@ -106,7 +107,10 @@ class Pieces:
         size, lower, upper = self.bounded(contrast, _CHOSEN)
         usual, p_value = -NormalDist().inv_cdf(result.alpha / 2), float(result.p_values[at])
         errors = 2 * usual * abs(size) / (upper - lower) if upper > lower else usual
-        searched = usual + (errors - usual) * 0.9 * min(p_value / result.alpha, 1) ** 0.25
+        searched = (
+            usual
+            + max(min(errors, _PLAIN) - usual, 0) * 0.9 * min(p_value / result.alpha, 1) ** 0.25
+        )
         others = {"step" if kind == "kink" else "kink": result.either[at], "bend": result.bends[at]}
         others["ramp"] = result.ramps[at] > 2 * _SHORT_RAMP * self.half
         near, usual_bounds = (

@@ -98,14 +98,16 @@ def test_logs_give_annual_percent_changes_at_uneven_dates(rng):
     y = np.exp(logs / 365.25 + 0.02 * rng.normal(size=N))
     result = js.change_points(np.datetime64("2000-01-01") + days, y, log=True)
     assert holds(result.change_table(), pd.Timestamp("2008-03-19")).tolist() == [True]
-    assert result.segment_table("1Y").percent.tolist() == pytest.approx([10, -5], abs=0.4)
+    rates = result.segment_table("1Y")
+    assert holds(rates, [10, -5], "percent_lower", "percent_upper").all()
+    assert (rates.percent_upper - rates.percent_lower).max() < 1.5
 
 
 def test_each_group_has_its_own_changes(rng):
     y = np.r_[5 * STEP, 0 * STEP] + rng.normal(size=2 * N)
     table = pd.DataFrame({"year": np.tile(X, 2), "y": y, "site": np.repeat(["a", "$b$"], N)})
     result = js.change_points("year", "y", data=table, by="site")
-    assert result.change_table()[["site", "place"]].to_numpy().tolist() == [["a", 1940]]
+    assert result.change_table()[["group", "place"]].to_numpy().tolist() == [["a", 1940]]
     assert len(result.segment_table()) == 3
     result.plot().canvas.draw()
 
@@ -175,6 +177,15 @@ def test_each_quantile_has_its_own_changes(rng):
 
 
 @slow
+def test_a_run_with_no_value_below_a_low_quantile_is_no_change(rng):
+    x = np.arange(400)
+    y = rng.normal(size=(25, 400)) * np.where(x < 250, 1, 4)
+    true = holds(js.change_points(x, y, quantiles=0.1, alpha=0.1).change_table(), 250)
+    assert true.sum() >= 20
+    assert (~true).sum() <= 5
+
+
+@slow
 @pytest.mark.parametrize("kind", ["poisson", "binomial", "censored", "yerr", "exact"])
 def test_each_kind_of_response_steps_on_its_own_scale(rng, kind):
     linear, people = np.tile(1.5 * STEP - 1, (20, 1)), 5 * 1.03 ** np.arange(N)
@@ -216,6 +227,13 @@ def test_a_step_in_a_long_series_is_placed_to_the_row(rng):
     )
     assert step.earliest <= step.place == 12_345 <= step.latest
     assert step.size == pytest.approx(20, abs=0.05)
+
+
+@slow
+def test_a_kink_within_a_block_of_a_long_series_is_one_change(rng):
+    x = np.arange(30_000)
+    result = js.change_points(x, 0.5 * np.maximum(x - 12_337, 0) + rng.normal(size=len(x)))
+    assert result.change_table().kind.tolist() == ["kink"]
 
 
 @slow

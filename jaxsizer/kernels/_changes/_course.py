@@ -48,9 +48,12 @@ class Course(NamedTuple):
 
     @classmethod
     def of(
-        cls, sample: Sample, variances: Array, worth: Array, count: int, *, exact: bool
+        cls, sample: Sample, variances: Array, worth: Array, count: int, *, modelled: Array
     ) -> "Course":
-        """`variances` are those of the rows, up to a factor unless they are `exact`."""
+        """`variances` are those of the rows, up to a factor that may drift unless `modelled`.
+
+        Between rare events the values show no noise at all, so they could not tell that drift.
+        """
         x = 2 * divide(sample.x - sample.x[0], sample.extent) - 1
         rows, run = Sample(x, sample.y, sample.weights, sample.hints), find_ties(sample).run
         size = min(count, len(x))
@@ -64,7 +67,7 @@ class Course(NamedTuple):
         means = Sample(times, values, present, Hints(presorted=True, plain=True))
         each = Blocks.of(means)
         usual = divide(1, each.wide(divide(1, white)))
-        sizes = root(usual) * (1 if exact else _unevenness(means, each, white))
+        sizes = root(usual) * jnp.where(modelled, 1, _unevenness(means, each, white))
         return cls(
             rows=rows,
             blocks=blocks,
@@ -98,6 +101,23 @@ class Course(NamedTuple):
         found: Array = lax.map(column, (kinds, places))
         return found
 
+    @property
+    def is_coarse(self) -> Array:
+        """Whether a cell holds several x."""
+        return find_ties(self.rows).run[-1] > self.blocks.of_row[-1]
+
+    def overhangs(self) -> Array:
+        """Return the share of the cell before it that a step at each cell would already have raised.
+
+        If it is negative, the step lies as far within its own cell instead.
+        """
+        before, last, own, after = (shifted(self.values, by) for by in (-2, -1, 0, 1))
+        early, late = (
+            jnp.clip(divide(part * jnp.sign(after - before), jnp.abs(after - before)), 0, 1)
+            for part in (last - before, after - own)
+        )
+        return jnp.where(early > late, early, -late) * self.is_coarse
+
     def places(self, changes: Changes) -> Array:
         """Return the row of each change. In a cell of many x, a step's is looked for among them."""
         rows = jnp.where(
@@ -113,9 +133,8 @@ class Course(NamedTuple):
         near = self.rows.used & (of_row >= cell - 1) & (of_row <= cell)
         terms = jnp.where(near, self.rows.weights * (self.rows.y - (before + after) / 2), 0)
         passed = (jnp.cumsum(terms) - terms) * jnp.sign(after - before)
-        several = find_ties(self.rows).run[-1] > of_row[-1]
         best = jnp.argmin(jnp.where(near & (x > shifted(x, -1)), passed, jnp.inf))
-        return jnp.where(several, best, self.first[cell]).astype(self.first.dtype)
+        return jnp.where(self.is_coarse, best, self.first[cell]).astype(self.first.dtype)
 
 
 def shape(kind: Array, place: Array, x: Array) -> Array:
@@ -151,7 +170,9 @@ def without_spikes(sample: Sample, variances: Array) -> Array:
     blocks, usual = Blocks.of(sample), jnp.nanmedian(jnp.where(sample.used, steps, jnp.nan))
     usual = jnp.where(usual > 0, usual, jnp.inf)
     wide = blocks.wide(jnp.minimum(steps, _HELD * jnp.maximum(nearby, usual))) / _MEAN_TO_MEDIAN
-    size = _STEP_TO_SD * jnp.maximum(wide, _STEEP * nearby) * root(variances)
+    # A precise value is no spike for lying far from the median of rough neighbours.
+    rough = jnp.maximum(variances, jnp.mean(variances[near], axis=1))
+    size = _STEP_TO_SD * jnp.maximum(wide, _STEEP * nearby) * root(rough)
     size = jnp.where(jnp.isinf(usual), jnp.abs(y - level), size) + epsilon(y) * jnp.abs(y)
     away = jnp.abs(y - level)
     kept = jnp.minimum(away, _HELD * size) * jnp.clip(2 - divide(away, _WILD * size), 0, 1)

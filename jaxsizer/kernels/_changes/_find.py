@@ -48,6 +48,7 @@ _TERMS_PER_CHANGE = 3
 _USUAL_COST = 3.0  # of a change in a proposal, beyond −log alpha
 _CLEARLY = 3.0  # in the log likelihood, by which a smooth curve or the pieces must win
 _JOINTLY = 3.0  # by which each further change must add to the evidence of all against none
+_WALK_BONUS = 1.0  # on the log prior of a random walk, whose short runs look like straight pieces
 _CLOSE = 10  # cells, within which a step and a kink are one event
 
 
@@ -124,6 +125,7 @@ def find_changes(course: Course, others: Array, inflation: Array, search: Search
     cells = course.cells
     models = candidate_models(Scales(cells.span / cells.mean_gap, cells.step / cells.mean_gap))
     prior = log_prior(cells.total)
+    prior += _WALK_BONUS * jnp.isfinite(family_priors(prior)[NOISE_OPTIONS.index("random-walk")])
     if search.noise != "auto":
         prior = family_priors(prior)[NOISE_OPTIONS.index(search.noise)]
     filter_, steps = make_filter(models, cells), STEP in search.kinds
@@ -289,13 +291,14 @@ def _described(
         columns,
         stay,
         candidates(course, search.kinds)[0],
-        jnp.where(kinks, doubts, jnp.sqrt(doubts)),  # slow noise hardly moves a step
+        # Slow noise hardly moves a step, but a wait for the first rare event does.
+        jnp.where(kinks, doubts, jnp.sqrt(doubts * course.cells.total / jnp.sum(course.worth))),
         search.alpha,
         search.exact,
     )
 
     # A kink may lie between two x, and in a cell of many x a step may lie anywhere.
-    slack = (kinks | (course.blocks.of_row[-1] < jnp.sum(x[1:] > x[:-1]))).astype(jnp.int32)
+    slack = (kinks | course.is_coarse).astype(jnp.int32)
     last = course.blocks.of_row[-1]
     ends = [
         course.first[jnp.clip(one, 0, last)]

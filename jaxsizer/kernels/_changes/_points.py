@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._changes._course import KINK, STEP, Course, without_spikes
 from jaxsizer.kernels._changes._find import ChangeArrays, Search, find_changes
+from jaxsizer.kernels._changes._quantiles import pseudo_values
 from jaxsizer.kernels._core._arithmetic import divide, epsilon
 from jaxsizer.kernels._core._options import (
     NoiseOption,
@@ -22,7 +23,6 @@ from jaxsizer.kernels._core._options import (
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
-    Sample,
     as_sample,
     as_table,
     in_sample_order,
@@ -32,11 +32,9 @@ from jaxsizer.kernels._effects._fit import fit_effects
 from jaxsizer.kernels._maps._analysis import effect_options
 from jaxsizer.kernels._noise._dither import dithered
 from jaxsizer.kernels._noise._families import NOISE_OPTIONS
-from jaxsizer.kernels._responses._blocks import Blocks
 from jaxsizer.kernels._responses._censoring import imputed
 from jaxsizer.kernels._responses._observed import RESPONSE_KEYWORDS, Observed, read_response
 from jaxsizer.kernels._responses._working import Working
-from jaxsizer.kernels._smoothing._pseudo_values import box_sparsity
 
 KINDS = {"step": STEP, "kink": KINK}
 MOST_CHANGES, CHANGE_CELLS = 16, 1024
@@ -163,21 +161,22 @@ def changes_of_rows(
     variances = variances if working is None else variances / unit**2
     tamed = jnp.where(spiky, without_spikes(sample, variances), sample.y)
 
-    def search_in(values: Array, variances: Array, worth: Array) -> ChangeArrays:
-        course = Course.of(sample.with_y(values), variances, worth, search.cells, exact=exact)
+    def search_in(values: Array, variances: Array, worth: Array, modelled: Array) -> ChangeArrays:
+        rows = sample.with_y(values)
+        course = Course.of(rows, variances, worth, search.cells, modelled=modelled)
         return find_changes(course, others, inflation, search)
 
     if level is None:
-        found = search_in(tamed, variances, worth)
+        found = search_in(tamed, variances, worth, ~spiky)
     else:
         tau, spread = jnp.asarray(level, ones.dtype), dithered(sample)
 
-        def advance(last: tuple[Array, Array, Array], _: None) -> tuple[Any, ChangeArrays]:
+        def advance(last: tuple[Array, ...], _: None) -> tuple[Any, ChangeArrays]:
             found = search_in(*last)
-            return _about(spread, found.fit, tau), found
+            return (*pseudo_values(spread, found, tau), spiky), found
 
         found = jax.tree.map(
-            lambda v: v[-1], lax.scan(advance, (tamed, ones, ones), length=_ROUNDS)[1]
+            lambda v: v[-1], lax.scan(advance, (tamed, ones, ones, ~spiky), length=_ROUNDS)[1]
         )
     half, origin = given.extent / 2, given.x[0]
     return replace(
@@ -192,21 +191,3 @@ def changes_of_rows(
         coefficients=(unit * found.coefficients).at[:, 0].add(centre),
         covariances=unit**2 * found.covariances,
     )
-
-
-def _about(sample: Sample, fit: Array, tau: Array) -> tuple[Array, Array, Array]:
-    """Return values whose mean is the quantile near this fit, their variances, and their worth."""
-    blocks, used = Blocks.of(sample), sample.used
-
-    def quantile(values: Array, level: Array | float) -> Array:
-        return jnp.nanquantile(jnp.where(used, values, jnp.nan), level)
-
-    residuals = sample.y - fit
-    roots = jnp.sqrt(jnp.abs(residuals - quantile(residuals, 0.5)))
-    scale = blocks.wide(roots) ** 2 + epsilon(fit)
-    cut = quantile(residuals, tau)
-    sparsity = scale * jnp.maximum(
-        box_sparsity((residuals - cut) / scale, used, tau)[0], epsilon(fit)
-    )
-    values = jnp.where(used, fit + cut + sparsity * (tau - (residuals < cut)), 0)
-    return values, sparsity**2, jnp.full_like(fit, 2 * jnp.minimum(tau, 1 - tau))

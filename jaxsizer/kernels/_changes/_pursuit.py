@@ -54,6 +54,8 @@ def pursue(
     every, before = candidates(course, kinds)
     index = jnp.arange(len(times), dtype=jnp.int32)
 
+    overhangs = course.overhangs()
+
     def whiten(table: Array) -> Array:
         table *= per_size[None]
         return scale[None] * (table - kept[None] * jnp.pad(table[:, :-1], ((0, 0), (1, 0))))
@@ -77,7 +79,9 @@ def pursue(
         own, held = last.changes, last.changes.held
         beyond = (index[None] >= own.cells[:, None]) & held[:, None]
         ramps = jnp.where((own.kinds == KINK)[:, None], times[None] - times[own.cells][:, None], 1)
-        table = jnp.concatenate([given.at[-1].multiply(sloping), whiten(beyond * ramps)])
+        over = jnp.where(own.kinds == STEP, overhangs[own.cells], 0)
+        shapes = beyond * ramps + over[:, None] * (index[None] == (own.cells - (over > 0))[:, None])
+        table = jnp.concatenate([given.at[-1].multiply(sloping), whiten(shapes)])
         gram = dot(table, table.T)
         half = cholesky(gram + jnp.diag(ROUNDING_ERRORS * epsilon(gram) * jnp.diagonal(gram)))[1]
         basis = dot(half, table)

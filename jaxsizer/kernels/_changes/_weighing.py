@@ -20,7 +20,9 @@ from jaxsizer.kernels._noise._kalman import Filter, products
 # places that the noise tells apart. They fit the false alarms of white and AR(0.9) noise.
 _TESTS, _POWER = 3.5, 0.55
 _KINKS_ALONE = 0.3  # of those, as neighbouring kinks are far more alike than steps
-_USUAL_PIECE = 30  # the rows that tell a step's size, where both of its sides have twice as many
+# The less persistent the noise, the more a step's later rows tell beside its first. This fits the
+# false alarms of AR(0.87) noise with t₅ shocks.
+_SETTLING = 11.0
 _T5_TAIL = 0.34  # times (1 + s² / 3) to the power −5/2 is the chance of a shock beyond s
 _TERM_COST = 1.0  # of a smooth curve's term, by Akaike's rule; a change has two, a size and a place
 # A step, and each change beyond a few, follows so much more of the noise than two terms do.
@@ -52,7 +54,7 @@ class Judge(NamedTuple):
         return cls(
             logs=prior - (filter_.log_determinant + jnp.log(information)) / 2,
             costs=jnp.log(_TESTS * (1 if steps else _KINKS_ALONE)) + _POWER * jnp.log(places),
-            sudden=1 / (1 + _USUAL_PIECE * share),
+            sudden=1 / (1 + (_SETTLING * share) ** 2),
             freedom=count - 1 - others,
             least=ROUNDING_ERRORS * epsilon(count) * dot(scaled, scaled) + epsilon(count) ** 4,
             exact=jnp.asarray(exact),
