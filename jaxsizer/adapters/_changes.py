@@ -64,6 +64,7 @@ def change_points(
     y: Any = None,
     *,
     kinds: Any = ("step", "kink"),
+    trend: bool = True,
     alpha: float = 0.05,
     noise: NoiseOption = "auto",
     quantiles: Any = None,
@@ -82,6 +83,8 @@ def change_points(
 
     Args:
         kinds: "step" for a jump of the level, "kink" for a turn of the slope, or both.
+        trend: Whether a line or a smooth curve may run through the series. False finds fainter
+            steps, but cuts any such trend into a staircase.
         alpha: The chance of reporting any interval that holds no change.
         quantiles: Levels to follow in place of the mean. `alpha` covers each on its own.
         max_changes: The most that are looked for, up to 64. The result says if they ran out.
@@ -98,7 +101,12 @@ def change_points(
     numbers, slots = check_search(kinds, noise), check_count("max_changes", max_changes)
     check_size("changes", slots, _MOST_SLOTS, "search shorter stretches of the series")
     search = Search(
-        alpha=check_alpha(alpha), kinds=numbers, noise=noise, slots=slots, cells=CHANGE_CELLS
+        alpha=check_alpha(alpha),
+        kinds=numbers,
+        trend=bool(trend),
+        noise=noise,
+        slots=slots,
+        cells=CHANGE_CELLS,
     )
     levels = None if quantiles is None else check_quantiles(quantiles)
     shared = {

@@ -84,7 +84,7 @@ def _map(options: Namespace) -> Analysis:
 def _changes(options: Namespace) -> Analysis:
     names = ("kinds", "alpha", "quantiles", "max_changes", "noise", "period")
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
-    return Analysis("change_points", given)
+    return Analysis("change_points", given | {"trend": not options.no_trend})
 
 
 def _check_flags(options: Namespace) -> None:

@@ -144,6 +144,7 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
 def _add_changes(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the changes").add_argument
     add("--kinds", nargs="+", choices=["step", "kink"], help="what to look for (default: both)")
+    add("--no-trend", action="store_true", help="rule out a straight trend and a smooth curve")
     add("--alpha", type=float, help="the chance of any false interval (default: 0.05)")
     add("--quantiles", nargs="+", type=float, metavar="Q", help="follow these levels, not the mean")
     add("--max-changes", type=int, metavar="K", help="the most to look for (default: 16)")

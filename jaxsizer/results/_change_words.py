@@ -41,6 +41,8 @@ def summarise(result: "Changes", most_lines: int | None, per: Any) -> str:
         remarks.insert(
             0, f"The {level} intervals for the places hold together; the others each alone."
         )
+    if np.any(result.degree == 1):
+        remarks.append("A faint step may pass for a slope; trend=False rules out a common slope.")
     if np.any(result.full):
         remarks.append("There may be more changes than max_changes; raise it.")
     if text := "; ".join(data.notes):
@@ -106,7 +108,7 @@ class _Writer:
             if is_timed(self.result.data.x)
             else change.ramp
         )
-        names = {"bend": "a smooth bend", "ramp": f"a ramp as long as {write_length(ramp)}"}
+        names = {"bend": "a smooth bend", "ramp": f"a ramp of length up to {write_length(ramp)}"}
         others = [names.get(one, f"a {one}") for one in change.could_be]
         doubt = f"; it may be {listed(others, 'or')}" if others else ""
         return f"{where}, {size}, {write_p(change.p_value, self.result.alpha)}{doubt}"

@@ -264,3 +264,11 @@ def test_the_colorectal_rates_turn_as_joinpoint_finds(shared_table):
     result = js.change_points("year", "rate", kinds="kink", noise="white", **options)
     assert result.change_table().place.tolist() == [1985, 1995, 1998]
     assert result.segment_table().percent.iloc[-1] == pytest.approx(-2.5, abs=0.1)
+
+
+@slow
+def test_the_interest_rate_s_first_step_shows_once_a_trend_is_ruled_out(shared_table):
+    rate = shared_table("data/us_real_interest.csv").rate.to_numpy()
+    rows = np.arange(1, len(rate) + 1)
+    assert ["step", 80] in found(js.change_points(rows, rate))
+    assert found(js.change_points(rows, rate, trend=False)) == [["step", 48], ["step", 80]]

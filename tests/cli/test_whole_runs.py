@@ -125,3 +125,14 @@ def test_help_does_not_wait_for_jax():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "jaxsizer.cli" in done.stderr
     assert "numpy" not in done.stderr
+
+
+def test_the_changes_of_a_file_are_printed_drawn_and_kept(run, tmp_path):
+    nile = pd.DataFrame(js.datasets.nile())
+    flags = "changes", "in.csv", "--save", "r.npz", "-o", "f.png", "--table", "t.csv"
+    words = run(*flags, table=nile.to_csv(index=False)).out
+    assert words.strip() == js.change_points("year", "flow", data=nile).summary()
+    (record,) = json.loads(run("plot", "r.npz", "--json").out)
+    assert (record["kind"], record["place"]) == ("step", 1899)
+    assert len(pd.read_csv(tmp_path / "t.csv")) == 100
+    assert (tmp_path / "f.png").stat().st_size > 5000

@@ -107,7 +107,7 @@ class Course(NamedTuple):
         return find_ties(self.rows).run[-1] > self.blocks.of_row[-1]
 
     def overhangs(self) -> Array:
-        """Return the share of the cell before it that a step at each cell would already have raised.
+        """Return the share of the cell before it that a step at each cell has already raised.
 
         If it is negative, the step lies as far within its own cell instead.
         """

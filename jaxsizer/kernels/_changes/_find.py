@@ -106,6 +106,7 @@ class Search:
     noise: NoiseOption = field(metadata={"static": True})
     slots: int = field(metadata={"static": True})
     cells: int = field(metadata={"static": True})
+    trend: bool = field(metadata={"static": True})
     exact: bool = field(default=False, metadata={"static": True})
 
 
@@ -140,11 +141,11 @@ def _choose(
     course: Course, filter_: Filter, judge: Judge, columns: Array, inflation: Array, search: Search
 ) -> _Choice:
     line, alpha, slots = len(columns) - DEGREE, search.alpha, search.slots
-    always, either, none = jnp.ones(line, bool), judge.with_a_line(), 0 * alpha
+    always, either, none = jnp.ones(line, bool), judge.with_a_line(allowed=search.trend), 0 * alpha
 
     def propose(ar: Array) -> tuple[Changes, Array, Pruned, Array]:
         cost = _USUAL_COST - jnp.log(alpha)
-        changes = pursue(course, columns[: line + 1], ar, cost, search.kinds, slots)
+        changes = pursue(course, columns[: line + 1], ar, cost, search.kinds, slots, search.trend)
         rows = course.places(changes)
         own = jnp.concatenate(
             [columns[: line + 1], course.columns(changes.kinds, course.rows.x[rows])]
@@ -206,6 +207,7 @@ def _choose(
     # Terms beyond those that take the place of changes pay more, or they would follow slow noise.
     idle = jnp.maximum(degree - _TERMS_PER_CHANGE * jnp.sum(kept & ~smooth.kept), 0)
     curved = smooth.fit - pieces.fit > _CLEARLY * (1 + idle.astype(alpha.dtype) / 2)
+    curved &= search.trend
     flat, sloping = pieces.chances.reshape(2, -1)
     p_values = jnp.maximum(
         jnp.where(curved, smooth.p_values, pieces.p_values), jnp.exp(jnp.minimum(jointly, 0))
@@ -263,7 +265,7 @@ def _described(
     nested = jnp.stack(
         [
             within(chosen.degree, steps, kinks),
-            within(sloping, steps | moving, kinks),
+            within(sloping if search.trend else chosen.degree, steps | moving, kinks),
             within(sloping, steps | moving, kinks | turning),
         ]
     )

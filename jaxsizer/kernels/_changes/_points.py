@@ -51,7 +51,7 @@ def check_search(kinds: Any, noise: NoiseOption) -> tuple[int, ...]:
     return tuple(sorted({KINDS[name] for name in names}))
 
 
-@jax.jit(static_argnames=("kinds", "noise", "family", "excess", "max_changes", "cells"))
+@jax.jit(static_argnames=("kinds", "trend", "noise", "family", "excess", "max_changes", "cells"))
 @with_keywords_of([read_response], RESPONSE_KEYWORDS)
 def change_points(
     x: ArrayLike,
@@ -59,6 +59,7 @@ def change_points(
     quantile: ArrayLike | None = None,
     *,
     kinds: str | tuple[str, ...] = ("step", "kink"),
+    trend: bool = True,
     alpha: ArrayLike = 0.05,
     noise: NoiseOption = "auto",
     weights: ArrayLike | None = None,
@@ -115,7 +116,12 @@ def change_points(
             )
             sample = sample.with_y(effects.adjusted)
     search = Search(
-        alpha=jnp.asarray(alpha), kinds=numbers, noise=noise, slots=max_changes, cells=cells
+        alpha=jnp.asarray(alpha),
+        kinds=numbers,
+        trend=trend,
+        noise=noise,
+        slots=max_changes,
+        cells=cells,
     )
     errors = None if effects is None else effects.errors
     found = changes_of_rows(

@@ -45,7 +45,13 @@ def candidates(course: Course, kinds: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def pursue(
-    course: Course, fixed: Array, ar: Array, cost: Array, kinds: tuple[int, ...], slots: int
+    course: Course,
+    fixed: Array,
+    ar: Array,
+    cost: Array,
+    kinds: tuple[int, ...],
+    slots: int,
+    trend: bool,
 ) -> Changes:
     """Return the best set of one or more, beside the `fixed` columns. Each has this `cost`."""
     cells, count = course.cells, course.cells.total
@@ -151,7 +157,7 @@ def pursue(
     def from_kind(kind: Array) -> Any:
         """Steps start without the line, which is the last of the fixed columns."""
         alone = every & (jnp.asarray([[STEP], [KINK]]) == kind)
-        sloping = jnp.stack([kind != STEP, kind > 0]).astype(times.dtype)
+        sloping = jnp.stack([kind != STEP, kind > 0]).astype(times.dtype) * trend
         none = Changes(*jnp.zeros((2, slots), jnp.int32))
         return lax.scan(search, none, (jnp.stack([alone, every]), sloping))[1]
 

@@ -60,9 +60,9 @@ class Judge(NamedTuple):
             exact=jnp.asarray(exact),
         )
 
-    def with_a_line(self) -> "Judge":
+    def with_a_line(self, *, allowed: bool) -> "Judge":
         """Return the judge of each model without a line, and then of each with one."""
-        logs = jnp.concatenate([self.logs, self.logs - LINE_COST])
+        logs = jnp.concatenate([self.logs, self.logs - (LINE_COST if allowed else jnp.inf)])
         return self._replace(
             logs=logs, costs=jnp.tile(self.costs, 2), sudden=jnp.tile(self.sudden, 2)
         )
