@@ -253,7 +253,7 @@ def main() -> None:
         "responses",
         "Counts, proportions, limits and error bars",
         f"Percentages of default maps of {N} points with any colour at `alpha=0.05`, at {GRID} "
-        f"locations, in {RUNS} runs. No constant was chosen on these designs. The AR noise is in "
+        f"locations, in {RUNS} runs. No constant was fitted to these designs. The AR noise is in "
         "the log of a rate, in the normal scores of a chance or a censored value, or in the excess "
         "over the error bars.",
         "## No trend\n\nThe target is 7.",

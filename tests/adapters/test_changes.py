@@ -272,3 +272,10 @@ def test_the_interest_rate_s_first_step_shows_once_a_trend_is_ruled_out(shared_t
     rows = np.arange(1, len(rate) + 1)
     assert ["step", 80] in found(js.change_points(rows, rate))
     assert found(js.change_points(rows, rate, trend=False)) == [["step", 48], ["step", 80]]
+
+
+@slow
+def test_the_well_log_s_nine_steps(shared_table):
+    table = js.change_points(shared_table("data/well_log.csv").value.to_numpy()).change_table()
+    marked = np.array([179, 255, 281, 311, 343, 402, 412, 422, 432])
+    assert (abs(marked[:, None] - table.place.to_numpy()).min(axis=1) <= 2).sum() >= 7
