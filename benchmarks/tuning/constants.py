@@ -13,6 +13,7 @@ from benchmarks.tuning.studies import (
     MEMORY,
     QUANTILES,
     SHORT_SERIES,
+    UNEVEN,
     Study,
 )
 
@@ -60,6 +61,7 @@ CONSTANTS = [
     Constant("_noise._memory_models._SLOW_PRIOR", (0.1, 1), MEMORY),
     Constant("_noise._memory_shapes._SHAPE_PENALTY", (1, 4), MEMORY),
     Constant("_noise._memory_shapes._WHITE_BONUS", (0, 4), MEMORY),
+    Constant("_maps._noises._short_memory._UNSEEN", (0, 0.5), UNEVEN),
     Constant(_PRIORS, (0.1, 0.4), SHORT_SERIES, "white"),
     Constant(_PRIORS, (0.1, 0.4), SHORT_SERIES, "ar1"),
     Constant(_PRIORS, (0.45, 1.7), SHORT_SERIES, "arma"),

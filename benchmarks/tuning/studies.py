@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from scipy import signal as filters
 
 from benchmarks.series_cells import SHAPE, Cell
 from benchmarks.time_series import HARD, limit
@@ -105,6 +106,32 @@ def _default_field(x: Array, y: Array) -> kernels.Field:
     return replace(field, statistic=field.statistic * ~longer)
 
 
+def _unevenly_exposed(n: int, runs: int) -> list[Design]:
+    """Overdispersed counts with lognormal exposures, and AR noise in the log of their rate."""
+    rng, x = np.random.default_rng(n), np.linspace(0, 1, n)
+    exposure = np.tile(np.exp(1.5 * rng.normal(size=n) - 1), (runs, 1))
+
+    def design(name: str, limit: float | None, ar: float, size: float, slope: float) -> Design:
+        noise = filters.lfilter([(1 - ar**2) ** 0.5], [1, -ar], rng.normal(size=(runs, n)))
+        means = 7 * exposure * np.exp(size * noise + slope * (x - 0.5))
+        counts = rng.poisson(rng.gamma(means / 2, 2))
+        return Design(name, limit, (np.float32(counts), np.float32(exposure)))
+
+    return [
+        design("independent", _LIMIT, 0, 0.3, 0),
+        design("AR(0.45)", 0.07, 0.45, 0.25, 0),
+        design("AR(0.6)", 0.07, 0.6, 0.35, 0),
+        design("a line", None, 0, 0.3, 0.5),
+    ]
+
+
+def _rate_field(counts: Array, exposure: Array) -> kernels.Field:
+    x, pixels = np.linspace(0, 1, len(counts), dtype=counts.dtype), trials.pixels(0, 1, SHAPE)
+    return kernels.mean_field(
+        x, counts, *pixels, family="poisson", exposure=exposure, noise="short-memory"
+    )
+
+
 def _changing(n: int, runs: int) -> list[Design]:
     """A line and a smooth curve are no changes, so they have a limit as noise does."""
     u, noise = np.linspace(0, 1, n, dtype=np.float32), _dependent(n, runs)
@@ -133,6 +160,7 @@ QUANTILES = Study(
     "quantiles, n = 200", 400, functools.partial(_independent, 200, [0.5, 0.9]), _field
 )
 MEMORY = Study("default, n = 300", 200, functools.partial(_remembering, 300), _default_field)
+UNEVEN = Study("exposures, n = 400", 400, functools.partial(_unevenly_exposed, 400), _rate_field)
 SHORT_SERIES = Study("series, n = 100", 200, functools.partial(_dependent, 100), _series_field)
 CHANGES = Study("change points, n = 128", 100, functools.partial(_changing, 128), _changes)
 LONG_SERIES = Study("series, n = 300", 200, functools.partial(_dependent, 300), _series_field)

@@ -37,6 +37,7 @@ class Change(NamedTuple):
     p_value: float
     could_be: tuple[str, ...]
     ramp: float
+    critical: float  # in standard errors, for what its search may have overstated
 
 
 class Pieces:
@@ -48,6 +49,8 @@ class Pieces:
         self.origin, self.half = self.x[self.first], (self.x[self.last] - self.x[self.first]) / 2
         self.kinds, self.rows = result.kinds[panel.at], result.rows[panel.at]
         self.coefficients = result.coefficients[panel.at]
+        # Half of alpha is kept for a wrong choice of the pieces or of the noise.
+        self.critical = -NormalDist().inv_cdf(result.alpha / 4)
         self.degree = self.coefficients.shape[-1] - 2 * len(self.kinds) - 1
 
     def columns(self, x: Floats, *, steps: bool = True) -> Floats:
@@ -68,20 +71,31 @@ class Pieces:
         self, contrast: Floats, model: int, critical: float = 0
     ) -> tuple[float, float, float]:
         """Return a contrast of the chosen model, and bounds that hold a larger one's too."""
-        critical = max(critical, -NormalDist().inv_cdf(self.result.alpha / 2))
+        critical = max(critical, self.critical)
         values = self.coefficients[[_CHOSEN, model]] @ contrast
         squares = self.result.covariances[self.at][[_CHOSEN, model]] @ contrast @ contrast
         margins = critical * np.sqrt(np.maximum(squares, 0))
         return float(values[0]), float(min(values - margins)), float(max(values + margins))
 
-    def rate(self, start: float, end: float, *, steps: bool) -> tuple[float, float, float]:
+    def rate(
+        self, start: float, end: float, *, steps: bool, critical: float = 0
+    ) -> tuple[float, float, float]:
         first, last = self.columns(np.array([start, end]), steps=steps)
-        return self.bounded((last - first) / (end - start), _OWN_SLOPES)
+        return self.bounded((last - first) / (end - start), _OWN_SLOPES, critical)
 
     def segments(self) -> list[tuple[int, int, tuple[float, float, float]]]:
-        """Return the rows at which each piece starts and ends, and its rate."""
-        rows = [self.first, *dict.fromkeys(one.rows[0] for one in self.changes()), self.last]
-        return [(a, b, self.rate(self.x[a], self.x[b], steps=False)) for a, b in pairwise(rows)]
+        """Return the rows at which each piece starts and ends, and its rate.
+
+        The noise that helped a change to pass has also tilted the pieces on both sides of it.
+        """
+        changes = self.changes()
+
+        def rate(a: int, b: int) -> tuple[float, float, float]:
+            critical = max((one.critical for one in changes if one.rows[0] in (a, b)), default=0)
+            return self.rate(self.x[a], self.x[b], steps=False, critical=critical)
+
+        rows = [self.first, *dict.fromkeys(one.rows[0] for one in changes), self.last]
+        return [(a, b, rate(a, b)) for a, b in pairwise(rows)]
 
     def changes(self) -> list[Change]:
         found = [self._change(slot) for slot in np.flatnonzero(self.kinds != "").tolist()]
@@ -105,7 +119,7 @@ class Pieces:
             self.half if kind == "kink" else 1
         )
         size, lower, upper = self.bounded(contrast, _CHOSEN)
-        usual, p_value = -NormalDist().inv_cdf(result.alpha / 2), float(result.p_values[at])
+        usual, p_value = self.critical, float(result.p_values[at])
         errors = 2 * usual * abs(size) / (upper - lower) if upper > lower else usual
         searched = (
             usual
@@ -129,6 +143,7 @@ class Pieces:
             p_value=p_value,
             could_be=tuple(name for name, fits in others.items() if fits),
             ramp=float(result.ramps[at]),
+            critical=searched,
         )
 
 

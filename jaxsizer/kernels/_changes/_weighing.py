@@ -77,8 +77,8 @@ class Judge(NamedTuple):
 
 def table_of(course: Course, filter_: Filter, columns: Array) -> Array:
     """Return the products of the columns and the values, with a ridge that makes any pivot safe."""
-    white = filter_.whiten(jnp.concatenate([columns, course.values[None]]) * course.per_size[None])
-    table, ridged = jnp.moveaxis(products(white, white), 0, -1), jnp.arange(len(columns))
+    gram = filter_.gram(jnp.concatenate([columns, course.values[None]]) * course.per_size[None])
+    table, ridged = jnp.moveaxis(gram, 0, -1), jnp.arange(len(columns))
     own = table[ridged, ridged]
     return table.at[ridged, ridged].add(jnp.where(own > 0, ROUNDING_ERRORS * epsilon(own) * own, 1))
 

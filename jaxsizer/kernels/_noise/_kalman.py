@@ -12,11 +12,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
-from jaxsizer.kernels._core._xla import add_up
+from jaxsizer.kernels._core._xla import add_up, blocks
 from jaxsizer.kernels._noise._families import TERMS, Models, Transition
 from jaxsizer.kernels._noise._lattice import Cells
 
 _ROUNDING_ERRORS = 100  # added to each variance, so that no matrix is singular
+_CELLS_AT_A_TIME = 64  # whose innovations under every model still fit a CPU's cache
+
+_State = tuple[list[Array], Array]  # the mean of each term, and the last innovation
 
 
 class Filter(NamedTuple):
@@ -32,20 +35,40 @@ class Filter(NamedTuple):
 
     def whiten(self, columns: Array) -> Array:
         """Return the scaled innovations of each row of `columns`, with axes model, column, cell."""
+        cells = self.moves, self.gains, self.scales, columns.T
+        return _whitened(self._at_rest(columns), cells)[1]
 
-        def step(last: tuple[list[Array], Array], cell: Any) -> tuple[Any, Array]:
-            """It learns a step late, with an array for each term, which is faster on a CPU."""
-            (means, innovation), (move, gains, values) = last, cell
-            means = [
-                mean + gain[None] * innovation
-                for mean, gain in zip(move.of(means), gains, strict=True)
-            ]
-            innovation = values[:, None] - add_up(means)
-            return (means, innovation), innovation
+    def gram(self, columns: Array) -> Array:
+        """Return the `products` of the whitened columns, a few cells at a time to save memory."""
 
+        def add(last: tuple[_State, Array], cells: Any) -> tuple[tuple[_State, Array], None]:
+            state, white = _whitened(last[0], cells)
+            return (state, last[1] + products(white, white)), None
+
+        cells = self.moves, self.gains, self.scales, columns.T
+        parts = jax.tree.map(lambda values: blocks(values, _CELLS_AT_A_TIME, 0), cells)
+        zero = jnp.zeros((self.scales.shape[1], len(columns), len(columns)), columns.dtype)
+        gram: Array = lax.scan(add, (self._at_rest(columns), zero), parts)[0][1]
+        return gram
+
+    def _at_rest(self, columns: Array) -> _State:
         zero = jnp.zeros((len(columns), self.scales.shape[1]), columns.dtype)
-        _, innovations = lax.scan(step, ([zero] * TERMS, zero), (self.moves, self.gains, columns.T))
-        return (innovations * self.scales[:, None]).T
+        return [zero] * TERMS, zero
+
+
+def _whitened(start: _State, cells: Any) -> tuple[_State, Array]:
+    def step(last: _State, cell: Any) -> tuple[_State, Array]:
+        """It learns a step late, with an array for each term, which is faster on a CPU."""
+        (means, innovation), (move, gains, values) = last, cell
+        means = [
+            mean + gain[None] * innovation for mean, gain in zip(move.of(means), gains, strict=True)
+        ]
+        innovation = values[:, None] - add_up(means)
+        return (means, innovation), innovation
+
+    moves, gains, scales, values = cells
+    state, innovations = lax.scan(step, start, (moves, gains, values))
+    return state, (innovations * scales[:, None]).T
 
 
 def make_filter(models: Models, cells: Cells) -> Filter:

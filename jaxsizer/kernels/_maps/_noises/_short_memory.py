@@ -17,6 +17,8 @@ from jaxsizer.kernels._noise._memory import Memory
 
 _MOST_FREEDOM = 1e6  # which stands for a factor that is known
 _LEAST_FREEDOM = 3  # with less, Student's tails would be far heavier than the posterior's
+# Among rows of very different precision, a memory that adds so much to the variance cannot be seen.
+_UNSEEN = 0.3
 
 
 @jax.tree_util.register_dataclass
@@ -39,7 +41,10 @@ class ShortMemory:
             jnp.clip(doubt / 2, 1 / _MOST_FREEDOM, 1 / _LEAST_FREEDOM), white.value.shape
         )
         unsure += 0 if white.freedom is None else divide(1, white.freedom)
-        value = white.value * totals.felt(jnp.broadcast_to(factor, white.value.shape))
+        felt = totals.felt(jnp.broadcast_to(factor, white.value.shape))
+        if totals.sharing is not None:
+            felt += _UNSEEN * (1 - 1 / totals.sharing)
+        value = white.value * felt
         return replace(
             totals.white, **totals.tested_by(white._replace(value=value, freedom=1 / unsure))
         )
