@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jaxsizer.files.tables import read_table as read_table
     from jaxsizer.results import *  # noqa: F403
     from jaxsizer.simulate import monte_carlo as monte_carlo
+    from jaxsizer.simulate import power as power
+    from jaxsizer.simulate import time_to_detect as time_to_detect
 
 # Names load on first use, so that the command's help does not wait for JAX.
 _PACKAGES = ("datasets", "kernels", "simulate")
@@ -43,7 +45,7 @@ _HOMES = {
     ),
     "files._stored": ("load", "save"),
     "files.tables": ("read_table",),
-    "simulate": ("monte_carlo",),
+    "simulate": ("monte_carlo", "power", "time_to_detect"),
     "results": (
         "Autocovariance",
         "Changes",
@@ -51,12 +53,14 @@ _HOMES = {
         "Curves",
         "DependenceWarning",
         "Depth",
+        "DetectionTime",
         "ExtrapolationWarning",
         "Feature",
         "Groups",
         "JaxsizerWarning",
         "MissingDataWarning",
         "PilotMaps",
+        "Power",
         "Selection",
         "SizerMap",
         "SmoothnessWarning",

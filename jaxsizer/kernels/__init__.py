@@ -34,6 +34,7 @@ from jaxsizer.kernels._inference._colours import MapArrays, colour
 from jaxsizer.kernels._inference._field import Field, Tails
 from jaxsizer.kernels._inference._intervals import Interval, slope_interval
 from jaxsizer.kernels._inference._modes import calibrate_modes
+from jaxsizer.kernels._maps._default_pixels import default_pixels
 from jaxsizer.kernels._maps._density import density_field, density_map
 from jaxsizer.kernels._maps._design import Design, prepare_design, prepare_series
 from jaxsizer.kernels._maps._hazard import hazard_field, hazard_map
@@ -117,6 +118,7 @@ __all__ = [
     "compare_map",
     "compare_sizer",
     "confidence_band",
+    "default_pixels",
     "density_field",
     "density_map",
     "density_sizer",

@@ -11,7 +11,8 @@ from jaxsizer.kernels._changes._points import (
     changes_of_rows,
     check_search,
 )
-from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._arithmetic import dot, epsilon, root
 from jaxsizer.kernels._core._options import (
     COMPARED_ORDERS,
     DEGREES,
@@ -39,6 +40,7 @@ from jaxsizer.kernels._core._options import (
     check_response,
     with_keywords_of,
 )
+from jaxsizer.kernels._core._public import with_usual_promotion
 from jaxsizer.kernels._core._sample import PRESORTED
 from jaxsizer.kernels._core._xla import compiling_for
 from jaxsizer.kernels._curves._nodes import Nodes
@@ -54,7 +56,7 @@ from jaxsizer.kernels._curves._stretch import best_stretch, possible_stretches
 from jaxsizer.kernels._curves._window_rows import SMOOTHING, WindowOptions, check_window
 from jaxsizer.kernels._inference._calibration import RULES, scope_of
 from jaxsizer.kernels._inference._colours import TOO_LITTLE_DATA
-from jaxsizer.kernels._inference._intervals import MapValues, infer
+from jaxsizer.kernels._inference._intervals import MapValues, infer, map_p_value
 from jaxsizer.kernels._inference._sparsity import with_curves
 from jaxsizer.kernels._maps._analysis import analyse_rows, places_of_rows, summarise_rows
 from jaxsizer.kernels._maps._density import density_scope
@@ -75,6 +77,7 @@ from jaxsizer.kernels._maps._targets._quantiles import Quantiles, map_curves, wi
 from jaxsizer.kernels._maps._targets._spread import Spread
 from jaxsizer.kernels._maps._time_series import OtherVerdicts, other_verdicts
 from jaxsizer.kernels._noise._lattice import CELLS
+from jaxsizer.kernels._noise._likely import LikelyNoise, likely_noise
 from jaxsizer.kernels._noise._memory import check_places, is_doubtful
 from jaxsizer.kernels._responses._likelihood import linked_line
 from jaxsizer.kernels._responses._observed import Observed, imputed_rows, working_rows
@@ -126,6 +129,7 @@ __all__ = [
     "KernelShape",
     "KnownNoise",
     "Layout",
+    "LikelyNoise",
     "MapMethod",
     "MapValues",
     "Mean",
@@ -172,12 +176,16 @@ __all__ = [
     "imputed_rows",
     "infer",
     "is_doubtful",
+    "likely_noise",
     "linked_line",
+    "loops",
     "map_curves",
+    "map_p_value",
     "other_verdicts",
     "places_of_rows",
     "plan_search",
     "possible_stretches",
+    "root",
     "scope_of",
     "score_fit",
     "summarise_rows",
@@ -185,5 +193,6 @@ __all__ = [
     "with_keywords_of",
     "with_level_curves",
     "with_steps",
+    "with_usual_promotion",
     "working_rows",
 ]

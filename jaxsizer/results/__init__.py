@@ -12,6 +12,7 @@ from jaxsizer.results._groups import Groups
 from jaxsizer.results._measurement import Measurement
 from jaxsizer.results._memory import NoiseMemory
 from jaxsizer.results._noise import Sensitivity
+from jaxsizer.results._plans import DetectionTime, Power
 from jaxsizer.results._row_index import RowIndex
 from jaxsizer.results._sizer_map import SizerMap
 from jaxsizer.results._time_series import Autocovariance, PilotMaps
@@ -38,6 +39,7 @@ __all__ = [
     "Data",
     "DependenceWarning",
     "Depth",
+    "DetectionTime",
     "EffectCurve",
     "ExtrapolationWarning",
     "Feature",
@@ -47,6 +49,7 @@ __all__ = [
     "MissingDataWarning",
     "NoiseMemory",
     "PilotMaps",
+    "Power",
     "Recipe",
     "RowIndex",
     "Selection",

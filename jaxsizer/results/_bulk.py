@@ -27,7 +27,8 @@ _STRETCHES, _ROWS_PER_STRETCH = 16, 8  # of equal mass, whose lengths tell how d
 _ENOUGH = 4096  # values, to which more are thinned for that
 # A gap is twenty times the median of the ten spacings on either side, which random x reach once in
 # a thousand spacings, and a twentieth of the dense extent, which they never do from 300 rows on.
-_NEIGHBOURS, _GAP_SPACINGS, _GAP_SHARE = 10, 20, 0.05
+# The last digit keeps rounding from deciding among whole numbers.
+_NEIGHBOURS, _GAP_SPACINGS, _GAP_SHARE = 10, 20.001, 0.05
 
 
 def most_strays(rows: int) -> int:

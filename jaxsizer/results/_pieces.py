@@ -1,7 +1,7 @@
 """Read the sizes, the rates and the values of a fit of pieces from its coefficients."""
 
 from collections.abc import Callable, Iterable
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -27,6 +27,7 @@ _CHANGE_COLUMNS = ("kind", "place", "earliest", "latest", "size", "lower", "uppe
 _RATE_COLUMNS = ("start", "end", "slope", "lower", "upper")
 _CHOSEN, _MOVING, _OWN_SLOPES = range(3)  # the models of `Changes.coefficients`
 _PLAIN = 8.0  # standard errors, beyond which a change is found with no help from its noise
+_NEAR = 1.5  # gaps of x from a step, within which the two lines of a kink beside it may cross
 _SHORT_RAMP = 0.02  # of the range of x; a step is always as good as a shorter one
 
 
@@ -99,17 +100,25 @@ class Pieces:
 
     def changes(self) -> list[Change]:
         found = [self._change(slot) for slot in np.flatnonzero(self.kinds != "").tolist()]
-        return [one for one in found if not any(self._within(one, other) for other in found)]
+        for step, kink in product(list(found), repeat=2):
+            if step in found and kink in found and (both := self._as_one(step, kink)):
+                found = [both if one is kink else one for one in found if one is not step]
+        return found
 
-    def _within(self, step: Change, kink: Change) -> bool:
-        """Tell whether a step only moves a kink to between two x, or two blocks of them."""
-        if (step.kind, kink.kind) != ("step", "kink"):
-            return False
-        x, places = np.unique(self.x), self.x[[step.rows[0], kink.rows[0]]]
-        at, turn = np.searchsorted(x, places)
-        block = -(-len(x) // self.result.cells)
+    def _as_one(self, step: Change, kink: Change) -> Change | None:
+        """Return the kink at its true place, if the step only moves it between two x or blocks."""
+        if (step.kind, kink.kind) != ("step", "kink") or not kink.size[0]:
+            return None
+        used = np.flatnonzero(~np.isnan(self.result.fit[self.at]))
+        x, rows = np.unique(self.x[used], return_index=True)
+        at, turn = np.searchsorted(x, self.x[[step.rows[0], kink.rows[0]]])
+        block, crossing = -(-len(x) // self.result.cells), x[turn] - step.size[0] / kink.size[0]
         gap = x[at] - x[max(at - block, 0)]
-        return bool(abs(at - turn) < 2 * block and abs(step.size[0]) <= abs(kink.size[0]) * gap)
+        if abs(at - turn) >= 2 * block or abs(crossing - x[at]) > _NEAR * gap:
+            return None
+        place = int(used[rows[np.argmin(np.abs(x - crossing))]])
+        ends = sorted([place, *step.rows, *kink.rows], key=lambda row: self.x[row])
+        return kink._replace(rows=(place, ends[0], ends[-1]))
 
     def _change(self, slot: int) -> Change:
         """A change that only just passed was helped by its noise, so its interval is longer."""

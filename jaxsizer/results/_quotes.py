@@ -113,6 +113,8 @@ def _picture(
     """`arrays` are one map's state, derivative, statistic and threshold."""
     order = np.argsort(bandwidths)
     state, derivative, statistic, threshold = (values[order] for values in arrays)
+    if np.isnan(derivative).all():  # a user's own field may have none
+        derivative = statistic
     return Picture(
         state=state,
         derivative=derivative,

@@ -125,6 +125,53 @@ class SizerMap(Result):
     spread_levels: tuple[float, float] | None = None
     bounds: tuple[Any, Any] | None = None
 
+    @classmethod
+    def from_field(
+        cls,
+        field: Any,
+        x: Any,
+        y: Any,
+        alpha: float = 0.05,
+        *,
+        calibration: Any = None,
+        quantiles: Any = None,
+        derivative_order: int = 1,
+        data: Any = None,
+    ) -> "SizerMap":
+        """Make a result that prints, plots and saves, from a kernel's field or one of your own.
+
+        The words quote rates only if the field has a `derivative`. Without a `fit`, the figure
+        draws the local lines of y.
+
+        Args:
+            field: A `kernels.Field` of one series, in the units of x and y.
+            x, y, data: The numbers that it was made of, as for `sizer`.
+            alpha: The chance of a false alarm anywhere in the map.
+            calibration: A `kernels.Calibration` at that `alpha`, in place of `kernels.calibrate`'s.
+            quantiles: The field's levels, if it has any.
+            derivative_order: 2 if the statistic tests a curvature.
+
+        Example:
+            >>> import numpy as np
+            >>> import jaxsizer as js
+            >>> x = np.linspace(-1, 1, 100)
+            >>> field = js.kernels.mean_field(x, x**2, *js.kernels.default_pixels(x))
+            >>> [feature.kind for feature in js.SizerMap.from_field(field, x, x**2).features()]
+            ['fall', 'valley', 'rise']
+        """
+        from jaxsizer.adapters._maps._from_field import map_of_field
+
+        return map_of_field(
+            field,
+            x,
+            y,
+            alpha=alpha,
+            calibration=calibration,
+            quantiles=quantiles,
+            derivative_order=derivative_order,
+            data=data,
+        )
+
     def features(self) -> list[Feature]:
         """List the rises, falls, peaks and valleys, from left to right in each series and level.
 
@@ -154,7 +201,7 @@ class SizerMap(Result):
         """
         import pandas as pd
 
-        if self.p_values is None:
+        if self.p_values is None and self.method != "custom":
             warn(_tables.LACKING, MissingDataWarning)
         columns = _tables.FEATURE_COLUMNS + PERCENT_COLUMNS * in_percent(self)
         return pd.DataFrame(_tables.feature_records(self, per), columns=list(columns))

@@ -175,10 +175,14 @@ class _Writer:
 
 def _remarks(result: "SizerMap") -> list[str]:
     """Say what the numbers mean, what was assumed and removed, and what went wrong."""
-    remarks = []
-    if result.p_values is None:
+    remarks, custom = [], result.method == "custom"
+    if result.p_values is None and not custom:
         remarks.append(f"{LACKING.capitalize()}.")
-    elif (np.abs(result.state) == 1).any() and result.simultaneous != "modes":
+    elif (
+        (np.abs(result.state) == 1).any()
+        and result.simultaneous != "modes"
+        and not (custom and result.standard_error is None)
+    ):
         remarks.append(
             f"A {'rate' if result.derivative_order else 'difference'} is the smooth's mean over "
             f"its stretch, with a {100 * (1 - result.alpha):g}% interval that holds for the whole "
@@ -195,12 +199,12 @@ def _remarks(result: "SizerMap") -> list[str]:
         and (result.quantiles is not None or result.target == "spread")
     ):
         remarks.append("A quantile is tested only where it lies clear of the limits.")
-    independent = result.noise_model is None and result.memory is None
+    independent = result.noise_model is None and result.memory is None and not custom
     assumed = [_ASSUMED.get(result.target, "independent noise")] * independent
     if result.n_clusters is not None:
         assumed = [independent_clusters(result.n_clusters, result.n_used)]
         remarks += cluster_remarks(result.n_clusters, result.n_used)
-    assumed += ["normal noise"] * (result.method != "calibrated")
+    assumed += ["normal noise"] * (result.method in ("published", "original"))
     if notes := [f"assumes {' and '.join(assumed)}"] * bool(assumed) + list(result.data.notes):
         text = "; ".join(notes)
         remarks.append(f"{text[0].upper()}{text[1:]}.")

@@ -1,4 +1,4 @@
-"""The papers' data designs, and the Monte Carlo runner with its summaries.
+"""The papers' data designs, the Monte Carlo runner with its summaries, and plans.
 
 A design is a function of a PRNG key. It runs under `jit` and `vmap`, in JAX's current precision,
 and returns the data with their true curves.
@@ -8,6 +8,7 @@ from jaxsizer.simulate._curves import m1, m2, sigma1, sigma2, sigma3, sine
 from jaxsizer.simulate._estimates import Estimate, average, mean_squared_error, rate
 from jaxsizer.simulate._events import Draws, Lifetimes, lifetimes, mixture
 from jaxsizer.simulate._labelled import Labelled, clustered, two_groups
+from jaxsizer.simulate._planning import power, time_to_detect
 from jaxsizer.simulate._quantile_designs import nonstationary, peaks, racine_li
 from jaxsizer.simulate._regression import Simulated, discrete, laplace, location_scale
 from jaxsizer.simulate._runner import monte_carlo
@@ -34,11 +35,13 @@ __all__ = [
     "monte_carlo",
     "nonstationary",
     "peaks",
+    "power",
     "racine_li",
     "rate",
     "sigma1",
     "sigma2",
     "sigma3",
     "sine",
+    "time_to_detect",
     "two_groups",
 ]

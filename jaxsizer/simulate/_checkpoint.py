@@ -66,7 +66,7 @@ class Checkpoint:
             # An upgrade may write the same computation as another program, so there the numbers
             # decide. With the same libraries it is the trial itself that has changed.
             if header["libraries"] == LIBRARIES:
-                raise self._refusal("another trial, or another version of its code or data")
+                raise self._refusal("another trial, or another version of its code, data or params")
             if not self._tally.reproduces(done, state, replay):
                 raise ValueError(
                     f"{self._path} was written under another version of jaxsizer or JAX, and this "

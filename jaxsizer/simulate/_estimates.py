@@ -30,20 +30,20 @@ class Estimate:
         return f"{value} ± {error} ({self.replications:,} replications)"
 
 
-def average(values: Any) -> Estimate:
-    """Return the mean over the first axis, with its standard error.
+def average(values: Any, axis: int = 0) -> Estimate:
+    """Return the mean over the `axis` of the replications, with its standard error.
 
     Example:
         >>> from jaxsizer import simulate
         >>> simulate.average([1, 3])
         2. ± 1. (2 replications)
     """
-    values = _replications("values", values)
+    values = _replications("values", values, axis)
     return from_moments(len(values), *moments(values))
 
 
-def rate(events: Any) -> Estimate:
-    """Return the share of replications, along the first axis, in which an event happened.
+def rate(events: Any, axis: int = 0) -> Estimate:
+    """Return the share of replications, along `axis`, in which an event happened.
 
     The error counts half an event more each way, so that a rate of 0 does not claim to be exact.
 
@@ -52,7 +52,7 @@ def rate(events: Any) -> Estimate:
         >>> simulate.rate([False] * 100)
         0. ± 0.007 (100 replications)
     """
-    events = _replications("events", events)
+    events = _replications("events", events, axis)
     if not np.isin(events, (0, 1)).all():
         raise ValueError("events must be True or False; for other numbers, use average")
     count, hits = len(events), events.sum(axis=0)
@@ -60,17 +60,20 @@ def rate(events: Any) -> Estimate:
     return Estimate(hits / count, np.sqrt(smoothed * (1 - smoothed) / count), count)
 
 
-def mean_squared_error(fits: Any, truth: Any) -> Estimate:
+def mean_squared_error(fits: Any, truth: Any, axis: int = 0) -> Estimate:
     """Return the squared error, averaged along the last axis and then over the replications.
 
-    `fits` has axes replication, ..., location. `truth` has the same, or lacks the first.
+    `fits` has the replications along `axis`, and the locations last. `truth` has the same shape, or
+    lacks the replications.
 
     Example:
         >>> from jaxsizer import simulate
         >>> simulate.mean_squared_error([[1, 1], [3, 3]], [0, 0])
         5. ± 4. (2 replications)
     """
-    fits, truth = _replications("fits", fits), np.asarray(truth, np.float64)
+    truth = np.asarray(truth, np.float64)
+    truth = _replications("truth", truth, axis) if truth.shape == np.shape(fits) else truth
+    fits = _replications("fits", fits, axis)
     if truth.shape not in (fits.shape, fits.shape[1:]):
         raise ValueError(
             f"truth must have shape {fits.shape} or {fits.shape[1:]}; got {truth.shape}"
@@ -91,8 +94,8 @@ def from_moments(count: int, mean: Floats, squares: Floats) -> Estimate:
     return Estimate(mean, np.sqrt(squares / ((count - 1) * count or np.nan)), count)
 
 
-def _replications(name: str, values: Any) -> Floats:
+def _replications(name: str, values: Any, axis: int) -> Floats:
     array = np.asarray(values, np.float64)
-    if array.ndim == 0 or len(array) == 0:
-        raise ValueError(f"{name} needs a first axis of replications; got shape {array.shape}")
-    return array
+    if not -array.ndim <= axis < array.ndim or array.shape[axis] == 0:
+        raise ValueError(f"{name} needs replications along axis {axis}; got shape {array.shape}")
+    return np.moveaxis(array, axis, 0)

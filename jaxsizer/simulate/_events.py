@@ -10,7 +10,7 @@ from jax import Array, random
 from jax.scipy.stats import norm
 
 from jaxsizer.adapters._inputs._options import check_count
-from jaxsizer.kernels._internal import check_option
+from jaxsizer.kernels._internal import check_option, with_usual_promotion
 
 Component = Literal["normal", "uniform"]
 
@@ -32,6 +32,7 @@ class Lifetimes(NamedTuple):
     hazard: Array
 
 
+@with_usual_promotion
 def mixture(
     key: Array,
     n: int = 300,
@@ -69,6 +70,7 @@ def mixture(
     return Draws(x, jnp.sum(heights * (share / width)[None], axis=1))
 
 
+@with_usual_promotion
 def lifetimes(
     key: Array,
     n: int = 300,

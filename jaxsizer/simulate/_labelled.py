@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, random
 
 from jaxsizer.adapters._inputs._options import check_count
+from jaxsizer.kernels._internal import with_usual_promotion
 from jaxsizer.simulate._curves import Curve, m1, sigma1
 from jaxsizer.simulate._regression import Noise, Spacing, draw_noise, draw_x, noise_quantile
 
@@ -32,6 +33,7 @@ def _in_order(data: Labelled) -> Labelled:
     return Labelled(*(values[order] for values in data))
 
 
+@with_usual_promotion
 def two_groups(
     key: Array,
     sizes: tuple[int, int] = (150, 150),
@@ -69,6 +71,7 @@ def two_groups(
     return _in_order(Labelled(at, curve + jnp.asarray(spreads)[labels] * errors, labels, curve))
 
 
+@with_usual_promotion
 def clustered(
     key: Array,
     clusters: int = 30,

@@ -9,15 +9,16 @@ from jax import Array, random
 from jax.scipy.special import ndtr, ndtri
 
 from jaxsizer.adapters._inputs._columns import Floats
-from jaxsizer.adapters._inputs._options import check_count, check_positive
-from jaxsizer.kernels._internal import check_option, dot
-from jaxsizer.simulate._regression import Simulated, along, invert, true_quantiles
+from jaxsizer.adapters._inputs._options import check_count
+from jaxsizer.kernels._internal import check_option, dot, with_usual_promotion
+from jaxsizer.simulate._regression import Simulated, along, invert, positive, true_quantiles
 
 SineNoise = Literal["gaussian", "beta", "mixture"]
 
 _MOST_FREEDOM, _MOST_PEAKS = 10, 15  # as in the study
 
 
+@with_usual_promotion
 def nonstationary(key: Array, n: int = 512, *, quantiles: Any = None) -> Simulated:
     """Draw process (4.1) of Draghicescu, Guillas and Wu (2009): μ(t) + min(t, ½) × (Z² − 1).
 
@@ -41,6 +42,7 @@ def nonstationary(key: Array, n: int = 512, *, quantiles: Any = None) -> Simulat
     return Simulated(t, mean + spread * (random.normal(key, (n,)) ** 2 - 1), mean, curves)
 
 
+@with_usual_promotion
 def racine_li(
     key: Array, n: int = 500, *, noise: SineNoise = "gaussian", quantiles: Any = None
 ) -> Simulated:
@@ -84,6 +86,7 @@ def racine_li(
     return Simulated(x, wave + errors, wave + shift, curves)
 
 
+@with_usual_promotion
 def peaks(
     key: Array, n: int = 500, *, height: float = 3.0, noise: float = 0.25, quantiles: Any = None
 ) -> Simulated:
@@ -106,7 +109,7 @@ def peaks(
         >>> bool((data.mean >= data.baseline).all())
         True
     """
-    height, noise = check_positive("height", height), check_positive("noise", noise, or_zero=True)
+    height, noise = positive("height", height), positive("noise", noise, or_zero=True)
     x, keys = jnp.linspace(0, 1, check_count("n", n, 2)), random.split(key, 5)
     # Each spline is cubic on 1/df of the range. Its pieces are picked, and then evaluated.
     freedom = random.randint(keys[0], (), 2, _MOST_FREEDOM + 1)

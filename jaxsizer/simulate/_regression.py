@@ -6,13 +6,15 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax, random
+from jax import Array, random
+from jax.core import Tracer
 from jax.scipy.special import gammaincc, ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.adapters._inputs._options import check_count, check_quantiles
-from jaxsizer.kernels._internal import check_option, epsilon
+from jaxsizer.adapters._inputs._options import check_count, check_positive, check_quantiles
+from jaxsizer.kernels._internal import check_option, epsilon, loops, with_usual_promotion
 from jaxsizer.simulate._curves import Curve, m2, sigma1
 
 Noise = Literal["normal", "laplace", "t3", "exponential", "lognormal", "cauchy"]
@@ -40,11 +42,22 @@ class Simulated(NamedTuple):
     baseline: Array | None = None
 
 
+def is_traced(*parameters: Any) -> bool:
+    """Tell whether any value is unknown as yet, so that it cannot be checked."""
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(parameters))
+
+
+def positive(name: str, value: Any, or_zero: bool = False) -> Any:
+    if is_traced(value):
+        return value
+    return check_positive(name, value.item() if isinstance(value, Array) else value, or_zero)
+
+
 def true_quantiles(quantiles: Any, at_levels: Callable[[Array], Array]) -> Array | None:
     """Evaluate curves at levels that are given to `at_levels` with a last axis for x."""
     if quantiles is None:
         return None
-    levels = quantiles if isinstance(quantiles, Array) else check_quantiles(quantiles)
+    levels = quantiles if is_traced(quantiles) else check_quantiles(quantiles)
     return at_levels(jnp.asarray(levels, float)[..., None])
 
 
@@ -56,7 +69,7 @@ def invert(distribution: Callable[[Array], Array], levels: Array, reach: float) 
         return jnp.where(distribution(middle) >= levels, middle, high)
 
     start = jnp.full_like(distribution(levels), reach)
-    found: Array = lax.fori_loop(jnp.int32(0), jnp.int32(_BISECTIONS), halve, start)
+    found: Array = loops.fori_loop(jnp.int32(0), jnp.int32(_BISECTIONS), halve, start)
     return found
 
 
@@ -108,6 +121,7 @@ def draw_x(key: Array, x: Spacing | ArrayLike, n: int) -> Array:
     )
 
 
+@with_usual_promotion
 def location_scale(
     key: Array,
     n: int = 512,
@@ -172,6 +186,7 @@ def laplace(
     return location_scale(key, n, mean=mean, spread=spread, noise="laplace", quantiles=quantiles)
 
 
+@with_usual_promotion
 def discrete(
     key: Array,
     n: int = 512,

@@ -230,10 +230,13 @@ def test_a_step_in_a_long_series_is_placed_to_the_row(rng):
 
 
 @slow
-def test_a_kink_within_a_block_of_a_long_series_is_one_change(rng):
+@pytest.mark.parametrize("place", range(12_337, 12_370, 7))
+def test_a_kink_within_a_block_of_a_long_series_is_one_change(rng, place):
     x = np.arange(30_000)
-    result = js.change_points(x, 0.5 * np.maximum(x - 12_337, 0) + rng.normal(size=len(x)))
-    assert result.change_table().kind.tolist() == ["kink"]
+    result = js.change_points(x, 0.5 * np.maximum(x - place, 0) + rng.normal(size=len(x)))
+    (change,) = result.change_table().itertuples()
+    assert (change.kind, change.place) == ("kink", pytest.approx(place, abs=2))
+    assert change.earliest <= place <= change.latest
 
 
 @slow

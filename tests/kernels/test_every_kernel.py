@@ -21,8 +21,11 @@ def test_float32_keeps_the_answer_and_lowers_for_cuda_with_no_host_callback(x64,
     assert np.all(trusted & also_trusted)
     assert (expected.dtype, found.dtype) == (np.float64, np.float32)
     np.testing.assert_allclose(found, expected, rtol=0, atol=0.01 * np.abs(expected).max())
-    text = jax.export.export(program, platforms=["cuda"])(*single).mlir_module()
+    exported = jax.export.export(program, platforms=["cuda"])(*single)
+    text = jax.export.deserialize(exported.serialize()).mlir_module()
     assert "stablehlo" in text
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
+    assert [line for line in products if line.count("HIGHEST") != 2] == []
     assert [t for t in re.findall(r"custom_call @(\w+)", text) if not t.startswith("cu")] == []
 
 

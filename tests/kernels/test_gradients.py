@@ -25,10 +25,9 @@ SERIES = {"y": Y, "weights": W, "grid": N * (GRID + 0.5), "bandwidths": N * WIDT
 GAMMA = np.array([0.2, 0.07, 0.02])
 LEVELS, STEPS = np.array([0.3137, 0.7219]), np.arange(N, dtype=float)
 
-# What is documented to have no gradient: thresholds and p-values, and all that comes from ranks.
-THRESHOLDS = {"threshold", "p_values", "p_value", "tails"}
+# What is documented to have no gradient: all that comes from ranks.
 RANKS = {"statistic", "effective_size", "standard_error", "degrees_of_freedom", "gain"}
-RANKS |= {"block_counts", "roughness", "variance_uncertainty", "findings"}
+RANKS |= {"block_counts", "roughness", "variance_uncertainty", "findings", "tails"}
 ROUNDING = {"duality_gap", "wave"}  # what is left of a solver's last step, and a rounded table
 
 
@@ -50,6 +49,11 @@ class Case:
 
 def field(y):
     return k.mean_field(X, y, GRID, WIDTHS)
+
+
+def calibrated(kernel, alpha, noise=None, rule="scale-space", **rest):
+    own = {name: rest.pop(name) for name in DATA | PIXELS}
+    return kernel(k.mean_field(**own, noise=noise), alpha, rule=rule, **rest)
 
 
 def errors(kernel, inflation, shapes, wave, **rest):
@@ -81,6 +85,21 @@ CASES = {
     "clusters": Case("mean_field", DATA | PIXELS, CLUSTERS),
     "covariates": Case("mean_field", DATA | PIXELS | {"covariates": np.cos(70 * X) + X}),
     "bends": Case("smooth_columns", {"values": Y, "at": GRID}, {"size": 4}),
+    **{
+        f"calibration, {name}": Case(
+            "calibrate",
+            DATA | PIXELS | {"y": height * np.sin(5 * X) + Y, "alpha": 0.05},
+            options,
+            through=calibrated,
+        )
+        for name, height, options in [
+            ("rows", -0.7, {}),
+            ("uniform", -0.7, {"allocation": "uniform", "simultaneous": "row"}),
+            ("published", -0.7, {"rule": "hannig-marron"}),
+            ("fitted noise", 3, {"noise": "ar1"}),
+        ]
+    },
+    "pixels": Case("default_pixels", {"x": np.exp(9 * X)}),
     "density": Case("density_field", DRAWS),
     "bounded density": Case(
         "density_map",
@@ -170,7 +189,7 @@ CASES = {
     "quantile field": Case(
         "quantile_field", LOCAL, {"method": "published"}, {"effective_size", "block_counts"}
     ),
-    "quantile map": Case("quantile_map", LOCAL | {"alpha": 0.05}, zeros=RANKS),
+    "quantile map": Case("quantile_map", LOCAL, zeros=RANKS, not_unique={"threshold"}),
     "spline": Case("quantile_spline", PENALISED | {"penalties": [0.003, 0.01]}),
     "rearrange": Case(
         "rearrange", {"curves": Y.reshape(2, -1), "quantiles": LEVELS, "by": W.reshape(2, -1)}
@@ -273,7 +292,7 @@ def faults(case):
             known = np.isfinite(values[name])
             high, low, slope = (np.asarray(one[name])[known] for one in (up, down, forward))
             expected, size = np.array((high - low) / (2 * STEP)), np.abs(high).max(initial=0)
-            expected *= not among(name, THRESHOLDS | case.zeros)
+            expected *= not among(name, case.zeros)
             allowed = 2e-3 * np.abs(expected).max(initial=0) + 2e-5 * size + 1e-7
             if not (miss := np.abs(slope - expected).max(initial=0)) <= allowed:
                 found.append(

@@ -54,6 +54,7 @@ CALLS = {
     "arma_autocovariance": lambda x, y: finite(k.arma_autocovariance(x[10:12], y[:3], n_lags=9)),
     "autocovariance": lambda x, y: converged(k.autocovariance(y), "values"),
     "calibrate": lambda x, y: finite(k.calibrate(field(x, y), rule="blocks").threshold),
+    "calibrate, log p": lambda x, y: finite(k.calibrate(field(x, y)).log_p_value),
     "calibrate_modes": lambda x, y: finite(
         k.calibrate_modes(k.density_field(y, 3 * GRID, 3 * WIDTHS)).threshold
     ),
@@ -61,12 +62,13 @@ CALLS = {
     "confidence_band": lambda x, y: finite(k.confidence_band(x, y, jnp.sin(5 * x), 0.3).upper),
     "compare_field": lambda x, y: statistic(k.compare_field(x, y, GROUP, GRID, WIDTHS, bins=16)),
     "compare_map": lambda x, y: statistic(
-        k.compare_map(x, y + GROUP, GROUP, GRID, WIDTHS, 0.5, clusters=CLUSTERS)
+        k.compare_map(x, jnp.where(GROUP, y + 1, y), GROUP, GRID, WIDTHS, 0.5, clusters=CLUSTERS)
     ),
     "density_field": lambda x, y: statistic(k.density_field(y, GRID, 3 * WIDTHS, bins=16)),
     "density_map": lambda x, y: statistic(
         k.density_map(x**3, GRID / 4, WIDTHS, bounds=np.array([-0.13, np.inf]), derivative_order=2)
     ),
+    "default_pixels": lambda x, y: finite(jnp.concatenate(k.default_pixels(jnp.exp(3 * y)))),
     "dependence_check": lambda x, y: verdict(
         k.dependence_check(jnp.arange(3 * N, dtype=x.dtype), jnp.repeat(y, 3))
     ),
@@ -93,7 +95,7 @@ CALLS = {
         k.location_scale_quantile(x, y, x, 0.1, 0.3, scale_bandwidth=0.2).fit
     ),
     "change_points": lambda x, y: finite(
-        k.change_points(x, 0.2 * y + 5 * (STEPS >= 40), max_changes=3).fit
+        k.change_points(x, 0.2 * y + jnp.where(STEPS >= 40, 5.0, 0), max_changes=3).fit
     ),
     "mean_field": lambda x, y: statistic(k.mean_field(x, y, GRID, WIDTHS, method="published")),
     "mean_map": lambda x, y: statistic(k.mean_map(x, y, GRID, WIDTHS, bins=16)),

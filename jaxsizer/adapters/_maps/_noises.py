@@ -126,12 +126,13 @@ class InTime(NamedTuple):
         steps = self.clock.steps[series.rows]
         return np.asarray(steps - steps[0], np.float64)
 
-    def start(self, builder: MapBuilder, batch: Batch, parts: Parts) -> Any:
-        """Fit every family, so that one program serves each `noise`."""
+    def start(self, builder: MapBuilder, batch: Batch, parts: Parts, *, every: bool) -> Any:
+        """With `every` family kept, one program serves each `noise`."""
+        family: NoiseOption = "auto" if every else self.family
         times = self._times(builder, batch.first)
         pixels = builder.kernel_pixels
         runner = builder.runner
-        noise: Any = FittedNoise(times, "auto", sensitivity=True)
+        noise: Any = FittedNoise(times, family, sensitivity=every)
         if self.known is not None:
             known, size = self.known, times.n_steps
             gamma = batch.each(lambda i, series: pad_zeros(known[i, :size] / series.scale**2, size))
@@ -146,7 +147,9 @@ class InTime(NamedTuple):
         room = next((size for size in _ROOMS if size >= cells), cells)
         short = room <= CELLS and builder.is_short(len(batch.first.x))
         summary = runner.in_haste(short).start(summarise_rows, *arguments, room)
-        return runner.in_haste(room <= CELLS).start(fitted_field, summary, "auto", sensitivity=True)
+        return runner.in_haste(room <= CELLS).start(
+            fitted_field, summary, family, sensitivity=every
+        )
 
     def serves(self, builder: MapBuilder) -> bool:
         """Tell whether fitted noise can resolve the map's narrowest bandwidth."""

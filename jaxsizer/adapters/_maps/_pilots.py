@@ -10,9 +10,10 @@ from jaxsizer.adapters._inputs._checked import check_inputs
 from jaxsizer.adapters._inputs._clock import read_clock
 from jaxsizer.adapters._inputs._seasons import adjust
 from jaxsizer.adapters._inputs._strays import with_tame_values
-from jaxsizer.adapters._maps._analysis import FEWEST_STEPS, map_each
+from jaxsizer.adapters._maps._analysis import FEWEST_STEPS
 from jaxsizer.adapters._maps._autocovariance import pilot_fit
 from jaxsizer.adapters._maps._builder import MapBuilder
+from jaxsizer.adapters._maps._mapping import map_each
 from jaxsizer.adapters._maps._noises import InTime, Noises
 from jaxsizer.adapters._maps._pixels import lay_out_map, rows_to_map
 from jaxsizer.adapters._maps._request import Question

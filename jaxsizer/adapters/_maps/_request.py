@@ -74,6 +74,7 @@ class Request(ResponseArguments):
     autocovariance: Any = None
     detrend: bool = False
     time_series: bool = False  # its noise is always fitted or known, and has other published forms
+    p_value_only: bool = False  # for plans, which need no pixels, curves or words
 
 
 shares_keywords = with_keywords_of([Request], Shared.__annotations__)

@@ -37,6 +37,9 @@ class Call(NamedTuple):
     def context(self) -> Iterator[None]:
         device = self.devices[0]
         with (
+            _without_mesh(),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
             jax.enable_x64(self.double),
             jax.default_device(device),
             compiling_for(device.platform),
@@ -46,6 +49,16 @@ class Call(NamedTuple):
     def shardings(self) -> list[NamedSharding]:
         mesh = Mesh(np.array(self.devices), (_AXIS,))
         return [NamedSharding(mesh, PartitionSpec(*[_AXIS] * a.batched)) for a in self.arrays]
+
+
+@contextlib.contextmanager
+def _without_mesh() -> Iterator[None]:
+    """Leave the caller's `jax.set_mesh`, since these programs choose their own devices."""
+    with contextlib.ExitStack() as stack:
+        if not jax.sharding.get_abstract_mesh().empty:
+            stack.enter_context(jax.core.eval_context())
+            stack.enter_context(jax.set_mesh(None))
+        yield
 
 
 def lower(call: Call) -> jax.stages.Lowered:

@@ -29,6 +29,7 @@ from jaxsizer.kernels._changes._weighing import (
     swept_in,
     table_of,
 )
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot
 from jaxsizer.kernels._core._options import NoiseOption
 from jaxsizer.kernels._noise._families import (
@@ -280,7 +281,7 @@ def _described(
         return (table, wanted), (averaged(each, inflation), jnp.diagonal(each.covariance[..., 0]))
 
     table = table_of(course, of_models(filter_, models), columns)
-    estimates, likeliest = lax.scan(enlarge, (table, nested[0] & False), nested)[1]
+    estimates, likeliest = loops.scan(enlarge, (table, nested[0] & False), nested)[1]
     own = others + DEGREE + 1 + jnp.arange(slots) + slots * kinks
     doubts = jnp.clip(divide(jnp.diagonal(estimates.covariance[1])[own], likeliest[1, own]), 1, 4)
     stay = nested[1][None] & ~jnp.pad(
@@ -311,8 +312,8 @@ def _described(
     ]
     coefficients = estimates.coefficients[:, others:]
     fit, sizes = dot(coefficients[0, : DEGREE + 1], curves), estimates.coefficients[0, own]
-    fit = lax.scan(
-        lambda total, one: (total + one[0] * shape(*one[1:], x), None),
+    fit = loops.scan(
+        lambda total, one: (total + one[0] * shape(one[1], one[2], x), None),
         fit,
         (sizes, changes.kinds, x[rows]),
     )[0]

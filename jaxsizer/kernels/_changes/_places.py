@@ -9,6 +9,7 @@ from jax.scipy.special import ndtri
 
 from jaxsizer.kernels._changes._course import KINK, STEP, Changes, Course
 from jaxsizer.kernels._changes._pursuit import ROUNDING_ERRORS
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._noise._kalman import Filter
 from jaxsizer.kernels._solvers._dense import cholesky
@@ -100,7 +101,7 @@ def place_bounds(
 
     def if_held(one: tuple[Array, ...]) -> Bounds:
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(bounds, *one))
-        found: Bounds = lax.cond(one[0] > 0, bounds, lambda *_: blank, *one)
+        found: Bounds = loops.cond(one[0] > 0, bounds, lambda *_: blank, *one)
         return found
 
     found: Bounds = lax.map(if_held, (*changes, others.astype(times.dtype), doubts))

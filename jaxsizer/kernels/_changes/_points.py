@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._changes._course import KINK, STEP, Course, without_spikes
 from jaxsizer.kernels._changes._find import ChangeArrays, Search, find_changes
 from jaxsizer.kernels._changes._quantiles import pseudo_values
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon
 from jaxsizer.kernels._core._options import (
     NoiseOption,
@@ -20,6 +21,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
     with_keywords_of,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -51,7 +53,9 @@ def check_search(kinds: Any, noise: NoiseOption) -> tuple[int, ...]:
     return tuple(sorted({KINDS[name] for name in names}))
 
 
-@jax.jit(static_argnames=("kinds", "trend", "noise", "family", "excess", "max_changes", "cells"))
+@public_kernel(
+    static_argnames=("kinds", "trend", "noise", "family", "excess", "max_changes", "cells")
+)
 @with_keywords_of([read_response], RESPONSE_KEYWORDS)
 def change_points(
     x: ArrayLike,
@@ -182,7 +186,7 @@ def changes_of_rows(
             return (*pseudo_values(spread, found, tau), spiky), found
 
         found = jax.tree.map(
-            lambda v: v[-1], lax.scan(advance, (tamed, ones, ones, ~spiky), length=_ROUNDS)[1]
+            lambda v: v[-1], loops.scan(advance, (tamed, ones, ones, ~spiky), length=_ROUNDS)[1]
         )
     half, origin = given.extent / 2, given.x[0]
     return replace(

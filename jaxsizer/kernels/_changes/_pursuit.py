@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsizer.kernels._changes._course import KINK, NONE, STEP, Changes, Course
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root, shifted
 from jaxsizer.kernels._noise._local_shapes import ar_whitening
 from jaxsizer.kernels._solvers._dense import cholesky
@@ -149,7 +150,7 @@ def pursue(
 
     def search(changes: Changes, stage: tuple[Array, Array]) -> tuple[Changes, Any]:
         start = _Search(changes, changes, jnp.inf + 0 * count, jnp.asarray(True), jnp.int32(0))
-        last = lax.while_loop(
+        last = loops.while_loop(
             lambda last: last.moves < _MOST_MOVES, partial(advance, *stage), start
         )
         return last.best, (last.best, last.best_loss + LINE_COST * stage[1])
@@ -159,7 +160,7 @@ def pursue(
         alone = every & (jnp.asarray([[STEP], [KINK]]) == kind)
         sloping = jnp.stack([kind != STEP, kind > 0]).astype(times.dtype) * trend
         none = Changes(*jnp.zeros((2, slots), jnp.int32))
-        return lax.scan(search, none, (jnp.stack([alone, every]), sloping))[1]
+        return loops.scan(search, none, (jnp.stack([alone, every]), sloping))[1]
 
     found, losses = lax.map(from_kind, jnp.asarray(kinds))
     return Changes(*(values.reshape(-1, slots)[jnp.argmin(losses)] for values in found))

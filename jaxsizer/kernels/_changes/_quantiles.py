@@ -2,11 +2,12 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxsizer.kernels._changes._course import shape
 from jaxsizer.kernels._changes._find import DEGREE, ChangeArrays
 from jaxsizer.kernels._changes._pursuit import ROUNDING_ERRORS
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._noise._signal import legendre
@@ -55,5 +56,5 @@ def _regression_residuals(sample: Sample, found: ChangeArrays, tau: Array, size:
         pull = dot(table, weights * residuals + (2 * tau - 1) * shares)
         return residuals - dot(dot(dot(half, pull), half), table), None
 
-    residuals: Array = lax.scan(step, sample.y - found.fit, length=_STEPS)[0]
+    residuals: Array = loops.scan(step, sample.y - found.fit, length=_STEPS)[0]
     return residuals

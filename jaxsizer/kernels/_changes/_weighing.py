@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._changes._course import NONE, STEP, Course
 from jaxsizer.kernels._changes._pursuit import LINE_COST, ROUNDING_ERRORS, log_share
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._noise._kalman import Filter, products
 
@@ -94,14 +95,14 @@ def swept(table: Array, column: Array | int, direction: Array | int = 1) -> Arra
         rest = jnp.where(here[None], edge[:, None], table - shares[:, None] * row[None])
         return jnp.where(here[:, None], edge[None], rest)
 
-    found: Array = lax.cond(direction != 0, sweep, lambda: table)
+    found: Array = loops.cond(direction != 0, sweep, lambda: table)
     return found
 
 
 def swept_in(table: Array, first: int, wanted: Array) -> Array:
     """Put in those that are `wanted` of the columns from the `first`."""
     columns = first + jnp.arange(len(wanted)), wanted.astype(jnp.int32)
-    found: Array = lax.scan(lambda last, one: (swept(last, *one), None), table, columns)[0]
+    found: Array = loops.scan(lambda last, one: (swept(last, *one), None), table, columns)[0]
     return found
 
 
@@ -159,7 +160,7 @@ def pruned(
         return table, kept.at[weakest].set(kept[weakest] & ~going), logs, going
 
     start = table, held, jnp.zeros(len(held), table.dtype), jnp.asarray(True)
-    table, kept, logs, _ = lax.while_loop(lambda last: last[3], drop, start)
+    table, kept, logs, _ = loops.while_loop(lambda last: last[3], drop, start)
     by_model, _, number = evidence(table, kept)
     rough = jnp.maximum(number - _FEW, 0) + jnp.sum(kept & (kinds == STEP), dtype=number.dtype)
     return Pruned(
@@ -183,6 +184,6 @@ def best_degree(judge: Judge, table: Array, first: int, allowed: Array) -> Array
         return last, logsumexp(judge.log_likelihoods(last[-1, -1]))
 
     counts = jnp.arange(len(allowed), dtype=jnp.int32)
-    logs = lax.scan(add, table[own[:, None], own[None]], counts)[1]
+    logs = loops.scan(add, table[own[:, None], own[None]], counts)[1]
     scores = logs - _TERM_COST * counts.astype(logs.dtype)
     return 1 + jnp.argmax(jnp.where(allowed, scores, -jnp.inf)).astype(jnp.int32)

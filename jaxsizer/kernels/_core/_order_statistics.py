@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import (
@@ -89,7 +90,7 @@ def weighted_quantiles(ranked: Ranked, ranks: Array, weights: Array, levels: Arr
         return jnp.where((below < wanted) | (below == 0), low + step, low), None
 
     steps = 1 << jnp.arange(bits - 1, -1, -1, dtype=jnp.int32)
-    found, _ = lax.scan(settle, jnp.zeros(levels.shape, jnp.int32), steps)
+    found, _ = loops.scan(settle, jnp.zeros(levels.shape, jnp.int32), steps)
     found = jnp.minimum(found, jnp.max(jnp.where(weights > 0, ranks, 0)))
     return jnp.where(total > 0, ranked.values[found], jnp.nan)
 
@@ -107,7 +108,7 @@ def index_ranks(ranks: Array) -> RankIndex:
         return moved, counts
 
     bits = jnp.arange(max((n - 1).bit_length(), _SET_BITS + 1) - 1, _SET_BITS - 1, -1)
-    ranks, lefts = lax.scan(split, ranks, bits.astype(jnp.int32))
+    ranks, lefts = loops.scan(split, ranks, bits.astype(jnp.int32))
     members = jnp.uint32(1) << (ranks & 31).astype(jnp.uint32)
     return RankIndex(lefts, ranks, _running(jnp.bitwise_xor, members))
 
@@ -131,7 +132,7 @@ def kth_rank(index: RankIndex, ranges: Sequence[Range], k: Array) -> Array:
         return _Query(moved, jnp.where(right, query.k - on_left, query.k)), None
 
     start = _Query(jax.tree.map(lambda end: jnp.broadcast_to(end, k.shape), list(ranges)), k)
-    query, _ = lax.scan(descend, start, index.lefts)
+    query, _ = loops.scan(descend, start, index.lefts)
     k, inside = query.k, query.ranges[0].first
     for rows in query.ranges[1:]:
         inside = jnp.where(rows.after > rows.first, rows.first, inside)

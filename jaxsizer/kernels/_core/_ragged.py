@@ -11,8 +11,9 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._xla import (
     DEVICE_CHUNK,
     blocks,
@@ -116,7 +117,7 @@ def ragged_sums(
 
     def add_all(block: int) -> _Progress:
         step = partial(add_block, block // tile_length)
-        return lax.while_loop(lambda done: done.item < ends[-1], step, start)
+        return loops.while_loop(lambda done: done.item < ends[-1], step, start)
 
     on_device = min(max(_DEVICE_READS * n_tiles * tile_length, _LEAST_DEVICE_BLOCK), DEVICE_CHUNK)
     end = by_platform(lambda: add_all(_BLOCK), lambda: add_all(on_device))

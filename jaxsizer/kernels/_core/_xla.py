@@ -12,7 +12,9 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import dot
+from jaxsizer.kernels._core._public import with_usual_promotion
 
 Out = TypeVar("Out")
 
@@ -55,6 +57,7 @@ def one_by_one(
         found: Out = work(prepare(shared), own)
         return found
 
+    @with_usual_promotion
     def looped(size: int, batched: Any, shared: Any, own: Any) -> tuple[Out, Any]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
         if any(jax.tree.leaves(batched[0])):
@@ -66,17 +69,6 @@ def one_by_one(
     on_cpu = custom_vmap(whole)
     on_cpu.def_vmap(looped)
     return by_platform(lambda: on_cpu(shared, own), lambda: whole(shared, own))
-
-
-@custom_vmap
-def any_in_batch(flags: Array) -> Array:
-    """Tell whether any flag is set, in any series of a vmap. A `cond` on that stays a branch."""
-    return jnp.any(flags)
-
-
-@any_in_batch.def_vmap
-def _any_in_batch_vmap(size: int, batched: Any, flags: Array) -> tuple[Array, bool]:
-    return any_in_batch(flags), False
 
 
 def materialise(values: Out) -> Out:
@@ -146,8 +138,9 @@ def largest(values: Array) -> Array:
     return top
 
 
+@jax.custom_jvp
 def quick_log(values: Array) -> Array:
-    """Return the logarithm of finite numbers of 1 or more, with no gradient.
+    """Return the logarithm of finite numbers of 1 or more.
 
     In float64 a CPU's `jnp.log` takes one number at a time. With values = 2ᵉm, this sums the series
     of log m = 2 artanh((m − 1) / (m + 1)) for many at once, three times as fast.
@@ -163,6 +156,9 @@ def quick_log(values: Array) -> Array:
     return exponent.astype(jnp.int32).astype(values.dtype) * math.log(2) + ratio * series
 
 
+quick_log.defjvps(lambda tangent, _, values: tangent / values)
+
+
 def row_times(vector: Array, matrix: Array) -> Array:
     """Return vector @ matrix. A vmapped batch stays as rows, twice as fast on a CPU as columns."""
     return dot(materialise(vector.reshape(1, -1)), matrix)[0]
@@ -176,7 +172,7 @@ def small_scan(
     XLA otherwise dispatches each scalar operation of all but the smallest bodies on its own, a
     hundred times slower. The hint changes no result.
     """
-    scan = jax.jit(lambda start, inputs: lax.scan(step, start, inputs, reverse=reverse))
+    scan = jax.jit(lambda start, inputs: loops.scan(step, start, inputs, reverse=reverse))
     # XLA aborts the process if such a loop is handed a compile-time constant. One barrier around
     # all the arrays would make each depend on the others, and a linear scan could not be reversed.
     start, inputs = materialise((start, inputs))
@@ -228,7 +224,7 @@ def chunked_vmap(
         def zeros(*arguments: Any) -> Any:
             return jax.tree.map(jnp.zeros_like, jax.eval_shape(whole, *arguments))
 
-        found: Out = lax.cond(any_in_batch(wanted), whole, zeros, *arguments)
+        found: Out = loops.cond(loops.any_in_batch(wanted), whole, zeros, *arguments)
         return found
 
     def in_chunks(size: int) -> Out:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import dealt_clusters
 from jaxsizer.kernels._curves._band_noise import LogCurve
@@ -46,7 +47,7 @@ class BandClusters(NamedTuple):
         def add(total: Array, group: Array) -> tuple[Array, None]:
             return total + smooth(jnp.where(self.groups == group, errors, 0)) ** 2, None
 
-        return lax.scan(add, jnp.zeros_like(errors), jnp.arange(_GROUPS, dtype=jnp.int32))[0]
+        return loops.scan(add, jnp.zeros_like(errors), jnp.arange(_GROUPS, dtype=jnp.int32))[0]
 
     def _totals(self, leverage: Array, offset: Array | int, *columns: Array) -> tuple[Array, Array]:
         """Return each row's cell, which is a cluster within a stretch, and the cells' totals."""

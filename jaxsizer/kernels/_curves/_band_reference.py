@@ -11,6 +11,7 @@ from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample, packed
 from jaxsizer.kernels._curves._band_axes import band_axes
@@ -180,7 +181,7 @@ def band_parts(
         0 * ones,
     )
     start = _BandRound(Scored(fit, ones[0], variance / count**0.5), guess)
-    (found, noise), _ = lax.scan(advance, start, length=_ROUNDS)
+    (found, noise), _ = loops.scan(advance, start, length=_ROUNDS)
 
     # With Σ the posterior covariance, the derivative of Σ along a diagonal D is −ΣDΣ.
     precision = shares / (noise.variance * noise.run)
@@ -231,6 +232,8 @@ def _grain(sample: Sample) -> Array:
 def _running_mean(values: Array, used: Array, reach: int) -> Array:
     def nearby(column: Array) -> Array:
         padded = jnp.pad(column.astype(values.dtype), reach)
-        return jnp.convolve(padded, jnp.ones(2 * reach + 1, values.dtype), "valid")
+        return jnp.convolve(
+            padded, jnp.ones(2 * reach + 1, values.dtype), "valid", precision="highest"
+        )
 
     return divide(nearby(values), nearby(used))

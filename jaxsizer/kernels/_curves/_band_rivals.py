@@ -14,6 +14,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import following, previous
@@ -102,7 +103,7 @@ def _fit(axes: BandAxes, y: Array, precision: Array) -> Rivals:
         wanted = (1 / penalty + extra) * (ratio / _USUAL) ** _HASTE
         return jnp.clip(wanted - 1 / penalty, 0, free), _Round(curve, precision * variance, penalty)
 
-    extra, rounds = lax.scan(advance, rows.extra, length=_ROUNDS)
+    extra, rounds = loops.scan(advance, rows.extra, length=_ROUNDS)
     plain, last = _Round(*(one[0] for one in rounds)), rounds.freedom[-1]
     extra = _CAUTION * _nearby(extra * last, last, _SPREAD)
     extra += jnp.where(stretched, _doubt_of_stretch(rows, plain.curve, precision > 0), 0)
@@ -172,4 +173,4 @@ def _nearby(amounts: Array, freedom: Array, reach: float) -> Array:
         mean = jnp.maximum(divide(high - low, bounds[1] - bounds[0]), 0)
         return mean * freedom, mean
 
-    return lax.scan(averaged, amounts, length=2)[1][-1]
+    return loops.scan(averaged, amounts, length=2)[1][-1]

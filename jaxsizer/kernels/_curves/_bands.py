@@ -11,6 +11,8 @@ from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._band_reference import BandParts, Known, band_parts
 from jaxsizer.kernels._curves._nodes import as_nodes
@@ -22,7 +24,7 @@ _TURN, _END_FREEDOM = 2 * math.sqrt(2 / 3), 0.7
 _TUBE_STEPS = 12  # of a quickly converging iteration
 
 
-@jax.jit
+@public_kernel()
 def confidence_band(
     x: ArrayLike,
     y: ArrayLike,
@@ -128,5 +130,5 @@ def _tube_level(turn: Array, alpha: Array) -> Array:
         chance = 2 * ndtr(-c) + crossings
         return c + jnp.log(chance / alpha) * chance / (2 * norm.pdf(c) + c * crossings)
 
-    level: Array = lax.fori_loop(0, _TUBE_STEPS, newton, -ndtri(alpha / 2))
+    level: Array = loops.fori_loop(0, _TUBE_STEPS, newton, -ndtri(alpha / 2))
     return level

@@ -10,8 +10,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import hashed
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, like_levels
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
@@ -41,7 +43,7 @@ class _View(NamedTuple):
     widest: Array
 
 
-@jax.jit(static_argnames=("degree", "kernel"))
+@public_kernel(static_argnames=("degree", "kernel"))
 def select_bandwidth(
     x: ArrayLike,
     y: ArrayLike,
@@ -131,7 +133,7 @@ def _search(view: _View, quantile: Array | None, model: LocalModel) -> Choice:
         return lax.dynamic_update_slice_in_dim(values, losses, start, 0), None
 
     untried = jnp.zeros(_CANDIDATES + len(_REFINED), coarse.dtype)
-    values, _ = lax.scan(try_some, untried, jnp.arange(0, len(untried), _AT_A_TIME))
+    values, _ = loops.scan(try_some, untried, jnp.arange(0, len(untried), _AT_A_TIME))
     tried, values = lax.sort((candidates(values), values))
     shrink = shrinkage(TRAINED / view.stride, model.degree)
     return choose(shrink * jnp.exp(tried), settled(tried, values))

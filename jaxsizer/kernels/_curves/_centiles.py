@@ -9,10 +9,11 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_pair, as_vector
 
 
-@jax.jit
+@public_kernel()
 def centile(curves: ArrayLike, quantiles: ArrayLike, y: ArrayLike) -> Array:
     """Interpolate the levels' normal scores, which is exact for normal noise.
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._xla import chunked_vmap
 
 
-@jax.jit
+@public_kernel()
 def functional_depth(curves: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
     """Return the mean over locations of 1 − |½ − F|, where F is the share of curves at or below.
 

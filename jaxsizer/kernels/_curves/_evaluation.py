@@ -10,12 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import TREND_ORDERS, check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, as_pair, as_vector, checked_hints
 from jaxsizer.kernels._smoothing._interpolation import Breakpoints, breakpoints, for_each_curve
 from jaxsizer.kernels._smoothing._smoother import LocalFit
 
 
-@jax.jit(static_argnames=("difference_order",))
+@public_kernel(static_argnames=("difference_order",))
 def evaluate_trend(
     x: ArrayLike,
     fit: ArrayLike,
@@ -55,7 +56,7 @@ def evaluate_trend(
     return total.reshape(*fit.shape[:-1], -1)
 
 
-@jax.jit
+@public_kernel()
 def evaluate_spline(
     x: ArrayLike,
     fit: ArrayLike,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -15,6 +14,7 @@ from jaxsizer.kernels._core._options import (
     KernelShape,
     check_option,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_sample
 from jaxsizer.kernels._curves._bandwidth_choice import shrinkage
 from jaxsizer.kernels._curves._local_validation import local_losses, without_spikes
@@ -28,7 +28,7 @@ from jaxsizer.kernels._smoothing._problem import LocalModel
 _RUNG = 0.5
 
 
-@jax.jit(static_argnames=("method", "degree", "kernel", "difference_order"))
+@public_kernel(static_argnames=("method", "degree", "kernel", "difference_order"))
 def held_out_loss(
     x: ArrayLike,
     y: ArrayLike,

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._order_statistics import Ranked, weighted_quantiles
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -46,7 +46,7 @@ class LocationScaleFit(NamedTuple):
     choice: Choice | None
 
 
-@jax.jit
+@public_kernel()
 def location_scale_quantile(
     x: ArrayLike,
     y: ArrayLike,

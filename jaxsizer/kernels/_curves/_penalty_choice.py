@@ -12,8 +12,10 @@ from jax.scipy.special import gammaln, ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, PenaltyRule, check_option, with_aliases
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels, packed
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._relief import STEP_ROUNDS, dip_limits, gap_limits, step_limits
@@ -77,7 +79,7 @@ class CandidateScore(NamedTuple):
     converged: Array
 
 
-@jax.jit(static_argnames=("difference_order", "rule", "shared", "shared_penalty"))
+@public_kernel(static_argnames=("difference_order", "rule", "shared", "shared_penalty"))
 @with_aliases(shared_penalty="shared")
 def select_penalty(
     x: ArrayLike,
@@ -128,7 +130,7 @@ def select_penalty(
     return like_levels(choose_penalty(nodes, search, scores, rule, shared), quantiles)
 
 
-@jax.jit(static_argnames=("difference_order",))
+@public_kernel(static_argnames=("difference_order",))
 def penalty_limits(
     x: ArrayLike,
     y: ArrayLike,
@@ -197,7 +199,7 @@ def _adapted(
         )
         return with_steps(search, fit.fit, penalty, limits), fit
 
-    following, found = lax.scan(once, limits, length=fits)
+    following, found = loops.scan(once, limits, length=fits)
     return following, jax.tree.map(lambda values: values[-1], found)
 
 

@@ -9,8 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._public import public_kernel
 
-@jax.jit
+
+@public_kernel()
 def rearrange(curves: Any, quantiles: ArrayLike, *, by: ArrayLike | None = None) -> Any:
     """Sort the levels' fits at each location, so that the k-th lowest level has the k-th lowest.
 

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._curves._spacing import spline_penalties
 from jaxsizer.kernels._curves._spline import paired, spline_states
@@ -115,7 +116,7 @@ class SplineRows(NamedTuple):
             move = at_points(self.smoothed(factors, precision, curve + step(curve))) - curve
             return curve + jnp.where(i == 0, 1, _DAMPING) * jnp.clip(move, -reach, reach)
 
-        curve = lax.fori_loop(0, _STEPS, advance, start)
+        curve = loops.fori_loop(0, _STEPS, advance, start)
         return Scored(curve, penalty, value_variances(factors)[::2])
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 from jaxsizer.kernels._smoothing._interpolation import breakpoints
 from jaxsizer.kernels._smoothing._shapes import RADII
@@ -71,7 +71,7 @@ def narrowest_windows(sample: Sample, at: Array, degree: int, kernel: str) -> Ar
     return _EDGE_MARGIN * jnp.min(reach, axis=0) / RADII[kernel]
 
 
-@jax.jit(static_argnames=("degree", "kernel"))
+@public_kernel(static_argnames=("degree", "kernel"))
 def least_bandwidths(
     x: ArrayLike,
     at: ArrayLike,

@@ -10,13 +10,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import with_aliases
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem
@@ -53,7 +53,7 @@ def paired(at_points: Array, between: Array | None = None) -> Array:
     return jnp.stack([at_points, between], axis=1).ravel()
 
 
-@jax.jit
+@public_kernel()
 @with_aliases(penalty="penalties")
 def quantile_spline(
     x: ArrayLike,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import check_loss, divide, epsilon, root
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, like_levels
 from jaxsizer.kernels._curves._nodes import Nodes, as_nodes
 from jaxsizer.kernels._curves._selection import Choice, choose
@@ -43,7 +44,7 @@ class _Search(NamedTuple):
     high: Array
 
 
-@jax.jit
+@public_kernel()
 def select_spline_penalty(
     x: ArrayLike,
     y: ArrayLike,
@@ -112,7 +113,7 @@ def select_spline_penalty(
         first = Choice(line, candidates=penalties, criterion=penalties, degrees_of_freedom=freedom)
         # Below this penalty, the spline passes through nearly every point.
         least = _INTERPOLATING * line * penalties[0]
-        search: _Search = lax.fori_loop(0, _ROUNDS, improve, _Search(first, least, line))
+        search: _Search = loops.fori_loop(0, _ROUNDS, improve, _Search(first, least, line))
         return search.choice
 
     choice: Choice = lax.map(at_level, nodes.vector("quantiles", quantiles))

@@ -14,7 +14,9 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._arithmetic import dot, epsilon
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, as_floats, as_sample
 from jaxsizer.kernels._curves._scoring import SplineRows
 from jaxsizer.kernels._curves._spikes import find_spikes
@@ -48,7 +50,7 @@ class Stretch(NamedTuple):
         return jnp.where(self.power == 1, ratio, u)
 
 
-@jax.jit
+@public_kernel()
 def select_stretch(
     x: ArrayLike, y: ArrayLike, *, weights: ArrayLike | None = None, hints: Hints | None = None
 ) -> Stretch:
@@ -97,7 +99,7 @@ def possible_stretches(x: Array, weights: Array) -> Stretch:
     def of_power(power: Array) -> Stretch:
         u = Stretch(centres[:, None], scales[:, None], power).apply(seen[None])
         u -= jnp.mean(u, axis=1, keepdims=True)
-        best = jnp.argmax(jnp.nan_to_num(u @ normal / jnp.linalg.norm(u, axis=1)))
+        best = jnp.argmax(jnp.nan_to_num(dot(u, normal) / jnp.linalg.norm(u, axis=1)))
         found = Stretch(centres[best], scales[best], power)
         slopes = jax.jvp(found.apply, (seen,), (jnp.ones_like(seen),))[1]
         worth = (jnp.max(slopes) > _WORTH * jnp.min(slopes)) & (places.last >= _FEWEST)
@@ -125,7 +127,9 @@ def best_stretch(x: Array, y: Array, stretches: Stretch, weights: Array, hints: 
         return jnp.min(jnp.nan_to_num(each, nan=jnp.inf)) + _PRICE * (stretch.power < 1)
 
     def if_needed(stretch: Stretch, needed: Array) -> Array:
-        found: Array = lax.cond(needed, deviance, lambda _: jnp.full_like(count, jnp.inf), stretch)
+        found: Array = loops.cond(
+            needed, deviance, lambda _: jnp.full_like(count, jnp.inf), stretch
+        )
         return found
 
     real = stretches.power < 1

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, epsilon
 from jaxsizer.kernels._core._options import TREND_ORDERS, check_option, with_aliases
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, like_levels
 from jaxsizer.kernels._curves._nodes import as_nodes
 from jaxsizer.kernels._solvers._barriers import PenalisedProblem
@@ -68,7 +69,7 @@ def difference_steps(x: Array, order: int) -> tuple[list[Array], Array]:
     return spacings, moves & (node + order <= last)
 
 
-@jax.jit(static_argnames=("difference_order", "non_crossing"))
+@public_kernel(static_argnames=("difference_order", "non_crossing"))
 @with_aliases(penalty="penalties")
 def trend_filter(
     x: ArrayLike,

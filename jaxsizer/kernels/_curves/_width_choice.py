@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -12,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import check_loss, divide
 from jaxsizer.kernels._core._options import Align, WidthRule, WindowKind, check_option
 from jaxsizer.kernels._core._order_statistics import Range, Ranked, index_ranks, sample_quantiles
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 from jaxsizer.kernels._curves._selection import Choice, assign_folds, choose, mean_over_folds
 from jaxsizer.kernels._curves._spikes import find_spikes
@@ -33,7 +33,7 @@ _SMALLEST_BLOCK, _SMALLEST_EXTREME_BLOCK, _EXTREME = 16, 32, 0.4001
 _BLOCK_PENALTIES = (0.01, 0.1, 10)  # first, last and count
 
 
-@jax.jit(static_argnames=("rule", "kind", "align"))
+@public_kernel(static_argnames=("rule", "kind", "align"))
 def select_width(
     x: ArrayLike,
     y: ArrayLike,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -24,6 +23,7 @@ from jaxsizer.kernels._core._order_statistics import (
     sample_quantiles,
     weighted_quantiles,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, checked_hints, like_levels
 from jaxsizer.kernels._core._xla import chunked_vmap
 from jaxsizer.kernels._curves._window_rows import (
@@ -48,7 +48,7 @@ class WindowFit(NamedTuple):
     converged: Array
 
 
-@jax.jit(
+@public_kernel(
     static_argnames=(
         "kind",
         "kernel",

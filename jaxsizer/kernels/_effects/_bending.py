@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_floats
 
 _KNOTS = 17  # quantiles, which crowd towards the ends as Chebyshev's nodes do
 
 
-@jax.jit(static_argnames=("size",))
+@public_kernel(static_argnames=("size",))
 def smooth_columns(
     values: ArrayLike,
     at: ArrayLike | None = None,

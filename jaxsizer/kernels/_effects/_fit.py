@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, dot, root
 from jaxsizer.kernels._core._options import NoiseOption, check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -93,7 +94,7 @@ class _Columns(NamedTuple):
     n_removed: int
 
 
-@jax.jit(static_argnames=("harmonics", "noise", "cells"))
+@public_kernel(static_argnames=("harmonics", "noise", "cells"))
 def fit_effects(
     times: ArrayLike,
     y: ArrayLike,

@@ -8,8 +8,9 @@ error drops out.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._effects._regression import Regression
@@ -61,7 +62,7 @@ def centre_and_scale(
             fit = Regression.of(Sample(sample.x, sample.y, weights), trend, columns, terms)
             return _Centre(fit.residuals, fit.penalties, centre.pieces)
 
-        centre = lax.fori_loop(0, _CENTRE_STEPS, reweigh, last)
+        centre = loops.fori_loop(0, _CENTRE_STEPS, reweigh, last)
         reach = _CLIPPED * _typical_size(sample, centre.residuals)
         tamed = sample.y - centre.residuals + jnp.clip(centre.residuals, -reach, reach)
         pieces = likely_trend(sample.with_y(tamed), columns, clusters).pieces
@@ -72,7 +73,7 @@ def centre_and_scale(
     start = _Centre(
         sample.y, jnp.zeros_like(columns[:, 0]), (count - len(columns)) // _ROWS_PER_PIECE
     )
-    residuals, penalties, _ = lax.scan(fit_centre, start, length=2)[0]
+    residuals, penalties, _ = loops.scan(fit_centre, start, length=2)[0]
     rank = 2 * jnp.cumsum(sample.used, dtype=count.dtype) / count - 1
     slow = jnp.stack([rank**0, rank, rank**2, rank**3])
     columns, penalties = jnp.concatenate([slow, columns]), jnp.pad(penalties, (len(slow), 0))
@@ -100,7 +101,7 @@ def level_values(sample: Sample, centred: Centred, waves: Array, tau: Array) -> 
         misses = misses / jnp.average(misses + epsilon(tau), weights=sample.weights) - 1
         return scale * jnp.exp(jnp.clip(dot(dot(to_scale, misses), columns), -1, 1) / 2)
 
-    scale = lax.fori_loop(0, _SCALE_STEPS, rescale, jnp.broadcast_to(centred.scale, used.shape))
+    scale = loops.fori_loop(0, _SCALE_STEPS, rescale, jnp.broadcast_to(centred.scale, used.shape))
     standard, weights = residuals / scale, sample.weights * centred.scale / scale
     sparsity = scale * jnp.maximum(box_sparsity(standard, used, tau)[0], epsilon(tau) ** 0.5)
     to_level = projection(weights, 0)
@@ -110,7 +111,7 @@ def level_values(sample: Sample, centred: Centred, waves: Array, tau: Array) -> 
         return level + move / (2 + number.astype(tau.dtype) / 2)
 
     first = scale * jnp.nanquantile(jnp.where(used, standard, jnp.nan), tau)
-    level = lax.fori_loop(0, _LEVEL_STEPS, step, first)
+    level = loops.fori_loop(0, _LEVEL_STEPS, step, first)
     season = dot(dot(to_level, level)[len(centred.columns) :], waves)
     values = centred.centre + level + sparsity * (tau - (residuals < level)) - season
     return LevelValues(

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._effects._trend import Trend, ridge_share
@@ -74,7 +75,7 @@ class Regression(NamedTuple):
             )
             return jnp.minimum(wanted, total / _UNKNOWN_SHARE**0.5)
 
-        penalties = lax.fori_loop(0, _PENALTY_STEPS, update, (terms > 0).astype(own.dtype))
+        penalties = loops.fori_loop(0, _PENALTY_STEPS, update, (terms > 0).astype(own.dtype))
         beta, _, spare = fit(penalties)
         residuals = table[-1] - dot(beta, table[:-1])
         return cls(sample, columns, table[:-1], residuals, beta, penalties, spare / count)
@@ -132,7 +133,7 @@ class Regression(NamedTuple):
             return Estimate(beta + change, covariance, freedom / fit.cells.total), None
 
         blank = Estimate(start.coefficients, jnp.diag(0 * stiffness), 0 * self.spare)
-        found: Estimate = lax.scan(advance, blank, length=2)[0]
+        found: Estimate = loops.scan(advance, blank, length=2)[0]
         return found._replace(covariance=found.covariance / jnp.maximum(1 - found.lost, 0.1))
 
     def _within_cells(self, lattice: Lattice, beta: Array) -> tuple[Array, Array]:

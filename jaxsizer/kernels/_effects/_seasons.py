@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, hashed, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import blocks
@@ -106,7 +107,7 @@ class Seasons(NamedTuple):
                 fit_noise(lattice, dot(mix, targets - found.seasons), shapes=False).components,
             ), None
 
-        fitted: SeasonFit = lax.scan(advance, (blank, Components.none(targets)), length=2)[0][0]
+        fitted: SeasonFit = loops.scan(advance, (blank, Components.none(targets)), length=2)[0][0]
         return fitted
 
 
@@ -139,7 +140,7 @@ def _regress(
         return sums + dot(columns * weights[None], jnp.concatenate([columns.T, values], 1)), None
 
     width = _SLOW + _GROWTH + 2 * resolved.size
-    sums, _ = lax.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
+    sums, _ = loops.scan(add, jnp.zeros((width, width + len(targets)), season.dtype), rows)
     ridge = ridge_share(sums) * sums[0, 0]
     identity = jnp.eye(width, dtype=sums.dtype)
     growing = (jnp.arange(width) >= _SLOW) & (jnp.arange(width) < _SLOW + _GROWTH)
@@ -184,5 +185,5 @@ def _waves(phases: Array, wanted: Array) -> list[Array]:
 def _harmonics(phase: Array, count: int) -> tuple[Array, Array]:
     """Return the cosines and the sines as rows, by sums of angles, which are cheap."""
     turn = lax.complex(jnp.cos(2 * math.pi * phase), jnp.sin(2 * math.pi * phase))
-    powers = lax.scan(lambda power, _: (power * turn, power), turn, length=count)[1]
+    powers = loops.scan(lambda power, _: (power * turn, power), turn, length=count)[1]
     return powers.real, powers.imag

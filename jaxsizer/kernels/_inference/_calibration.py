@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import epsilon
+from jaxsizer.kernels._core._arithmetic import epsilon, log_chance
 from jaxsizer.kernels._core._options import (
     Allocation,
     Scope,
@@ -19,10 +20,11 @@ from jaxsizer.kernels._core._options import (
     ThresholdRule,
     check_option,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_floats
-from jaxsizer.kernels._inference._excursions import known_level, mesh_of
+from jaxsizer.kernels._inference._excursions import known_level, log_crossings, mesh_of
 from jaxsizer.kernels._inference._field import Field
-from jaxsizer.kernels._inference._ladder import Ladder
+from jaxsizer.kernels._inference._ladder import Ladder, far_level
 from jaxsizer.kernels._inference._shares import share_ladders
 from jaxsizer.kernels._inference._thresholds import (
     IndependentTests,
@@ -30,6 +32,7 @@ from jaxsizer.kernels._inference._thresholds import (
     scale_space_ladder,
     scale_space_threshold,
 )
+from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 
 # The rule that each `method` of a map uses.
 RULES: dict[SeriesMethod, ThresholdRule] = {
@@ -49,23 +52,39 @@ class Calibration:
             ([Q,] H), or one for each pixel with as many axes as the statistic.
         p_values: Of each pixel: the least `alpha` at which it is coloured. 1 if it is not tested.
         p_value: Shape ([Q]): the least `alpha` for the whole map at which it has any colour.
+        log_p_value: Its logarithm, which goes on falling where `p_value` has underflowed or has
+            reached the end of its table. Descend this one.
     """
 
     threshold: ArrayLike
     p_values: Array | None = None
     p_value: Array | None = None
+    log_p_value: Array | None = None
 
 
 class Decision(NamedTuple):
     threshold: Array
-    p_values: Array
+    p_values: Callable[[Array], Array]  # of statistics with axes row, pixel
+    reach: Array  # of each row's statistic, up to which those can be trusted
+
+    @classmethod
+    def of(cls, threshold: Array, ladder: Ladder) -> Decision:
+        return cls(threshold, ladder.p_values, jnp.maximum(ladder.reach(), threshold))
 
     def agreeing(self, field: Field, alpha: Array) -> Array:
         """Return the p-values, of which no error of rounding or of a table may deny the colours."""
         coloured = jnp.abs(field.statistic) > self.threshold.astype(field.statistic.dtype)[:, None]
-        above = jnp.maximum(self.p_values, alpha * (1 + 2 * epsilon(alpha)))
-        p_values = jnp.where(coloured, jnp.minimum(self.p_values, alpha), above)
+        p_values = self.p_values(field.statistic)
+        above = jnp.maximum(p_values, alpha * (1 + 2 * epsilon(alpha)))
+        p_values = jnp.where(coloured, jnp.minimum(p_values, alpha), above)
         return jnp.where(field.statistic == 0, 1, p_values)
+
+    def log_p_values(self, statistic: Array, uncertainty: VarianceUncertainty | None) -> Array:
+        """Beyond the `reach`, a p-value falls as the crossings of its level do."""
+        size = jnp.abs(statistic)
+        within = jnp.minimum(size, self.reach[:, None])
+        beyond = log_crossings(size, uncertainty) - log_crossings(within, uncertainty)
+        return jnp.where(size == 0, 0, log_chance(self.p_values(within)) + beyond)
 
 
 def scope_of(rule: ThresholdRule, simultaneous: Scope | None) -> Scope:
@@ -74,7 +93,7 @@ def scope_of(rule: ThresholdRule, simultaneous: Scope | None) -> Scope:
     return simultaneous or ("map" if rule == "scale-space" else "row")
 
 
-@jax.jit(static_argnames=("rule", "simultaneous", "allocation"))
+@public_kernel(static_argnames=("rule", "simultaneous", "allocation"))
 def calibrate(
     field: Field,
     alpha: ArrayLike = 0.05,
@@ -85,7 +104,8 @@ def calibrate(
 ) -> Calibration:
     """Find the thresholds that a field with nothing to find exceeds with chance `alpha`.
 
-    Each quantile level is calibrated on its own. Thresholds and p-values have zero gradient.
+    Each quantile level is calibrated on its own. Thresholds and p-values have gradients in the
+    field and in `alpha`.
 
     Args:
         field: From `mean_field` or its kin, or your own.
@@ -136,7 +156,7 @@ def calibrations(
         field = replace(field, statistic=jnp.max(jnp.abs(field.statistic), -1, keepdims=True))
     if rule == "blocks" and field.block_counts is None:
         raise ValueError("the blocks rule needs the field's block_counts")
-    chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
+    chance = jnp.asarray(alpha, field.grid.dtype)
 
     def of_level(level: Field) -> dict[Scope, Calibration]:
         decisions = _decisions(
@@ -144,12 +164,18 @@ def calibrations(
         )
         if level.comparisons is not None:  # Bonferroni's rule
             shared = _decisions(level, chance / level.comparisons, rule, allocation, ["map"])["map"]
-            p_values = jnp.minimum(shared.p_values * level.comparisons, 1)
-            decisions["map"] = Decision(shared.threshold, p_values)
+            count = jnp.asarray(level.comparisons, chance.dtype)
+            decisions["map"] = shared._replace(
+                p_values=lambda statistic: jnp.minimum(shared.p_values(statistic) * count, 1)
+            )
         agreeing = {scope: one.agreeing(level, chance) for scope, one in decisions.items()}
         least = jnp.min(agreeing["map"])
+        largest = jnp.max(jnp.abs(level.statistic), axis=1, keepdims=True)
+        log = jnp.min(decisions["map"].log_p_values(largest, level.variance_uncertainty))
         return {
-            scope: Calibration(threshold=one.threshold, p_values=agreeing[scope], p_value=least)
+            scope: Calibration(
+                threshold=one.threshold, p_values=agreeing[scope], p_value=least, log_p_value=log
+            )
             for scope, one in decisions.items()
         }
 
@@ -173,7 +199,7 @@ def checked_field(field: Field) -> Field:
     def by_row(values: ArrayLike) -> Array:
         return jnp.broadcast_to(jnp.asarray(values, grid.dtype), tested.shape[:-1])
 
-    checked = Field(
+    return Field(
         grid=grid,
         bandwidths=bandwidths,
         statistic=jnp.where(tested, as_floats(field.statistic), 0),
@@ -186,15 +212,13 @@ def checked_field(field: Field) -> Field:
         tails=jax.tree.map(by_row, field.tails),
         comparisons=field.comparisons,
     )
-    still: Field = lax.stop_gradient(checked)
-    return still
 
 
 def _decisions(
     field: Field, alpha: Array, rule: ThresholdRule, allocation: Allocation, scopes: Sequence[Scope]
 ) -> dict[Scope, Decision]:
     """Calibrate one level."""
-    statistic, uncertainty = field.statistic, field.variance_uncertainty
+    uncertainty, far = field.variance_uncertainty, far_level(field.grid) + 0 * field.bandwidths
     if rule != "scale-space":
         if rule == "blocks":
             tests = IndependentTests(jnp.asarray(field.block_counts), signs=1)
@@ -202,7 +226,8 @@ def _decisions(
             counts = hannig_marron_counts(field.grid, field.bandwidths, field.roughness)
             tests = IndependentTests(counts, signs=2)
         return {
-            s: Decision(tests.threshold(alpha, s), tests.p_values(statistic, s)) for s in scopes
+            s: Decision(tests.threshold(alpha, s), partial(tests.p_values, scope=s), far)
+            for s in scopes
         }
     # With a known variance, a pixel's threshold has a formula.
     tabled = [
@@ -215,12 +240,12 @@ def _decisions(
     def decide(scope: Scope) -> Decision:
         if scope in tabled:
             number = tabled.index(scope)
-            return Decision(thresholds[number], ladders.of_scope(number).p_values(statistic))
+            return Decision.of(thresholds[number], ladders.of_scope(number))
         pixels = field.tested, field.grid, field.bandwidths
         threshold = scale_space_threshold(*pixels, alpha, scope, field.roughness, uncertainty)
         if scope == "pixel" and uncertainty is None:
-            return Decision(threshold, known_level(jnp.abs(statistic)).tail)
+            return Decision(threshold, lambda statistic: known_level(jnp.abs(statistic)).tail, far)
         ladder = scale_space_ladder(mesh_of(*pixels, field.roughness), scope, uncertainty)
-        return Decision(threshold, ladder.p_values(statistic))
+        return Decision.of(threshold, ladder)
 
     return {scope: decide(scope) for scope in scopes}

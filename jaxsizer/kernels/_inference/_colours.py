@@ -6,12 +6,12 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import Allocation, Scope, SeriesMethod
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_floats
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrate
 from jaxsizer.kernels._inference._field import Field
@@ -41,7 +41,7 @@ class MapArrays(NamedTuple):
     iterations: Array | None = None
 
 
-@jax.jit
+@public_kernel()
 def colour(field: Field, calibration: Calibration) -> MapArrays:
     """Give each tested pixel the sign of its statistic, if that exceeds the threshold in size.
 
@@ -125,4 +125,6 @@ def map_of(
     It takes the arguments of `{field_of.__name__}`, whose example shows it, and `alpha`,
     `simultaneous` and `allocation` as its public function does.
     """
-    return jax.jit(kernel, static_argnames=[one.name for one in parameters if one.name in _FIXED])
+    fixed = [one.name for one in parameters if one.name in _FIXED]
+    whole: Callable[..., Any] = public_kernel(static_argnames=fixed)(kernel)
+    return whole

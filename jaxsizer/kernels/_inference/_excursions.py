@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import erfc
+from jax.scipy.special import erfc, logsumexp
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, log_chance, root
@@ -55,6 +55,16 @@ def uncertain_level(c: Array, uncertainty: VarianceUncertainty) -> Level:
 
 def level_of(c: Array, uncertainty: VarianceUncertainty | None) -> Level:
     return known_level(c) if uncertainty is None else uncertain_level(c, uncertainty)
+
+
+def log_crossings(c: Array, uncertainty: VarianceUncertainty | None) -> Array:
+    """Return the log of π × `crossings`, which does not underflow, for levels by row and pixel."""
+    if uncertainty is None:
+        return -(c**2) / 2
+    freedom = uncertainty.freedom[:, None]
+    squares = divide(c**2, freedom * jnp.maximum(uncertainty.ratios, _LEAST_RATIO)[..., None])
+    logs = log_chance(uncertainty.probabilities)[..., None] + (1 - freedom) / 2 * jnp.log1p(squares)
+    return logsumexp(logs, axis=0)
 
 
 def tabulated_levels(
@@ -126,7 +136,7 @@ def mesh_of(tested: Array, grid: Array, bandwidths: Array, roughness: ArrayLike)
 
 def ascending_mesh(tested: Array, grid: Array, bandwidths: Array, roughness: Array) -> Mesh:
     """Do the same for rows that are in the order of their bandwidths."""
-    columns, speed = jnp.argsort(grid), jnp.sqrt(roughness)
+    columns, speed = jnp.argsort(grid), root(roughness)
     points = pick(tested.T, columns).T.astype(grid.dtype)
     step = (speed / bandwidths)[:, None] * jnp.diff(pick(grid, columns))[None]
     rise = ((speed[1:] + speed[:-1]) / 2 * jnp.diff(jnp.log(bandwidths)))[:, None]

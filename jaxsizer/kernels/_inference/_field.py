@@ -97,4 +97,4 @@ def count_blocks(sample: Sample, effective_size: Array) -> Array:
 
 def largest_size(effective_size: Array, tested: Array) -> Array:
     """Return the size of each row's fullest window, whose statistic is the least cautious."""
-    return jax.lax.stop_gradient(jnp.max(jnp.where(tested, effective_size, 1), axis=-1))
+    return jnp.max(jnp.where(tested, effective_size, 1), axis=-1)

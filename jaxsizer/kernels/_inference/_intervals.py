@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import Allocation, DensityScope, Scope, SeriesMethod
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._inference._calibration import RULES, Calibration, calibrations
 from jaxsizer.kernels._inference._colours import colour
 from jaxsizer.kernels._inference._excursions import tabulated_levels
@@ -32,7 +33,7 @@ class Interval:
     upper: Array
 
 
-@jax.jit
+@public_kernel()
 def slope_interval(field: Field, calibration: Calibration) -> Interval:
     """Bound the slope of the true curve, smoothed as each pixel smooths it.
 
@@ -105,6 +106,12 @@ def infer(
         degrees_of_freedom=field.degrees_of_freedom,
         pixel_tails=_pixel_tails(field),
     )
+
+
+def map_p_value(field: Field, method: SeriesMethod, allocation: Allocation) -> Array:
+    """Return the `p_value` of `infer` alone, which is far quicker."""
+    found = calibrations(field, 0.05, RULES[method], allocation, (), peaks=True)["map"]
+    return jnp.asarray(found.p_value)
 
 
 def _pixel_tails(field: Field) -> Array | None:

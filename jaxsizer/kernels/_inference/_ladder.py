@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsizer.kernels._core._arithmetic import divide, log_chance
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, log_chance, root
 from jaxsizer.kernels._core._xla import count_below, pick, triangle
 
 # The log of a normal tail is nearly a line in the square of the level, so with this many rungs
@@ -47,7 +47,17 @@ class Ladder(NamedTuple):
         """Return each row's threshold at the chance `alpha`."""
         wanted = -jnp.log(jnp.asarray(alpha, self.thresholds.dtype))[None]
         by_row = jax.vmap(lines_through, (1, 1, None))
-        return jnp.sqrt(by_row(-self.log_chances, self.thresholds**2, wanted)[:, 0])
+        return root(by_row(-self.log_chances, self.thresholds**2, wanted)[:, 0])
+
+    def reach(self) -> Array:
+        """Return the rows' last thresholds before any of them passes `far_level`."""
+        within = jnp.max(self.thresholds, axis=1, keepdims=True) < far_level(self.thresholds)
+        return jnp.max(jnp.where(within, self.thresholds, 0), axis=0)
+
+
+def far_level(like: Array) -> float:
+    """Return a level whose normal tail is still well within the range of the floats."""
+    return 30.0 if epsilon(like) < 1e-10 else 10.0
 
 
 def rung_levels(like: Array) -> Array:

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._inference._calibration import Calibration, Decision, checked_field
 from jaxsizer.kernels._inference._field import Field
 from jaxsizer.kernels._inference._shares import share_ladders
@@ -23,7 +23,7 @@ from jaxsizer.kernels._inference._shares import share_ladders
 _BEYOND_DOUBT = 2.0
 
 
-@jax.jit
+@public_kernel()
 def calibrate_modes(field: Field, alpha: ArrayLike = 0.05) -> Calibration:
     """Find the thresholds at which a curve with one mode shows another with chance `alpha`.
 
@@ -46,18 +46,20 @@ def calibrate_modes(field: Field, alpha: ArrayLike = 0.05) -> Calibration:
     field = checked_field(field)
     if field.tested.ndim != 2:
         raise ValueError(f"modes need a field of shape (H, G); got {field.tested.shape}")
-    chance = lax.stop_gradient(jnp.asarray(alpha, field.grid.dtype))
+    chance = jnp.asarray(alpha, field.grid.dtype)
     doubtful = field.tested & (jnp.abs(field.statistic) < _BEYOND_DOUBT)
     ladder = share_ladders(replace(field, tested=doubtful), ["map"], signs=0.5).of_scope(0)
-    decision = Decision(ladder.threshold(chance), ladder.p_values(field.statistic))
+    decision = Decision.of(ladder.threshold(chance), ladder)
     p_values = decision.agreeing(field, chance)
     return Calibration(
         threshold=decision.threshold,
         p_values=p_values,
-        p_value=_valley_p_value(field.statistic, p_values),
+        p_value=_valley(field.statistic, p_values, 1),
+        log_p_value=_valley(field.statistic, decision.log_p_values(field.statistic, None), 0),
     )
 
 
-def _valley_p_value(statistic: Array, p_values: Array) -> Array:
-    fallen = lax.cummin(jnp.where(statistic < 0, p_values, 1), axis=1)
-    return jnp.min(jnp.maximum(fallen, jnp.where(statistic > 0, p_values, 1)))
+def _valley(statistic: Array, p_values: Array, certain: int) -> Array:
+    """`certain` is the p-value of no evidence, on the scale of the `p_values`."""
+    fallen = lax.cummin(jnp.where(statistic < 0, p_values, certain), axis=1)
+    return jnp.min(jnp.maximum(fallen, jnp.where(statistic > 0, p_values, certain)))

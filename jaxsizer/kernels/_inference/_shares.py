@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erf
 
-from jaxsizer.kernels._core._arithmetic import divide, log_chance
+from jaxsizer.kernels._core._arithmetic import divide, log_chance, root
 from jaxsizer.kernels._core._options import Scope
 from jaxsizer.kernels._inference._excursions import Level, Mesh, ascending_mesh, tabulated_levels
 from jaxsizer.kernels._inference._field import Field, Tails
@@ -73,7 +73,7 @@ def share_ladders(field: Field, scopes: Sequence[Scope], signs: float = 1.0) -> 
 
     def ladder(whole_map: Array, pointwise: Array) -> Array:
         wanted = -log_shares - jnp.where(whole_map, jnp.log(rows.portions), 0)[None]
-        c = jnp.sqrt(jax.vmap(lines_through, (1, None, 1), 1)(surprise, rungs**2, wanted))
+        c = root(jax.vmap(lines_through, (1, None, 1), 1)(surprise, rungs**2, wanted))
         chances = jax.vmap(rows.chance, (0, None))(c, whole_map)
         # No row gets more than all of alpha, however little the others can spend.
         chances = jnp.maximum(chances, jnp.exp(log_shares) * signs)
@@ -95,10 +95,10 @@ def _ascending_rows(field: Field, order: Array) -> _Rows:
         spans = jnp.asarray(field.extent, widths.dtype) / widths
         narrowness = divide(spans**2, spans**2 + _WIDE_WINDOW * roughness)
         # The whole row bounds the length of any part of it.
-        whole = jnp.maximum(spans, jnp.ptp(field.grid) / widths) * jnp.sqrt(roughness * narrowness)
+        whole = jnp.maximum(spans, jnp.ptp(field.grid) / widths) * root(roughness * narrowness)
         mesh = mesh._replace(lengths=jnp.minimum(mesh.lengths, whole))
     bonus = _WIDE_BONUS if field.variance_uncertainty is None else 0
-    speeds, portions = jnp.sqrt(roughness * narrowness), 1 + bonus * (1 - narrowness)
+    speeds, portions = root(roughness * narrowness), 1 + bonus * (1 - narrowness)
     uncertainty = jax.tree.map(lambda by_row: by_row[..., order], field.variance_uncertainty)
     at_rungs, level_at = tabulated_levels(uncertainty, widths)
     return _Rows(

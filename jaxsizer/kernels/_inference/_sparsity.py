@@ -18,6 +18,7 @@ from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, like_levels
 from jaxsizer.kernels._core._xla import chunked_vmap, largest, materialise, sum_of
@@ -138,7 +139,7 @@ def _density(
             return jnp.where(sum_of(jnp.where(distance > trial, w, 0)) <= beyond, trial, width)
 
         widest = largest(jnp.where(w > 0, jnp.abs(distance), 0)) + epsilon(y) * jnp.abs(fit)
-        width = lax.fori_loop(0, _BISECTIONS, narrow, widest)
+        width = loops.fori_loop(0, _BISECTIONS, narrow, widest)
         return jnp.maximum(width, step / 2)  # a rounded value stands for all within half a step
 
     below, above = jax.vmap(reach)(

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide
 
 _SERIES_BELOW = 1e-6  # log(1 + r) / r is 1 − r/2 there, to 1e-12, and has no 0 / 0
@@ -35,7 +36,7 @@ def normal_to_t(score: Array, freedom: Array) -> Array:
         return jnp.where(t_to_normal(jnp.sinh(middle), freedom) < score, middle, low)
 
     start = jnp.zeros_like(freedom)
-    t = jnp.sinh(lax.stop_gradient(lax.fori_loop(0, _BISECTIONS, halve, start)))
+    t = jnp.sinh(lax.stop_gradient(loops.fori_loop(0, _BISECTIONS, halve, start)))
     # A Newton step of length 0 gives the root its derivatives.
     reached, slope = jax.jvp(lambda t: t_to_normal(t, freedom), (t,), (jnp.ones_like(t),))
     miss = jnp.where(jnp.isfinite(reached - score), reached - score, 0)

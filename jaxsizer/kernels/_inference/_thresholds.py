@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._options import Scope
 from jaxsizer.kernels._inference._excursions import (
     Mesh,
@@ -23,6 +25,7 @@ from jaxsizer.kernels._noise._dependence import VarianceUncertainty
 # A threshold is found by bisection, up to twice this far above the pointwise one. With a known
 # variance that goes to 3e-11. An average over many models is dear, and 0.002 is enough for it.
 _FIRST_STEP, _KNOWN_BISECTIONS, _UNCERTAIN_BISECTIONS = 16, 40, 14
+_LONGEST_STEP = 0.01  # after that, if there is a root
 
 
 def scale_space_threshold(
@@ -49,8 +52,14 @@ def scale_space_threshold(
 
     steps = jnp.int32(_KNOWN_BISECTIONS if uncertainty is None else _UNCERTAIN_BISECTIONS)
     start = jnp.full_like(bandwidths, _pointwise(alpha, grid) if uncertainty is None else 0)
-    threshold: Array = lax.fori_loop(jnp.int32(0), steps, halve, start)
-    return threshold
+    threshold = lax.stop_gradient(loops.fori_loop(jnp.int32(0), steps, halve, start))
+    # A Newton step gives the root its last digits, and its derivatives. A map with no tested pixel
+    # has no root, and keeps the start.
+    reached, slope = jax.jvp(chance, (threshold,), (jnp.ones_like(threshold),))
+    step = divide(reached - alpha, -lax.stop_gradient(slope))
+    return jnp.where(
+        jnp.abs(step) < _LONGEST_STEP, threshold + step, jnp.where(step < 0, start, threshold)
+    )
 
 
 def scale_space_ladder(
@@ -85,7 +94,7 @@ def hannig_marron_counts(grid: Array, bandwidths: Array, roughness: ArrayLike) -
     if len(grid) == 1:
         return jnp.ones_like(bandwidths)
     spacing = jnp.asarray(jnp.gradient(jnp.sort(grid)))
-    rate = jnp.sqrt(jnp.asarray(roughness, grid.dtype) * math.log(len(grid))) / (2 * bandwidths)
+    rate = root(jnp.asarray(roughness, grid.dtype) * math.log(len(grid))) / (2 * bandwidths)
     return jnp.sum(erf(rate[:, None] * spacing[None]), axis=1)
 
 
@@ -105,7 +114,9 @@ class IndependentTests(NamedTuple):
         return -ndtri(each * self.signs / 2)
 
     def p_values(self, statistic: Array, scope: Scope) -> Array:
-        each = known_level(jnp.abs(statistic)).tail / self.signs
+        each = jnp.minimum(
+            known_level(jnp.abs(statistic)).tail / self.signs, 1 - epsilon(statistic)
+        )
         chance = -jnp.expm1(jnp.log1p(-each) * self._covered(scope)[:, None])
         return jnp.minimum(self.signs * chance, 1)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -16,6 +15,7 @@ from jaxsizer.kernels._core._options import (
     DensityScope,
     check_option,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, as_sample
 from jaxsizer.kernels._inference._colours import MapArrays, calibrate_and_colour, colour, map_of
 from jaxsizer.kernels._inference._field import Field
@@ -40,7 +40,7 @@ _DOUBT = 0.65
 _FARTHEST_BOUND = 1e3  # in ranges of the data; an infinite one counts as so far
 
 
-@jax.jit(static_argnames=("derivative_order", "binned", "bins"))
+@public_kernel(static_argnames=("derivative_order", "binned", "bins"))
 def density_field(
     x: ArrayLike,
     grid: ArrayLike,

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide, lagged_products
 from jaxsizer.kernels._core._options import DERIVATIVE_ORDERS, Allocation, Scope, check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Sample, as_sample
 from jaxsizer.kernels._core._ties import find_ties
 from jaxsizer.kernels._core._xla import blocks, largest, row_times
@@ -51,7 +52,13 @@ class Design(NamedTuple):
     lags: Array | None = None  # of a series: axes bandwidth, lag, location
 
     def checked(self, y: ArrayLike) -> Array:
-        y = jnp.asarray(y, self.x.dtype)
+        y = jnp.asarray(y)
+        if (y.dtype, self.x.dtype) == (jnp.float64, jnp.float32) and not jax.typeof(y).weak_type:
+            raise ValueError(
+                "y is float64, and this design is float32. Prepare it inside jax.enable_x64() from "
+                "a float64 x, or give y.astype('float32'), or monte_carlo(dtype='float32')"
+            )
+        y = y.astype(self.x.dtype)
         if y.shape != self.x.shape:
             raise ValueError(
                 f"y must have the design's shape, {self.x.shape}; got {y.shape}. "
@@ -79,7 +86,7 @@ class Design(NamedTuple):
         return studentise(pixels, PixelSums(shared + fit, *others), rounding, step_of(sample))
 
 
-@jax.jit(static_argnames=("simultaneous", "allocation", "derivative_order", "binned", "bins"))
+@public_kernel(static_argnames=("simultaneous", "allocation", "derivative_order", "binned", "bins"))
 def prepare_design(
     x: ArrayLike,
     grid: ArrayLike,
@@ -145,7 +152,7 @@ def prepare_design(
     )
 
 
-@jax.jit(static_argnames=("n", "binned", "bins"))
+@public_kernel(static_argnames=("n", "binned", "bins"))
 def prepare_series(
     n: int,
     grid: ArrayLike,

@@ -11,7 +11,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import (
     PRESORTED,
     Hints,
@@ -40,7 +42,7 @@ _GAUSS_NODES = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)  # of two, on 
 _ROUNDING_ERRORS = 16  # of the total weight, within which nobody is at risk
 
 
-@jax.jit(static_argnames=("cells", "binned", "bins"))
+@public_kernel(static_argnames=("cells", "binned", "bins"))
 def hazard_field(
     time: ArrayLike,
     event: ArrayLike,
@@ -115,11 +117,11 @@ def hazard_field(
     differs = jnp.stack([none == 0, leads[0] > 0, rounding.step < coarse])
 
     def next_test(last: Any, case: tuple[Array, Array, Array]) -> tuple[Any, Any]:
-        found = lax.cond(case[2], lambda: test(*case[:2]), lambda: last)
+        found = loops.cond(case[2], lambda: test(*case[:2]), lambda: last)
         return found, found
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(test, coarse, none))
-    _, (tests, extents) = lax.scan(next_test, blank, (steps, leads, differs))
+    _, (tests, extents) = loops.scan(next_test, blank, (steps, leads, differs))
     return weakest_of(tests).field(grid, bandwidths, 1, extents[0], skewed=True)
 
 

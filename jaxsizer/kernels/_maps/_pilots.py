@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import Scope
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, as_steps, as_vector
 from jaxsizer.kernels._inference._colours import MapArrays
 from jaxsizer.kernels._maps._time_series import time_series_map
@@ -59,7 +60,7 @@ def choose_pilots(variances: Array) -> PilotChoice:
     return PilotChoice(jnp.flatnonzero(taken, size=1 + len(_INDICATORS)), indicator)
 
 
-@jax.jit(static_argnames=("simultaneous", "block", "binned", "bins"))
+@public_kernel(static_argnames=("simultaneous", "block", "binned", "bins"))
 def pilot_maps(
     y: ArrayLike,
     grid: ArrayLike,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
@@ -14,6 +13,7 @@ from jaxsizer.kernels._core._options import (
     SeriesMethod,
     check_combination,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._inference._calibration import Calibration
 from jaxsizer.kernels._inference._colours import MapArrays, colour, map_of
 from jaxsizer.kernels._inference._field import Field
@@ -25,7 +25,7 @@ from jaxsizer.kernels._maps._time_series import colour_series, series_noise
 from jaxsizer.kernels._sums._plan import DIRECT
 
 
-@jax.jit
+@public_kernel()
 def prepared_mean_field(design: Design, y: ArrayLike) -> Field:
     """Return the `mean_field` of y, shape (n,), on a prepared design. Vmap it over y.
 
@@ -41,7 +41,7 @@ def prepared_mean_field(design: Design, y: ArrayLike) -> Field:
     return design.test(sample).field(sample, design.grid, design.bandwidths, design.roughness)
 
 
-@jax.jit
+@public_kernel()
 def prepared_mean_map(design: Design, y: ArrayLike) -> MapArrays:
     """Return the `mean_map` of y, shape (n,), by the design's own calibration. Vmap it over y.
 
@@ -64,7 +64,7 @@ def prepared_mean_map(design: Design, y: ArrayLike) -> MapArrays:
     return arrays._replace(state=by_t.state)
 
 
-@jax.jit(static_argnames=("method", "noise", "sensitivity"))
+@public_kernel(static_argnames=("method", "noise", "sensitivity"))
 def prepared_time_series_field(
     design: Design,
     y: ArrayLike,

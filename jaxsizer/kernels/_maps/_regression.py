@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
@@ -18,6 +17,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
     with_keywords_of,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import PRESORTED, as_sample, in_sample_order
 from jaxsizer.kernels._curves._stretch import select_stretch
 from jaxsizer.kernels._inference._colours import map_of
@@ -46,7 +46,7 @@ _shares_keywords = with_keywords_of(
 _FIXED = ("noise", "family", "excess", "derivative_order", "binned", "bins")
 
 
-@jax.jit(static_argnames=("method", *_FIXED))
+@public_kernel(static_argnames=("method", *_FIXED))
 @_shares_keywords
 def mean_field(
     x: ArrayLike,
@@ -98,7 +98,7 @@ def mean_field(
     return regression_field(Mean(method), x, y, grid, bandwidths, derivative_order, **shared)
 
 
-@jax.jit(static_argnames=("method", "curves", *_FIXED))
+@public_kernel(static_argnames=("method", "curves", *_FIXED))
 @_shares_keywords
 def quantile_field(
     x: ArrayLike,
@@ -140,7 +140,7 @@ def quantile_field(
     return regression_field(target, x, y, grid, bandwidths, derivative_order, **shared)
 
 
-@jax.jit(static_argnames=("curves", *_FIXED))
+@public_kernel(static_argnames=("curves", *_FIXED))
 @_shares_keywords
 def compare_field(
     x: ArrayLike,
@@ -182,7 +182,7 @@ def compare_field(
     return regression_field(target, x, y, grid, bandwidths, derivative_order, **shared)
 
 
-@jax.jit(static_argnames=_FIXED)
+@public_kernel(static_argnames=_FIXED)
 @_shares_keywords
 def spread_field(
     x: ArrayLike,

@@ -21,6 +21,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
     with_keywords_of,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import (
     Hints,
     as_sample,
@@ -69,7 +70,7 @@ class OtherVerdicts(NamedTuple):
     thresholds: Array | None  # axes family, [quantile,] bandwidth
 
 
-@jax.jit(
+@public_kernel(
     static_argnames=(
         *("method", "noise", "sensitivity", "derivative_order", "curves"),
         *("family", "excess", "block", "cells", "binned", "bins"),

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, lagged_products
 from jaxsizer.kernels._core._xla import CHUNK, blocks
 from jaxsizer.kernels._noise._lattice import Timeline
@@ -125,7 +126,7 @@ def _sums_over_lags(
 
     halves = jnp.arange((count + 1) // 2)
     stretch = min(max(CHUNK // count, _FEWEST_LAGS), len(halves))
-    totals, _ = lax.scan(add_lags, start, blocks(halves, stretch, count))
+    totals, _ = loops.scan(add_lags, start, blocks(halves, stretch, count))
     return totals.reshape(len(bandwidths), order + 1, -1)
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import Ties, previous
@@ -40,6 +41,6 @@ def absolute_differences(sample: Sample, ties: Ties) -> tuple[Array, Array]:
     def untied() -> Array:
         return jnp.abs(y - previous(y, y[0]))
 
-    values = untied() if sample.hints.plain else lax.cond(jnp.any(sizes > 1), tied, untied)
+    values = untied() if sample.hints.plain else loops.cond(jnp.any(sizes > 1), tied, untied)
     shares = jnp.where(run == 0, 1 - divide(1, sizes[0]), 1)
     return math.sqrt(math.pi) / 2 * values, shares

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import dot, epsilon
 from jaxsizer.kernels._core._xla import add_up, blocks
 from jaxsizer.kernels._noise._families import TERMS, Models, Transition
@@ -48,7 +49,7 @@ class Filter(NamedTuple):
         cells = self.moves, self.gains, self.scales, columns.T
         parts = jax.tree.map(lambda values: blocks(values, _CELLS_AT_A_TIME, 0), cells)
         zero = jnp.zeros((self.scales.shape[1], len(columns), len(columns)), columns.dtype)
-        gram: Array = lax.scan(add, (self._at_rest(columns), zero), parts)[0][1]
+        gram: Array = loops.scan(add, (self._at_rest(columns), zero), parts)[0][1]
         return gram
 
     def _at_rest(self, columns: Array) -> _State:
@@ -67,7 +68,7 @@ def _whitened(start: _State, cells: Any) -> tuple[_State, Array]:
         return (means, innovation), innovation
 
     moves, gains, scales, values = cells
-    state, innovations = lax.scan(step, start, (moves, gains, values))
+    state, innovations = loops.scan(step, start, (moves, gains, values))
     return state, (innovations * scales[:, None]).T
 
 
@@ -88,7 +89,7 @@ def make_filter(models: Models, cells: Cells) -> Filter:
     present = cells.present[:, None] > 0
     moves = jax.vmap(models.transition)(jnp.where(present[:, 0], cells.gaps / cells.mean_gap, 1))
     zero = jnp.zeros((TERMS, *models.loads.shape), least.dtype)
-    _, (gains, precisions) = lax.scan(step, (zero, zero[0], zero[0, 0]), (moves, cells.white))
+    _, (gains, precisions) = loops.scan(step, (zero, zero[0], zero[0, 0]), (moves, cells.white))
     return Filter(
         moves=moves,
         gains=gains,
@@ -129,7 +130,7 @@ def eliminate(gram: Array, count: int, errors: float = _ROUNDING_ERRORS) -> Elim
         return lax.dynamic_update_index_in_dim(factor, rest * lax.rsqrt(pivot)[None], j, 0), pivot
 
     rows = jnp.moveaxis(gram[:, :count], 0, -1)
-    factor, pivots = lax.scan(
+    factor, pivots = loops.scan(
         step, jnp.zeros_like(rows), (jnp.arange(count, dtype=jnp.uint32), rows)
     )
     return Elimination(gram, factor, jnp.log(pivots))

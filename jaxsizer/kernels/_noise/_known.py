@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_floats
 
 
-@jax.jit(static_argnames=("n_lags",))
+@public_kernel(static_argnames=("n_lags",))
 def arma_autocovariance(
     ar: ArrayLike | tuple[float, ...] = (),
     ma: ArrayLike | tuple[float, ...] = (),
@@ -61,11 +62,11 @@ def _autoregress(ar: Array, inputs: Array) -> Array:
         value += jnp.sum(ar * recent)
         return jnp.append(value, recent[:-1]), value
 
-    _, values = lax.scan(step, jnp.zeros_like(ar), inputs)
+    _, values = loops.scan(step, jnp.zeros_like(ar), inputs)
     return values
 
 
-@jax.jit(static_argnames=("n_lags",))
+@public_kernel(static_argnames=("n_lags",))
 def fgn_autocovariance(hurst: ArrayLike, *, n_lags: int, variance: ArrayLike = 1.0) -> Array:
     """Return the autocovariance of fractional Gaussian noise, with a gradient in `hurst`.
 

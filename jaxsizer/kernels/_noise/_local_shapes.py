@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln, logsumexp
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, shifted
 from jaxsizer.kernels._core._xla import triangle
 from jaxsizer.kernels._noise._families import log_prior
@@ -102,7 +103,7 @@ def best_account(
         beside_components=jnp.asarray([0, 0, 1], values.dtype),
         wanted=jnp.stack([paid >= 0, paid >= 0, (paid > 0) | (not len(components))]),
     )
-    best: Account = lax.scan(follow, _best_curve(cells, line, values, judge), paths)[0]
+    best: Account = loops.scan(follow, _best_curve(cells, line, values, judge), paths)[0]
     return best
 
 
@@ -277,7 +278,7 @@ def _pursue(
     zero, bases = jnp.zeros((), jnp.int32), jnp.pad(given, ((0, 0), (0, _MOST_LOCAL), (0, 0)))
     worst = 0 * least - jnp.inf
     start = _Pursuit(zero, bases, whole, zero, worst, worst, path.wanted)
-    found = lax.while_loop(lambda last: last.going, add, start)
+    found = loops.while_loop(lambda last: last.going, add, start)
     rows = found.bases[0, len(line) :]
     wanted = jnp.arange(len(rows), dtype=jnp.int32) < len(components) + found.best_count
     rows = jnp.where((wanted & (found.best_count > 0))[:, None], rows, 0)

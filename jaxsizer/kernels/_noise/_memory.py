@@ -12,7 +12,9 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, root
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample, in_sample_order, packed
 from jaxsizer.kernels._noise._memory_models import (
     ARS,
@@ -72,7 +74,7 @@ class DependenceCheck:
     memory: Memory
 
 
-@jax.jit
+@public_kernel()
 def dependence_check(
     x: ArrayLike,
     y: ArrayLike,
@@ -113,7 +115,7 @@ def check_sample(
     """In `coarse` data, such as rare events, every cluster would pass for a shape."""
     places = places_of(sample, member)
     first = check_places(places, n_series)
-    found: DependenceCheck = lax.cond(
+    found: DependenceCheck = loops.cond(
         is_doubtful(first) & ~jnp.asarray(coarse),
         lambda: check_places(places, n_series, shapes=True),
         lambda: first,

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root, shifted
 from jaxsizer.kernels._core._sample import Hints, Sample
 from jaxsizer.kernels._core._ties import find_ties, following, previous
@@ -133,7 +134,7 @@ class Detrended(NamedTuple):
                 basis, rest, per_size
             )
 
-        both: Detrended = jax.lax.scan(fit, places.present, length=2)[1]
+        both: Detrended = loops.scan(fit, places.present, length=2)[1]
         return cls(*(values[1] for values in both))
 
     def with_means(self, means: Array, size: Array) -> "Detrended":

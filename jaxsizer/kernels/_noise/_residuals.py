@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import lagged_products
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_steps, as_vector, packed
 from jaxsizer.kernels._smoothing._smoother import smooth
 from jaxsizer.kernels._sums._plan import Binning
@@ -31,7 +32,7 @@ class ResidualAutocovariance:
     fit: Array
 
 
-@jax.jit(static_argnames=("binned", "bins"))
+@public_kernel(static_argnames=("binned", "bins"))
 def residual_autocovariance(
     y: ArrayLike,
     bandwidth: ArrayLike,

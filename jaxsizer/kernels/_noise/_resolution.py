@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import epsilon, hashed
 from jaxsizer.kernels._core._sample import Sample
 
@@ -34,7 +35,7 @@ def step_of(sample: Sample) -> Array:
 
     # Unlike `cond`, a loop is skipped under vmap too, if no series needs it.
     start = _StepSearch(_hashed_values(y) / count < _SURELY_DISTINCT, jnp.zeros_like(y[0]))
-    return lax.while_loop(lambda search: search.needs_sort, by_sorting, start).step
+    return loops.while_loop(lambda search: search.needs_sort, by_sorting, start).step
 
 
 def _smallest_step(ordered: Array, count: Array) -> Array:

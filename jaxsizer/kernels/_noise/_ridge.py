@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, lagged_products, shifted
 from jaxsizer.kernels._core._options import RIDGE_ORDERS, Norm, check_option
+from jaxsizer.kernels._core._public import public_kernel, with_usual_promotion
 from jaxsizer.kernels._core._sample import as_steps
 from jaxsizer.kernels._solvers._banded import factor_banded, multiply_banded, solve_banded
 
@@ -56,7 +58,7 @@ class _QuadraticProgram(NamedTuple):
         return jnp.max(multiply_banded(sizes, jnp.ones_like(self.target)))
 
 
-@jax.jit(static_argnames=("difference_order", "norm"))
+@public_kernel(static_argnames=("difference_order", "norm"))
 def autocovariance(
     y: ArrayLike,
     *,
@@ -134,7 +136,7 @@ def project_onto_cone(gamma: Array) -> Array:
         return _Iterates(jnp.maximum(mean, top.current), previous=top.current)
 
     start = _Iterates(jnp.maximum(gamma[0], 0), previous=jnp.full_like(gamma[0], -1))
-    top = lax.while_loop(lambda top: top.current > top.previous, rise, start).current
+    top = loops.while_loop(lambda top: top.current > top.previous, rise, start).current
     return jnp.clip(gamma, -top, top).at[0].set(top)
 
 
@@ -201,7 +203,7 @@ def _minimise(program: _QuadraticProgram, max_iterations: Array) -> Autocovarian
             absolute = program.l1_penalty * (jnp.abs(gamma + change) - jnp.abs(gamma))
             return ~(jnp.sum(smooth + absolute) <= 0) & (length > _SHORTEST_STEP)
 
-        length = lax.while_loop(worse, lambda length: length / 2, jnp.ones_like(rate))
+        length = loops.while_loop(worse, lambda length: length / 2, jnp.ones_like(rate))
         return jnp.where(length > _SHORTEST_STEP, move(length), gamma)
 
     def settled(gamma: Array) -> Array:
@@ -211,12 +213,12 @@ def _minimise(program: _QuadraticProgram, max_iterations: Array) -> Autocovarian
     def run_round(fit: AutocovarianceFit) -> AutocovarianceFit:
         spent, start = fit.iterations, _Iterates(fit.values, fit.values)
         steps = jnp.where(spent < 0, 0, jnp.minimum(_ROUND, max_iterations - spent))
-        gamma = polish(lax.fori_loop(jnp.int32(0), steps, accelerate, start).current)
+        gamma = polish(loops.fori_loop(jnp.int32(0), steps, accelerate, start).current)
         return AutocovarianceFit(gamma, settled(gamma), jnp.maximum(spent, 0) + steps)
 
     # The first round only solves without the constraints, which is usually the answer.
     white = jnp.zeros_like(program.target).at[0].set(1)
-    return lax.while_loop(
+    return loops.while_loop(
         lambda fit: ~fit.converged & (fit.iterations < max_iterations),
         run_round,
         AutocovarianceFit(white, converged=jnp.asarray(False), iterations=jnp.int32(-1)),
@@ -224,6 +226,7 @@ def _minimise(program: _QuadraticProgram, max_iterations: Array) -> Autocovarian
 
 
 @_minimise.defjvp
+@with_usual_promotion
 def _minimise_jvp(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[Any, Any]:
     """Differentiate the optimality condition on the solution's face."""
     (program, max_iterations), (program_tangent, _) = primals, tangents

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, hashed
 from jaxsizer.kernels._core._sample import Sample
 
@@ -55,6 +56,6 @@ def score_correlation(correlation: Array, tau: Array) -> Array:
         angle = top * (i.astype(top.dtype) + 0.5) / _MIDPOINTS
         return total + jnp.exp(-(z**2) / (1 + jnp.sin(angle)))
 
-    total = lax.fori_loop(jnp.int32(0), jnp.int32(_MIDPOINTS), add, jnp.zeros_like(top))
+    total = loops.fori_loop(jnp.int32(0), jnp.int32(_MIDPOINTS), add, jnp.zeros_like(top))
     result: Array = total * top / (_MIDPOINTS * 2 * math.pi * tau * (1 - tau))
     return result

@@ -12,7 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
+from jaxsizer.kernels._core._public import with_usual_promotion
 from jaxsizer.kernels._core._xla import one_by_one
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
 from jaxsizer.kernels._noise._kalman import Filter, eliminate, make_filter, products, submatrix
@@ -173,7 +175,7 @@ def _search(
             if not shapes:
                 return this
             ready = ~this.growing & (last.aside.terms == 0)
-            found = lax.cond(ready, look_for_shapes, lambda _: aside, this.weights)
+            found = loops.cond(ready, look_for_shapes, lambda _: aside, this.weights)
             again = start._replace(weights=this.weights, aside=found)
             chosen: _Round = jax.tree.map(
                 lambda new, old: jnp.where(found.terms > 0, new, old), again, this
@@ -181,7 +183,7 @@ def _search(
             return chosen
 
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_more, start).weights)
-        last = lax.while_loop(lambda last: last.growing, advance, start._replace(weights=blank))
+        last = loops.while_loop(lambda last: last.growing, advance, start._replace(weights=blank))
         weights: ModelWeights = last.weights
         return weights
 
@@ -189,6 +191,7 @@ def _search(
 
 
 @_search.defjvp
+@with_usual_promotion
 def _search_jvp(
     size: int, shapes: bool, primals: Any, tangents: Any
 ) -> tuple[ModelWeights, ModelWeights]:

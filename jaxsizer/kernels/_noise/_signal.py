@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root, shifted
 from jaxsizer.kernels._core._xla import sum_of
 from jaxsizer.kernels._noise._lattice import Cells
@@ -55,7 +56,7 @@ def legendre(unit: Array, degree: Array, highest: int = HIGHEST_DEGREE) -> Array
         return (this, ahead), jnp.where(k <= degree, this, 0)
 
     degrees = jnp.arange(highest + 1, dtype=unit.dtype)
-    return lax.scan(advance, (0 * unit, jnp.ones_like(unit)), degrees)[1]
+    return loops.scan(advance, (0 * unit, jnp.ones_like(unit)), degrees)[1]
 
 
 def orthonormal(rows: Array) -> Array:
@@ -64,7 +65,7 @@ def orthonormal(rows: Array) -> Array:
     def add(basis: Array, j: Array) -> tuple[Array, None]:
         return basis.at[j].set(unit_rest(basis, rows[j])), None
 
-    return lax.scan(add, jnp.zeros_like(rows), jnp.arange(len(rows), dtype=jnp.int32))[0]
+    return loops.scan(add, jnp.zeros_like(rows), jnp.arange(len(rows), dtype=jnp.int32))[0]
 
 
 def rest_of(basis: Array, values: Array) -> Array:

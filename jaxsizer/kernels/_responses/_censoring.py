@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.scipy.special import log_ndtr, ndtr, ndtri
 from jax.scipy.stats import norm
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, divide, hashed, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
@@ -99,14 +100,14 @@ def _regression(
         def newton(last: _Scored, _: None) -> tuple[_Scored, None]:
             return _scored(sample, censored, fitted(trend, last), last.scale), None
 
-        fit = lax.scan(newton, state[0], length=_NEWTON_STEPS)[0]
+        fit = loops.scan(newton, state[0], length=_NEWTON_STEPS)[0]
         rows = Sample(sample.x, fit.values, sample.weights * fit.weights)
         return (fit, jnp.ceil(likely_trend(rows, groups, None).pieces / 2)), trend.pieces
 
     level = jnp.mean(y, where=sample.used)
     spread = root(jnp.mean((y - level) ** 2, where=sample.used))
     flat = _scored(sample, censored, level + 0 * y, spread)
-    (fit, _), pieces = lax.scan(advance, (flat, jnp.ones_like(count)), length=2)
+    (fit, _), pieces = loops.scan(advance, (flat, jnp.ones_like(count)), length=2)
 
     trend, weights = Trend.of(sample, pieces[-1]), sample.weights * flat.weights
     whole, left = (

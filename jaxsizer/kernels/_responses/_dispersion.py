@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, shifted
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
@@ -45,7 +46,7 @@ def dispersed(sample: Sample, sizes: Array, family: Family, *, exact: bool) -> W
 
     # The first round tells how many events are worth one, and so how far a pilot must reach.
     one = jnp.ones((), y.dtype)
-    found, pilots = lax.scan(fit, _Scatter(one, 0 * one, one), length=1 + family.counted)
+    found, pilots = loops.scan(fit, _Scatter(one, 0 * one, one), length=1 + family.counted)
     dispersion, excess, pilot = (
         found.dispersion,
         found.excess * (not exact),
@@ -104,7 +105,7 @@ def _squares(sample: Sample, blocks: Blocks, sizes: Array) -> tuple[Array, Array
         kinds = jnp.where(rows & (jnp.sum(rows) >= _FEWEST_ALIKE), kind + 1, kinds)
     counts = jnp.stack([jnp.sum(sample.used & (kinds == kind)) for kind in range(len(beyond) + 1)])
     mixed = blocks.mean((kinds != shifted(kinds, -1)).astype(sizes.dtype)) > _MIXED
-    found: tuple[Array, Array] = lax.cond(
+    found: tuple[Array, Array] = loops.cond(
         mixed & jnp.all((counts == 0) | (counts >= 3)),
         lambda: by_class(among, sample, kinds, len(counts), 1 / sizes),
         lambda: among(sample, 1 / sizes),
@@ -157,7 +158,7 @@ def _fit_scatter(squares: Array, sampling: Array, extra: Array, free: bool) -> _
         return _Scatter(dispersion, excess, jnp.maximum(divide(count, jnp.sum(a)), 1)), None
 
     start = _Scatter(1 + 0 * count, 0 * count, 0 * count)
-    found: _Scatter = lax.scan(step, start, length=_SCORING_STEPS)[0]
+    found: _Scatter = loops.scan(step, start, length=_SCORING_STEPS)[0]
     return found
 
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._options import FamilyOption
 from jaxsizer.kernels._core._xla import blocks, materialise, pick
@@ -72,7 +73,7 @@ class _Windows(NamedTuple):
         quick: _Windows = jax.tree.map(lambda v: lax.stop_gradient(v).astype(jnp.float32), self)
         level = family.inside(quick.level, quick.least)
         b = jnp.clip(quick.pull / (family.unit(level) + quick.prior), -_LONGEST_STEP, _LONGEST_STEP)
-        a, b = lax.fori_loop(
+        a, b = loops.fori_loop(
             0, _QUICK_STEPS, lambda _, line: quick.newton(family, *line), (family.link(level), b)
         )
         return self.newton(family, a.astype(self.level.dtype), b.astype(self.level.dtype))
@@ -141,7 +142,9 @@ def linked_line(
     pixels = tuple(blocks(jnp.broadcast_to(one, fit.shape).ravel()[order], size) for one in columns)
     blank = LinkedLine(*[jnp.zeros(size, fit.dtype)] * 3)
     held = size * jnp.arange(len(pixels[0])) < jnp.sum(flat)
-    found = lax.map(lambda part: lax.cond(part[0], lines, lambda _: blank, part[1]), (held, pixels))
+    found = lax.map(
+        lambda part: loops.cond(part[0], lines, lambda _: blank, part[1]), (held, pixels)
+    )
     linear, slope, ratio = (one.ravel()[jnp.cumsum(flat) - 1].reshape(fit.shape) for one in found)
     return LinkedLine(jnp.where(known, linear, jnp.nan), jnp.where(known, slope, jnp.nan), ratio)
 

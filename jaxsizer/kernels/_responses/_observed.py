@@ -8,9 +8,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import FamilyOption, check_response
 from jaxsizer.kernels._core._sample import PRESORTED, Hints, Sample, as_floats, as_sample
@@ -84,7 +85,7 @@ class Observed:
             return offset + step, replace(effects, removed=offset), working
 
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(advance, (sample.y,)))
-        _, effects, working = lax.scan(lambda s, _: (advance(s), None), blank, length=_ROUNDS)[0]
+        _, effects, working = loops.scan(lambda s, _: (advance(s), None), blank, length=_ROUNDS)[0]
         return effects, working
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.sparse.linalg import gmres
 
-from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, epsilon
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, divide, dot, epsilon, root
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
 from jaxsizer.kernels._smoothing._smoother import LocalFit, smooth
 from jaxsizer.kernels._sums._plan import DIRECT
@@ -22,7 +22,8 @@ _CORNER = 0.25  # in noise scales
 # to this share of the tolerance.
 _STEP_SHARE = 0.1
 _CLIPPED = 0.02  # of each tail at the start, since a step moves the curve by under σ
-_GMRES_ERRORS, _GMRES_RESTARTS = 1e3, 20  # its tolerance, in rounding errors, and its limit
+# The linear solve of a derivative: its tolerance in rounding errors, its memory, and its limit.
+_SOLVE_ERRORS, _DIRECTIONS, _MOST_SOLVE_STEPS = 1e3, 20, 400
 
 
 class _Iteration(NamedTuple):
@@ -69,7 +70,7 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
         tails = jnp.array([_CLIPPED, 1 - _CLIPPED])
         ends = jnp.nanquantile(jnp.where(sample.used, sample.y, jnp.nan), tails)
         start = refit(jnp.clip(sample.y, *ends.astype(sigma.dtype)))
-        end = lax.while_loop(
+        end = loops.while_loop(
             lambda last: ~last.converged & (last.iterations < stopping.max_iterations),
             advance,
             _Iteration(lax.stop_gradient(start), jnp.asarray(False), jnp.int32(0)),
@@ -93,11 +94,32 @@ def global_fit(model: LocalModel, problem: LocalProblem, stopping: Stopping) -> 
 
 
 def _solve_linear(linear: Callable[[Array], Array], vector: Array) -> Array:
-    def solve(linear: Callable[[Array], Array], vector: Array) -> Array:
-        tolerance = _GMRES_ERRORS * epsilon(vector)
-        solution: Array = gmres(linear, vector, tol=tolerance, maxiter=_GMRES_RESTARTS)[0]
-        return solution
-
-    # GMRES scales its tolerance by the vector, which reverse mode must not see as part of the map.
-    found: Array = lax.custom_linear_solve(linear, vector, solve, solve)
+    # The tolerance is scaled by the vector, which reverse mode must not see as part of the map.
+    found: Array = lax.custom_linear_solve(linear, vector, _least_residual, _least_residual)
     return found
+
+
+def _least_residual(linear: Callable[[Array], Array], vector: Array) -> Array:
+    """Solve by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
+
+    JAX's GMRES takes the same steps, but its loops fail the checks of `shard_map`.
+    """
+    enough = (_SOLVE_ERRORS * epsilon(vector)) ** 2 * dot(vector, vector)
+
+    def advance(last: tuple[Array, ...]) -> tuple[Array, ...]:
+        solution, residual, directions, images, count = last
+        image = linear(residual)
+        shares = dot(images, image)
+        direction, image = residual - dot(shares, directions), image - dot(shares, images)
+        direction, image = (divide(one, root(dot(image, image))) for one in (direction, image))
+        length, slot = dot(image, residual), count % _DIRECTIONS
+        kept = directions.at[slot].set(direction), images.at[slot].set(image)
+        return solution + length * direction, residual - length * image, *kept, count + 1
+
+    none = jnp.zeros((_DIRECTIONS, len(vector)), vector.dtype)
+    start: tuple[Array, ...] = jnp.zeros_like(vector), vector, none, none, jnp.int32(0)
+    return loops.while_loop(
+        lambda last: (dot(last[1], last[1]) > enough) & (last[4] < _MOST_SOLVE_STEPS),
+        advance,
+        start,
+    )[0]

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
 from jaxsizer.kernels._core._options import check_option
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_pair, as_vector
 from jaxsizer.kernels._core._ties import following
 from jaxsizer.kernels._core._xla import pick
@@ -91,7 +92,7 @@ def for_each_curve(name: str, values: Array, x: Array) -> Array:
     return values.reshape(-1, len(x))
 
 
-@jax.jit(static_argnames=("degree",))
+@public_kernel(static_argnames=("degree",))
 def interpolate(
     x: ArrayLike,
     values: ArrayLike,

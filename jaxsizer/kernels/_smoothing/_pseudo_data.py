@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import STEP_ERRORS, divide, epsilon, root
 from jaxsizer.kernels._core._ragged import ragged_sums, spans, tiles
 from jaxsizer.kernels._core._sample import Sample
@@ -168,7 +169,7 @@ def fit_windows(
         active=defined,
         iterations=jnp.zeros(total.shape, jnp.int32),
     )
-    end = lax.while_loop(
+    end = loops.while_loop(
         lambda search: jnp.any(search.active & (search.iterations < stopping.max_iterations)),
         advance,
         start,

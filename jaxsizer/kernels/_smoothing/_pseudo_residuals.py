@@ -3,10 +3,11 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import ndtri
 from jax.scipy.stats import norm
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import Ties, find_ties, following, previous
@@ -100,7 +101,7 @@ def robust_scale(sample: Sample) -> Array:
     # Where most residuals are exactly 0, the few others are more likely jumps than noise.
     share = count / jnp.sum(sample.used, dtype=count.dtype)
     typical = (
-        lax.fori_loop(0, _MEDIAN_STEPS, towards_median, _geometric_mean(sizes, real)) * share**2
+        loops.fori_loop(0, _MEDIAN_STEPS, towards_median, _geometric_mean(sizes, real)) * share**2
     )
     typical = jnp.where(count > 0, typical, math.sqrt(eps) * magnitude)
     return typical * (_FLOOR + _CEILING * sizes / (sizes + _KNEE * typical))

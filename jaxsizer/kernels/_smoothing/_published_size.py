@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, root
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import chunked_vmap
@@ -86,7 +87,7 @@ def _fewest(window: PointWindow) -> Array:
 
     # Points lighter than this together hold less than the tenth that is not needed.
     lowest = 0.09 / jnp.maximum(jnp.sum(counts), 1)
-    _, cut = lax.fori_loop(0, _BISECTIONS, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
+    _, cut = loops.fori_loop(0, _BISECTIONS, halve, (lowest, jnp.maximum(jnp.max(each), lowest)))
     short = _WEIGHT_SHARE - jnp.sum(jnp.where(each > cut, masses, 0))
     last = jnp.max(jnp.where(each > cut, 0, each))
     size = jnp.floor(jnp.sum(jnp.where(each > cut, counts, 0)) + divide(short, last)) + 1

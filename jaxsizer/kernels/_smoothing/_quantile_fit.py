@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._options import DEGREES, KernelShape, Solver, check_option, with_aliases
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, as_sample, like_levels
 from jaxsizer.kernels._smoothing._global_fit import global_fit
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
@@ -21,7 +22,7 @@ MOST_ITERATIONS = {"pseudo-data": 200, "exact": 200, "global": 5000}
 _SMALL_GRID = 32  # is always fitted point by point: thinning would keep half of it anyway
 
 
-@jax.jit(static_argnames=("degree", "kernel", "solver", "interpolate", "window_size"))
+@public_kernel(static_argnames=("degree", "kernel", "solver", "interpolate", "window_size"))
 @with_aliases(at="grid", bandwidth="bandwidths")
 def local_quantile(
     x: ArrayLike,

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core._public import with_usual_promotion
 from jaxsizer.kernels._core._ragged import spans, tiles
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._xla import blocks
@@ -37,6 +38,7 @@ def ragged_mean(sample: Sample, places: Array, widths: Array, degree: int, kerne
 
 
 @ragged_mean.defjvp
+@with_usual_promotion
 def _ragged_mean_jvp(degree: int, kernel: str, primals: Any, tangents: Any) -> tuple[Array, Array]:
     """A loop of unknown length cannot be reversed, so the derivative reads every row."""
 

@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._public import with_usual_promotion
 from jaxsizer.kernels._core._xla import pick
 from jaxsizer.kernels._smoothing._interpolation import from_neighbours
 from jaxsizer.kernels._smoothing._problem import LocalModel, LocalProblem, QuantileFit, Stopping
@@ -113,10 +115,11 @@ def _solve(model: LocalModel, thin: bool, problem: LocalProblem, stopping: Stopp
         )
 
     empty = jnp.zeros((*shape, model.degree + len(Polynomials._fields) + 1), grid.dtype)
-    return lax.while_loop(lambda rows: jnp.any(rows.wanted), fit_batch, _MapRows(empty, first))
+    return loops.while_loop(lambda rows: jnp.any(rows.wanted), fit_batch, _MapRows(empty, first))
 
 
 @_solve.defjvp
+@with_usual_promotion
 def _solve_jvp(
     model: LocalModel, thin: bool, primals: tuple[Any, Any], tangents: tuple[Any, Any]
 ) -> tuple[Any, Any]:

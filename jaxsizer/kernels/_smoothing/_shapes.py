@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxsizer.kernels._core._arithmetic import epsilon
 from jaxsizer.kernels._core._options import KernelShape, check_option, with_aliases
 from jaxsizer.kernels._core._order_statistics import Range
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 
 Columns = TypeVar("Columns")
@@ -102,7 +103,7 @@ def pixel_bandwidths(sample: Sample, bandwidths: ArrayLike, n_locations: int) ->
     return jnp.broadcast_to(widths, (len(widths), n_locations))
 
 
-@jax.jit(static_argnames=("kernel"))
+@public_kernel(static_argnames=("kernel"))
 @with_aliases(at="grid", span="spans")
 def span_bandwidths(
     x: ArrayLike,

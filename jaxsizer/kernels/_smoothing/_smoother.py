@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -16,6 +15,7 @@ from jaxsizer.kernels._core._options import (
     check_option,
     with_aliases,
 )
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import Hints, Sample, as_sample
 from jaxsizer.kernels._smoothing._basis import FARTHEST, orthogonal_basis
 from jaxsizer.kernels._smoothing._shapes import pixel_bandwidths, shape_weights, support, take_rows
@@ -98,7 +98,9 @@ def smooth(
     return over_pixels(on_support, window_size or len(sample.x), grid, bandwidths)
 
 
-@jax.jit(static_argnames=("degree", "kernel", "derivative_order", "binned", "bins", "window_size"))
+@public_kernel(
+    static_argnames=("degree", "kernel", "derivative_order", "binned", "bins", "window_size")
+)
 @with_aliases(at="grid", bandwidth="bandwidths")
 def local_mean(
     x: ArrayLike,

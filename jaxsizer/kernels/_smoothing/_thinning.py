@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsizer.kernels._core._arithmetic import divide
+from jaxsizer.kernels._core._public import public_kernel
 from jaxsizer.kernels._core._sample import as_floats, as_vector
 from jaxsizer.kernels._core._xla import pick
 
@@ -53,7 +53,7 @@ def anchors(grid: Array, bandwidths: Array, thinning: Thinning) -> Array:
     return jnp.pad(inner, ((0, 0), (1, 1)), constant_values=True)
 
 
-@jax.jit
+@public_kernel()
 def thin_locations(at: ArrayLike, bandwidth: ArrayLike) -> Array:
     """Mark the locations that a smooth must be fitted at for `interpolate` to give the others.
 

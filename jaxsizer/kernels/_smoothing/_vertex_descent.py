@@ -20,6 +20,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import HASH_BITS, STEP_ERRORS, divide, epsilon, hashed
 from jaxsizer.kernels._core._sample import Sample
 from jaxsizer.kernels._core._ties import find_ties
@@ -115,7 +116,7 @@ def exact_fit(
     def follow(lane: PixelWindows) -> _Optimum:
         nowhere = jnp.full(model.degree + 1, jnp.inf, data.x.dtype)
         start = _Vertex(jnp.full(model.degree + 1, -1, jnp.int32), nowhere, nowhere, nowhere)
-        _, optima = lax.scan(visit, start, lane)
+        _, optima = loops.scan(visit, start, lane)
         return optima
 
     lanes = max(min(_LANE_POINTS // size, count // _LANE_LENGTH), 1)
@@ -184,7 +185,7 @@ def _descend(vertex: _Vertex, rows: _WindowPoints, max_iterations: Array) -> _Op
         leaving = jnp.arange(len(vertex.row)) == here.edge.freed
         return at(_select(leaving, entering, here.vertex), here.iterations + 1)
 
-    end = lax.while_loop(
+    end = loops.while_loop(
         lambda here: (here.edge.fall > 0) & (here.iterations < max_iterations),
         pivot,
         at(vertex, jnp.int32(0)),
@@ -236,5 +237,5 @@ def _lowest_point(edge: _Edge) -> Array:
         )
 
     start = _Bracket(jnp.min(steps), jnp.where(edge.fall > 0, jnp.max(edge.steps), 0))
-    end = lax.while_loop(lambda bracket: bracket.low < bracket.high, narrow, start)
+    end = loops.while_loop(lambda bracket: bracket.low < bracket.high, narrow, start)
     return jnp.argmax(steps == end.low)

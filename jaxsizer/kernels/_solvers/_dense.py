@@ -7,6 +7,7 @@ ever, and on one core XLA can fail to compile a gradient that calls it.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon, root
 
 _SIGN_STEPS = 48  # each gains a factor of 1.5, so they reach eigenvalues of 10⁻⁸ times the largest
@@ -24,7 +25,7 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
         return rest - row[:size, None] * row[None], row
 
     beside = jnp.concatenate([matrix, jnp.eye(size, dtype=matrix.dtype)], axis=1)
-    _, rows = lax.scan(eliminate, beside, jnp.arange(size, dtype=jnp.uint32))
+    _, rows = loops.scan(eliminate, beside, jnp.arange(size, dtype=jnp.uint32))
     return jnp.tril(rows[:, :size].T), rows[:, size:]
 
 
@@ -50,5 +51,5 @@ def positive_part(matrix: Array) -> Array:
         return (sign + sign.T) / 4, None
 
     start = divide(matrix, root(jnp.sum(matrix**2)))
-    size = dot(matrix, lax.scan(sharpen, start, length=_SIGN_STEPS)[0])
+    size = dot(matrix, loops.scan(sharpen, start, length=_SIGN_STEPS)[0])
     return (matrix + matrix.T + size + size.T) / 4

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, epsilon
+from jaxsizer.kernels._core._public import with_usual_promotion
 from jaxsizer.kernels._core._xla import largest
 from jaxsizer.kernels._solvers._barriers import (
     PenalisedProblem,
@@ -250,7 +252,9 @@ def _solve(quadratic: bool, problem: PenalisedProblem, max_iterations: Array) ->
     path = StatePath([zeros] * (len(problem.spacings) + 1), zeros)
     variables = starting_point(method.terms, method.residuals(path), problem.weights)
     first = _Iterate(path, variables, gap=jnp.asarray(jnp.inf, y.dtype))
-    end = lax.while_loop(unfinished, iterate, _SolverState(first, jnp.int32(0), jnp.asarray(False)))
+    end = loops.while_loop(
+        unfinished, iterate, _SolverState(first, jnp.int32(0), jnp.asarray(False))
+    )
 
     path, variables = end.best.path, end.best.variables
     objective, _ = method.measure(path, variables)
@@ -268,6 +272,7 @@ def _solve(quadratic: bool, problem: PenalisedProblem, max_iterations: Array) ->
 
 
 @_solve.defjvp
+@with_usual_promotion
 def _solve_jvp(quadratic: bool, primals: Any, tangents: Any) -> tuple[Solution, Solution]:
     """Differentiate the conditions for a minimum, which takes one more least-squares fit."""
     (problem, max_iterations), (moved, _) = primals, tangents

@@ -5,9 +5,10 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxsizer.kernels._core._xla import any_in_batch, chunked_vmap
+from jaxsizer.kernels._core import _loops as loops
+from jaxsizer.kernels._core._xla import chunked_vmap
 
 Out = TypeVar("Out")
 
@@ -52,5 +53,5 @@ def redo_pixels(
         chosen: Out = jax.tree.map(choose, found, results)
         return chosen
 
-    redone: Out = lax.cond(any_in_batch(wanted), redo, lambda: results)
+    redone: Out = loops.cond(loops.any_in_batch(wanted), redo, lambda: results)
     return redone

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._xla import by_chunk_size
 from jaxsizer.kernels._sums._plan import Plan
 from jaxsizer.kernels._sums._window import Polynomial
@@ -66,7 +67,7 @@ def pyramid(plan: Plan, rows: Rows, channels: Sequence[Channel], n_classes: int 
             nodes, whole, first, 0, allow_negative_indices=False
         ), None
 
-    return lax.scan(halve, nodes, (firsts, lowest), reverse=True)[0]
+    return loops.scan(halve, nodes, (firsts, lowest), reverse=True)[0]
 
 
 def _by_points(rows: Rows, channels: Sequence[Channel], shape: tuple[int, int]) -> Array:
@@ -92,7 +93,7 @@ def _by_cells(rows: Rows, channels: Sequence[Channel], shape: tuple[int, int]) -
                 return _add(cells, part, 0, terms), None
             return cells + _add(empty, part, 0, terms), None  # one long sum would lose digits
 
-        return lax.scan(add, empty, jnp.arange(0, n, size, dtype=jnp.int32))[0]
+        return loops.scan(add, empty, jnp.arange(0, n, size, dtype=jnp.int32))[0]
 
     def entry(node: int, power: Channel, channel: Channel) -> float:
         share = Polynomial(_SPLINE[node - _NEAREST[0]])

@@ -68,3 +68,11 @@ def test_mistakes_are_named():
         kernels.prepared_time_series_map(design, np.zeros(200))
     with pytest.raises(ValueError, match="fewer pixels"):
         kernels.prepare_design(np.arange(1e5), np.arange(1e4), WIDTHS)
+
+
+def test_a_design_refuses_to_lower_the_precision_of_y(x64):
+    x = np.linspace(0, 1, 30, dtype=np.float32)
+    design = jax.eval_shape(kernels.prepare_design, x, x[::9], x[9:11])
+    assert jax.eval_shape(kernels.prepared_mean_map, design, x).fit.dtype == np.float32
+    with pytest.raises(ValueError, match="y is float64, and this design is float32"):
+        jax.eval_shape(kernels.prepared_mean_map, design, np.float64(x))
