@@ -1,4 +1,4 @@
-"""Check every kernel on the present device against the CPU, and time maps on both.
+"""Check every kernel on the present device against the CPU, and time maps and a study on both.
 
 With names of kernels as arguments, this checks only those. With no accelerator it sets a second
 CPU device beside the first, which tries the command and nothing more.
@@ -14,8 +14,10 @@ from typing import Any
 import jax
 import numpy as np
 
+import jaxsizer as js
 from benchmarks import report
-from benchmarks.measure import best_time
+from benchmarks.measure import best_time, seconds
+from benchmarks.planning import sloping
 from benchmarks.speed.studies import N, coloured
 from tests.reference.kernel_calls import CALLS, X, Y
 from tests.reference.trials import field_of
@@ -23,6 +25,7 @@ from tests.reference.trials import field_of
 TOLERANCES = {np.float64: 1e-6, np.float32: 0.01}  # of the largest value, as in the tests
 LEVELS = {"mean": None, "median": 0.5}
 BATCH = 64  # maps on an accelerator; a CPU is fastest with one at a time
+RUNS = 2048  # of a study, for each of its sizes
 
 
 def compiled(function: Callable[..., Any], device: Any, *arrays: np.ndarray) -> Callable[[], Any]:
@@ -57,6 +60,19 @@ def timed_map(level: float | None, device: Any) -> tuple[float, np.ndarray]:
     return BATCH / best_time(run), np.asarray(run()[1])[0]
 
 
+def timed_study(device: Any, dtype: Any) -> tuple[float, float, np.ndarray]:
+    """Return the seconds of a sweep's first call and of its second, and the powers."""
+    options = {"params": {"size": [0, 0.5, 1]}, "reduce": "mean", "progress": False}
+    memory = 2.5e8 if device.platform == "cpu" else 4e9
+    times = [time.perf_counter()]
+    for _ in range(2):
+        found = js.monte_carlo(
+            sloping, RUNS, devices=[device], dtype=dtype, memory=memory, **options
+        )
+        times.append(time.perf_counter())
+    return *np.diff(times), found.value
+
+
 def marked(error: float, dtype: Any) -> str:
     return f"{error:.1e}" + ("" if error <= TOLERANCES[dtype] else f" {report.DISAGREE}")
 
@@ -76,11 +92,18 @@ def main() -> None:
         (slow, expected), (fast, values) = (timed_map(level, one) for one in (cpu, device))
         error = marked(np.abs(values - expected).max() / np.abs(expected).max(), np.float64)
         maps.append((name, f"{slow:,.0f}", f"{fast:,.0f}", f"{fast / slow:.1f}", error))
+    studies = []
+    for one, dtype in [(cpu, np.float64), (device, np.float64), (device, np.float32)]:
+        *times, powers = timed_study(one, dtype)
+        where = "CPU" if one is cpu else "device"
+        studies.append((where, dtype.__name__, *map(seconds, times), str(powers.round(3))))
     parts = [
         f"The device is {device.device_kind}. This took {time.perf_counter() - start:.0f} s. An "
         "error is the largest difference from the CPU in float64, as a share of the largest value.",
         f"## Maps a second\n\nColours of default maps of {N} points, in float64, once compiled.",
         report.table(["map", "CPU", "device", "ratio", "error"], maps),
+        f"## A whole study\n\nA sweep of three slopes, with {RUNS:,} mean maps of each.",
+        report.table(["on", "precision", "first call", "again", "powers"], studies),
         "## Kernels",
         report.table(["kernel", "error in float64", "error in float32"], checks),
     ]
