@@ -46,7 +46,8 @@ def plan(ar: float, slope: float, power: float, period: int | None) -> list[str]
         "import time, jaxsizer as js\n"
         "for seed in (1, 0):\n"
         "    start = time.perf_counter()\n"
-        f"    plan = js.time_to_detect({slope}, ar={ar}, power={power}, period={period}, seed=seed)\n"
+        f"    plan = js.time_to_detect({slope}, ar={ar}, power={power}, period={period}, "
+        "seed=seed)\n"
         "print(plan.steps, plan.error, time.perf_counter() - start)"
     )
     steps, error, again = map(float, done.printed.split())
@@ -77,8 +78,9 @@ def main() -> None:
         "compiles. The target for the last column is 1.2.",
         sweeps(),
         "## Time to detect\n\nThe noise has a standard deviation of 1, and the slope is for a "
-        f"month. The fresh power is that of {FRESH:,} whole maps of the planned length, in percent, "
-        "and should lie within 5 points of the wanted one. The formula is Weatherhead's, in months. "
+        f"month. The fresh power is that of {FRESH:,} whole maps of the planned length, in "
+        "percent, and should lie within 5 points of the wanted one. The formula is "
+        "Weatherhead's, in months. "
         "The first call is in a new process with an empty cache, and its target is a minute.",
         report.table(header, [plan(*one) for one in PLANS]),
     )
