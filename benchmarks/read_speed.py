@@ -70,7 +70,7 @@ def main() -> None:
         f"Files of {ROWS:,} rows. `read_table` gets only the path; `read_csv` of pandas "
         f"{pd.__version__} is told the format, and both give the same table. Times are CPU "
         f"times, the best of {ROUNDS} calls taken in turns. The target for a clean file is a ratio "
-        "of at most 3.5. "
+        "of at most 2. "
         "Peak memory is that of a new process that calls `read_table`, with its imports.",
         report.table(HEADER, rows),
     )

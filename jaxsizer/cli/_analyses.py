@@ -87,6 +87,13 @@ def _changes(options: Namespace) -> Analysis:
     return Analysis("change_points", given | {"trend": not options.no_trend})
 
 
+def _given(options: Namespace, flags: tuple[str, ...]) -> list[str]:
+    """`--censored none` asks for nothing, so it goes with everything."""
+    return [
+        f for f in flags if getattr(options, f) and (f, options.censored) != ("censored", "none")
+    ]
+
+
 def _check_flags(options: Namespace) -> None:
     """Refuse what the flags alone rule out, before the file is read."""
     fitted = (options.noise or ("auto" if options.time_series else "white")) not in (
@@ -114,7 +121,7 @@ def _check_flags(options: Namespace) -> None:
             if getattr(options, flag) and not getattr(options, question):
                 raise ValueError(f"--{flag} needs --{question}")
     for question in (name for name in _REFUSED_FLAGS if getattr(options, name)):
-        stray = [flag for flag in _REFUSED_FLAGS[question] if getattr(options, flag)]
+        stray = _given(options, _REFUSED_FLAGS[question])
         stray = [flag.removesuffix("_covariates").replace("_", "-") for flag in stray]
         stray += [f"method {options.method}"] * (options.method != "calibrated")
         stray += [f"allocation {options.allocation}"] * (options.allocation != "rows")
@@ -125,8 +132,8 @@ def _check_flags(options: Namespace) -> None:
 def _curves(options: Namespace) -> Analysis:
     if options.mean and options.method != "local":
         raise ValueError(f"--mean cannot go with --method {options.method}")
-    for flag in (flag for flag in _RESPONSE_FLAGS if getattr(options, flag) and not options.mean):
-        raise ValueError(f"--{flag.replace('_', '-')} needs --mean")
+    if not options.mean and (asked_for := _given(options, _RESPONSE_FLAGS)):
+        raise ValueError(f"--{asked_for[0].replace('_', '-')} needs --mean")
     function, taken = _CURVES["mean" if options.mean else options.method]
     flags = sorted({name for _, names in _CURVES.values() for name in names})
     given = {name: value for name in flags if (value := getattr(options, name)) is not None}
@@ -147,7 +154,8 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
         raise ValueError(
             f"--by needs 1 to {MOST_GROUPS:,} groups, and {groups.name!r} has {count:,}"
         )
-    values = [y if y.shape[1] > 1 else y.iloc[:, 0]] * (analysis.function != "density_sizer")
+    names = list(y) if y.shape[1] > 1 else y.columns[0]
+    values = [names] if analysis.function == "density_sizer" else [columns.x, names]
     covariates = {
         name: js.smooth(column) if name in columns.bending else column
         for name, column in columns.covariates.items()
@@ -157,8 +165,8 @@ def run_analysis(analysis: Analysis, columns: "Columns") -> Any:
         # The notes say more of the rows that were left out.
         warnings.filterwarnings("ignore", r"left out \d.*, for a missing", js.MissingDataWarning)
         result = getattr(js, analysis.function)(
-            columns.x,
             *values,
+            data={**y, **columns.flags},
             weights=columns.weights,
             by=groups,
             **({"covariates": covariates} if covariates else {}),

@@ -10,9 +10,20 @@ from jaxsizer.files.tables import read_table
 from jaxsizer.files.tables._selection import find_columns
 from jaxsizer.files.tables._wide import TIME, VALUE, wide_hint
 from jaxsizer.files.tables._wording import listed, quoted
+from jaxsizer.results._measurement import censored_name
 from jaxsizer.results._units import counted
 
-_READING = ("na", "decimal", "date_order", "delimiter", "encoding", "header", "sheet", "wide")
+_READING = (
+    "na",
+    "decimal",
+    "date_order",
+    "delimiter",
+    "encoding",
+    "header",
+    "sheet",
+    "wide",
+    "remarks",
+)
 # By argument, its flag.
 _OTHERS = {"groups": "compare", "clusters": "clusters", "entry": "entry", "counts": "counts"}
 _OTHERS |= {name: name for name in ("exposure", "trials", "yerr", "censored")}
@@ -26,11 +37,14 @@ class Columns(NamedTuple):
     covariates: "dict[str, pd.Series[Any]]"
     bending: list[str]  # those among them whose effects may bend
     others: "dict[str, pd.Series[Any]]"  # by the function's argument
+    flags: "dict[str, pd.Series[Any]]"  # which mark the limits in any of these
     notes: list[str]  # for standard error, once the columns have proved usable
 
 
 def read_columns(options: Namespace) -> Columns:
     settings = {name: getattr(options, name) for name in _READING}
+    as_values = options.censored == "none"
+    options = Namespace(**vars(options) | {"censored": None}) if as_values else options
     whole = None
     if options.wide:
         whole = read_table(options.file, **settings)
@@ -41,12 +55,14 @@ def read_columns(options: Namespace) -> Columns:
     specs = (options.weights, *others, *named.values(), options.by)
     extras = [spec for spec in specs if spec is not None]
     y_specs = [options.hazard] if options.hazard else options.y or []
-    if whole is not None:
-        table = _with_the_rest(whole, options, y_specs, extras)
-    elif options.x is not None and (y_specs or options.density):
-        table = read_table(options.file, columns=[options.x, *y_specs, *extras], **settings)
+    if whole is None and options.x is not None and (y_specs or options.density):
+        chosen = [options.x, *y_specs, *extras]
+        whole = read_table(options.file, columns=chosen, **settings)
+        table = whole.iloc[:, : len(chosen)]
     else:
-        table = _with_the_rest(read_table(options.file, **settings), options, y_specs, extras)
+        whole = read_table(options.file, **settings) if whole is None else whole
+        table = _with_the_rest(whole, options, y_specs, extras)
+    flags = {name: whole[name] for name in map(censored_name, table) if name in whole}
     notes, count = table.attrs["notes"], table.shape[1] - len(extras)
     x, y = table.iloc[:, 0], table.iloc[:, 0 if options.density else 1 : count]
     if y.columns.has_duplicates:
@@ -79,9 +95,8 @@ def read_columns(options: Namespace) -> Columns:
         _check_kind(rest[flag], f"--{flag}", "numbers", "iufb")
     if "censored" in rest and not rest["censored"].isin([0, "0", "false", "FALSE", "False"]).any():
         rest["censored"] = rest["censored"].astype(object).fillna("")  # a row without a remark
-    columns = Columns(
-        x, y, weights, groups, found, list(found)[len(plain) :][: len(bending)], rest, []
-    )
+    bent = list(found)[len(plain) :][: len(bending)]
+    columns = Columns(x, y, weights, groups, found, bent, rest, {} if as_values else flags, [])
     return columns._replace(notes=[*notes, *(_account(columns, name) for name in y.columns)])
 
 
@@ -94,11 +109,12 @@ def _with_wide_defaults(options: Namespace, table: pd.DataFrame) -> Namespace:
         options.x, options.y = options.x or TIME, options.y or [VALUE]
     if table[TIME].is_unique or options.by or options.compare or options.clusters:
         return options
-    keys = [name for name in table.columns[:-2] if not table.duplicated([name, TIME]).any()]
+    labels = table.columns[: list(table).index(TIME)]
+    keys = [name for name in labels if not table.duplicated([name, TIME]).any()]
     if not keys:
         raise ValueError(
             "no one column tells its series apart; choose --by or --clusters among "
-            f"{listed(table.columns[:-2], 40) or 'none'}"
+            f"{listed(labels, 40) or 'none'}"
         )
     options.by = keys[0]
     table.attrs["notes"].append(f"Took each {quoted(keys[0])} as a series of its own.")
@@ -116,14 +132,15 @@ def _with_the_rest(
     names, notes = list(table.columns), table.attrs["notes"]
 
     def places(specs: list[str]) -> list[int]:
-        found = [find_columns(spec, names, notes) for spec in specs]
+        found = [find_columns(spec, names, notes, wide_hint) for spec in specs]
         if any(len(parts) > 1 for parts in found):
             raise ValueError("a date in several columns needs both --x and --y")
         return [parts[0] for parts in found]
 
     x, y = places([] if options.x is None else [options.x]), places(y_specs)
     others = places(extras)
-    rest = [j for j in range(len(names)) if j not in x + y + others]
+    marks = [j for j, name in enumerate(names) if _marks_limits(table.iloc[:, j], name, names)]
+    rest = [j for j in range(len(names)) if j not in x + y + others + marks]
     rest.sort(key=lambda j: table.iloc[:, j].dtype.kind != "M")
     lacks_y = not y and not options.density
     if not x and len(rest) == lacks_y and not (options.density or options.hazard):
@@ -136,6 +153,12 @@ def _with_the_rest(
     chosen = table.iloc[:, (x or rest[:1]) + (rest[-1:] if lacks_y else y) + others]
     chosen.attrs["notes"] = notes
     return chosen
+
+
+def _marks_limits(column: "pd.Series[Any]", name: str, names: list[str]) -> bool:
+    """Tell a flag, or the column of remarks from which one was made."""
+    flags = [flag for flag in map(censored_name, names) if flag in names]
+    return name in flags or bool(flags and column.isin(["<", ">"]).any())
 
 
 def _check_kind(column: "pd.Series[Any]", flag: str, wanted: str, kinds: str) -> None:

@@ -101,7 +101,11 @@ def _add_response(parser: argparse.ArgumentParser) -> None:
     add("--log", action="store_true", help="analyse the log of --y, and quote percent change")
     add("--yerr", metavar="COL", help="the standard error of each value")
     add("--no-excess", action="store_true", help="--yerr: the error bars are all the noise")
-    add("--censored", metavar="COL", help="1, true or < where --y is an upper limit; > for a lower")
+    add(
+        "--censored",
+        metavar="COL",
+        help="1, true or < where --y is an upper limit, > for a lower; none ignores signs",
+    )
 
 
 def _add_map(parser: argparse.ArgumentParser) -> None:
@@ -246,6 +250,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--header", type=int, metavar="LINE", help="the line of the column names, or 0 for none")
     add("--sheet", help="a workbook's sheet, by name or position")
     add("--wide", action="store_true", help="months or years run across the columns")
+    add("--remarks", choices=["before", "after"], help="where a column of < stands by its values")
 
 
 def _amount(text: str) -> int | float | str:

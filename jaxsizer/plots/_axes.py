@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from jaxsizer.results import Data, Measurement
+from jaxsizer.results._durations import YEAR
 from jaxsizer.results._units import as_numbers, time_unit
 
 # Dollar signs in a column's name are not mathematics.
@@ -108,7 +109,10 @@ class XAxis:
     def __init__(self, data: Data) -> None:
         self.kind, self.zone = data.x.dtype.kind, getattr(data.x, "tz", None)
         self.label, self.unit, self.shift = data.x_label, 1.0, 0.0
-        if self.kind == "M":
+        if self.kind == "M" and _beyond_the_calendar(data.x):
+            self.kind, self.unit, self.shift = "f", YEAR, 1970.0
+            self.label += " (year)"
+        elif self.kind == "M":
             self.shift = float(mdates.date2num(np.datetime64("1970-01-01")))
         elif self.kind == "m":
             name, self.unit = time_unit(float(np.nanmax(np.abs(as_numbers(data.x)))))
@@ -125,6 +129,14 @@ class XAxis:
             ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, self.zone))
         if labelled:
             ax.set_xlabel(self.label, **PLAIN)
+
+
+def _beyond_the_calendar(dates: Any) -> bool:
+    """Matplotlib knows only the years 1 to 9999, and its margins and ticks reach past the data."""
+    years = 1970 + as_numbers(dates) / YEAR
+    first, last = np.nanmin(years), np.nanmax(years)
+    reach = 2 + (last - first) / 2
+    return bool(first - reach < 1 or last + reach > 9999)
 
 
 def draw_points(

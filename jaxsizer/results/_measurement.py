@@ -59,6 +59,11 @@ class Measurement(Frozen):
         return replace(self, **{k: function(v) for k, v in held.items() if v is not None})
 
 
+def censored_name(name: Any) -> str:
+    """Return the name of the column that marks the limits in another."""
+    return f"{name}_censored"
+
+
 def measurement_remarks(data: "Data") -> list[str]:
     if (found := data.measurement) is None:
         return []

@@ -1,6 +1,7 @@
 """Results as xarray Datasets that `to_netcdf` can write."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from jaxsizer.results import _tables
 from jaxsizer.results._calendars import model_dates
 from jaxsizer.results._data import Data
+from jaxsizer.results._durations import read_length
+from jaxsizer.results._units import is_timed, write_length
 
 if TYPE_CHECKING:
     from jaxsizer.results._curves import Curves
@@ -19,6 +22,7 @@ _STATES = {
     "flag_meanings": "negative undecided positive too_little_data",
 }
 _IN_UNITS_OF_Y = ("y", "fit", "residual", "lower", "upper")
+_RATES = ("derivative", "standard_error", "trend")
 
 
 class _Layout:
@@ -43,15 +47,16 @@ class _Layout:
             self.coords[self._free("quantile")] = quantiles
 
     def _free(self, name: str) -> str:
-        """Give way to a name of the user's, such as a dimension "state"."""
-        name = name.replace("/", "_")
-        while name in (*self.series, *self.coords, *self.variables):
-            name = f"sizer_{name}"
-        return name
+        return _free_name(name, [*self.series, *self.coords, *self.variables])
 
     def axis(self, name: str, values: Any, attrs: Mapping[str, Any] | None = None) -> str:
-        self.coords[name := self._free(name)] = (name, values, attrs)
-        return name
+        free = self._free(name)
+        self.coords[free] = (
+            free,
+            values,
+            {"long_name": name, **(attrs or {})} if free != name else attrs,
+        )
+        return free
 
     def x_axis(self, values: Any) -> str:
         given = self.data.coordinates
@@ -62,21 +67,55 @@ class _Layout:
             values = model_dates(values, given.calendar)
         return self.axis(self.data.x_label, np.asarray(values), attrs)
 
-    def add(self, arrays: Mapping[str, Any], *own: str, by_level: bool = True) -> None:
+    def rate_units(self, of: str | None = None, per: Any = None, order: int = 1) -> str:
+        """Return units such as "K per day", in which a column's name stands in for its unit."""
+        data, given = self.data, self.data.coordinates
+        x_units, y_units = (
+            (None, None)
+            if given is None
+            else (given.x_attrs.get("units"), given.y_attrs.get("units"))
+        )
+        found = data.measurement
+        if found is not None and (found.log or found.family):
+            of = f"log{' odds of' * (found.family == 'binomial')} {data.y_label}"
+        if is_timed(data.x):
+            days = 1.0 if per is None else read_length("per", per, timed=True)
+            length = (
+                write_length(np.timedelta64(round(days * 86400e6), "us")) if days != 1 else "day"
+            )
+        else:
+            length = f"{'' if per is None else per} {x_units or data.x_label}"
+        length = length.strip().removeprefix("1 ")
+        return (
+            of or y_units or data.y_label
+        ) + f" per {f'({length})' if ' ' in length else length}" * order
+
+    def add(
+        self, arrays: Mapping[str, Any], *own: str, by_level: bool = True, rates: str | None = None
+    ) -> None:
         dims, given = (*self.levels * by_level, *own), self.data.coordinates
-        units = None if given is None else given.y_attrs.get("units")
+        units = dict.fromkeys(_IN_UNITS_OF_Y, given and given.y_attrs.get("units"))
+        units |= dict.fromkeys(_RATES, rates)
         for name, values in arrays.items():
             if values is not None:
                 values = np.array(values)
                 values = values.reshape(self.shape + values.shape[values.ndim - len(dims) :])
                 attrs = _STATES if name == "state" else {}
-                attrs = {"units": units} if units and name in _IN_UNITS_OF_Y else attrs
+                attrs = {"units": units[name]} if units.get(name) else attrs
                 self.variables[self._free(name)] = ((*self.series, *dims), values, attrs)
 
     def dataset(self, **attrs: Any) -> Any:
         attrs["notes"] = "; ".join(self.data.notes) or None
         attrs = {name: value for name, value in attrs.items() if value is not None}
         return _writable(_xarray().Dataset(self.variables, self.coords, attrs))
+
+
+def _free_name(name: str, taken: Collection[Any]) -> str:
+    """Return a name that netCDF allows, and that gives way to others, such as a user's "state"."""
+    name = re.sub(r"[/\x00-\x1f\x7f]", "_", name).strip()
+    while name in taken or not re.match(r"\w|[^\x00-\x7f]", name):
+        name = f"sizer_{name}"
+    return name
 
 
 def _xarray() -> Any:
@@ -105,16 +144,18 @@ def of_map(result: "SizerMap", per: Any, adjust: str | None, table: Any = None) 
     }
     for name in ("derivative", "standard_error"):
         pixels[name] = None if pixels[name] is None else unit * pixels[name]
+    of = result.target if result.target in ("density", "hazard") else None
+    rates = layout.rate_units(of, per, result.derivative_order)
     if result.derivative_order == 1:
         widest = np.ma.masked_invalid(pixels["derivative"][..., np.argmax(result.bandwidths), :])
-        layout.add({"trend": np.ma.filled(widest.mean(axis=-1), np.nan)})
+        layout.add({"trend": np.ma.filled(widest.mean(axis=-1), np.nan)}, rates=rates)
     if result.p_value is not None:
         table = result.series_table(adjust) if table is None else table
         columns = {"p_value": float, "adjusted": float, "direction": str}
         shape = np.shape(result.p_value)
         layout.add({k: table[k].to_numpy().astype(t).reshape(shape) for k, t in columns.items()})
     layout.add({"n_used": result.n_used}, by_level=False)
-    layout.add(pixels, *axes)
+    layout.add(pixels, *axes, rates=rates)
     return layout.dataset(
         target=result.target,
         method=result.method,
@@ -130,7 +171,8 @@ def of_curves(curves: "Curves", residuals: Any) -> Any:
     layout = _Layout(curves.data, curves.quantiles)
     x = layout.x_axis(curves.x)
     names = "fit", "lower", "upper", "derivative", "knots", "converged"
-    layout.add({name: getattr(curves, name) for name in names} | {"residual": residuals}, x)
+    along = {name: getattr(curves, name) for name in names} | {"residual": residuals}
+    layout.add(along, x, rates=layout.rate_units())
     layout.add({"y": curves.data.values if curves.at_data else None}, x, by_level=False)
     names_by_level = "bandwidth", "scale_bandwidth", "width", "penalty"
     layout.add({name: getattr(curves, name) for name in names_by_level})
@@ -161,7 +203,8 @@ def of_groups(by: tuple[str, ...], labels: tuple[Any, ...], parts: list[Any]) ->
                 )
                 for one in parts
             ]
-    names = [f"group_{name}" if name in parts[0].variables else name for name in by]
+    names = [_free_name(name, ()) for name in by]
+    names = [f"group_{name}" if name in parts[0].variables else name for name in names]
     blanks = {"b": False, "U": "none", "i": 0}
     fills = {
         name: 2 if "flag_values" in one.attrs else blanks[one.dtype.kind]

@@ -1,5 +1,6 @@
 """xarray in, and xarray out."""
 
+import re
 import subprocess
 import sys
 from functools import partial
@@ -221,3 +222,31 @@ def test_xarray_is_not_imported_unasked(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match=r"jaxsizer\[xarray\]"):
         curves.to_xarray()
+
+
+@pytest.mark.parametrize("name", ["km/h", "bandwidth", "% cover", "state", " two\nlines "])
+def test_any_name_of_x_can_be_written_to_netcdf(name, tmp_path):
+    result = js.sizer(pd.Series(np.arange(N), name=name), CELL.values, **SMALL)
+    result.to_xarray().to_netcdf(path := tmp_path / "map.nc")
+    with xr.open_dataset(path) as found:
+        rows, columns = found.derivative.dims
+        assert all(re.fullmatch(r"\w[^/\n]*", one) for one in found.variables)
+        np.testing.assert_array_equal(found[rows], result.bandwidths)
+        np.testing.assert_array_equal(found[columns], result.grid)
+        assert found[columns].attrs.get("long_name", columns) == name
+
+
+def test_rates_have_units():
+    result = js.sizer(CELL, **SMALL)
+    assert result.to_xarray().derivative.units == "K per day"
+    assert result.to_xarray(per="1Y").trend.units == "K per year"
+    assert result.to_xarray(per="10Y").standard_error.units == "K per (10 years)"
+    plain = js.sizer("depth", "oxygen", data={"depth": range(N), "oxygen": CELL.values}, **SMALL)
+    assert plain.to_xarray().derivative.units == "oxygen per depth"
+
+
+def test_a_calendar_that_starts_in_year_one_is_drawn(tmp_path):
+    time = xr.date_range("0001-01-01", periods=N, freq="MS", calendar="noleap", use_cftime=True)
+    figure = js.sizer(CELL.assign_coords(time=time), **SMALL).plot()
+    figure.savefig(tmp_path / "map.png", dpi=30)
+    np.testing.assert_allclose(figure.axes[0].get_xlim(), [1, 12], atol=0.7)

@@ -1,5 +1,6 @@
 import inspect
 
+import pandas as pd
 import pytest
 
 import jaxsizer as js
@@ -33,6 +34,8 @@ def stand_in(monkeypatch, no_kernels):
             bound = signature.bind(*arguments, **options)
             bound.apply_defaults()
             given.update(bound.arguments)
+            role = "y" if "y" in given else "event" if "event" in given else "x"
+            given[role] = pd.DataFrame(given["data"])[given[role]]
             return example(saved)
 
         monkeypatch.setattr(js, name, record)

@@ -1,10 +1,11 @@
-"""Give a public function the keywords `dim=`, for xarray input, and `by=`, for groups."""
+"""Give a public function `dim=`, for xarray input, `by=`, for groups, and a table's flags."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 
+from jaxsizer.adapters._inputs._flags import with_flags
 from jaxsizer.adapters._inputs._groups import each_group
 from jaxsizer.adapters._inputs._xarray import from_xarray, holds_xarray
 from jaxsizer.results import Groups
@@ -56,12 +57,13 @@ def _extended(function: Callable[..., Any], *keywords: str) -> Callable[..., Any
         except TypeError as error:
             raise TypeError(f"{function.__name__}() {error}") from None
         dim = arguments.pop("dim", None)
+        call, arguments = with_flags(function, arguments, "censored" in own.parameters, role)
         if holds_xarray(arguments):
             arguments = from_xarray(arguments, dim, role, one_series)
         elif dim is not None:
             raise ValueError("dim names a dimension of xarray input, and there is none")
         by = arguments.pop("by", None)
-        return function(**arguments) if by is None else each_group(function, arguments, by)
+        return call(**arguments) if by is None else each_group(call, arguments, by)
 
     extended.__signature__ = whole  # type: ignore[attr-defined]
     return extended

@@ -68,6 +68,7 @@ def sizer(
             is fitted, and may be dependent. `excess=False` allows none.
         censored: True or "<" where y is a limit that the value lies below, and ">" where it lies
             above. The limits may change. A quantile is tested only where it lies clear of them.
+            By default, the signs in a column NAME_censored of `data` mark y. False ignores them.
         noise: By default the map allows for "short-memory", and takes "auto" where the data point
             to a longer one. "white" promises independent rows, and a `DependenceWarning` says if
             they clearly are not. Otherwise the noise is fitted as "ar1", "arma" (AR(1) plus white

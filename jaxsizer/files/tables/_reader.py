@@ -2,22 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from jaxsizer.files.tables import _stored
+from jaxsizer.files.tables._body import Table
+from jaxsizer.files.tables._columns import Converter
+from jaxsizer.files.tables._date_parts import join_parts
+from jaxsizer.files.tables._non_detects import flag_columns
+from jaxsizer.files.tables._numbers import missing_code
 from jaxsizer.files.tables._options import Options, check_options
+from jaxsizer.files.tables._patterns import TEXT
 from jaxsizer.files.tables._selection import find_columns
-from jaxsizer.files.tables._sources import _parquet, _workbooks
-from jaxsizer.files.tables._sources._encodings import as_utf8
-from jaxsizer.files.tables._sources._source import Source, read_source, source_name
-from jaxsizer.files.tables._sources._text import read_text
-from jaxsizer.files.tables._table import Table
-from jaxsizer.files.tables._values._codes import missing_code
-from jaxsizer.files.tables._values._columns import Converter
-from jaxsizer.files.tables._values._date_parts import join_parts
-from jaxsizer.files.tables._wide import melt
+from jaxsizer.files.tables._source import Source, as_utf8, read_source, source_name
+from jaxsizer.files.tables._text import read_text
+from jaxsizer.files.tables._wide import melt, wide_hint
 from jaxsizer.files.tables._wording import option, quoted
 from jaxsizer.results._units import counted
 from jaxsizer.results._warnings import MissingDataWarning, warn
@@ -35,6 +34,7 @@ def read_table(
     sheet: str | int | None = None,
     columns: Sequence[str | int] | None = None,
     wide: bool = False,
+    remarks: str | None = None,
 ) -> pd.DataFrame:
     r"""Read a table as an agency or a spreadsheet wrote it.
 
@@ -58,11 +58,13 @@ def read_table(
             column does not stop the read. By default, all of them.
         wide: Whether time runs across the columns, as years, dates, months or quarters. The table
             is then made long: the columns that label the rows, then "time", then "value".
+        remarks: "before" or "after": where a column of remarks such as "<" stands by its values.
 
     Returns:
         The rows in the file's order, in columns of integers, floats, dates, durations or text. A
         column without a name is labelled as in "column 3". `attrs["notes"]` lists, in
-        sentences, the lines that were left out and what was interpreted.
+        sentences, the lines that were left out and what was interpreted. A value such as <0.05
+        is read as its limit, and marked "<" or ">" in a further column NAME_censored, at the end.
 
     Raises:
         ValueError: The file is ambiguous, damaged or too large, or a cell in a column of numbers
@@ -70,7 +72,8 @@ def read_table(
         OSError: The file cannot be opened.
 
     Warns:
-        MissingDataWarning: A column seems to hold a code such as -999 that `na` does not list.
+        MissingDataWarning: A column seems to hold a code such as -999 that `na` does not list,
+            or holds limits.
 
     Examples:
         >>> import io
@@ -87,23 +90,33 @@ def read_table(
         In column 'Rain', read ',' as the decimal mark.
         In column 'Rain', read '---' as missing (1 cell).
     """
-    options = check_options(
-        na, decimal, date_order, delimiter, encoding, header, sheet, columns, wide
-    )
+    options = check_options(locals())
     notes: list[str] = []
     try:
         table = _without_margins(_find_table(source, options, notes), notes)
         table = melt(table, notes) if wide else table
         if table.code is not None:
-            options = replace(options, na_numbers=(*options.na_numbers, float(table.code)))
+            options = replace(options, na=options.na | {table.code})
             notes.append(f"Read {table.code} as missing, since it stands alone below the table.")
-        converter = Converter(table, options)
-        found = [_column(converter, places) for places in _asked_for(table, options, notes)]
+        converter, found = Converter(table, options), []
+        for spec in options.columns or range(1, len(table.names) + 1):
+            first, *others = places = find_columns(spec, table.names, notes, wide_hint)
+            label = "+".join(converter.labels[j] for j in places)
+            values = join_parts(converter, places, label) if others else converter.convert(first)
+            found.append((label, values))
+        flags = flag_columns(converter, list(converter.limits))
     except ValueError as error:
         raise ValueError(f"{source_name(source)}: {error}") from None
     for label, values in found:
-        _warn_of_codes(label, values)
-    frame = pd.DataFrame({k: values for k, (_, values) in enumerate(found)}, copy=False)
+        if values.dtype.kind in "if" and (code := missing_code(values)) is not None:
+            rows = counted(int((values == code).sum()), "row")
+            warn(
+                f"column {quoted(label)} holds {code:.15g} in {rows}, apart from its other values; "
+                f"if that means missing, pass {option('na', f'{code:.15g}')}",
+                MissingDataWarning,
+            )
+    found = [(label, flags.pop(label, values)) for label, values in found] + [*flags.items()]
+    frame = pd.DataFrame({k: values for k, (_, values) in enumerate(found)})
     frame.columns = pd.Index([label for label, _ in found])
     frame.attrs["notes"] = notes + converter.remarks()
     return frame
@@ -111,52 +124,29 @@ def read_table(
 
 def _find_table(source: Source, options: Options, notes: list[str]) -> Table:
     content = read_source(source)
-    if isinstance(content, bytes) and content.startswith(_workbooks.SIGNATURES):
-        return _workbooks.read_workbook(content, options, notes)
+    if isinstance(content, bytes) and content.startswith(_stored.WORKBOOKS):
+        return _stored.read_workbook(content, options, notes)
     if options.sheet is not None:
         raise ValueError(f"it is no workbook, so {option('sheet', options.sheet)} does not apply")
-    if isinstance(content, bytes) and content.startswith(_parquet.SIGNATURE):
-        return _parquet.read_parquet(content)
-    content = as_utf8(content, options.encoding, notes)
-    return read_text(content, options, notes)
-
-
-def _asked_for(table: Table, options: Options, notes: list[str]) -> list[list[int]]:
-    if options.columns is None:
-        return [[j] for j in range(len(table.names))]
-    return [find_columns(spec, table.names, notes) for spec in options.columns]
+    if isinstance(content, bytes) and content.startswith(_stored.PARQUET):
+        return _stored.read_parquet(content)
+    return read_text(as_utf8(content, options.encoding, notes), options, notes)
 
 
 def _without_margins(table: Table, notes: list[str]) -> Table:
     """Drop the columns at either side that have neither a name nor a cell."""
+    columns = enumerate(zip(table.names, table.cells.items(), strict=True))
     used = [
         j
-        for j, column in enumerate(table.columns)
-        if table.names[j] or column.dtype != object or any(map(str.strip, column))
+        for j, (name, (_, own)) in columns
+        if name or own.dtype != TEXT or own.str.strip().ne("").any()
     ]
-    if not used:
+    if not (used and len(table.cells)):
         raise ValueError("it has no rows of data")
     if used[0]:
         notes.append(f"Left out {counted(used[0], 'empty column')} before the first of the table.")
     kept = slice(used[0], used[-1] + 1)
-    return table._replace(names=table.names[kept], columns=table.columns[kept])
-
-
-def _column(converter: Converter, places: list[int]) -> tuple[str, Any]:
-    label = "+".join(converter.labels[j] for j in places)
-    if len(places) > 1:
-        return label, join_parts(converter, places, label)
-    values = converter.convert(places[0])
-    # Arrays from pandas and Arrow may be read-only views.
-    is_frozen = isinstance(values, np.ndarray) and not values.flags.writeable
-    return label, values.copy() if is_frozen else values
-
-
-def _warn_of_codes(label: str, values: Any) -> None:
-    if values.dtype.kind in "if" and (code := missing_code(values)) is not None:
-        text = f"{code:.15g}"
-        warn(
-            f"column {quoted(label)} holds {text} in {counted(int((values == code).sum()), 'row')}"
-            f", apart from its other values; if that means missing, pass {option('na', text)}",
-            MissingDataWarning,
-        )
+    cells = table.cells.iloc[:, kept].set_axis(range(kept.stop - kept.start), axis=1)
+    return table._replace(
+        names=table.names[kept], cells=cells, plain={} if used[0] else table.plain
+    )

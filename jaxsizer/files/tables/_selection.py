@@ -3,8 +3,8 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Callable
 
-from jaxsizer.files.tables._wide import wide_hint
 from jaxsizer.files.tables._wording import listed, quoted
 
 
@@ -23,7 +23,9 @@ def label_columns(names: list[str]) -> list[str]:
     return list(labels)
 
 
-def find_columns(spec: str | int, names: list[str], notes: list[str]) -> list[int]:
+def find_columns(
+    spec: str | int, names: list[str], notes: list[str], hint: Callable[[list[str]], str]
+) -> list[int]:
     """Return the place of a column, or the places of the parts of a date."""
     if (place := _find(spec, names, notes)) is not None:
         return [place]
@@ -33,10 +35,10 @@ def find_columns(spec: str | int, names: list[str], notes: list[str]) -> list[in
         return [place for place in places if place is not None]
     absent, labels = parts[places.index(None)] or str(spec), label_columns(names)
     close = difflib.get_close_matches(absent, labels, 1) if len(labels) > 40 else []
-    hint = f" (the closest is {quoted(close[0])})" if close else ""
+    closest = f" (the closest is {quoted(close[0])})" if close else ""
     raise ValueError(
-        f"it has no column {quoted(absent)}{hint}; its columns, numbered from 1 to "
-        f"{len(labels)}, are {listed(labels, 40)}{wide_hint(names)}"
+        f"it has no column {quoted(absent)}{closest}; its columns, numbered from 1 to "
+        f"{len(labels)}, are {listed(labels, 40)}{hint(names)}"
     )
 
 
@@ -44,7 +46,7 @@ def _find(spec: str | int, names: list[str], notes: list[str]) -> int | None:
     text = str(spec).strip()
     position = int(text) if re.fullmatch("[0-9]{1,9}", text) else 0
     place = position - 1 if 1 <= position <= len(names) else None
-    if isinstance(spec, int) or not text:
+    if not isinstance(spec, str) or not text:
         return place
     found = (
         [j for j, name in enumerate(names) if name == text]

@@ -120,7 +120,7 @@ def test_dates_split_over_columns(names, row, expected):
 @pytest.mark.parametrize(
     ("names", "row", "message"),
     [
-        ("year,month", "1962,13", "line 2, column 'month': 13 is no month"),
+        ("year,month", "1962,13", "line 2, column 'month': '13' is no month"),
         ("year,month", "1962,Annual", "'Annual' is not a part of a date"),
         ("year,month,day", "1962,2,30", "the calendar has no year 1962, day 30, month 2"),
         ("a,b,c", "3,2,1962", "ambiguous.*--date-order dmy"),

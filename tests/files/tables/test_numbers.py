@@ -84,7 +84,7 @@ def test_the_last_row_or_another_column_settles_the_mark():
 
 @pytest.mark.parametrize(
     ("usual", "odd"),
-    [("1.5", "about 5"), ("1.5", "<1"), ("1.5", "2,5"), ("5 kg", "300 g"), ("$5", "€5")],
+    [("1.5", "about 5"), ("1.5", "2,5"), ("5 kg", "300 g"), ("$5", "€5")],
 )
 def test_an_odd_cell_stops_until_it_is_listed(usual, odd):
     cells = [usual, usual, odd, usual]

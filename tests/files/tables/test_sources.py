@@ -148,22 +148,18 @@ def test_parquet_keeps_types_and_puts_the_index_first():
 
 @pytest.mark.parametrize(
     ("data", "package"),
-    [
-        (b"PAR1\x15", "pyarrow"),
-        (zipped("", ["xl/workbook.xml"]), "openpyxl"),
-        (b"\xd0\xcf\x11\xe0", "xlrd"),
-    ],
-    ids=["parquet", "xlsx", "xls"],
+    [(zipped("", ["xl/workbook.xml"]), "openpyxl"), (b"\xd0\xcf\x11\xe0", "python_calamine")],
+    ids=["xlsx", "xls"],
 )
 def test_an_absent_package_names_the_extra(data, package, monkeypatch):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(ValueError, match=rf"needs {package}; run: pip install 'jaxsizer\[files\]'"):
+    with pytest.raises(ValueError, match=r"to read Excel, run: pip install 'jaxsizer\[files\]'"):
         read(data)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "MAX_BYTES", 1000)
-    monkeypatch.setattr("jaxsizer.files.tables._sources._source._read_all", None)
+    monkeypatch.setattr("jaxsizer.files.tables._source._chunks", None)
     (path := tmp_path / "large.csv").write_bytes(b"1" * 1001)
     with pytest.raises(ValueError, match=r"limit of 0\.001 MB; keep only"):
         read_table(path)

@@ -82,8 +82,8 @@ def test_a_tar_archive_of_one_table_is_read(mode):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (tarred(a=TEXT * 100)[:700], "damaged tar"),
-        (b"7z\xbc\xaf\x27\x1c", "packed as 7z"),
+        (tarred(a=TEXT * 100)[:700], "damaged archive"),
+        (b"7z\xbc\xaf\x27\x1c", "a 7z or RAR archive"),
         (b"CDF\x01" + bytes(60), "open it with xarray"),
     ],
     ids=["cut", "7z", "netCDF"],

@@ -1,1 +1,0 @@
-"""What a single cell looks like, which all three steps ask."""

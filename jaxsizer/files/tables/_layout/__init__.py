@@ -1,1 +1,0 @@
-"""Step 2: find the cells, the header and the body among those rows."""

@@ -1,1 +1,0 @@
-"""Step 3: give each column its type and its values."""
