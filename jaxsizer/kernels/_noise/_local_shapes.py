@@ -145,13 +145,30 @@ def path_score(cells: Cells, rest: Array, judge: Judge, least: Array) -> Array:
     return jnp.max(_log_likelihood(cells, innovations, least) - volume / 2)
 
 
-def _best_curve(cells: Cells, line: Array, values: Array, judge: Judge) -> Account:
-    """A cosine's penalty is Occam's factor: half the log of its mean square over the noise's."""
-    unit, least = (cells.times - cells.times[0]) / cells.span, rounding_of(values)
+def _cosines(cells: Cells, line: Array, wanted: Array) -> Array:
+    """Return the smooth curve's terms as orthonormal rows, beside the `line`."""
+    unit = (cells.times - cells.times[0]) / cells.span
     waves = jnp.cos(math.pi * jnp.arange(1, MOST_SHAPES, dtype=unit.dtype)[:, None] * unit[None])
     # A cosine is flat at both ends. The line and a parabola supply the slopes there.
     waves = jnp.concatenate([unit[None] ** 2, waves]) * cells.present[None]
-    waves = orthonormal(jnp.concatenate([line, waves]))[len(line) :]
+    return orthonormal(jnp.concatenate([line, jnp.where(wanted, waves, 0)]))[len(line) :]
+
+
+def with_the_times(cells: Cells, line: Array, rows: Array) -> Array:
+    """Return the rows that a search has found, as a function of the times.
+
+    Cosines are taken at the cells' own times. Local shapes lie on the lattice, and stay.
+    """
+    if not len(rows):
+        return rows
+    cosines = _cosines(cells, line, jnp.any(rows != 0, axis=1)[:, None])
+    are_cosines = jnp.max(jnp.abs(cosines - rows)) < epsilon(rows) ** 0.25
+    return rows + jnp.where(are_cosines, cosines - lax.stop_gradient(cosines), 0)
+
+
+def _best_curve(cells: Cells, line: Array, values: Array, judge: Judge) -> Account:
+    """A cosine's penalty is Occam's factor: half the log of its mean square over the noise's."""
+    waves, least = _cosines(cells, line, jnp.asarray(True)), rounding_of(values)
     terms, taken = dot(waves, values), triangle(MOST_SHAPES, MOST_SHAPES, 0, values.dtype)
     rests = values[None] - dot(taken, terms[:, None] * waves)
     counts = dot(taken, jnp.any(waves != 0, axis=1).astype(values.dtype))

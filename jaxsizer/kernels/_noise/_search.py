@@ -19,7 +19,7 @@ from jaxsizer.kernels._core._xla import one_by_one
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
 from jaxsizer.kernels._noise._kalman import Filter, eliminate, make_filter, products, submatrix
 from jaxsizer.kernels._noise._lattice import Cells, CellSeries, Lattice, padded
-from jaxsizer.kernels._noise._local_shapes import MOST_SHAPES, strong_shapes
+from jaxsizer.kernels._noise._local_shapes import MOST_SHAPES, strong_shapes, with_the_times
 from jaxsizer.kernels._noise._model_fit import (
     ALWAYS,
     LINE,
@@ -198,9 +198,13 @@ def _search_jvp(
     """The signal is picked from a finite list, so a small change leaves it as it is."""
     weights = _search(size, shapes, *primals)
     found = lax.stop_gradient(SetAside(weights.components, weights.shapes))
-    return jax.jvp(
-        lambda given, means: _with_given(_Times.of(given), (means, found)), primals, tangents
-    )
+
+    def weighed(given: tuple[Cells, Models, Array], means: Array) -> ModelWeights:
+        times = _Times.of(given)
+        moved = with_the_times(times.cells, times.trend[:LINE], found.shapes)
+        return _with_given(times, (means, found._replace(shapes=moved)))
+
+    return jax.jvp(weighed, primals, tangents)
 
 
 def _advance(size: int, trend: _WhiteTrend, means: Array, last: _Round) -> _Round:
