@@ -18,8 +18,6 @@ def check_outputs(options: Namespace) -> None:
         raise ValueError(f"the figure's name must end in {formats}; got {options.output}")
     if not options.output and (options.view or options.palette or options.evidence):
         raise ValueError("--view, --palette and --evidence shape a figure; name one with -o")
-    if options.per is not None and not options.json:
-        raise ValueError("--per sets the rates of --json; the words choose their own unit")
     if options.adjust and not options.series_table:
         raise ValueError("--adjust is for --series-table")
     outputs = options.output, options.table, options.series_table, options.sensitivity, options.save
@@ -62,14 +60,21 @@ def write_outputs(outcome: Any, options: Namespace) -> None:
         if options.json:
             print(json.dumps(as_json(groups, options.per), indent=2, allow_nan=False))
         else:
-            print(plain("\n\n".join(_in_words(*pair) for pair in groups.items())))
+            print(plain("\n\n".join(_in_words(*pair, options.per) for pair in groups.items())))
     finally:
         if options.output:
             _write_figure(outcome, options)
 
 
-def _in_words(group: str | None, result: Any) -> str:
-    text = result.summary() if hasattr(result, "summary") else repr(result)
+def _in_words(group: str | None, result: Any, per: Any) -> str:
+    from jaxsizer.results import Changes, SizerMap
+
+    if isinstance(result, SizerMap | Changes):
+        text = result.summary(per)
+    elif per is None:
+        text = result.summary() if hasattr(result, "summary") else repr(result)
+    else:
+        raise ValueError("--per is for maps and changes, and this result is of another kind")
     return text if group is None else f"{group}\n{text}"
 
 

@@ -223,7 +223,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         add("--no-cache", action="store_true", help="neither read nor keep compiled code")
     add("--json", action="store_true", help="print the findings as JSON")
     if not parser.prog.endswith("curves"):
-        add("--per", type=_amount, metavar="L", help="--json: give rates per 10, say, or per 10Y")
+        add("--per", type=_amount, metavar="L", help="give rates per 10, say, or per 10Y")
     if parser.prog.endswith("changes"):
         return
     if not parser.prog.endswith("curves"):
@@ -233,7 +233,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         add("--sensitivity", type=Path, metavar="CSV", help="write the p-value under each noise")
         add("--effects", type=Path, metavar="CSV", help="write the covariates' effects")
         add("--adjust", choices=["fdr", "holm", "none"], help="for their number (default: fdr)")
-    views = {"map": ["effects"], "curves": ["curves", "baseline", "selection"]}
+    views = {"map": ["smooth", "effects"], "curves": ["curves", "baseline", "selection"]}
     offered = views.get(parser.prog.split()[-1], views["curves"] + views["map"])
     add("--view", choices=offered, help="what to draw, if not the usual figure")
 

@@ -1,5 +1,6 @@
 """What all figures share: their layout, the x axis, the data, and text that stays text."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,17 +9,19 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from jaxsizer.results import Data, Measurement
 from jaxsizer.results._durations import YEAR
-from jaxsizer.results._units import as_numbers, time_unit
+from jaxsizer.results._units import as_numbers, listed, time_unit
 
 # Dollar signs in a column's name are not mathematics.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 INK = "#1f4fb8"
 _MOST_PANELS = 24
+_KEY_INCHES, _LETTER_INCHES = 0.42, 0.066  # of a legend's entry, in small type
 
 
 class Canvas(NamedTuple):
@@ -42,7 +45,7 @@ class Canvas(NamedTuple):
                 handles,
                 labels,
                 loc="outside lower center",
-                ncols=_legend_columns(len(handles), self.figure.get_figwidth()),
+                ncols=_legend_columns(labels, self.figure.get_figwidth()),
                 frameon=False,
                 fontsize="small",
                 columnspacing=1.2,
@@ -54,10 +57,13 @@ class Canvas(NamedTuple):
             text.set(**PLAIN)
 
 
-def _legend_columns(entries: int, inches: float) -> int:
-    """Fill as few rows as fit, evenly. A long entry takes about two inches."""
-    fitting = max(int(inches / 2), 5 if entries <= 5 else 3)
-    return -(-entries // -(-entries // fitting))
+def _legend_columns(labels: Sequence[str], inches: float) -> int:
+    """Fill as few rows as fit, evenly."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split([len(label) for label in labels], -(-len(labels) // rows))
+        if sum(_KEY_INCHES + _LETTER_INCHES * column.max() for column in columns) <= inches:
+            return len(columns)
+    return 1
 
 
 def share(axes: Sequence[Axes], which: str) -> None:
@@ -103,12 +109,21 @@ def make_canvas(
     return Canvas(figure, upper, lower, columns, True)
 
 
+def set_title(ax: Axes, text: str, data: Data, columns: int, pad: float = 6) -> None:
+    """Say what a panel shows, and what was taken out of its data."""
+    lines = [text, f"adjusted for {listed([*data.removed])}"] if data.removed else [text]
+    letters = 76 // min(columns, 2)  # a panel of a shared figure has room for half as many
+    wrapped = (textwrap.fill(line, letters, break_long_words=False) for line in lines)
+    ax.set_title("\n".join(wrapped), fontsize="medium", pad=pad, **PLAIN)
+
+
 class XAxis:
     """Places along x as matplotlib's numbers, with ticks and a label to match."""
 
     def __init__(self, data: Data) -> None:
         self.kind, self.zone = data.x.dtype.kind, getattr(data.x, "tz", None)
         self.label, self.unit, self.shift = data.x_label, 1.0, 0.0
+        self.whole = self.kind in "iuf" and not np.nansum(data.x % 1)
         if self.kind == "M" and _beyond_the_calendar(data.x):
             self.kind, self.unit, self.shift = "f", YEAR, 1970.0
             self.label += " (year)"
@@ -127,6 +142,8 @@ class XAxis:
             ax.xaxis_date(self.zone)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, self.zone))
+        elif self.whole:  # years have no halves
+            ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         if labelled:
             ax.set_xlabel(self.label, **PLAIN)
 

@@ -8,12 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas
+from jaxsizer.plots._axes import INK, PLAIN, XAxis, draw_points, make_canvas, set_title
 from jaxsizer.plots._outside import crop_wild_y
 from jaxsizer.results import Changes
 from jaxsizer.results._data import Panel
 from jaxsizer.results._pieces import Pieces
-from jaxsizer.results._units import listed
 
 _LINES: dict[str, Any] = {"step": "-", "kink": "--"}  # which tell the kinds apart in grey too
 _SHADE: dict[str, Any] = {"facecolor": "#d95f02", "alpha": 0.2, "linewidth": 0}
@@ -31,8 +30,7 @@ def draw_changes(result: Changes, ax: Any, series: Any, legend: bool) -> Figure:
             _draw_pieces(axes, result, panel, axis)
             crop_wild_y(axes, x, panel.y)
         axis.decorate(axes)
-        without = f"\nwithout {listed([*data.removed])}" if data.removed else ""
-        axes.set_title(panel.title + without, fontsize="medium", **PLAIN)
+        set_title(axes, data.caption(panel), data, canvas.columns)
         axes.set_ylabel(data.value_label * (canvas.starts_row(i) and not data.series), **PLAIN)
     if legend:
         marks = [
@@ -41,7 +39,9 @@ def draw_changes(result: Changes, ax: Any, series: Any, legend: bool) -> Figure:
             if (result.kinds == kind).any()
         ]
         shade = Patch(label=f"{100 * (1 - result.alpha):g}% interval for its place", **_SHADE)
-        canvas.legend([Line2D([], [], color=INK, label="fit"), *marks, *[shade] * bool(marks)])
+        canvas.legend(
+            [Line2D([], [], color=INK, label="piecewise fit"), *marks, *[shade] * bool(marks)]
+        )
     return canvas.figure
 
 

@@ -1,5 +1,6 @@
 """Fans of quantile curves, baselines, the choice of smoothness, and depth."""
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
@@ -20,6 +21,7 @@ from jaxsizer.results._units import as_numbers, is_timed, time_unit
 
 _MOST_APART = 12  # series that get a panel each, or a name in the legend
 _ACCENT = "#d95f02"
+_DASHES: list[Any] = ["-", "--", "-.", ":"]  # which tell series apart in grey too
 
 
 def draw_curves(result: Curves, ax: Any, series: Any, legend: bool) -> Figure:
@@ -48,7 +50,8 @@ def _draw_together(result: Curves, ax: Any, series: Any, legend: bool) -> Figure
     style: dict[str, Any] = {} if few else {"color": INK, "alpha": 0.3, "linewidth": 0.7}
     curves = np.stack([result.fit[panel.at] for panel in panels])
     lines = axes.plot(*_ascending(axis.places(result.x), curves), **style)
-    for panel, line in zip(panels, lines, strict=True):
+    for panel, line, dashes in zip(panels, lines, cycle(_DASHES if few else ["-"])):
+        line.set(linestyle=dashes)
         _draw_band(axes, result, panel, axis, line.get_color())
     if result.at_data and result.measure != SPREAD:
         _show_bulk(axes, result, panels, axis, crop_y=False)

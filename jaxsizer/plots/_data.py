@@ -13,7 +13,8 @@ from jaxsizer.results import SizerMap
 from jaxsizer.results._bulk import figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Run
-from jaxsizer.results._units import as_numbers, write_length
+from jaxsizer.results._map_units import map_units
+from jaxsizer.results._units import as_numbers
 
 OVER_A_RUG = ("spread", "density", "hazard")  # whose curves are not on the scale of the data
 _MOST_TICKS = 5000  # of a rug; more are drawn as so many evenly spaced ranks
@@ -58,6 +59,7 @@ def draw_compared(
     marks: list[Run],
     colours: Sequence[Any],
     legend: bool,
+    row: int | None = None,
 ) -> None:
     """Draw the two sides' curves at one bandwidth, shaded where the words tell them apart."""
     assert result.comparison is not None
@@ -66,7 +68,7 @@ def draw_compared(
     wanted = _WIDEST_CURVES * np.ptp(figure_range(as_numbers(result.grid))) or widths.min()
     wanted = min([wanted, *(widths[mark.row] for mark in marks if mark.last > mark.first)])
     distance = np.where(2 * counts >= counts.max(), np.abs(np.log(widths / wanted)), np.inf)
-    row = int(np.argmin(distance))
+    row = int(np.argmin(distance)) if row is None else row
     curves, inks = result.comparison.curves[panel.at][:, row], side_colours(colours)
     x, member = (
         axis.places(result.data.x),
@@ -87,7 +89,7 @@ def draw_compared(
         key = ax.legend(
             lines[::-1],
             [group, f"{reference} (reference)"],
-            title=f"bandwidth {write_length(result.bandwidths[row])}",
+            title=f"bandwidth {map_units(result).width(result.bandwidths[row])}",
             fontsize="x-small",
             title_fontsize="x-small",
         )

@@ -1,22 +1,21 @@
 """SiZer maps, under the data and their smooths."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import patheffects, ticker
+from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox, TransformedBbox
+from matplotlib.transforms import Bbox, ScaledTranslation, TransformedBbox
 from numpy.typing import NDArray
 
-from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, make_canvas
+from jaxsizer.plots._axes import PLAIN, Canvas, XAxis, make_canvas, set_title
 from jaxsizer.plots._data import OVER_A_RUG, draw_compared, draw_data
 from jaxsizer.plots._outside import crop_wild_y, mark_x_outside, padded
 from jaxsizer.plots._palettes import (
@@ -28,29 +27,27 @@ from jaxsizer.plots._palettes import (
     side_colours,
     state_patches,
 )
+from jaxsizer.plots._smooth import band_key, draw_band
 from jaxsizer.results import SizerMap
 from jaxsizer.results._bulk import figure_range
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import REACH, Run
+from jaxsizer.results._map_units import map_units
 from jaxsizer.results._modes import find_modes, has_modes
-from jaxsizer.results._quotes import nearest_miss, read_panel
+from jaxsizer.results._quotes import read_panel
+from jaxsizer.results._smooths import smooth_of
 from jaxsizer.results._tables import LACKING, nearest_row
-from jaxsizer.results._units import as_numbers, is_timed, listed, time_unit, write_length
-from jaxsizer.results._wording import title, wording
+from jaxsizer.results._units import as_numbers
+from jaxsizer.results._wording import caption, wording
 
 Floats = NDArray[np.float64]
 
-_GUIDE: dict[str, Any] = {
-    "color": "white",
-    "linewidth": 0.9,
-    "linestyle": (0, (4, 3)),
-    "path_effects": [patheffects.withStroke(linewidth=1.7, foreground="0.2")],
-}
-_MARK: dict[str, Any] = {
-    "color": "0.05",
-    "linewidth": 1.8,
-    "path_effects": [patheffects.withStroke(linewidth=3.2, foreground="white")],
-}
+_GUIDE: dict[str, Any] = {"color": "0.15", "linewidth": 0.6, "linestyle": (0, (1, 2.5))}
+# These lie outside the frame, so that they hide no pixel.
+_MARK: dict[str, Any] = {"color": "0.05", "clip_on": False, "scalex": False, "scaley": False}
+_BRACKET: dict[str, Any] = {"linewidth": 1.2, "marker": "|", "markersize": 5}
+_CLEARANCE = 4.5 / 72  # inches between the frame and a mark
+_TESTED = 0.1  # of a row; lower rows that have less, and no colour, are cut off
 _RUG_ROOM = 0.08  # below 0, as a part of the curves' height
 _MOST_SMOOTHS = 6  # of a family; more would hide the data
 
@@ -76,11 +73,12 @@ class _Scales(NamedTuple):
     axis: XAxis
     label: str  # of the bandwidths
     unit: float  # in which they are shown
+    lowest: float  # of the bandwidths that are drawn, in the units of x
     shades: ScalarMappable  # of the smooths, by bandwidth
 
 
 def draw_map(result: SizerMap, ax: Any, series: Any, look: MapLook) -> Figure:
-    panels = [MapPanel(result, panel, title(result, panel)) for panel in result.panels(series)]
+    panels = [MapPanel(result, panel, caption(result, panel)) for panel in result.panels(series)]
     palette_colours(look.palette)  # before a figure is made
     levels = int(np.size(result.quantiles))
     canvas = make_canvas(ax, len(panels), levels if 1 < levels <= 5 else min(len(panels), 4))
@@ -93,9 +91,11 @@ def draw_panels(canvas: Canvas, panels: Sequence[MapPanel], look: MapLook) -> No
     if look.evidence and any(one.result.p_values is None for one in panels):
         raise ValueError(f"evidence cannot be shown: {LACKING}")
     scales = _scales([one.result for one in panels], colours)
+    marked = banded = False
     for i, one in enumerate(panels):
         lower, upper = canvas.lower[i], canvas.upper[i]
         marks = _marks(one) if look.guides else []
+        marked |= bool(marks)
         _draw_pixels(lower, one, scales, look, marks)
         if canvas.starts_row(i):
             lower.set_ylabel(scales.label)
@@ -103,7 +103,8 @@ def draw_panels(canvas: Canvas, panels: Sequence[MapPanel], look: MapLook) -> No
         if upper is not None and one.result.comparison is not None:
             draw_compared(upper, one.result, one.panel, scales.axis, marks, colours, look.legend)
         elif upper is not None:
-            _draw_smooths(upper, one, scales, marks)
+            _draw_family(upper, one, scales)
+            banded |= bool(marks) and _draw_quoted(upper, one, scales.axis, marks)
             if look.legend and (i + 1 == len(panels) or (i + 1) % canvas.columns == 0):
                 _draw_key(upper, scales)
     if look.legend:
@@ -112,32 +113,42 @@ def draw_panels(canvas: Canvas, panels: Sequence[MapPanel], look: MapLook) -> No
         if look.evidence:
             handles = [*evidence_patches(colours, names, first.alpha)]
         if look.guides:
-            handles.append(Line2D([], [], label=f"window: ±{REACH:g} bandwidths", **_GUIDE))
-            handles.append(Line2D([], [], label="what the words describe", **_MARK))
+            handles.append(Line2D([], [], label=f"window of ±{REACH:g} bandwidths", **_GUIDE))
+        if marked:
+            name = "mode" if has_modes(first) else "stretch"
+            style = {"marker": "v", "linestyle": ""} if has_modes(first) else _BRACKET
+            label = f"reported {name} (◂ its bandwidth)"
+            handles.append(Line2D([], [], color="0.05", label=label, **style))
+        if banded:
+            handles.append(band_key(first.alpha))
         canvas.legend(handles, loc="lower right")
 
 
 def _scales(results: Sequence[SizerMap], colours: tuple[Any, ...]) -> _Scales:
     """Shade the smooths from light to dark as they widen, in grey if the map is."""
     widths = np.concatenate([as_numbers(result.bandwidths) for result in results])
-    timed = is_timed(results[0].bandwidths)
-    name, unit = time_unit(float(np.sort(widths)[len(widths) // 2])) if timed else ("", 1.0)
-    grey = is_grey(colours)
+    (_, name, unit), grey = map_units(results[0]), is_grey(colours)
+    lowest = min(_lowest_width(result) for result in results)
     ramp = ListedColormap(mpl.colormaps["Greys" if grey else "YlGnBu"](np.linspace(0.35, 0.9, 64)))
-    shades = ScalarMappable(LogNorm(widths.min() / unit / 1.1, 1.1 * widths.max() / unit), ramp)
+    shades = ScalarMappable(LogNorm(lowest / unit / 1.1, 1.1 * widths.max() / unit), ramp)
     label = f"bandwidth ({name})" if name else "bandwidth"
-    return _Scales(XAxis(results[0].data), label, unit, shades)
+    return _Scales(XAxis(results[0].data), label, unit, lowest, shades)
+
+
+def _lowest_width(result: SizerMap) -> float:
+    """Return the narrowest bandwidth worth drawing: the one below the first that says anything."""
+    order = np.argsort(result.bandwidths)
+    state = np.moveaxis(result.state, -2, 0)[order].reshape(len(order), -1)
+    telling = ((state != 2).mean(axis=1) >= _TESTED) | (np.abs(state) == 1).any(axis=1)
+    return float(as_numbers(result.bandwidths)[order[max(int(telling.argmax()) - 1, 0)]])
 
 
 def _marks(one: MapPanel) -> list[Run]:
-    """Return the pixels that the words describe: each mode or stretch, or else the nearest miss."""
-    if has_modes(one.result) and (modes := find_modes(one.result)):
-        shown = [mode for mode in modes if mode.p_value <= one.result.alpha] or modes
+    """Return the pixels that the words describe: each mode, or each stretch."""
+    if has_modes(one.result):
+        shown = [mode for mode in find_modes(one.result) if mode.p_value <= one.result.alpha]
         return [Run(mode.row, mode.location, mode.location) for mode in shown]
-    quotes = read_panel(one.result, one.panel)
-    if not quotes and (miss := nearest_miss(one.result, one.panel)):
-        return [Run(miss[0], miss[1], miss[1])]
-    return [quote.shown for quote in quotes if quote.sign]
+    return [quote.shown for quote in read_panel(one.result, one.panel) if quote.sign]
 
 
 def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks: list[Run]) -> None:
@@ -150,7 +161,7 @@ def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks:
         state = np.where(state == 2, len(EVIDENCE) + 1, state * steps)
         colours = evidence_colours(tuple(colours))
     _draw_states(ax, axis, grid, rows, state[order], colours)
-    _log_axis(ax, rows)
+    _log_axis(ax, rows[np.searchsorted(widths[order], scales.lowest / scales.unit) :])
     _crop_to_the_bulk(ax, one, axis, marks)
     if look.guides:
         own = Bbox(np.transpose([ax.get_xlim(), ax.get_ylim()]))  # shared axes may be wider
@@ -159,10 +170,15 @@ def _draw_pixels(ax: Axes, one: MapPanel, scales: _Scales, look: MapLook, marks:
             places = np.mean(ax.get_xlim()) + side * heights * scales.unit / axis.unit
             (guide,) = ax.plot(places, heights, scalex=False, scaley=False, **_GUIDE)
             guide.set_clip_box(TransformedBbox(own, ax.transData))
+    inches = ax.figure.dpi_scale_trans
+    above = ax.get_xaxis_transform() + ScaledTranslation(0, _CLEARANCE, inches)
+    beside = ax.get_yaxis_transform() + ScaledTranslation(_CLEARANCE, 0, inches)
+    style: dict[str, Any] = {"marker": "v", "markersize": 4} if has_modes(result) else _BRACKET
     for row, first, last in marks:
-        ax.hlines(widths[row], grid[first], grid[last], **_MARK)
-        ends = [end for end in grid[[first, last]] if ax.get_xlim()[0] <= end <= ax.get_xlim()[1]]
-        ax.scatter(ends, widths[[row] * len(ends)], s=12, zorder=3, clip_on=False, **_MARK)
+        ax.plot(
+            np.clip(grid[[first, last]], *ax.get_xlim()), [1, 1], transform=above, **style, **_MARK
+        )
+        ax.plot(1, widths[row], "<", markersize=4, transform=beside, **_MARK)
 
 
 def _crop_to_the_bulk(ax: Axes, one: MapPanel, axis: XAxis, marks: list[Run]) -> None:
@@ -179,24 +195,33 @@ def _crop_to_the_bulk(ax: Axes, one: MapPanel, axis: XAxis, marks: list[Run]) ->
         ax.set_xlim(max(low, left), min(high, right))
 
 
-def _draw_smooths(ax: Axes, one: MapPanel, scales: _Scales, marks: list[Run]) -> None:
-    """Draw a few of the smooths under the data, and over them what the words describe."""
-    result, at = one.result, one.panel.at
-    widths, grid = as_numbers(result.bandwidths) / scales.unit, scales.axis.places(result.grid)
-    tested, order = result.state[at] != 2, np.argsort(widths)
-    curves, counts = np.where(tested, result.fit[at], np.nan), tested.sum(axis=1)
+def _draw_family(ax: Axes, one: MapPanel, scales: _Scales) -> None:
+    """Draw a few of the smooths, faintly, under the data."""
+    result, grid = one.result, scales.axis.places(one.result.grid)
+    widths = as_numbers(result.bandwidths) / scales.unit
+    order, counts = np.argsort(widths), (result.state[one.panel.at] != 2).sum(axis=1)
     rows = order[2 * counts[order] >= counts.max()]  # a row of scraps shows nothing
     for row in rows[np.unique(np.rint(np.linspace(0, len(rows) - 1, _MOST_SMOOTHS)).astype(int))]:
-        shade = scales.shades.to_rgba(widths[row])
-        ax.plot(grid, curves[row], color=shade, linewidth=1, zorder=_family_layer(one))
-    for row, first, last in marks:
-        ax.plot(grid[first : last + 1], curves[row, first : last + 1], zorder=4, **_MARK)
-    if has_modes(result):
-        for row, place, _ in marks:
-            ax.plot(grid, curves[row], color=scales.shades.to_rgba(widths[row]), linewidth=1)
-            ax.scatter(grid[place], result.fit[row, place], s=12, zorder=4, **_MARK)
+        fit, shade = (
+            smooth_of(result, one.panel, row, band=False).fit,
+            scales.shades.to_rgba(widths[row]),
+        )
+        ax.plot(grid, fit, color=shade, linewidth=0.7, zorder=_family_layer(one))
     if result.target in OVER_A_RUG:
         ax.set_ylim(-_RUG_ROOM * ax.get_ylim()[1], ax.get_ylim()[1])
+
+
+def _draw_quoted(ax: Axes, one: MapPanel, axis: XAxis, marks: list[Run]) -> bool:
+    """Draw the smooth of each quoted stretch along it, and tell whether it had a band."""
+    grid, banded = axis.places(one.result.grid), False
+    if has_modes(one.result):
+        narrowest = min(marks, key=lambda mark: one.result.bandwidths[mark.row])
+        marks = [Run(narrowest.row, 0, len(grid) - 1)]
+    for row, first, last in marks:
+        smooth, part = smooth_of(one.result, one.panel, row), slice(first, last + 1)
+        banded |= draw_band(ax, grid[part], smooth.lower[part], smooth.upper[part])
+        ax.plot(grid[part], smooth.fit[part], color="0.05", linewidth=1.6, zorder=4)
+    return banded
 
 
 def _family_layer(one: MapPanel) -> float:
@@ -235,7 +260,7 @@ def draw_levels(
             lower.set_yticks(levels, [f"{level:g}" for level in levels])
         if canvas.starts_row(i):
             lower.set_ylabel("quantile level")
-        name = panel.named(f"bandwidth {write_length(result.bandwidths[row])}")
+        name = panel.named(f"bandwidth {map_units(result).width(result.bandwidths[row])}")
         _draw_data(canvas, i, MapPanel(result, panel, name), axis, colours)
         if (upper := canvas.upper[i]) is not None:
             fits, inks = [fit], ["0.1"]
@@ -287,13 +312,8 @@ def _log_axis(ax: Axes, rows: Floats) -> None:
 
 def _draw_data(canvas: Canvas, i: int, one: MapPanel, axis: XAxis, colours: Sequence[Any]) -> None:
     upper, data = canvas.upper[i], one.result.data
-    name = one.title
-    if data.removed:
-        # A panel of a shared figure has room for about half as many letters.
-        name += "\n" + textwrap.fill(
-            f"without {listed([*data.removed])}", 76 // min(canvas.columns, 2)
-        )
-    (upper or canvas.lower[i]).set_title(name, fontsize="medium", **PLAIN)
+    # The marks stand between a map and its title.
+    set_title(upper or canvas.lower[i], one.title, data, canvas.columns, pad=6 if upper else 12)
     limits = canvas.lower[i].get_xlim()
     if upper is None:
         mark_x_outside(canvas.lower[i], data, one.panel.y, axis)

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.colors import is_color_like, to_rgb
 from matplotlib.patches import Patch
 
-# Falling, undecided, rising, too little data. The greys are in the papers' order.
+# Falling, undecided, rising, too little data. The four differ in lightness too, so that a print in
+# grey tells them apart. The greys of the last palette are in the papers' order.
 _PALETTES = {
-    "classic": ("#d7301f", "#9e7bb5", "#1f4fb8", "#c4c4c4"),
-    "colorblind": ("#e66100", "#f3eee0", "#005ab5", "#9a9a9a"),
+    "classic": ("#e04432", "#c1a7d4", "#173f9b", "#ececec"),
+    "colorblind": ("#e66100", "#f7f3e8", "#004c9c", "#bcbcbc"),
     "greyscale": ("#fafafa", "#bdbdbd", "#111111", "#6b6b6b"),
 }
 _SPELLINGS = {"colourblind": "colorblind", "grayscale": "greyscale"}
@@ -40,7 +41,7 @@ def side_colours(colours: Sequence[Any]) -> tuple[Any, Any]:
 
 def state_patches(colours: tuple[Any, ...], legend: tuple[str, str]) -> list[Patch]:
     down, up = legend
-    names = {2: up, 0: down, 1: "undecided", 3: "too little data"}
+    names = {2: up, 0: down, 1: "not significant", 3: "too little data"}
     return [
         Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.5, label=name)
         for i, name in names.items()

@@ -37,14 +37,18 @@ def draw_autocovariance(result: Autocovariance, ax: Any, max_lag: int, series: A
     return canvas.figure
 
 
-def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
-    import matplotlib.pyplot as plt
-
+def draw_pilots(result: PilotMaps, ax: Any, palette: Any) -> Figure:
     colours, axis, y = palette_colours(palette), XAxis(result.data), result.data.y
     x = axis.places(result.data.x)
     order = np.argsort(x)
-    figure = plt.figure(figsize=(13, 10.5), layout="constrained")
-    cells = figure.add_gridspec(4, 4)
+    canvas = make_canvas(ax, 1, 1, stacked=False)
+    figure, (whole,) = canvas.figure, canvas.lower
+    if (place := whole.get_subplotspec()) is None:
+        raise ValueError("ax must be one Axes of a grid, as plt.subplots makes them")
+    if canvas.own:
+        figure.set_size_inches(13, 10.5)
+    cells = place.subgridspec(4, 4)
+    whole.remove()
 
     family, bars = figure.add_subplot(cells[0, :2]), figure.add_subplot(cells[0, 2:])
     draw_points(family, x, y)
@@ -76,10 +80,5 @@ def draw_pilots(result: PilotMaps, palette: Any) -> Figure:
         for axes, label in ((fitted, result.data.y_label), (rest, "residual")):
             axes.tick_params(labelbottom=False, labelleft=column == 0)
             axes.set_ylabel(label if column == 0 else "", **PLAIN)
-    figure.legend(
-        handles=state_patches(colours, SLOPE.legend),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-    )
+    canvas._replace(lower=[lower]).legend(state_patches(colours, SLOPE.legend))
     return figure

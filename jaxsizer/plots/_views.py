@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from jaxsizer.plots._axes import PLAIN, Canvas, make_canvas, share
 from jaxsizer.plots._maps import MapLook, MapPanel, draw_panels
 from jaxsizer.results import Changes, Curves, PilotMaps, SizerMap
-from jaxsizer.results._wording import title
+from jaxsizer.results._wording import caption
 
 _VIEWS = {"curves": "plot", "baseline": "plot_baseline", "selection": "plot_selection"}
 
@@ -22,50 +22,73 @@ def draw_view(outcome: Any, view: str | None, palette: str | None, evidence: boo
         if groups or not isinstance(first, SizerMap):
             raise ValueError("--view effects draws one map's covariates; for groups, use --effects")
         return first.plot_effects()
-    if view and not isinstance(first, Curves):
-        raise ValueError(f"--view {view} is for curves, and this result is of another kind")
+    if view and not isinstance(first, SizerMap if view == "smooth" else Curves):
+        kind = "maps" if view == "smooth" else "curves"
+        raise ValueError(f"--view {view} is for {kind}, and this result is of another kind")
     if palette and not isinstance(first, SizerMap | PilotMaps):
         raise ValueError("--palette is for maps, and this result is of another kind")
-    if evidence and not isinstance(first, SizerMap):
-        raise ValueError("--evidence is for maps, and this result is of another kind")
+    if evidence and (view or not isinstance(first, SizerMap)):
+        raise ValueError("--evidence is for maps, and this figure is of another kind")
     options: dict[str, Any] = {k: v for k, v in [("palette", palette), ("evidence", evidence)] if v}
     if groups:
         return draw_groups(groups, **options, **({"view": view} if view else {}))
-    figure: Figure = getattr(outcome, _VIEWS[view or "curves"])(**options)
+    method = "plot_smooth" if view == "smooth" else _VIEWS[view or "curves"]
+    figure: Figure = getattr(outcome, method)(**options)
     return figure
 
 
-def draw_groups(groups: Mapping[str, Any], series: Any = None, **options: Any) -> Figure:
+def draw_groups(
+    groups: Mapping[str, Any], ax: Any = None, series: Any = None, **options: Any
+) -> Figure:
     kinds = {type(result) for result in groups.values()}
-    if kinds == {SizerMap}:
-        return _maps(groups, series, MapLook(**options))
+    if kinds == {SizerMap} and "view" not in options:
+        return _maps(groups, ax, series, MapLook(**options))
+    if kinds == {SizerMap} and (view := options.pop("view")) != "smooth":
+        raise ValueError(f"the only other view of maps is 'smooth'; got {view!r}")
     if kinds == {Curves}:
-        return _curves(groups, series, **options)
-    if kinds == {Changes}:
-        return _changes(groups, series, **options)
+        return _curves(groups, ax, series, **options)
+    if kinds in ({Changes}, {SizerMap}):
+        return _single_panels(groups, ax, series, **options)
     raise ValueError("only maps, only curves or only changes can share a figure")
 
 
-def _changes(groups: Mapping[str, Changes], series: Any, legend: bool = True) -> Figure:
+def _single_panels(
+    groups: Mapping[str, Any], ax: Any, series: Any, legend: bool = True, **options: Any
+) -> Figure:
+    """Draw changes, or the smooths of maps."""
     counts = [len(result.panels(series)) for result in groups.values()]
-    canvas = make_canvas(None, sum(counts), _columns(sum(counts), len(groups), 1), stacked=False)
+    canvas = make_canvas(ax, sum(counts), _columns(sum(counts), len(groups), 1), stacked=False)
     axes = iter(canvas.lower)
     for (name, result), count in zip(groups.items(), counts, strict=True):
         own = list(islice(axes, count))
-        result.plot(own, series=series, legend=legend and own[-1] is canvas.lower[-1])
+        draw = result.plot if isinstance(result, Changes) else result.plot_smooth
+        draw(ax=own, series=series, **options)
         for one in own:
-            one.set_title(f"{name}, {one.get_title()}", fontsize="medium", **PLAIN)
+            one.set_title(f"{name}\n{one.get_title()}", fontsize="medium", **PLAIN)
+    _one_legend(canvas, legend)
     return canvas.figure
 
 
-def _maps(groups: Mapping[str, SizerMap], series: Any, look: MapLook) -> Figure:
+def _one_legend(canvas: Canvas, wanted: bool) -> None:
+    """Gather the panels' own legends into one."""
+    entries: dict[str, Any] = {}
+    for one in canvas.lower:
+        if (own := one.get_legend()) is not None:
+            texts = (text.get_text() for text in own.get_texts())
+            entries.update(zip(texts, own.legend_handles, strict=True))
+            own.remove()
+    if wanted:
+        canvas.legend(list(entries.values()), list(entries))
+
+
+def _maps(groups: Mapping[str, SizerMap], ax: Any, series: Any, look: MapLook) -> Figure:
     panels = [
-        MapPanel(result, panel, f"{name}, {title(result, panel)}")
+        MapPanel(result, panel, f"{caption(result, panel)}, {name}")
         for name, result in groups.items()
         for panel in result.panels(series)
     ]
     levels = max(len(result.panels(0)) for result in groups.values())
-    canvas = make_canvas(None, len(panels), _columns(len(panels), len(groups), levels))
+    canvas = make_canvas(ax, len(panels), _columns(len(panels), len(groups), levels))
     draw_panels(canvas, panels, look)
     if len({one.result.data.x.dtype.kind in "mM" for one in panels}) == 1:
         share(canvas.lower, "x")
@@ -75,24 +98,19 @@ def _maps(groups: Mapping[str, SizerMap], series: Any, look: MapLook) -> Figure:
 
 
 def _curves(
-    groups: Mapping[str, Curves], series: Any, view: str = "curves", legend: bool = True
+    groups: Mapping[str, Curves], ax: Any, series: Any, view: str = "curves", legend: bool = True
 ) -> Figure:
     if view not in _VIEWS:
         raise ValueError(f"view must be one of {', '.join(map(repr, _VIEWS))}; got {view!r}")
     panels = [(k, result, i) for k, result in groups.items() for i in result.data.pick(series)]
     columns = _columns(len(panels), len(groups), 1)
-    canvas = make_canvas(None, len(panels), columns, stacked=view == "baseline")
+    canvas = make_canvas(ax, len(panels), columns, stacked=view == "baseline")
     for (name, result, position), *cell in zip(panels, canvas.upper, canvas.lower, strict=True):
         axes = [one for one in cell if one is not None]
         getattr(result, _VIEWS[view])(ax=axes, series=position)
         both = ", ".join(filter(None, [name, axes[0].get_title()]))
         axes[0].set_title(both, fontsize="medium", **PLAIN)
-    for one in canvas.figure.axes:  # the last panel's legend serves the whole figure
-        if (own := one.get_legend()) is not None:
-            entries = own.legend_handles, [text.get_text() for text in own.get_texts()]
-            own.remove()
-    if legend:
-        canvas.legend([handle for handle in entries[0] if handle is not None], entries[1])
+    _one_legend(canvas, legend)
     if len({one.get_xlabel() for one in canvas.lower}) == 1:  # durations may differ in their unit
         share(canvas.lower, "x")
     if view != "selection":

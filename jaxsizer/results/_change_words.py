@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxsizer.results._data import Panel
 from jaxsizer.results._measurement import measurement_remarks
+from jaxsizer.results._noise import noise_line
 from jaxsizer.results._percent import Rates
-from jaxsizer.results._pieces import Change, Pieces
+from jaxsizer.results._pieces import Change, Pieces, rates_of
 from jaxsizer.results._units import (
     as_numbers,
     counted,
@@ -25,13 +26,13 @@ _MONTHLY = 27  # days between values, from which the day of the month says nothi
 
 
 def summarise(result: "Changes", most_lines: int | None, per: Any) -> str:
-    data, lines = result.data, list[str]()
+    data, lines, rates = result.data, list[str](), rates_of(result, per)
     for panel in result.panels():
         if most_lines is not None and len(lines) > most_lines:
             break
         cause = data.why_skipped(panel)
         first, *rest = (
-            [f"not analysed, as {cause}"] if cause else _Writer(result, panel, per).lines()
+            [f"not analysed, as {cause}"] if cause else _Writer(result, panel, rates).lines()
         )
         lines += [f"  {panel.title}: {first}", *(f"    {line}" for line in rest)]
     if most_lines is not None and len(lines) > most_lines:
@@ -52,10 +53,10 @@ def summarise(result: "Changes", most_lines: int | None, per: Any) -> str:
 
 
 class _Writer:
-    def __init__(self, result: "Changes", panel: Panel, per: Any) -> None:
+    def __init__(self, result: "Changes", panel: Panel, rates: Rates) -> None:
         self.result, self.at, self.pieces = result, panel.at, Pieces(result, panel)
         data, self.extent = result.data, 2 * self.pieces.half
-        self.rates = Rates(self.extent, is_timed(data.x), data.x_label, data.scale, 1, per)
+        self.rates = rates
         self.gap = float(np.diff(np.unique(as_numbers(data.x)[~np.isnan(panel.y)])).min())
 
     def lines(self) -> list[str]:
@@ -78,7 +79,7 @@ class _Writer:
             where = f"from {self._place(first)} to {self._place(last)}"
             lines.append(f"{where}, {'on average, ' * bool(curved)}{self._rate(*rate)}")
             lines += [self._change(one) for one in changes if one.rows[0] == last]
-        return [*lines, f"noise: {np.asarray(result.noise_model)[self.at]}"]
+        return [*lines, noise_line(np.asarray(result.noise_model)[self.at], result.noise)]
 
     def _place(self, row: int) -> str:
         """Write as many digits as tell one x from the next."""

@@ -86,7 +86,8 @@ class Changes(Result):
         """Return a row for each piece, with its `start`, `end`, `slope`, `lower` and `upper`.
 
         Pieces that meet at a step share their slope, which is 0 unless the data ask for one. The
-        interval also holds the one for the piece's own slope. `per` is as in `change_table`.
+        interval also holds the one for the piece's own slope. `per` is as in `change_table`. The
+        last four columns give the slope in the unit of the words, as in `SizerMap.feature_table`.
         """
         return _pieces.segment_table(self, per)
 

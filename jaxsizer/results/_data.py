@@ -105,6 +105,17 @@ class Data(Frozen):
             return f"proportion of {self.y_label}"
         return f"{self.y_label} per unit of {found.size_label or 'exposure'}"
 
+    def caption(self, panel: Panel) -> str:
+        """Name a curve for a figure, as in "Median of flow"."""
+        name = panel.series or self.value_label
+        if panel.quantile is not None:
+            return (
+                f"{'Median' if panel.quantile == 0.5 else f'{panel.quantile:g} quantile'} of {name}"
+            )
+        if self.scale == "logit":
+            return f"Proportion of {panel.series or self.y_label}"
+        return f"{'Geometric mean' if self.scale and not self.counted else 'Mean'} of {name}"
+
     def pick(self, series: Any) -> list[int]:
         """Return the flat positions of the series given by name or position; None gives all."""
         names = self.series or (self.y_label,)

@@ -5,6 +5,7 @@ way, or beside a gap as far as its data. Every interval below follows from that.
 the narrowest up, and a patch in a wider row joins the stretch that it continues.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +30,9 @@ _LONG_PAUSE, _DIP = 0.1, 4.3
 # The words take their stretch from the narrowest row that assures this part of what any does. A
 # wider row has a closer interval, and is taken if it colours only so much more.
 _CLEAR_ENOUGH, _SAME_STRETCH, _NEARLY_ALL = 0.7, 1.1, 0.95
+# Before that, a smooth must follow the data: its loss is within 1% of the least among the rows
+# that assure this part of the change. A line through curved data would assure the most.
+_FITS, _WORTH_QUOTING = 0.01, 0.4
 
 
 class Feature(NamedTuple):
@@ -37,7 +41,8 @@ class Feature(NamedTuple):
     Attributes:
         kind: "rise", "fall", "peak" or "valley". On a map of curvature, "convex", "concave" or
             "inflection". Where groups' curves are compared, "above", "below" or "crossing".
-        start, end: The interval of x that must hold it.
+        start, end: The interval of x that must hold it. That is longer than the coloured stretch,
+            `first` to `last` in the tables, since a pixel speaks of its whole window.
         location: The best guess of a turning point's place, or where a stretch is steepest.
         bandwidths: The bandwidths that show it, ascending.
         quantile: The level, or None for the mean.
@@ -90,6 +95,7 @@ class Picture(NamedTuple):
     bandwidths: NDArray[np.float64]
     x: NDArray[np.float64]  # of the data, ascending
     gaps: NDArray[np.float64]  # the ends of each stretch without data, a row for each
+    misfit: Callable[[int, float, float], float] | None = None  # of a row, between two x
 
 
 @dataclass(eq=False)
@@ -114,6 +120,7 @@ class Reader:
         self.state, self.derivative = picture.state, picture.derivative
         self.statistic, self.assured = np.nan_to_num(picture.statistic), picture.assured
         self.grid, self.widths, self.x = picture.grid, picture.bandwidths, picture.x
+        self.misfit = picture.misfit
         self.gaps, slack = picture.gaps, _ON_THE_EDGE * np.ptp(self.grid)
         self.gap_of = np.maximum(np.searchsorted(self.gaps[:, 0], self.grid) - 1, 0)
         self.empty = np.zeros(len(self.grid), bool)  # the locations without data
@@ -272,6 +279,11 @@ class Reader:
             enough = part * max(map(merit, runs))
             return min(run for run in runs if merit(run) >= enough)
 
+        if self.misfit is not None:
+            clear, least = narrowest(runs, _CLEAR_ENOUGH), _WORTH_QUOTING * max(map(merit, runs))
+            ends = self.grid[[clear.first, clear.last]]
+            losses = {run: self.misfit(run.row, *ends) for run in runs if merit(run) >= least}
+            runs = [run for run in losses if not losses[run] > min(losses.values()) + _FITS]
         clear = narrowest(runs, _CLEAR_ENOUGH)
         longest = _SAME_STRETCH * (clear.last - clear.first)
         return narrowest([run for run in runs if run.last - run.first <= longest], _NEARLY_ALL)

@@ -145,18 +145,21 @@ class Groups(Result, Mapping[Any, Any]):
         dataset: xr.Dataset = _xarray.of_groups(self.by, self.labels, parts)
         return dataset
 
-    def plot(self, *, groups: Any = None, **options: Any) -> "Figure":
+    def plot(self, ax: Any = None, *, groups: Any = None, **options: Any) -> "Figure":
         """Draw the groups side by side, on axes that they share.
 
         Args:
+            ax: Axes to draw on, as for one result, with the groups' panels in turn.
             groups: A list of the labels to draw, if not all.
-            options: For maps, `palette`, `evidence`, `guides`, `legend` and `series`. For curves,
-                `series`, `legend`, and `view`: "curves", "baseline" or "selection".
+            options: For maps, `palette`, `evidence`, `guides`, `legend` and `series`, and
+                `view="smooth"` for the figure of `SizerMap.plot_smooth`. For curves, `series`,
+                `legend`, and `view`: "curves", "baseline" or "selection".
         """
         from jaxsizer.plots._views import draw_groups
 
         chosen = self.labels if groups is None else groups
-        return draw_groups({group_name(self.by, label): self[label] for label in chosen}, **options)
+        named = {group_name(self.by, label): self[label] for label in chosen}
+        return draw_groups(named, ax, **options)
 
     def _maps(self) -> tuple[SizerMap, ...]:
         if not isinstance(self.results[0], SizerMap):

@@ -64,11 +64,22 @@ def sensitivity_table(result: "SizerMap") -> "pd.DataFrame":
     return result.data.long_table(result.quantiles, {"noise": families}, columns)
 
 
+def noise_line(model: str, family: str | None) -> str:
+    """Name the noise. Unless it was known or white, no one model gave the p-values."""
+    if family in (None, "white"):
+        return f"noise: {model}"
+    among = "many models" if family == "auto" else "the models of one family"
+    return f"noise: the p-values are averages over {among}; a likely one is {model}"
+
+
 def noise_sentences(result: "SizerMap", panel: Panel) -> list[str]:
     """Name one map's noise, and say how far its verdict depends on that."""
     if result.noise_model is None:
         return []
-    sentences, found = [f"noise: {np.asarray(result.noise_model)[panel.at]}"], result.noise_families
+    found = result.noise_families
+    sentences = [
+        noise_line(np.asarray(result.noise_model)[panel.at], found.noise if found else None)
+    ]
     if found is None:
         return sentences
     if np.isnan(np.asarray(result.p_value)[panel.at] + np.asarray(found.n_fitted)[panel.at]):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
 
 PERCENT_COLUMNS = ("percent", "percent_lower", "percent_upper")
+RATE_COLUMNS = ("rate", "rate_lower", "rate_upper", "rate_unit")
 _PERIODS = {"year": YEAR, "month": MONTH, "week": 7.0, "day": 1.0, "hour": 1 / 24}
 _PERIODS |= {"minute": 1 / 1440, "second": 1 / 86400}
 _STEEPEST = 1.0  # change of the log in a quoted length: more than 172% is hard to picture
@@ -73,44 +74,54 @@ def write_percent(sign: int, changes: tuple[float, float, float]) -> str:
 
 
 class Rates:
-    """Writes how much a curve moves, on an axis of this extent, with the words that follow a verb.
+    """Writes how much a curve moves, in one unit, with the words that follow a verb.
 
+    The unit suits a stretch of this `extent`, and keeps the `steepest` slope moderate as a percent.
     `scale` is that of a percent change, or None. `per` is the user's length, or None.
     """
 
     def __init__(
-        self, extent: float, timed: bool, label: str, scale: str | None, order: int, per: Any
+        self,
+        extent: float,
+        *,
+        timed: bool,
+        label: str,
+        scale: str | None,
+        order: int,
+        per: Any,
+        steepest: float,
     ) -> None:
-        self.axis, self.scale, self.suits = (extent, timed, label), scale, order and per is None
-        length, name = rate_unit(*self.axis)
+        length, name = rate_unit(extent, timed, label)
         if per is not None:
             length = read_length("per", per, timed)
             duration = np.timedelta64(round(length * 86400e6), "us") if timed else None
             name = (
                 write_length(duration).removeprefix("1 ") if timed else length_name(length, label)
             )
-        self.odds = " in its odds" * (scale == "logit")
+        self.scale, self.odds = scale, " in its odds" * (scale == "logit")
         self.unit, self.per = length**order, ("", f" per {name}", f" per ({name})²")[order]
+        if scale and order and per is None:
+            self.unit, words = percent_length(steepest, extent, timed, label)
+            self.per = f" {words}"
 
     def write(self, sign: int, slope: float, lower: float, upper: float) -> str:
         if np.isnan(slope):
             return ""
-        length, per = self._length(slope)
-        return self.size(sign, length * slope, length * lower, length * upper) + per
+        return self.size(sign, self.unit * slope, self.unit * lower, self.unit * upper) + self.per
 
     def between(self, lower: float, upper: float) -> str:
         """Write the bounds of a rate that may have either sign."""
-        length, per = self._length(max(-lower, upper))
-        bounds = length * np.array([lower, upper])
+        bounds = self.unit * np.array([lower, upper])
         if not self.scale:
-            return "{1} to {2}".format(*write_rate(0, *bounds)) + per
-        return "{} to {}%".format(*map(_rough, percent(bounds))) + self.odds + per
+            return "{1} to {2}".format(*write_rate(0, *bounds)) + self.per
+        return "{} to {}%".format(*map(_rough, percent(bounds))) + self.odds + self.per
 
-    def _length(self, slope: float) -> tuple[float, str]:
-        if not (self.scale and self.suits):
-            return self.unit, self.per
-        length, words = percent_length(slope, *self.axis)
-        return length, f" {words}"
+    def columns(self, slope: Any, lower: Any, upper: Any) -> dict[str, Any]:
+        """Return the numbers of the words for a table, with their sign and their unit."""
+        rates = self.unit * np.array([slope, lower, upper])
+        unit = f"{'%' * bool(self.scale)}{self.odds}{self.per}".strip()
+        values = (percent(rates) if self.scale else rates).tolist()
+        return dict(zip(RATE_COLUMNS, [*values, unit], strict=True))
 
     def size(self, sign: int, value: float, lower: float, upper: float) -> str:
         if self.scale:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise, product
-from statistics import NormalDist
+from statistics import NormalDist, median_low
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._data import Data, Panel
 from jaxsizer.results._durations import read_length
-from jaxsizer.results._percent import PERCENT_COLUMNS, percent_columns
+from jaxsizer.results._percent import PERCENT_COLUMNS, Rates, percent_columns
 from jaxsizer.results._quotes import plain
 from jaxsizer.results._units import as_numbers, is_timed, read_places
 from jaxsizer.results._warnings import ExtrapolationWarning, warn
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 _CHANGE_COLUMNS = ("kind", "place", "earliest", "latest", "size", "lower", "upper", "p_value")
-_RATE_COLUMNS = ("start", "end", "slope", "lower", "upper")
+_MOST_PANELS = 6  # that are read to choose the unit of the rates
+_SLOPE_COLUMNS = ("start", "end", "slope", "lower", "upper")
 _CHOSEN, _MOVING, _OWN_SLOPES = range(3)  # the models of `Changes.coefficients`
 _PLAIN = 8.0  # standard errors, beyond which a change is found with no help from its noise
 _NEAR = 1.5  # gaps of x from a step, within which the two lines of a kink beside it may cross
@@ -167,6 +168,24 @@ def length_of(result: "Changes", per: Any) -> float:
     return 1.0 if per is None else read_length("per", per, is_timed(result.data.x))
 
 
+def rates_of(result: "Changes", per: Any) -> Rates:
+    """Return the unit that suits the typical one of the pieces that have a clear slope."""
+    data, x = result.data, as_numbers(result.data.x)
+    panels = [one for one in result.panels() if not data.why_skipped(one)][:_MOST_PANELS]
+    pieces = [piece for panel in panels for piece in Pieces(result, panel).segments()]
+    sloped = [piece for piece in pieces if piece[2][1] * piece[2][2] > 0]
+    lengths = [x[last] - x[first] for first, last, _ in sloped] or [np.nanmax(x) - np.nanmin(x)]
+    return Rates(
+        median_low(lengths),
+        timed=is_timed(data.x),
+        label=data.x_label,
+        scale=data.scale,
+        order=1,
+        per=per,
+        steepest=max((abs(rate[0]) for *_, rate in sloped), default=0),
+    )
+
+
 def _table(
     result: "Changes", columns: tuple[str, ...], size: str, rows: Callable[[Pieces], Iterable[Any]]
 ) -> "pd.DataFrame":
@@ -205,7 +224,12 @@ def segment_table(result: "Changes", per: Any) -> "pd.DataFrame":
             (plain(x[a]), plain(x[b]), *np.multiply(rate, length)) for a, b, rate in own.segments()
         ]
 
-    return _table(result, _RATE_COLUMNS, "slope", rows)
+    return _with_rates(_table(result, _SLOPE_COLUMNS, "slope", rows), result, per)
+
+
+def _with_rates(table: "pd.DataFrame", result: "Changes", per: Any) -> "pd.DataFrame":
+    slopes = table[["slope", "lower", "upper"]].to_numpy().T / length_of(result, per)
+    return table.assign(**rates_of(result, per).columns(*slopes))
 
 
 def average_rate(result: "Changes", start: Any, end: Any, per: Any) -> "pd.DataFrame":
@@ -222,7 +246,7 @@ def average_rate(result: "Changes", start: Any, end: Any, per: Any) -> "pd.DataF
             raise ValueError(f"start must lie before end, within {span}; got {start!r} and {end!r}")
         return [(*map(plain, places), *np.multiply(own.rate(first, last, steps=True), length))]
 
-    return _table(result, _RATE_COLUMNS, "slope", rows)
+    return _with_rates(_table(result, _SLOPE_COLUMNS, "slope", rows), result, per)
 
 
 def predict(result: "Changes", x: Any) -> Floats:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.results._bulk import empty_stretches
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import Feature, Finding, Picture, Reader, Run
+from jaxsizer.results._smooths import misfit_of
 from jaxsizer.results._units import as_numbers, listed, write_location
 from jaxsizer.results._wording import curve_wording
 
@@ -18,6 +19,7 @@ Floats = NDArray[np.float64]
 
 SCOPES = ("map", "row", "pixel")  # along their axis of `SizerMap.critical_values`
 _MOST_DESCRIBED = 3
+_NEAR = 3  # times alpha; noise alone comes so close in one blank map of ten
 _BLURRED = 8  # bandwidths, over which a step of a thousand standard errors is coloured
 
 
@@ -45,6 +47,8 @@ def read_panel(result: "SizerMap", panel: Panel) -> list[Quote]:
     # Where a density or a hazard has no points it is 0, which is a finding.
     against_x = result.target not in ("density", "hazard")
     picture = _picture([one[at] for one in arrays], result.grid, result.bandwidths, x, against_x)
+    if (misfit := misfit_of(result, panel)) is not None:
+        picture = picture._replace(misfit=lambda row, *ends: misfit(int(order[row]), *ends))
 
     def quote(found: Finding) -> Quote:
         places = (plain(result.grid[i]) for i in (found.start, found.end, found.location))
@@ -157,18 +161,26 @@ def margins(result: "SizerMap", panel: Panel, row: int, scope: str) -> Floats:
 
 
 def nearest_miss(result: "SizerMap", panel: Panel) -> tuple[int, int] | None:
-    """Return the row and the location of the least p-value, unless no pixel leans either way."""
+    """Return the row and the location of the least p-value, if that is near to `alpha`."""
     if result.p_values is None:
         return None
     excess = np.abs(result.statistic[panel.at]) - result.threshold[panel.at]
     p_values = np.nan_to_num(result.p_values[panel.at], nan=np.inf)
     best = np.lexsort((-excess.ravel(), p_values.ravel()))[0]
     row, column = np.unravel_index(best, p_values.shape)
-    leans = np.abs(result.statistic[panel.at][row, column]) > 0
-    return (int(row), int(column)) if leans else None
+    return (int(row), int(column)) if is_near(p_values[row, column], result.alpha) else None
+
+
+def is_near(p_value: float, alpha: float) -> bool:
+    return bool(p_value <= min(_NEAR * alpha, (1 + alpha) / 2))
 
 
 def plain(value: Any) -> Any:
+    """Return a number or a duration in the form that prints most plainly."""
+    if isinstance(value, np.timedelta64):
+        import pandas as pd
+
+        return pd.Timedelta(value)
     return value.item() if isinstance(value, np.generic) and value.dtype.kind in "iuf" else value
 
 

@@ -14,8 +14,9 @@ from jaxsizer.results._features import Feature
 from jaxsizer.results._memory import NoiseMemory
 from jaxsizer.results._modes import MODE_COLUMNS, mode_records
 from jaxsizer.results._noise import Sensitivity, sensitivity_table
-from jaxsizer.results._percent import PERCENT_COLUMNS, in_percent
+from jaxsizer.results._percent import PERCENT_COLUMNS, RATE_COLUMNS, in_percent
 from jaxsizer.results._quotes import read_panel
+from jaxsizer.results._shown import smooth_table
 from jaxsizer.results._summary import summarise
 from jaxsizer.results._trend_at import trend_table
 from jaxsizer.results._warnings import MissingDataWarning, warn
@@ -182,13 +183,16 @@ class SizerMap(Result):
     def feature_table(self, per: Any = None) -> "pd.DataFrame":
         """Return the `features` as a table, with the numbers that the words quote.
 
-        The map is coloured from `first` to `last` at `bandwidth`. `slope` is the smooth's mean
-        slope over that stretch. `lower` and `upper` bound it for the whole map at once, so they
-        allow for its having been picked. `p_value` is the least `alpha` at which the feature
-        shows. A turn lies in the uncoloured gap from `first` to `last`, and has no slope.
-        The smooth at `bandwidth` has its own turn between `earliest` and `latest`, with confidence
-        1 − `alpha`. On a log or logit scale, `percent`, `percent_lower` and `percent_upper` give
-        the change of y or of its odds over `per`, as they do in `slopes` and `trend_at`.
+        A feature has three pairs of places. `first` and `last` are the ends of the colour at
+        `bandwidth`, or for a turn, of the gap between two colours. `start` and `end` are further
+        apart: the true curve has the feature somewhere between them. For a turn, `earliest` and
+        `latest` hold the turn of the smooth at `bandwidth`, with confidence 1 − `alpha`.
+
+        `slope` is the smooth's mean slope from `first` to `last`. `lower` and `upper` bound it for
+        the whole map at once, so they allow for its having been picked. On a log or logit scale,
+        `percent`, `percent_lower` and `percent_upper` give the change of y or of its odds over
+        `per`. `rate`, `rate_lower` and `rate_upper` are the same in the unit of the words, which
+        `rate_unit` names. `p_value` is the least `alpha` at which the feature shows.
 
         Args:
             per: The length of x that a rate is for, as in `slopes`.
@@ -203,7 +207,7 @@ class SizerMap(Result):
 
         if self.p_values is None and self.method != "custom":
             warn(_tables.LACKING, MissingDataWarning)
-        columns = _tables.FEATURE_COLUMNS + PERCENT_COLUMNS * in_percent(self)
+        columns = _tables.FEATURE_COLUMNS + PERCENT_COLUMNS * in_percent(self) + RATE_COLUMNS
         return pd.DataFrame(_tables.feature_records(self, per), columns=list(columns))
 
     def modes(self) -> "pd.DataFrame":
@@ -238,6 +242,21 @@ class SizerMap(Result):
         """
         return _tables.slopes(self, bandwidth, per, simultaneous)
 
+    def smooths(self, bandwidth: Any = None) -> "pd.DataFrame":
+        """Return the smooth that `plot_smooth` draws, with its band and the map's verdict along it.
+
+        The band is pointwise, with confidence 1 − `alpha`. It is for the true curve as this
+        bandwidth smooths it, and allows for the noise as the slope's standard error does.
+
+        Args:
+            bandwidth: The map's nearest one is used. By default each series and level gets the one
+                that best shows the stretches that the words quote.
+
+        Returns:
+            Columns [series,] [quantile,] x, fit, lower, upper, state and bandwidth.
+        """
+        return smooth_table(self, bandwidth)
+
     def trend_at(self, x: Any = None, per: Any = None) -> "pd.DataFrame":
         """Tell whether the curve rises or falls at one place, by default the last x.
 
@@ -252,7 +271,8 @@ class SizerMap(Result):
 
         Returns:
             A row for each map, with columns [series,] [quantile,] x, direction, slope, lower,
-            upper, bandwidth and p_value. `direction` is "none" unless `p_value` is at most `alpha`.
+            upper, bandwidth and p_value, and then the percents and the rates of `feature_table`.
+            `direction` is "none" unless `p_value` is at most `alpha`.
 
         Example:
             >>> import jaxsizer as js
@@ -359,12 +379,35 @@ class SizerMap(Result):
                 rising and too little data.
             series: The names or positions of the series to draw, if not all.
             evidence: Whether to shade the colours by their p-values.
-            guides: Whether to mark each row's window, and the pixels that the words describe.
+            guides: Whether to mark each row's window, and the stretches that the words quote.
             legend: Whether to explain the colours.
         """
         from jaxsizer.plots._maps import MapLook, draw_map
 
         return draw_map(self, ax, series, MapLook(palette, evidence, guides, legend))
+
+    def plot_smooth(
+        self,
+        bandwidth: Any = None,
+        ax: Any = None,
+        *,
+        palette: Any = "classic",
+        series: Any = None,
+        legend: bool = True,
+    ) -> "Figure":
+        """Draw the data and one smooth with its band, coloured where it really rises or falls.
+
+        This is the figure for readers who do not know SiZer maps. Its colours are one row of the
+        map, so they allow for the search over all the bandwidths.
+
+        Args:
+            bandwidth: As in `smooths`.
+            ax: Axes to draw on, one for each series and level.
+            palette, series, legend: As in `plot`.
+        """
+        from jaxsizer.plots._smooth import draw_smooth
+
+        return draw_smooth(self, bandwidth, ax, palette, series, legend)
 
     def plot_quantiles(
         self,

@@ -4,23 +4,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsizer.results._bulk import EVEN, empty_length, figure_range
+from jaxsizer.results._bulk import empty_length
 from jaxsizer.results._clusters import cluster_remarks, independent_clusters
 from jaxsizer.results._data import Panel
 from jaxsizer.results._effects import effect_remarks
+from jaxsizer.results._map_units import map_units
 from jaxsizer.results._measurement import measurement_remarks
 from jaxsizer.results._memory import memory_remarks
 from jaxsizer.results._modes import Mode, find_modes, has_modes
 from jaxsizer.results._noise import noise_remarks, noise_sentences
-from jaxsizer.results._percent import Rates, in_percent
-from jaxsizer.results._quotes import Quote, nearest_miss, read_panel, step_within
+from jaxsizer.results._percent import in_percent
+from jaxsizer.results._quotes import Quote, is_near, nearest_miss, read_panel, step_within
 from jaxsizer.results._tables import LACKING
 from jaxsizer.results._trend_at import trend_of
 from jaxsizer.results._units import (
     as_numbers,
     counted,
-    is_timed,
-    write_length,
     write_location,
     write_p,
 )
@@ -50,13 +49,8 @@ def summarise(result: "SizerMap", most_lines: int | None, per: Any = None) -> st
 
 class _Writer:
     def __init__(self, result: "SizerMap", per: Any) -> None:
-        self.result = result
-        low, high = figure_range(x := as_numbers(result.data.x))
-        held = high - low - empty_length(x[~np.isnan(x)], low, high)
-        span = held if 0 < held < EVEN * (high - low) else high - low
-        axis = span, is_timed(result.bandwidths), result.data.x_label
-        scale = result.data.scale if in_percent(result) else None
-        self.rates = Rates(*axis, scale, result.derivative_order, per)
+        self.result, self.units = result, map_units(result, per)
+        self.rates = self.units.rates
 
     def sentences(self, panel: Panel) -> list[str]:
         result = self.result
@@ -82,7 +76,7 @@ class _Writer:
         if not found.sign:
             return [f"{where}, {words.nothing} stands out; {p_value} for that place alone"]
         rate = self.rates.write(found.sign, found.slope, found.lower, found.upper)
-        width = write_length(result.bandwidths[found.row])
+        width = self.units.width(result.bandwidths[found.row])
         text = f"{where}, {words.verbs[found.sign > 0]}{rate}; bandwidth {width}"
         return [f"{text}, {p_value} for that place alone"]
 
@@ -93,7 +87,7 @@ class _Writer:
         result, modes = self.result, find_modes(self.result)
 
         def sentence(mode: Mode) -> str:
-            width = write_length(result.bandwidths[mode.row])
+            width = self.units.width(result.bandwidths[mode.row])
             return (
                 f"{'a mode' if mode.p_value <= result.alpha else 'a near miss: a mode'} near "
                 f"{self._place(mode.location)}; bandwidth {width}, "
@@ -102,7 +96,8 @@ class _Writer:
 
         count = sum(mode.p_value <= result.alpha for mode in modes)
         total = f"{counted(count, 'mode') if count else 'no mode'} stand{'s' * (count < 2)} out"
-        return [total, *map(sentence, sorted(modes, key=lambda mode: mode.p_value > result.alpha))]
+        near = (mode for mode in modes if is_near(mode.p_value, result.alpha))
+        return [total, *map(sentence, sorted(near, key=lambda mode: mode.p_value > result.alpha))]
 
     def _stretch(self, panel: Panel, quote: Quote) -> str:
         row, first, last = quote.shown
@@ -118,7 +113,7 @@ class _Writer:
             text += (
                 f"{self.rates.size(quote.sign, *step[1:])}, as a step near {self._place(step[0])}"
             )
-        return f"{text}; bandwidth {write_length(self.result.bandwidths[row])}{self._p(quote)}"
+        return f"{text}; bandwidth {self.units.width(self.result.bandwidths[row])}{self._p(quote)}"
 
     def _turn(self, quote: Quote) -> str:
         found = quote.found
@@ -128,7 +123,7 @@ class _Writer:
         if (turn := quote.turn)[0] is None or turn[1] is None or found.gap is not None:
             return text
         own = " to ".join(dict.fromkeys(map(self._place, turn)))  # type: ignore[arg-type]
-        width = write_length(self.result.bandwidths[quote.shown.row])
+        width = self.units.width(self.result.bandwidths[quote.shown.row])
         return f"{text}; the smooth of bandwidth {width} has it at {own}"
 
     def _gap(self, ends: tuple[float, float]) -> str:
@@ -163,12 +158,14 @@ class _Writer:
         if (result.state[panel.at] == 2).all():
             return "too little data to test"
         text = f"{words.nothing} stands out"
-        if result.p_values is None or (miss := nearest_miss(result, panel)) is None:
+        if result.p_values is None:
             return text
-        names = words.nouns
+        if (miss := nearest_miss(result, panel)) is None:
+            return f"{text}; {write_p(float(np.nanmin(result.p_values[panel.at])), result.alpha)}"
+        names, width = words.nouns, self.units.width(result.bandwidths[miss[0]])
         return (
             f"{text}; the nearest miss is {names[int(result.statistic[panel.at][miss] > 0)]} near "
-            f"{self._place(miss[1])}; bandwidth {write_length(result.bandwidths[miss[0]])}, "
+            f"{self._place(miss[1])}; bandwidth {width}, "
             f"{write_p(result.p_values[panel.at][miss], result.alpha)}"
         )
 

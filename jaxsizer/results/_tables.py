@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxsizer.results._data import Panel
 from jaxsizer.results._durations import read_length
 from jaxsizer.results._features import KINDS, Feature
+from jaxsizer.results._map_units import map_units
 from jaxsizer.results._percent import with_percent
 from jaxsizer.results._quotes import SCOPES, margins, plain, read_panel
 from jaxsizer.results._units import as_numbers, is_timed
@@ -67,7 +68,7 @@ def slopes(result: "SizerMap", bandwidth: Any, per: Any, simultaneous: Any) -> "
 
 
 def feature_records(result: "SizerMap", per: Any) -> list[dict[str, Any]]:
-    unit, records = rate_factor(result, per), []
+    unit, quoted, records = rate_factor(result, per), map_units(result, per).rates, []
     for panel in result.panels():
         for one in read_panel(result, panel):
             ends = (plain(result.grid[i]) for i in (one.shown.first, one.shown.last))
@@ -80,7 +81,8 @@ def feature_records(result: "SizerMap", per: Any) -> list[dict[str, Any]]:
                 one.p_value,
                 *(None if i is None else plain(result.grid[i]) for i in one.turn),
             )
-            records.append(with_percent(result, dict(zip(FEATURE_COLUMNS, row, strict=True))))
+            record = with_percent(result, dict(zip(FEATURE_COLUMNS, row, strict=True)))
+            records.append(record | quoted.columns(one.slope, one.lower, one.upper))
     return records
 
 

@@ -106,8 +106,13 @@ class PilotMaps(Result):
             lines.append(f"  {one.noise_model} (IR {share:.0%}): {kinds}")
         return "\n".join(lines)
 
-    def plot(self, *, palette: Any = "classic") -> "Figure":
-        """Draw the pilots, and under each chosen one its fit, its residuals and its map."""
+    def plot(self, ax: Any = None, *, palette: Any = "classic") -> "Figure":
+        """Draw the pilots, and under each chosen one its fit, its residuals and its map.
+
+        Args:
+            ax: One Axes of a grid, whose place the panels then share.
+            palette: As in `SizerMap.plot`.
+        """
         from jaxsizer.plots._time_series import draw_pilots
 
-        return draw_pilots(self, palette)
+        return draw_pilots(self, ax, palette)

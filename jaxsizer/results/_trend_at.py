@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxsizer.results._data import Panel
 from jaxsizer.results._features import KINDS
+from jaxsizer.results._map_units import map_units
 from jaxsizer.results._percent import with_percent
 from jaxsizer.results._quotes import assured, plain
 from jaxsizer.results._tables import LACKING, rate_factor
@@ -43,7 +44,7 @@ def trend_table(result: "SizerMap", x: Any, per: Any) -> "pd.DataFrame":
     if result.target in ("density", "hazard"):
         raise ValueError(f"trend_at needs a map of y against x; this is one of a {result.target}")
     unit, column = rate_factor(result, per), None if x is None else _nearest_column(result, x)
-    records = []
+    quoted, records = map_units(result, per).rates, []
     for panel in result.panels():
         found = trend_of(result, panel, column)
         labels = {"series": panel.series, "quantile": panel.quantile}
@@ -54,7 +55,8 @@ def trend_table(result: "SizerMap", x: Any, per: Any) -> "pd.DataFrame":
             "bandwidth": plain(result.bandwidths[found.row]),
             "p_value": found.p_value,
         }
-        records.append(with_percent(result, record))
+        rates = quoted.columns(found.slope, found.lower, found.upper)
+        records.append(with_percent(result, record) | rates)
     return pd.DataFrame(records)
 
 

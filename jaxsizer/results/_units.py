@@ -84,7 +84,12 @@ def write_length(value: Any) -> str:
     if is_timed(np.asarray(value)):
         name, days = _whole_unit(length) or time_unit(length)
         length, unit = length / days, f" {name.removesuffix('s') if length == days else name}"
-    return f"{float(f'{length:.3g}'):g}{unit}"
+    return write_number(length) + unit
+
+
+def write_number(value: float) -> str:
+    """Write three digits."""
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def _whole_unit(days: float) -> tuple[str, float] | None:
@@ -138,12 +143,20 @@ def length_name(length: float, label: str) -> str:
 
 
 def write_rate(value: float, lower: float, upper: float) -> list[str]:
-    """Write a value and its bounds, to the second digit of their distance or the value's fourth."""
+    """Write a value and its bounds, to the second digit of their distance or the value's fourth.
+
+    A number that this would round to 0 keeps its first digit, so that its sign shows.
+    """
     scale = max(np.nan_to_num(upper - lower), abs(value) / 100) or 1
     digits = 1 - math.floor(math.log10(scale))
     if not -6 <= digits <= 6:
         return [f"{one:.3g}" for one in (value, lower, upper)]
-    return [f"{round(one, digits) + 0.0:.{max(digits, 0)}f}" for one in (value, lower, upper)]
+    return [
+        f"{round(one, digits) + 0.0:.{max(digits, 0)}f}"
+        if round(one, digits) or not one
+        else f"{float(f'{one:.1g}'):g}"
+        for one in (value, lower, upper)
+    ]
 
 
 def write_p(p: float, alpha: float) -> str:

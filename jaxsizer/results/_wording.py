@@ -20,13 +20,22 @@ class Wording(NamedTuple):
     nothing: str
 
 
-SLOPE = Wording(("falls", "rises"), ("a fall", "a rise"), ("falling", "rising"), "no rise or fall")
-_BENDS = ("bends down", "bends up")
-_CURVATURE = Wording(_BENDS, ("a bend down", "a bend up"), _BENDS, "no bend")
+SLOPE = Wording(
+    verbs=("falls", "rises"),
+    nouns=("a fall", "a rise"),
+    legend=("significant decrease", "significant increase"),
+    nothing="no rise or fall",
+)
+_CURVATURE = Wording(
+    verbs=("bends down", "bends up"),
+    nouns=("a bend down", "a bend up"),
+    legend=("significantly concave", "significantly convex"),
+    nothing="no bend",
+)
 _SPREAD = Wording(
     verbs=("narrows", "widens"),
     nouns=("a narrowing", "a widening"),
-    legend=("narrowing", "widening"),
+    legend=("significant narrowing", "significant widening"),
     nothing="no widening or narrowing",
 )
 _LEVELS = Wording(
@@ -76,6 +85,21 @@ def title(result: "SizerMap", panel: Panel) -> str:
     if result.spread_levels is not None:
         return panel.named("quantile {1:g} less {0:g}".format(*result.spread_levels))
     return result.target if result.target in ("density", "hazard") else panel.title
+
+
+def caption(result: "SizerMap", panel: Panel) -> str:
+    """Return a figure's title, as a journal would have it."""
+    data = result.data
+    if result.comparison is not None:
+        reference, group = result.comparison.sides(panel)
+        panel = panel._replace(series=result.comparison.series_of(panel) or None)
+        return f"{data.caption(panel)}: {group} against {reference}"
+    if result.spread_levels is not None:
+        levels = "quantiles {:g} to {:g}".format(*result.spread_levels)
+        return f"Spread of {panel.series or data.value_label} ({levels})"
+    if result.target in ("density", "hazard"):
+        return f"Density of {data.x_label}" if result.target == "density" else "Hazard rate"
+    return data.caption(panel)
 
 
 def heading(result: "SizerMap") -> str:

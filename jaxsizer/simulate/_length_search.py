@@ -14,7 +14,7 @@ import numpy as np
 from jaxsizer.adapters._inputs._columns import Floats
 from jaxsizer.simulate._estimates import rate
 
-ROUNDS, _MOST_ROUNDS = 3, 8  # more follow while too few runs lie near the answer
+ROUNDS, _MOST_ROUNDS = 4, 9  # more follow while too few runs lie near the answer
 LONGEST = 20_000  # steps
 # A first guess: half of the maps show a trend of this strength, and the probit rises by so much for
 # each unit of its log. Both only set where to look, so they come with wide doubts.

@@ -15,6 +15,7 @@ from jaxsizer.adapters._running._padding import padded_size
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.kernels._internal import CELLS, LikelyNoise, check_response, likely_noise
 from jaxsizer.results import SizerMap
+from jaxsizer.results._units import as_numbers
 
 _FEWEST = 20  # values of a result, from which its noise is told
 _NODES = 21  # of the Gauss–Hermite rule for a mean over the noise
@@ -155,6 +156,12 @@ def _like(result: Any) -> PlannedNoise:
         if not _unit(family, level) > 0:
             raise ValueError("like has no events, or nothing else, so its noise cannot be told")
         values, sampling = values / _unit(family, level), np.mean(1 / each) / _unit(family, level)
+        if data.removed and found.dispersion is not None:
+            # Counts from a low season scatter more once it is taken out. So theirs is the scatter
+            # between neighbours, less the part that the dispersion calls excess.
+            steps = np.diff(values[np.argsort(as_numbers(data.x)[used])])
+            excess = (float(found.dispersion) - 1) * sampling
+            sampling = max(np.mean(steps**2) / 2 - excess, sampling)
     y = np.log(values) if log else values
     inputs = check_inputs(data.x[used], y, None, None, _FEWEST, keep="all")
     series, extent, count = DOUBLE.series(inputs, 0), inputs.axis.extent, len(inputs.places.values)

@@ -166,7 +166,7 @@ def time_to_detect(
     trials: int | None = None,
     log: bool = False,
     alpha: float = 0.05,
-    replications: int = 768,
+    replications: int = 1024,
     seed: int = 0,
     progress: bool = True,
     **options: Any,

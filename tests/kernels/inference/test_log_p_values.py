@@ -51,7 +51,7 @@ def test_under_fitted_noise_it_falls_as_a_power_of_the_statistic(x64):
     logs = jax.jit(jax.vmap(log_p))(np.array([3.0, 10, 1e2, 1e5, 1e6]))
     assert (np.diff(logs) < 0).all()
     power = field.variance_uncertainty.freedom.max() - 1
-    assert logs[-2] - logs[-1] == pytest.approx(power * np.log(10), rel=0.01)
+    assert logs[-2] - logs[-1] == pytest.approx(float(power) * np.log(10), rel=0.01)
 
 
 @slow
