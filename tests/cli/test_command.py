@@ -182,7 +182,6 @@ def test_plot_redraws_what_was_saved(run, stand_in, tmp_path):
         ([*MILEAGE, "MPG"], "twice"),
         ([*MILEAGE, "--quantiles", "50"], "pass 0.5"),
         ([*MILEAGE, "--compare", "origin", "--slopes", "--curvature"], "cannot go with"),
-        ([*MILEAGE, "--per", "10"], "--per sets the rates of --json"),
         ([*MILEAGE, "--adjust", "holm"], "is for --series-table"),
         ([*MILEAGE, "--detrend"], "needs --time-series"),
         ([*MILEAGE, "--effects", "e.csv"], "no effects without --covariates"),

@@ -1,6 +1,7 @@
 """p-values, slopes, the tables of features and of series, and the words that quote them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -44,12 +45,13 @@ def test_a_feature_describes_colour_that_the_map_has(name):
         assert f"{one.kind}s by" in result.summary()
 
 
-def test_a_blank_map_names_its_nearest_miss():
+def test_a_blank_map_names_its_nearest_miss_only_if_it_is_near():
     result = example("blank")
-    assert "the nearest miss is a rise" in repr(result)
+    assert "nearest miss" not in repr(result)
+    assert "the nearest miss is a rise" in repr(replace(result, alpha=result.p_value / 2))
     assert write_p(result.p_value, 1e-12) in repr(result)
     assert "Allows for short memory in the noise" in repr(result)
-    assert result.feature_table().shape == (0, 16)
+    assert result.feature_table().shape == (0, 20)
 
 
 def test_numbers_are_written_so_as_not_to_mislead():
@@ -60,6 +62,30 @@ def test_numbers_are_written_so_as_not_to_mislead():
     ]
     assert write_rate(0.1934, 0.091, 0.288) == ["0.19", "0.09", "0.29"]
     assert write_rate(123456.0, 1e5, 1.5e5) == ["123000", "100000", "150000"]
+    assert write_rate(0.19, 0.0004, 0.38) == ["0.19", "0.0004", "0.38"]
+
+
+def test_rounding_keeps_the_sign_of_every_bound(rng):
+    for bounds in np.sort(rng.standard_cauchy((500, 3)) * 10.0 ** rng.integers(-9, 9, (500, 3))):
+        written = write_rate(*bounds[[1, 0, 2]])
+        np.testing.assert_array_equal(np.sign(np.array(written, float)), np.sign(bounds[[1, 0, 2]]))
+
+
+def test_words_tables_and_axes_have_one_unit():
+    result = example("counts")
+    table, words = result.feature_table().dropna(subset="slope"), result.summary()
+    assert set(table.rate_unit) == set(result.trend_at().rate_unit) == {"% a week"}
+    np.testing.assert_allclose(table.rate, 100 * np.expm1(7 * table.slope))
+    quoted = [float(one) for one in re.findall(r"by ([\d.]+)%", words)]
+    np.testing.assert_allclose(quoted, table.rate.abs(), rtol=0.03)
+    assert set(re.findall(r"bandwidth [\d.]+ (\w+)", words)) == {"days"}
+    assert result.plot().axes[0].get_ylabel() == "bandwidth (days)"
+    assert not re.search(r"timedelta64|:\d\d\.\d", f"{result.features()[0].bandwidths}{table}")
+
+
+def test_the_words_say_that_a_p_value_is_an_average():
+    assert "the p-values are averages over many models" in repr(example("nile"))
+    assert "averages" not in repr(example("sine"))
 
 
 def test_the_table_of_series_adjusts_as_scipy_does():

@@ -157,5 +157,6 @@ def test_the_short_cut_of_a_plan_gives_the_p_values_of_whole_maps(rng, name, opt
 @pytest.mark.parametrize("ar", [0, 0.6])
 def test_fresh_maps_of_the_planned_length_have_the_planned_power(rng, ar):
     x = np.arange(js.time_to_detect(0.01, ar=ar).steps)
-    maps = js.time_series_sizer(x, 0.01 * x + ar_noise(rng, ar, (768, len(x))), keep="all")
-    assert np.mean(maps.p_value <= 0.05) == pytest.approx(0.8, abs=0.05)
+    parts = np.split(0.01 * x + ar_noise(rng, ar, (3072, len(x))), 6)  # an error of 0.7 points
+    p_values = [js.time_series_sizer(x, y, keep="all").p_value for y in parts]
+    assert np.mean(np.ravel(p_values) <= 0.05) == pytest.approx(0.8, abs=0.05)

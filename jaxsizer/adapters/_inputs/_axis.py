@@ -17,6 +17,7 @@ from jaxsizer.results._warnings import warn
 _DAY = np.timedelta64(1, "D")
 _KINDS = {"M": "dates", "m": "durations"}
 _WINDOW = 4.0  # bandwidths, two each way
+_LONG = 1.0  # days, of which half a second is too little to show in any result
 _SHORTEST_GAP = 0.9  # of the median one, as February is among months
 
 
@@ -59,7 +60,7 @@ class Axis:
         return values
 
     def unscaled(self, positions: Floats) -> NDArray[Any]:
-        return np.asarray(self.origin + self.lengths(positions + 0.5))
+        return np.asarray(self.origin + self.durations((positions + 0.5) * self.extent, tidy=False))
 
     def shown(self, values: NDArray[Any]) -> Any:
         """Return locations as results hold them: an array, or a pandas index in x's time zone."""
@@ -119,11 +120,13 @@ class Axis:
         """Return lengths along the kernels' x as numbers or durations along the user's."""
         return self.durations(scaled * self.extent)
 
-    def durations(self, lengths: Floats) -> NDArray[Any]:
+    def durations(self, lengths: Floats, *, tidy: bool = True) -> NDArray[Any]:
+        """Return days as durations, of which the long ones are whole seconds if `tidy`."""
         if not self.timed:
             return lengths
         unit = "ns" if np.max(np.abs(lengths), initial=0) < 1 else "us"
         ticks = lengths * (_DAY / np.timedelta64(1, unit))  # type: ignore[call-overload]
+        ticks = np.where(np.abs(lengths) >= _LONG, np.round(ticks, -6), ticks) if tidy else ticks
         return np.asarray(np.rint(ticks).astype(f"timedelta64[{unit}]"))
 
 

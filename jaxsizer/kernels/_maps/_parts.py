@@ -180,6 +180,10 @@ class Scores:
         """Return the scores zᵢ, with axes [quantile,] row, at the rows of `in_series`."""
         return self.row_values(trend_of)
 
+    def even_series(self) -> tuple[Array, Array] | None:
+        """Return the same on a scale of even noise, if there is one, and whether the two differ."""
+        return None
+
     def in_series(self, values: Array) -> Sample:
         """Return a value for each row, at the rows that have a score."""
         return self.rows.with_y(values)

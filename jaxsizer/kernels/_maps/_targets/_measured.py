@@ -20,7 +20,7 @@ from jaxsizer.kernels._maps._parts import Pixels, Response, Scores, Totals, Tren
 from jaxsizer.kernels._maps._targets._difference import Difference
 from jaxsizer.kernels._maps._targets._mean import Mean
 from jaxsizer.kernels._noise._memory import Memory, check_sample
-from jaxsizer.kernels._responses._blocks import by_side
+from jaxsizer.kernels._responses._blocks import Blocks, by_side
 from jaxsizer.kernels._responses._families import FAMILIES, Family
 from jaxsizer.kernels._responses._likelihood import NODE_ERROR, linked_lines
 from jaxsizer.kernels._responses._observed import Observed
@@ -31,6 +31,9 @@ from jaxsizer.kernels._smoothing._coverage import FEWEST_POINTS
 _FEWEST_MODELLED, _MANY_EVENTS = 3, 20
 _FEW = 16  # rows, which stand for a column that is already a wide mean
 _UNSEEN = 2  # events in the window of a group that has fewer, as by Agresti and Coull (1998)
+# Counts whose mean over so many rows never passes this multiple of their overall mean have about
+# even noise, so their roots would tell the same.
+_SURGE_ROWS, _SURGE = 21, 2.5
 _LEAST_SAMPLING = 1e-3  # of a usual row's variance
 
 
@@ -72,6 +75,7 @@ class Measured:
             inner=scores,
             given=sample,
             working=working,
+            counted=family.counted,
         )
 
     def _scores(self, sample: Sample, pixels: Pixels, own: Weighed) -> Scores:
@@ -138,6 +142,7 @@ class _MeasuredScores(Scores):
     inner: Scores
     given: Sample  # with the user's own weights
     working: Working
+    counted: bool
 
     def terms(self, values: Array) -> Terms:
         return self.inner.terms(values)
@@ -154,7 +159,7 @@ class _MeasuredScores(Scores):
         return check_sample(rows, self.sides, coarse=self.working.is_coarse).memory
 
     def series(self, trend_of: TrendOf) -> Array:
-        """Counts stay on their own scale here, on which an outbreak stands out from the noise."""
+        """Counts stay on their own scale here, on which a short outbreak stands out best."""
 
         def of_side(rows: Sample, own: tuple[Array, Array]) -> Array:
             return noise_series(replace(rows, weights=own[0] * rows.used), own[1])
@@ -163,6 +168,15 @@ class _MeasuredScores(Scores):
         rows = rows.with_y(jnp.where(rows.used, tested.values, 0))
         values = by_side(of_side, rows, self.sides, (tested.weights, self.working.coarseness))
         return replace(self.inner, values=values * rows.used).series(trend_of)
+
+    def even_series(self) -> tuple[Array, Array] | None:
+        if not self.counted or self.sides is not None:
+            return None
+        tested, used = self.working.tested, self.given.used
+        blocks, weights = Blocks.of(self.given), jnp.where(used, tested.weights, 0)
+        level = blocks.nearby(jnp.where(used, tested.values, 0), weights, _SURGE_ROWS)
+        surges = jnp.max(level, where=used, initial=0) > _SURGE * blocks.mean(level)
+        return jnp.where(used, self.working.stabilised, 0), surges & ~self.working.is_coarse
 
     def in_series(self, values: Array) -> Sample:
         return replace(self.inner, rows=self.given).in_series(values)
