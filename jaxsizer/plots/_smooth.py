@@ -62,7 +62,7 @@ def draw_smooth(
         name = caption(result, panel)
         if result.comparison is None:
             keys |= _draw_curve(axes, result, panel, row, axis, colours)
-            name += f" (bandwidth {units.width(result.bandwidths[row])})"
+            name += f", bandwidth {units.width(result.bandwidths[row])}"
         else:
             runs = _runs(result.state[panel.at][row], row)
             draw_compared(axes, result, panel, axis, runs, colours, legend, row)

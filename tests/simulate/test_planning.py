@@ -160,3 +160,11 @@ def test_fresh_maps_of_the_planned_length_have_the_planned_power(rng, ar):
     parts = np.split(0.01 * x + ar_noise(rng, ar, (3072, len(x))), 6)  # an error of 0.7 points
     p_values = [js.time_series_sizer(x, y, keep="all").p_value for y in parts]
     assert np.mean(np.ravel(p_values) <= 0.05) == pytest.approx(0.8, abs=0.05)
+
+
+@slow
+def test_a_length_is_planned_like_an_earlier_map(rng):
+    earlier = js.sizer(np.arange(200), rng.normal(size=200), noise="white")
+    like = js.time_to_detect(0.02, like=earlier, analysis=z_test, replications=4000)
+    told = js.time_to_detect(0.02, sd=earlier.data.y.std(), analysis=z_test, replications=4000)
+    assert like.steps == pytest.approx(told.steps, rel=0.1)

@@ -12,7 +12,7 @@ _FEW_PLACES, _SMALL_WINDOW = 16, 32  # a size of their own, since work grows wit
 
 
 def padded_size(n: int) -> int:
-    step = 1 << max((n - 1).bit_length() - (2 if n < _LONG else 4), _LEAST_STEP_BITS)
+    step = 1 << max(int(n - 1).bit_length() - (2 if n < _LONG else 4), _LEAST_STEP_BITS)
     return -(-n // step) * step
 
 
