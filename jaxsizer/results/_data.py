@@ -160,7 +160,7 @@ class Data(Frozen):
     def long_table(
         self, quantiles: Any, axes: dict[str, Any], arrays: Mapping[str, NDArray[Any] | None]
     ) -> "pd.DataFrame":
-        """Return one row for each entry of `arrays`, whose axes are [series,] [quantile,] *axes."""
+        """Return one row for each entry of `arrays`, with axes [series,] [quantile,] `axes`."""
         import pandas as pd
 
         if quantiles is not None:

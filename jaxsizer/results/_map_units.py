@@ -52,5 +52,7 @@ def map_units(result: "SizerMap", per: Any = None) -> MapUnits:
         per=per,
         steepest=float(np.nanmax([0, *(abs(one.slope) for one in quotes)])),
     )
-    typical = median_low([widths[run.row] for run in runs] or list(widths[widths >= np.median(widths)]))
+    typical = median_low(
+        [widths[run.row] for run in runs] or list(widths[widths >= np.median(widths)])
+    )
     return MapUnits(rates, *(time_unit(typical) if timed else ("", 1.0)))

@@ -20,7 +20,7 @@ def functional_depth(
 ) -> Depth:
     """Measure how central each curve is among the others (Fraiman and Muniz, 2001).
 
-    A curve's depth is the average over x of 1 − |½ − F|, where F is the share of the curves at or
+    A curve's depth is the average over x of 1 − ∣½ − F∣, where F is the share of the curves at or
     below it. Tied curves share the mean of their ranks. Missing values are skipped.
 
     Args:

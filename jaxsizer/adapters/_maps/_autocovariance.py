@@ -48,7 +48,7 @@ def autocovariance(
         method: "ridge" is the constrained ridge estimate from differences, of Park, Hannig and
             Kang (2009). It remembers only a few lags. "residual" is the sample autocovariance
             about a local linear fit.
-        penalty: λ in the penalty λ Σ kᵃ γₖ², or λ Σ kᵃ |γₖ|.
+        penalty: λ in the penalty λ Σ kᵃ γₖ², or λ Σ kᵃ ∣γₖ∣.
         x, data, period, keep, dtype: As for `time_series_sizer`.
         difference_order: How many times y is differenced: 1, 2 or 3.
         lag_power: The a of the penalty.

@@ -13,7 +13,7 @@ from jaxsizer.kernels._core._xla import chunked_vmap
 
 @public_kernel()
 def functional_depth(curves: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
-    """Return the mean over locations of 1 − |½ − F|, where F is the share of curves at or below.
+    """Return the mean over locations of 1 − ∣½ − F∣, where F is the share of curves at or below.
 
     That is the depth of Fraiman and Muniz (2001). Tied curves share the mean of their ranks.
 

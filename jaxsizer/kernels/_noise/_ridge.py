@@ -2,7 +2,7 @@
 
 The paper's n² equations collapse to one for each lag, so the Hessian is banded. The solver
 alternates accelerated projected gradient steps, which find the constraints that bind, with an
-exact solve on that face of the cone γ₀ ≥ |γₖ|.
+exact solve on that face of the cone γ₀ ≥ ∣γₖ∣.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ class _Iterates(NamedTuple):
 
 
 class _QuadraticProgram(NamedTuple):
-    """Minimise ½ γᵀHγ − targetᵀγ + Σ λₖ|γₖ| over the cone."""
+    """Minimise ½ γᵀHγ − targetᵀγ + Σ λₖ∣γₖ∣ over the cone."""
 
     bands: list[Array]
     target: Array
@@ -72,7 +72,7 @@ def autocovariance(
     """Estimate the noise's autocovariance from differences of y, which a smooth trend leaves alone.
 
     For first differences, with cₖ the mean product of differences k apart and mₖ the number of
-    such pairs, it minimises Σ mₖ(cₖ − 2γₖ + γₖ₋₁ + γₖ₊₁)² + λ Σ kγₖ² under γ₀ ≥ |γₖ|. That is the
+    such pairs, it minimises Σ mₖ(cₖ − 2γₖ + γₖ₋₁ + γₖ₊₁)² + λ Σ kγₖ² under γ₀ ≥ ∣γₖ∣. That is the
     estimate of Park, Hannig and Kang (2009, §3.2).
 
     It has forward and reverse gradients in y, `penalty` and `lag_power`.
@@ -125,7 +125,7 @@ def autocovariance(
 
 
 def project_onto_cone(gamma: Array) -> Array:
-    """Return the nearest point with γ₀ ≥ |γₖ|: γ₀ rises to meet the lags that it clips."""
+    """Return the nearest point with γ₀ ≥ ∣γₖ∣: γ₀ rises to meet the lags that it clips."""
     sizes = jnp.abs(gamma[1:])
 
     def rise(top: _Iterates) -> _Iterates:

@@ -104,7 +104,7 @@ def interpolate(
     """Evaluate curves between their fitted locations, by lines or by Akima's (1970) cubics.
 
     With m₁ to m₄ the slopes of the four chords about a location, Akima's slope there is the mean
-    of m₂ and m₃, weighted by |m₄ − m₃| and |m₂ − m₁|.
+    of m₂ and m₃, weighted by ∣m₄ − m₃∣ and ∣m₂ − m₁∣.
 
     Args:
         x: Ascending locations, shape (n,). Of tied ones the last counts.
