@@ -21,7 +21,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say what each argument may be
 autodoc_class_signature = "separated"
 autodoc_default_options = {"exclude-members": "__init__, __new__"}
-napoleon_use_ivar, napoleon_attr_annotations = True, False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False  # one entry may describe several arguments
 
 html_theme, html_title = "furo", "jaxsizer"

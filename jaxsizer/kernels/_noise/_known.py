@@ -70,7 +70,7 @@ def _autoregress(ar: Array, inputs: Array) -> Array:
 def fgn_autocovariance(hurst: ArrayLike, *, n_lags: int, variance: ArrayLike = 1.0) -> Array:
     """Return the autocovariance of fractional Gaussian noise, with a gradient in `hurst`.
 
-    γₖ = σ² (|k + 1|²ᴴ − 2|k|²ᴴ + |k − 1|²ᴴ) / 2 (Mandelbrot and Van Ness, 1968).
+    γₖ = σ² (∣k + 1∣²ᴴ − 2∣k∣²ᴴ + ∣k − 1∣²ᴴ) / 2 (Mandelbrot and Van Ness, 1968).
 
     Args:
         hurst: H, in (0, 1).
