@@ -9,7 +9,14 @@ import numpy as np
 from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._percent import Rates, in_percent
 from jaxsizer.results._quotes import read_panel
-from jaxsizer.results._units import as_numbers, is_timed, time_unit, write_length, write_number
+from jaxsizer.results._units import (
+    as_numbers,
+    is_timed,
+    time_unit,
+    typical_length,
+    write_length,
+    write_number,
+)
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
@@ -44,7 +51,7 @@ def map_units(result: "SizerMap", per: Any = None) -> MapUnits:
     lengths = [max(grid[last] - grid[first], 2 * widths[row]) for row, first, last in runs]
     timed = is_timed(result.bandwidths)
     rates = Rates(
-        min(median_low(lengths or [span]), span),
+        min(typical_length(lengths or [span]), span),
         timed=timed,
         label=result.data.x_label,
         scale=result.data.scale if in_percent(result) else None,

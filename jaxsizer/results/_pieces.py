@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise, product
-from statistics import NormalDist, median_low
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from jaxsizer.results._data import Data, Panel
 from jaxsizer.results._durations import read_length
 from jaxsizer.results._percent import PERCENT_COLUMNS, Rates, percent_columns
 from jaxsizer.results._quotes import plain
-from jaxsizer.results._units import as_numbers, is_timed, read_places
+from jaxsizer.results._units import as_numbers, is_timed, read_places, typical_length
 from jaxsizer.results._warnings import ExtrapolationWarning, warn
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ def rates_of(result: "Changes", per: Any) -> Rates:
     sloped = [piece for piece in pieces if piece[2][1] * piece[2][2] > 0]
     lengths = [x[last] - x[first] for first, last, _ in sloped] or [np.nanmax(x) - np.nanmin(x)]
     return Rates(
-        median_low(lengths),
+        typical_length(lengths),
         timed=is_timed(data.x),
         label=data.x_label,
         scale=data.scale,

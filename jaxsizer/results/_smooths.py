@@ -20,6 +20,7 @@ OF_Y = ("mean", "quantile")  # the targets whose smooths run through the data
 _MOST_ROWS = 4000  # evenly spaced in rank, which tell a loss to about a percent
 _PEAK = 1 / math.sqrt(2 * math.pi)  # of the kernel: a smooth's degrees of freedom for a bandwidth
 _MOST_AR = 0.9  # beyond which residuals hold a missed signal more often than noise
+_UNSEEN = 0.04  # of the range of y. A smaller misfit is no reason to quote a shorter stretch.
 _POLISH = 0.25  # bandwidths. Smoothing again by so much widens the window by only 3%.
 _ANCHORS = 101  # places at which a band's width is worked out; it changes slowly between them
 _REACH = 5.0  # bandwidths, beyond which a row has no weight to speak of
@@ -56,10 +57,12 @@ def misfit_of(result: "SizerMap", panel: Panel) -> Misfit | None:
             return math.inf
         residuals = y - evened(np.interp(x, grid[known], fit[known]))
         residuals = np.where(sides * residuals > 0, 0, residuals)[inside]  # beyond a limit
-        if panel.quantile is None:
-            loss = math.sqrt(np.mean(residuals**2))
-        else:
-            loss = float(np.mean(residuals * (panel.quantile - (residuals < 0))))
+        unseen = _UNSEEN * np.ptp(np.quantile(y[inside], [0.05, 0.95]))
+        if (level := panel.quantile) is None:
+            loss = math.hypot(math.sqrt(np.mean(residuals**2)), unseen)
+        else:  # whose loss is about 2τ(1 − τ) times the size of the residuals
+            own = np.mean(residuals * (level - (residuals < 0)))
+            loss = math.hypot(own, 2 * level * (1 - level) * unseen)
         freedom = _PEAK * (end - start) / widths[row]
         return math.log(max(loss, np.finfo(float).tiny)) + float(freedom / _independent(residuals))
 

@@ -1,6 +1,7 @@
 """Write counts, rates, and places and lengths along x, which may be dates."""
 
 import math
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _NAMED_UNITS = {name: name for name in ("year", "month", "week", "day", "hour", 
 _NAMED_UNITS |= {"yr": "year", "yyyy": "year"}
 
 _MOST_NAMED = 5
+_LONGEST_UNIT = 3  # times the shortest stretch; a unit is then at most about as long as that
 _UNEVEN_STEPS = 2  # times finer than the mean step, from which a grid needs more digits
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
 
@@ -120,6 +122,11 @@ def write_location(grid: Any, column: int) -> str:
         return write_place(grid[column], 0.0)
     step = max(steps[max(column - 1, 0) : column + 1].min(), np.quantile(steps, 0.25))
     return write_place(grid[column], float(min(np.ptp(places), _UNEVEN_STEPS * len(steps) * step)))
+
+
+def typical_length(lengths: list[float]) -> float:
+    """Return the length of the stretches that a unit should suit. It must not dwarf any of them."""
+    return min(median_high(lengths), _LONGEST_UNIT * min(lengths))
 
 
 def rate_unit(extent: float, timed: bool, label: str) -> tuple[float, str]:

@@ -151,8 +151,9 @@ def test_repeating_each_subjects_row_adds_no_evidence(function, rng):
     options = SMALL | ({} if function is js.sizer else {"quantiles": 0.5})
     subjects = np.arange(480) // 8
     rows = x[subjects] + 1e-3 * rng.random(480), y[subjects] + 0.05 * rng.normal(size=480)
-    once = function(x, y, **options).statistic[..., -1, :]
-    naive = function(*rows, **options).statistic[..., -1, :]
+    once = function(x, y, noise="white", **options).statistic[..., -1, :]
+    with pytest.warns(js.DependenceWarning):
+        naive = function(*rows, noise="white", **options).statistic[..., -1, :]
     result = function(*rows, clusters=[f"s{one}" for one in subjects], **options)
     assert np.abs(naive).mean() > 2 * np.abs(once).mean()
     np.testing.assert_allclose(result.statistic[..., -1, :], once, atol=0.5)
