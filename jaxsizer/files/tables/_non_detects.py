@@ -6,11 +6,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from jaxsizer.files.tables._columns import Converter
 from jaxsizer.files.tables._dates import DATE_NAME
-from jaxsizer.files.tables._patterns import NO_LIMIT, TEXT, Kind, matching
+from jaxsizer.files.tables._patterns import NO_LIMIT, TEXT, Kind, in_arrow, matching
 from jaxsizer.files.tables._wording import option, quoted
 from jaxsizer.results._measurement import censored_name
 from jaxsizer.results._units import counted
@@ -57,7 +56,7 @@ def _remarks(converter: Converter, j: int) -> Any:
         return None
     named = re.search(r"(?i)remark|rmk|qual|flag|cens|detect", converter.labels[j])
     pattern = r"[<>≤≥]=?( ?[A-Za-z]{1,4})?" + f"|{NO_LIMIT}|UJ?" * bool(named)
-    texts = (chunk.buffers()[-1].to_pybytes() for chunk in pa.chunked_array(column).chunks)
+    texts = (chunk.buffers()[-1].to_pybytes() for chunk in in_arrow(column).chunks)
     if not (named or any(sign.encode() in text for text in texts for sign in "<>≤≥")):
         return None  # which the bytes tell many times sooner than the cells do
     if not matching(column.drop_duplicates(), rf"\s*({pattern})\s*").any():

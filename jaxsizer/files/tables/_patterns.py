@@ -3,6 +3,7 @@
 import re
 from enum import IntEnum, auto
 from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -96,6 +97,10 @@ def kind_of(cell: str) -> Kind:
 def _kind_of_shape(shape: str) -> Kind:
     """Cells that differ only in their digits are of one kind."""
     return next((kind for kind, one in PATTERNS.items() if re.fullmatch(one, shape)), Kind.TEXT)
+
+
+def in_arrow(cells: "pd.Series[str]") -> Any:
+    return pa.table({"cells": cells.array})["cells"]
 
 
 def matching(cells: "pd.Series[str]", pattern: str) -> "pd.Series[bool]":

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxsizer.files.tables._options import Options
-from jaxsizer.files.tables._patterns import Kind, kind_of
+from jaxsizer.files.tables._patterns import Kind, in_arrow, kind_of
 
 _SAMPLE = 200
 
@@ -46,7 +46,7 @@ def read_plain(cells: "pd.Series[str]", options: Options) -> Reading | None:
     else:
         target = pa.float64() if proven else pa.int64()
     coded = marks | options.na
-    texts = pa.chunked_array(cells.mask(cells.isin(coded)) if coded else cells)
+    texts = in_arrow(cells.mask(cells.isin(coded)) if coded else cells)
     if comma := proven == {","}:
         texts = pa.compute.replace_substring(
             pa.compute.replace_substring(texts, ".", "?"), ",", "."
