@@ -83,7 +83,7 @@ def _one_legend(canvas: Canvas, wanted: bool) -> None:
 
 def _maps(groups: Mapping[str, SizerMap], ax: Any, series: Any, look: MapLook) -> Figure:
     panels = [
-        MapPanel(result, panel, f"{caption(result, panel)}, {name}")
+        MapPanel(result, panel, f"{name}: {caption(result, panel)}")
         for name, result in groups.items()
         for panel in result.panels(series)
     ]

@@ -90,7 +90,7 @@ def test_every_kind_of_map_has_a_grey_smooth_whose_legend_fits(name):
 def test_groups_are_drawn_on_the_callers_axes():
     figure, axes = plt.subplots(2, 3)
     assert example("origins").plot(axes) is figure
-    assert axes[0, 2].get_title() == "Mean of mpg, origin = 3"
+    assert axes[0, 2].get_title() == "origin = 3: Mean of mpg"
 
 
 def test_stronger_evidence_has_a_stronger_colour():

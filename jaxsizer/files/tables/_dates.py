@@ -34,7 +34,7 @@ def parsed(texts: Any, formats: Iterable[str]) -> Any:
     found = np.full(len(distinct), np.datetime64("NaT", "us"))
     for one in formats:
         open_ = np.isnat(found)
-        times = pd.to_datetime(distinct[open_], format=one, errors="coerce").as_unit("us")
+        times: Any = pd.to_datetime(distinct[open_], format=one, errors="coerce").as_unit("us")
         if "%V" in one:  # pandas 2 lets a week 53 that the year lacks run over into the next
             times = times.where(times.strftime("%G") == [text[:4] for text in distinct[open_]])
         found[open_] = times

@@ -261,7 +261,9 @@ def test_the_arkansas_river_s_ammonia(shared):
     result = js.sizer("date", "ammonia", data=river, covariates=np.log(river.discharge), **options)
     (fall,) = result.feature_table("1Y").itertuples()
     assert fall.lower < -0.046 < fall.upper < 0
-    assert fall.slope == pytest.approx(-0.046, abs=0.009)
+    # The Tobit figure is for a line through the whole record, as the widest smooth nearly is.
+    line = result.slopes(result.bandwidths.max(), "1Y").slope.mean()
+    assert line == pytest.approx(-0.046, abs=0.009)
 
 
 @slow

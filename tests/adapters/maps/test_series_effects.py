@@ -140,7 +140,7 @@ def test_a_trend_that_is_a_covariates_gets_no_colour(rng):
     assert result.features() == []
     assert abs(result.covariates.coefficients[0] - 1) < 3 * result.covariates.standard_errors[0]
     assert "for a unit of flow" in repr(result)
-    assert "without the effect of flow" in result.plot().axes[1].get_title()
+    assert "adjusted for the effect of flow" in result.plot().axes[1].get_title()
     # Nothing can tell a line from the effect of a covariate that is a line.
     assert mapped(T / 40 + rng.normal(size=480), covariates=table.time).features() == []
     table["load"] += T / 100
@@ -185,7 +185,7 @@ def test_covariates_in_groups_with_gaps_and_from_the_command(rng, tmp_path, caps
     assert main(command + flags) == 0
     words, notes = capsys.readouterr()
     assert "curvature" in words
-    assert "noise: AR(1)" in words
+    assert "a likely one is AR(1)" in words
     assert "1 with no 'z'" in notes
     assert list(pd.read_csv(tmp_path / "p.csv")) == ["group", "noise", "probability", "p_value"]
 
