@@ -130,3 +130,13 @@ def test_a_curve_does_not_follow_its_noise_and_its_band_holds(rng, function):
         white = function(x, y, band="pointwise", noise="white")
     assert np.mean((default.fit - truth) ** 2) < 0.5 * np.mean((white.fit - truth) ** 2)
     assert np.mean((default.lower <= truth) & (truth <= default.upper)) > 0.88
+
+
+@slow
+def test_a_bump_on_a_broad_curve_is_no_slow_noise():
+    rng = np.random.default_rng(1)
+    x = rng.random(600)
+    truth = np.sin(5 * x) + 1.5 * np.exp(-(((x - 0.8) / 0.04) ** 2))
+    result = js.sizer(x, truth + 0.5 * rng.standard_normal(600))
+    peaks = [one.location for one in result.features() if one.kind == "peak"]
+    assert peaks == pytest.approx([np.pi / 10, 0.8], abs=0.06)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
+from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._core._arithmetic import divide, dot
@@ -23,6 +26,7 @@ from jaxsizer.kernels._noise._signal import orthonormal, rest_of
 _SHAPE_PENALTY, _COSINE_PENALTY, _WHITE_BONUS = 2.5, 2.2, 2.0
 _FEW_PLACES = 64  # below which shapes seldom gain enough, however large they are
 _LARGE = 3  # times the variance that they leave
+_MOST_ON_A_CURVE = 3.5  # up to three shapes; more would follow slow noise too
 _UNSHARED = 2  # the means vary less than so many times what their rows explain
 _PLACES_PER_SHAPE = 24  # more could follow any dependent noise, and need the gain below
 _GAIN_PER_SCORE = 25  # what shapes leave may have a score of 1, and 1 more for each such gain
@@ -31,10 +35,24 @@ _GAIN_PER_SCORE = 25  # what shapes leave may have a score of 1, and 1 more for 
 def beside_shapes(places: Places) -> Evidence:
     """Return the evidence in what some shapes leave, if they and white noise explain the data.
 
+    They are sought beside a line, and then beside the whole spline. The second search finds a bump
+    on a broad curve, for which the first would have to pay many shapes. It counts only if the first
+    has failed, and if a very few shapes do.
+    """
+    spline = orthonormal(places.spline())
+    line = jnp.where(jnp.arange(len(spline))[:, None] < 2, spline, 0)
+    each, pays, terms = lax.map(partial(_beside, places), jnp.stack([line, spline]))
+    second = ~pays[0] & pays[1] & (terms[1] > 0) & (terms[1] <= _MOST_ON_A_CURVE)
+    return Evidence(*(jnp.where(second, values[1], values[0]) for values in each))
+
+
+def _beside(places: Places, line: Array) -> tuple[Evidence, Array, Array]:
+    """Return the evidence, whether shapes beside these orthonormal rows pay, and their number.
+
     Large shocks to dependent noise look like shapes too. So that noise may take the first shapes
     as well, the shapes must pay under a heavy-tailed likelihood, and they must leave no dependence.
     """
-    cells, line = places.cells(), orthonormal(places.spline()[:2])
+    cells = places.cells()
     values, judge = rest_of(line, places.mean), Judge(_SHAPE_PENALTY, _COSINE_PENALTY, white=True)
     best = best_account(cells, CELLS, line, line[:0], values, judge)
     noise = Detrended.of(places._replace(mean=best.rest))
@@ -72,4 +90,4 @@ def beside_shapes(places: Places) -> Evidence:
     )
     # Shapes that gain so much are signal, even if they leave some dependence.
     at = jnp.where(pays, chosen, jnp.where(gain > _GAIN_PER_SCORE, jnp.argmax(rivals), 0))
-    return Evidence(*(values[at] for values in each))
+    return Evidence(*(values[at] for values in each)), pays, terms[chosen]
