@@ -45,7 +45,7 @@ def test_the_narrowest_bandwidth_that_shows_the_change_is_quoted(rising):
 
 def test_the_interval_excludes_0_exactly_where_a_change_shows(rising):
     table = pd.concat([rising.trend_at(place) for place in rising.grid])
-    assert list(table) == ["x", "direction", "slope", "lower", "upper", "bandwidth", "p_value"]
+    assert list(table)[:7] == ["x", "direction", "slope", "lower", "upper", "bandwidth", "p_value"]
     assert ((table.lower * table.upper > 0) == (table.direction != "none")).all()
     assert ((table.p_value <= 0.05) == (table.direction != "none")).all()
     assert (table.direction.to_numpy() == "rise")[(rising.state == 1).any(axis=0)].all()

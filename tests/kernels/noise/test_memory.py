@@ -79,9 +79,9 @@ def test_false_alarms_and_power_under_vmap(rng):
     one, dependent = np.ones(400), signal.lfilter([1], [1, -0.4], white)
     assert check(white, one).dependent.mean() < 0.01
     assert np.mean(check(white, one).score > 1.645) == pytest.approx(0.05, abs=0.03)
-    assert (
-        check(dependent, one).dependent.mean() > 0.5 > check(dependent, 1e6 * one).dependent.mean()
-    )
+    # The score is about 0.4 √300 = 6.9, and the critical one among so many series is 8.05.
+    alone, among_many = (check(dependent, count * one).dependent.mean() for count in (1, 1e12))
+    assert alone > 0.5 > among_many
 
 
 @slow
