@@ -69,6 +69,12 @@ def cond(chosen: Any, if_true: Callable[..., Out], otherwise: Callable[..., Out]
     return found
 
 
+def alike(*branches: Callable[[], Out]) -> list[Callable[[], Out]]:
+    """Return branches whose results vary along the same axes."""
+    axes = _varying_axes((), lambda: [branch() for branch in branches])
+    return [_returning(branch, axes) for branch in branches]
+
+
 @custom_vmap
 def any_in_batch(flags: Array) -> Array:
     """Tell whether any flag is set, in any series of a vmap. A `cond` on that stays a branch."""

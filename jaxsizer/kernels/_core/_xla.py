@@ -39,6 +39,7 @@ def by_platform(on_cpu: Callable[[], Out], elsewhere: Callable[[], Out]) -> Out:
     """Return one of two forms of the same result, as the program is compiled for its device."""
     if compiling_for.value is not None:
         return on_cpu() if compiling_for.value == "cpu" else elsewhere()
+    on_cpu, elsewhere = loops.alike(on_cpu, elsewhere)
     chosen: Out = lax.platform_dependent(cpu=on_cpu, default=elsewhere)
     return chosen
 
