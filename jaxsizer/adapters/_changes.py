@@ -30,8 +30,8 @@ from jaxsizer.kernels._internal import (
     with_keywords_of,
 )
 from jaxsizer.results import Changes
+from jaxsizer.results._data import own_units
 from jaxsizer.results._noise import FAMILY_NAMES
-from jaxsizer.results._pieces import own_units
 
 _FEWEST_PLACES = 12  # two pieces of three, and as many again for the noise
 # Each is a column under every model of noise, so time grows with the square of their number.

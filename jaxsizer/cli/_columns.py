@@ -139,8 +139,8 @@ def _with_the_rest(
 
     x, y = places([] if options.x is None else [options.x]), places(y_specs)
     others = places(extras)
-    marks = [j for j, name in enumerate(names) if _marks_limits(table.iloc[:, j], name, names)]
-    rest = [j for j in range(len(names)) if j not in x + y + others + marks]
+    taken = {*x, *y, *others, *_marks_of_limits(table)}
+    rest = [j for j in range(len(names)) if j not in taken]
     rest.sort(key=lambda j: table.iloc[:, j].dtype.kind != "M")
     lacks_y = not y and not options.density
     if not x and len(rest) == lacks_y and not (options.density or options.hazard):
@@ -155,10 +155,12 @@ def _with_the_rest(
     return chosen
 
 
-def _marks_limits(column: "pd.Series[Any]", name: str, names: list[str]) -> bool:
-    """Tell a flag, or the column of remarks from which one was made."""
-    flags = [flag for flag in map(censored_name, names) if flag in names]
-    return name in flags or bool(flags and column.isin(["<", ">"]).any())
+def _marks_of_limits(table: pd.DataFrame) -> list[int]:
+    """Return the places of the flags, and of the columns of remarks from which they were made."""
+    if not (flags := {*map(censored_name, table)} & {*table}):
+        return []
+    columns = enumerate(table.items())
+    return [j for j, (name, column) in columns if name in flags or column.isin(["<", ">"]).any()]
 
 
 def _check_kind(column: "pd.Series[Any]", flag: str, wanted: str, kinds: str) -> None:

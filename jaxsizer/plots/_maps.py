@@ -248,6 +248,7 @@ def draw_levels(
         np.argsort(result.bandwidths)[len(result.bandwidths) // 2],
     )
     row = int(middle) if bandwidth is None else nearest_row(result, bandwidth)
+    width = map_units(result).width(result.bandwidths[row])
     levels, order = np.unique(result.quantiles, return_index=True)
     canvas = make_canvas(ax, len(chosen), min(len(chosen), 4))
     for i, position in enumerate(chosen):
@@ -260,7 +261,7 @@ def draw_levels(
             lower.set_yticks(levels, [f"{level:g}" for level in levels])
         if canvas.starts_row(i):
             lower.set_ylabel("quantile level")
-        name = panel.named(f"bandwidth {map_units(result).width(result.bandwidths[row])}")
+        name = panel.named(f"bandwidth {width}")
         _draw_data(canvas, i, MapPanel(result, panel, name), axis, colours)
         if (upper := canvas.upper[i]) is not None:
             fits, inks = [fit], ["0.1"]

@@ -1,6 +1,5 @@
 """The data and one smooth, coloured where the map finds a real rise or fall."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from jaxsizer.plots._palettes import palette_colours
 from jaxsizer.results import SizerMap
 from jaxsizer.results._bulk import figure_range
 from jaxsizer.results._data import Panel
-from jaxsizer.results._features import Run
+from jaxsizer.results._features import coloured_runs
 from jaxsizer.results._map_units import map_units
 from jaxsizer.results._shown import shown_row
 from jaxsizer.results._smooths import smooth_of
@@ -64,7 +63,7 @@ def draw_smooth(
             keys |= _draw_curve(axes, result, panel, row, axis, colours)
             name += f", bandwidth {units.width(result.bandwidths[row])}"
         else:
-            runs = _runs(result.state[panel.at][row], row)
+            runs = coloured_runs(result.state[panel.at][row], row)
             draw_compared(axes, result, panel, axis, runs, colours, legend, row)
         axes.set_xlim(limits)
         mark_x_outside(axes, data, panel.y, axis)
@@ -80,12 +79,6 @@ def draw_smooth(
     return canvas.figure
 
 
-def _runs(state: NDArray[Any], row: int) -> list[Run]:
-    edges = np.flatnonzero(np.diff(state, prepend=9, append=9)).tolist()
-    runs = (Run(row, first, after - 1) for first, after in pairwise(edges))
-    return [run for run in runs if abs(state[run.first]) == 1]
-
-
 def _draw_curve(
     ax: Axes, result: SizerMap, panel: Panel, row: int, axis: XAxis, colours: tuple[Any, ...]
 ) -> dict[str, Artist]:
@@ -94,7 +87,7 @@ def _draw_curve(
     state, names = result.state[panel.at][row], wording(result, panel).legend
     ax.plot(grid, smooth.fit, zorder=4, **_THIN)
     keys: list[Artist] = []
-    for run in _runs(state, row):
+    for run in coloured_runs(state, row):
         part, rising = run.pixels[1], int(state[run.first] > 0)
         style = _THICK | {"color": colours[2 * rising]}
         marker = "o" if run.first == run.last else ""

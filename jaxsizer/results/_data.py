@@ -170,3 +170,10 @@ class Data(Frozen):
         positions = np.indices([len(values) for values in axes.values()]).reshape(len(axes), -1)
         columns = {name: axes[name][at] for name, at in zip(axes, positions, strict=True)}
         return pd.DataFrame(columns | {k: v.ravel() for k, v in arrays.items() if v is not None})
+
+
+def own_units(data: Data, linear: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(over="ignore"):
+        if data.scale == "logit":
+            return np.asarray(1 / (1 + np.exp(-linear)))
+        return np.exp(linear) if data.scale else linear

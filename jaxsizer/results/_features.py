@@ -7,6 +7,7 @@ the narrowest up, and a patch in a wider row joins the stretch that it continues
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,13 @@ class Run(NamedTuple):
         return self.row, slice(self.first, self.last + 1)
 
 
+def coloured_runs(state: NDArray[Any], row: int) -> list[Run]:
+    """Return the runs of either colour in the `state` of one row."""
+    edges = np.flatnonzero(np.diff(state, prepend=9, append=9)).tolist()
+    runs = (Run(row, first, after - 1) for first, after in pairwise(edges))
+    return [run for run in runs if abs(state[run.first]) == 1]
+
+
 class Finding(NamedTuple):
     """A feature as positions in the grid and in the bandwidths."""
 
@@ -129,10 +137,8 @@ class Reader:
             self.empty = (self.grid > starts + slack) & (self.grid < ends - slack)
         self.stretches: list[_Stretch] = []
         for row, colours in enumerate(self.state):
-            edges = np.flatnonzero(np.diff(colours, prepend=9, append=9))
-            for first, after in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-                if abs(colours[first]) == 1:
-                    self._add(int(colours[first]), Run(row, first, after - 1))
+            for run in coloured_runs(colours, row):
+                self._add(int(colours[run.first]), run)
 
     def findings(self, derivative_order: int) -> list[Finding]:
         """List the stretches and the turns between them, from left to right."""

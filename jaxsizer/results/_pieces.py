@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from jaxsizer.results._data import Data, Panel
+from jaxsizer.results._data import Panel, own_units
 from jaxsizer.results._durations import read_length
 from jaxsizer.results._percent import PERCENT_COLUMNS, Rates, percent_columns
 from jaxsizer.results._quotes import plain
@@ -155,13 +155,6 @@ class Pieces:
             ramp=float(result.ramps[at]),
             critical=searched,
         )
-
-
-def own_units(data: Data, linear: Floats) -> Floats:
-    with np.errstate(over="ignore"):
-        if data.scale == "logit":
-            return np.asarray(1 / (1 + np.exp(-linear)))
-        return np.exp(linear) if data.scale else linear
 
 
 def length_of(result: "Changes", per: Any) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsizer.results._data import Data, Panel
+from jaxsizer.results._data import Data, Panel, own_units
 from jaxsizer.results._units import as_numbers
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def misfit_of(result: "SizerMap", panel: Panel) -> Misfit | None:
     data, grid, widths = result.data, as_numbers(result.grid), as_numbers(result.bandwidths)
     rows = _thinned(np.flatnonzero(~np.isnan(panel.y)), _MOST_ROWS)
     rows = rows[np.argsort(as_numbers(data.x)[rows], kind="stable")]
-    found, evened = data.measurement_of(panel), np.sqrt if data.counted else _link(data)[0]
+    found, evened = data.measurement_of(panel), np.sqrt if data.counted else _link(data)
     x, y = (
         as_numbers(data.x)[rows],
         evened(np.maximum(panel.y, 0 if data.counted else -np.inf)[rows]),
@@ -100,16 +100,18 @@ def smooth_of(result: "SizerMap", panel: Panel, row: int, *, band: bool = True) 
     freedom = np.inf if result.degrees_of_freedom is None else result.degrees_of_freedom[at]
     critical = special.stdtrit(freedom, 1 - result.alpha / 2)
     margin = critical * np.interp(grid, anchors, ratios) * result.standard_error[at]
-    link, inverse = _link(result.data)
     with np.errstate(all="ignore"):
-        return Smooth(fit, inverse(link(fit) - margin), inverse(link(fit) + margin))
+        linear = _link(result.data)(fit)
+    return Smooth(fit, *(own_units(result.data, linear + side * margin) for side in (-1, 1)))
 
 
-def _link(data: Data) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+def _link(data: Data) -> Callable[[Floats], Floats]:
+    """Return the inverse of `own_units`."""
     from scipy import special
 
-    links = {"log": (np.log, np.exp), "logit": (special.logit, special.expit)}
-    return links.get(data.scale or "", (np.asarray, np.asarray))
+    links: dict[str | None, Any] = {"log": np.log, "logit": special.logit, None: np.asarray}
+    link: Callable[[Floats], Floats] = links[data.scale]
+    return link
 
 
 def _thinned(values: NDArray[Any], most: int) -> NDArray[Any]:

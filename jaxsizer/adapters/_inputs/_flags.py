@@ -47,7 +47,7 @@ def with_flags(
     flags = [censored_name(name) for name, own in zip(names, signs, strict=True) if own.size]
     if given is not None or role == "time" or not flags:
         return function, arguments
-    if len(flags) == len(names):
+    if takes_censored and len(flags) == len(names):  # names serve xarray input too
         marks: Any = flags if isinstance(arguments[role], list | tuple) else flags[0]
     else:
         marks = np.array(np.broadcast_arrays(*(own if own.size else "" for own in signs)))
@@ -58,7 +58,6 @@ def with_flags(
             f"{function.__name__} cannot allow for the limits that {flags[0]!r} marks; "
             f"{_OTHER_WAYS}"
         )
-    marks = marks if isinstance(marks, np.ndarray) else np.array(signs)
     return partial(_if_clear_of_limits, function, flags[0]), arguments | {"censored": marks}
 
 
