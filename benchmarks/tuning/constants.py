@@ -13,6 +13,7 @@ from benchmarks.tuning.studies import (
     MEMORY,
     QUANTILES,
     SHORT_SERIES,
+    SURGES,
     UNEVEN,
     Study,
 )
@@ -79,6 +80,9 @@ CONSTANTS = [
     Constant("_maps._noises._stationary._BURST_MARGIN", (1, 2), SHORT_SERIES),
     Constant("_noise._families._FULL_CAUTION", (50, 200), LONG_SERIES),
     Constant("_noise._families._LIGHTENING", (-1.3, -0.5), LONG_SERIES),
+    Constant("_noise._surges._TOWERS", (20, 80, 10**9), SURGES),
+    Constant("_noise._surges._WILDER", (1, 6), SURGES),
+    Constant("_noise._surges._MOST_PERSISTENT", (100, 1000), SURGES),
     Constant("_changes._weighing._TESTS", (2, 6), CHANGES),
     Constant("_changes._weighing._POWER", (0.4, 0.7), CHANGES),
     Constant("_changes._weighing._SEARCHED", (0, 3), CHANGES),

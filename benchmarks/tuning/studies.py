@@ -132,6 +132,26 @@ def _rate_field(counts: Array, exposure: Array) -> kernels.Field:
     )
 
 
+def _surging(n: int, runs: int) -> list[Design]:
+    """Counts whose rate has AR noise, or a walk, in its log. Those of the epidemics are huge."""
+    rng, u = np.random.default_rng(n), np.linspace(0, 1, n)
+
+    def design(name: str, limit: float | None, mean: np.ndarray, ar: float, step: float) -> Design:
+        noise = filters.lfilter([step], [1, -ar], rng.normal(size=(runs, 2 * n)))[:, n:]
+        counts = rng.poisson(mean * np.exp(noise - noise.mean(axis=1, keepdims=True)))
+        return Design(name, limit, (np.float32(counts),))
+
+    level = np.full(n, 100)
+    return [
+        design("AR(0.9) in the log, sd 0.7", 0.15, level, 0.9, 0.3),
+        design("AR(0.97) in the log, sd 0.7", 0.15, level, 0.97, 0.17),
+        design("a walk in the log", 0.15, level, 1, 0.05),
+        design("a pointed epidemic", None, 10 + 1000 * np.exp(-15 * abs(u - 0.6)), 0.9, 0.13),
+        design("a round one", None, 10 + 300 * np.exp(-((u - 0.5) ** 2) / 0.02), 0.9, 0.13),
+        design("one that still grows", None, 10 + 1000 * np.exp(8 * (u - 1)), 0.97, 0.08),
+    ]
+
+
 def _changing(n: int, runs: int) -> list[Design]:
     """A line and a smooth curve are no changes, so they have a limit as noise does."""
     u, noise = np.linspace(0, 1, n, dtype=np.float32), _dependent(n, runs)
@@ -162,5 +182,6 @@ QUANTILES = Study(
 MEMORY = Study("default, n = 300", 200, functools.partial(_remembering, 300), _default_field)
 UNEVEN = Study("exposures, n = 400", 400, functools.partial(_unevenly_exposed, 400), _rate_field)
 SHORT_SERIES = Study("series, n = 100", 200, functools.partial(_dependent, 100), _series_field)
+SURGES = Study("surges, n = 300", 200, functools.partial(_surging, 300), _series_field)
 CHANGES = Study("change points, n = 128", 100, functools.partial(_changing, 128), _changes)
 LONG_SERIES = Study("series, n = 300", 200, functools.partial(_dependent, 300), _series_field)

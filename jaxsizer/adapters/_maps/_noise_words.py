@@ -83,6 +83,8 @@ def noise_verdicts(
         names[at] = _family(builder, noise, level, family) + _set_aside(
             builder, series, noise, level
         )
+        if level.surges and noise.family == "auto":
+            names[at] += "; the series surges, so the slowest models are left out"
         if colouring.any() and not (np.abs(found.state[at]) == 1).any():
             best = np.argmax(level.probabilities + colouring)
             other = field.under(kernels.NOISE_OPTIONS[best])

@@ -15,6 +15,7 @@ from jaxsizer.kernels._noise._families import FAMILIES, family_priors
 from jaxsizer.kernels._noise._lattice import Timeline
 from jaxsizer.kernels._noise._model_fit import NoiseFit, highest_degree
 from jaxsizer.kernels._noise._signal import JUMP, SINUSOID
+from jaxsizer.kernels._noise._surges import too_slow
 
 # A series looks like a random walk if that fits better than every other family beside a line, and
 # at least this well beside a free curve. A smooth trend in white noise passes only the first test.
@@ -38,6 +39,8 @@ class NoiseFindings:
         periods, jumps: Of the sinusoids, and the times of the jumps. Shape (3,), filled with NaN.
         shapes: How many terms the strong shapes took, such as pulses, surges or a chirp.
         wanders: Whether the series looks like a random walk.
+        surges: Whether the average left out its slowest models, because the series has a surge far
+            beyond its quiet stretches.
     """
 
     probabilities: Array
@@ -49,14 +52,16 @@ class NoiseFindings:
     jumps: Array
     shapes: Array
     wanders: Array
+    surges: Array
 
 
-def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:
+def findings(line: Timeline, fit: NoiseFit, surges: Array) -> NoiseFindings:
     cells, (kind, place) = fit.cells, fit.components
     free = jnp.maximum(highest_degree(cells, 1).astype(jnp.int32) - fit.shape_count, 1)
     ends = fit.log_likelihoods[jnp.stack([0, free - 1])]
     by_family = ends[:, None] + family_priors(place)[None]
-    evidence, within = logsumexp(by_family, axis=-1), jax.nn.softmax(by_family[1])
+    evidence, kept = logsumexp(by_family, axis=-1), ~(surges & too_slow(fit.models))
+    within = jax.nn.softmax(by_family[1], where=kept[None] & jnp.isfinite(by_family[1]))
     odds = evidence[:, -1] - jnp.max(evidence[:, :-1], axis=-1)
     lag = jnp.where(line.regular, 1, cells.mean_gap)
     options = [one.option for one in FAMILIES]
@@ -69,7 +74,8 @@ def findings(line: Timeline, fit: NoiseFit) -> NoiseFindings:
         periods=jnp.where(kind == SINUSOID, place * line.spacing, jnp.nan),
         jumps=jnp.where(kind == JUMP, line.time(place), jnp.nan),
         shapes=fit.shape_count,
-        wanders=(odds[0] > 0) & (odds[1] > math.log(_WALK_ODDS)),
+        wanders=(odds[0] > 0) & (odds[1] > math.log(_WALK_ODDS)) & ~surges,
+        surges=surges,
     )
 
 

@@ -287,6 +287,18 @@ def test_the_colorectal_rates(shared_table):
 
 
 @slow
+@pytest.mark.parametrize("family", [None, "poisson"])
+def test_a_huge_epidemic_in_slow_noise_shows_its_rise_and_its_fall(rng, family):
+    days = np.arange(365)
+    noise = signal.lfilter([0.13], [1, -0.9], rng.normal(size=(24, 365)))
+    y = rng.poisson((10 + 1000 * np.exp(-np.abs(days - 220) / 24)) * np.exp(noise))
+    result = js.time_series_sizer(days, y, family=family)
+    rises = (result.state[..., result.grid < 220] == 1).any(axis=(1, 2))
+    falls = (result.state[..., result.grid > 220] == -1).any(axis=(1, 2))
+    assert np.mean(rises & falls) > 0.9
+
+
+@slow
 def test_a_long_epidemic_is_no_random_walk(rng):
     days = np.arange(365)
     mean = 10 + 100 * np.exp(-np.abs(days - 240) / 25)

@@ -24,6 +24,7 @@ from jaxsizer.kernels._noise._families import NOISE_OPTIONS, family_priors, log_
 from jaxsizer.kernels._noise._findings import NoiseFindings, findings
 from jaxsizer.kernels._noise._lattice import CellSeries, padded
 from jaxsizer.kernels._noise._search import SetAside, fit_cells, fit_noise
+from jaxsizer.kernels._noise._surges import has_surge, too_slow
 
 Fitted = tuple[Dependence, NoiseFindings]
 
@@ -34,6 +35,7 @@ class Summary(NamedTuple):
     series: CellSeries  # whose means have an axis for any levels
     pilot: SetAside | None  # the signal that a pilot has found already
     inflation: Array
+    surges: Array
     even: tuple[Array, Array] | None = None  # the means of `Scores.even_series`, and its flag
 
     def padded(self, size: int) -> "Summary":
@@ -77,6 +79,7 @@ class FittedNoise:
             series=in_cells._replace(means=means),
             pilot=pilots[0] if pilots else None,
             inflation=inflation,
+            surges=has_surge(in_cells.cells, in_cells.means[-1]),
             even=even and (lattice.series(even[0]).means, even[1]),
         )
 
@@ -87,17 +90,17 @@ def fitted_field(summary: Summary, family: NoiseOption, sensitivity: bool) -> Ti
     # The fit of a constant has variances so small that their derivatives overflow.
     still = partial(still_if, evidence.noiseless)
     given: Summary = (lax.stop_gradient if evidence.totals.standardised else still)(summary)
+    surges = given.surges & (family == "auto")
 
     def at_level(means: Array) -> Fitted:
         line = given.design.line
         fit = fit_cells(given.series._replace(means=means), len(line.totals), given.pilot)
         each = family_priors(fit.freedom)
-        asked = (
-            log_prior(fit.cells.total) if family == "auto" else each[NOISE_OPTIONS.index(family)]
-        )
+        average = jnp.where(surges & too_slow(fit.models), -jnp.inf, log_prior(fit.cells.total))
+        asked = average if family == "auto" else each[NOISE_OPTIONS.index(family)]
         priors = jnp.concatenate([asked[None], each]) if sensitivity else asked[None]
         fit = fit._replace(variances=fit.variances * given.inflation)
-        return fitted_dependence(given.design, fit, priors), findings(line, fit)
+        return fitted_dependence(given.design, fit, priors), findings(line, fit, surges)
 
     means = given.series.means
     if given.even is not None:
