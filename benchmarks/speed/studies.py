@@ -88,7 +88,8 @@ def page() -> list[str]:
     }
     # Each round times the products too, so that both meet the same load on the machine.
     rounds = [(bare_products(), *elapsed(*studies["mean, prepared"])) for _ in range(3)]
-    bare, *prepared = np.min(rounds, axis=0)
+    bare, _, running = np.min(rounds, axis=0)
+    prepared = rounds[0][1], running  # only the first round compiles
     rows = []
     for name, (trial, count) in studies.items():
         compiling, running = prepared if name == "mean, prepared" else elapsed(trial, count)

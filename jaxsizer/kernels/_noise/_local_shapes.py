@@ -51,6 +51,17 @@ class Account(NamedTuple):
     smooth: Array  # whether the terms are cosines
 
 
+class Curves(NamedTuple):
+    """Orthonormal rows that depend on the times alone, so that a batch of series shares them."""
+
+    line: Array  # and whatever else is always fitted
+    waves: Array  # the terms of a smooth curve beside that
+
+    @classmethod
+    def beside(cls, cells: Cells, line: Array) -> "Curves":
+        return cls(line, _cosines(cells, line, jnp.asarray(True)))
+
+
 class Judge(NamedTuple):
     """What picks the best term of a path."""
 
@@ -60,15 +71,15 @@ class Judge(NamedTuple):
 
 
 def strong_shapes(
-    cells: Cells, size: int, filter_: Filter, line: Array, components: Array, values: Array
+    cells: Cells, size: int, filter_: Filter, curves: Curves, components: Array, values: Array
 ) -> Array:
     """Return the shapes as orthonormal rows, which are all 0 if none pays.
 
     The arguments are those of `best_account`. The shapes take the place of the components.
     """
-    values = rest_of(line, values)
+    values = rest_of(curves.line, values)
     best = best_account(
-        cells, size, line, components, values, Judge(_SHAPE_PENALTY, _COSINE_PENALTY)
+        cells, size, curves, components, values, Judge(_SHAPE_PENALTY, _COSINE_PENALTY)
     )
     innovations = filter_.whiten(jnp.stack([rest_of(components, values), best.rest]))
     logs = _log_likelihood(cells, innovations, rounding_of(values))
@@ -78,18 +89,18 @@ def strong_shapes(
 
 
 def best_account(
-    cells: Cells, size: int, line: Array, components: Array, values: Array, judge: Judge
+    cells: Cells, size: int, curves: Curves, components: Array, values: Array, judge: Judge
 ) -> Account:
     """Return the best term of all the paths.
 
-    `line` and `components` are orthonormal rows, and the `values` are what the line leaves. The
-    cells lie on a lattice of this `size`.
+    `components` are orthonormal rows, and the `values` are what the line leaves. The cells lie on a
+    lattice of this `size`.
     """
     paid = _paid_for(components)
 
     def follow(best: Account, path: _Path) -> tuple[Account, None]:
         kept = path.beside_components * components
-        found = _pursue(cells, size, line, kept, values, judge, path)
+        found = _pursue(cells, size, curves.line, kept, values, judge, path)
         extra = path.beside_components * paid
         found = found._replace(penalty=found.penalty + extra, score=found.score - extra)
         better = found.score > best.score
@@ -103,7 +114,7 @@ def best_account(
         beside_components=jnp.asarray([0, 0, 1], values.dtype),
         wanted=jnp.stack([paid >= 0, paid >= 0, (paid > 0) | (not len(components))]),
     )
-    best: Account = loops.scan(follow, _best_curve(cells, line, values, judge), paths)[0]
+    best: Account = loops.scan(follow, _best_curve(cells, curves.waves, values, judge), paths)[0]
     return best
 
 
@@ -166,9 +177,9 @@ def with_the_times(cells: Cells, line: Array, rows: Array) -> Array:
     return rows + jnp.where(are_cosines, cosines - lax.stop_gradient(cosines), 0)
 
 
-def _best_curve(cells: Cells, line: Array, values: Array, judge: Judge) -> Account:
+def _best_curve(cells: Cells, waves: Array, values: Array, judge: Judge) -> Account:
     """A cosine's penalty is Occam's factor: half the log of its mean square over the noise's."""
-    waves, least = _cosines(cells, line, jnp.asarray(True)), rounding_of(values)
+    least = rounding_of(values)
     terms, taken = dot(waves, values), triangle(MOST_SHAPES, MOST_SHAPES, 0, values.dtype)
     rests = values[None] - dot(taken, terms[:, None] * waves)
     counts = dot(taken, jnp.any(waves != 0, axis=1).astype(values.dtype))

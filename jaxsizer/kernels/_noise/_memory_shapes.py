@@ -12,7 +12,13 @@ from jax.scipy.special import logsumexp
 from jaxsizer.kernels._core._arithmetic import divide, dot
 from jaxsizer.kernels._core._xla import triangle
 from jaxsizer.kernels._noise._lattice import CELLS
-from jaxsizer.kernels._noise._local_shapes import Judge, best_account, path_score, rounding_of
+from jaxsizer.kernels._noise._local_shapes import (
+    Curves,
+    Judge,
+    best_account,
+    path_score,
+    rounding_of,
+)
 from jaxsizer.kernels._noise._memory_models import (
     Evidence,
     memory_prior,
@@ -54,7 +60,7 @@ def _beside(places: Places, line: Array) -> tuple[Evidence, Array, Array]:
     """
     cells = places.cells()
     values, judge = rest_of(line, places.mean), Judge(_SHAPE_PENALTY, _COSINE_PENALTY, white=True)
-    best = best_account(cells, CELLS, line, line[:0], values, judge)
+    best = best_account(cells, CELLS, Curves.beside(cells, line), line[:0], values, judge)
     noise = Detrended.of(places._replace(mean=best.rest))
     taken = triangle(len(best.rows) + 1, len(best.rows), -1, values.dtype)
     rests = values[None] - dot(taken, dot(best.rows, values)[:, None] * best.rows)
