@@ -10,6 +10,7 @@ from jaxsizer.results._bulk import EVEN, empty_length, figure_range
 from jaxsizer.results._percent import Rates, in_percent
 from jaxsizer.results._quotes import read_panel
 from jaxsizer.results._units import (
+    MOST_PANELS_READ,
     as_numbers,
     is_timed,
     time_unit,
@@ -20,8 +21,6 @@ from jaxsizer.results._units import (
 
 if TYPE_CHECKING:
     from jaxsizer.results._sizer_map import SizerMap
-
-_MOST_PANELS = 6  # with colour that are read to choose the units, however many series there are
 
 
 class MapUnits(NamedTuple):
@@ -44,7 +43,7 @@ def map_units(result: "SizerMap", per: Any = None) -> MapUnits:
     span = held if 0 < held < EVEN * (high - low) else high - low
     coloured = (one for one in result.panels() if (np.abs(result.state[one.at]) == 1).any())
     quotes = [
-        q for one in islice(coloured, _MOST_PANELS) for q in read_panel(result, one) if q.sign
+        q for one in islice(coloured, MOST_PANELS_READ) for q in read_panel(result, one) if q.sign
     ]
     runs = [one.shown for one in quotes]
     # A stretch of a few pixels is still about as much of x as their window holds.

@@ -13,7 +13,13 @@ from jaxsizer.results._data import Panel, own_units
 from jaxsizer.results._durations import read_length
 from jaxsizer.results._percent import PERCENT_COLUMNS, Rates, percent_columns
 from jaxsizer.results._quotes import plain
-from jaxsizer.results._units import as_numbers, is_timed, read_places, typical_length
+from jaxsizer.results._units import (
+    MOST_PANELS_READ,
+    as_numbers,
+    is_timed,
+    read_places,
+    typical_length,
+)
 from jaxsizer.results._warnings import ExtrapolationWarning, warn
 
 if TYPE_CHECKING:
@@ -24,7 +30,6 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 _CHANGE_COLUMNS = ("kind", "place", "earliest", "latest", "size", "lower", "upper", "p_value")
-_MOST_PANELS = 6  # that are read to choose the unit of the rates
 _SLOPE_COLUMNS = ("start", "end", "slope", "lower", "upper")
 _CHOSEN, _MOVING, _OWN_SLOPES = range(3)  # the models of `Changes.coefficients`
 _PLAIN = 8.0  # standard errors, beyond which a change is found with no help from its noise
@@ -164,7 +169,7 @@ def length_of(result: "Changes", per: Any) -> float:
 def rates_of(result: "Changes", per: Any) -> Rates:
     """Return the unit that suits the typical one of the pieces that have a clear slope."""
     data, x = result.data, as_numbers(result.data.x)
-    panels = [one for one in result.panels() if not data.why_skipped(one)][:_MOST_PANELS]
+    panels = [one for one in result.panels() if not data.why_skipped(one)][:MOST_PANELS_READ]
     pieces = [piece for panel in panels for piece in Pieces(result, panel).segments()]
     sloped = [piece for piece in pieces if piece[2][1] * piece[2][2] > 0]
     lengths = [x[last] - x[first] for first, last, _ in sloped] or [np.nanmax(x) - np.nanmin(x)]

@@ -143,7 +143,7 @@ def describe_colours(
     for one in stretches:
         first, last = (write_location(grid, i) for i in (one.shown.first, one.shown.last))
         noun = nouns[int(one.sign > 0)].format(group="the group")
-        parts.append(f"{noun} from {first} to {last}")
+        parts.append(f"{noun} near {first}" if first == last else f"{noun} from {first} to {last}")
     return listed(parts or ["some colour"])
 
 

@@ -211,7 +211,7 @@ def _remarks(result: "SizerMap") -> list[str]:
         which = f" of {dependent} series" if result.data.series else ""
         remarks.append(f"The noise{which} is clearly dependent, so the colours cannot be trusted.")
     if explained := np.count_nonzero(result.explained_by_dependence):
-        which = f"{explained} of these maps" if np.ndim(result.noise_model) else "this map"
+        which = f"{explained} of these maps" if np.size(result.noise_model) > 1 else "this map"
         plain = result.target in ("mean", "quantile") and result.data.measurement is None
         known = ", or give it to time_series_sizer as autocovariance=" * plain
         remarks += [

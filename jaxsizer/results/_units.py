@@ -22,6 +22,7 @@ _NAMED_UNITS = {name: name for name in ("year", "month", "week", "day", "hour", 
 _NAMED_UNITS |= {"yr": "year", "yyyy": "year"}
 
 _MOST_NAMED = 5
+MOST_PANELS_READ = 6  # to choose a result's units, however many series it has
 _LONGEST_UNIT = 3  # times the shortest stretch; a unit is then at most about as long as that
 _UNEVEN_STEPS = 2  # times finer than the mean step, from which a grid needs more digits
 _LEAST_P = 1e-4  # below which a p-value rests on the far tails of an approximation
