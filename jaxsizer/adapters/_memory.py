@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsizer import kernels
 from jaxsizer.adapters._inputs._checked import Inputs
 from jaxsizer.adapters._running._batches import Batch, batch_size, in_batches, run_batches
+from jaxsizer.adapters._running._padding import pad_zeros
 from jaxsizer.adapters._running._runner import DOUBLE
 from jaxsizer.adapters._running._series import Series
 from jaxsizer.kernels._internal import CELLS, check_places, is_doubtful, places_of_rows
@@ -19,6 +21,7 @@ from jaxsizer.results._warnings import warn
 
 Checks = dict[int, kernels.DependenceCheck]  # by the number of the series
 
+_FEWEST_ROWS = 1024  # that a lone series is padded to, so that one program serves all short ones
 _FAINT_NOISE = 0.2  # of the standard deviation of y
 # As the lag doubles, the squared differences of white noise stay, those of a random walk double,
 # and those of a smooth curve grow far more. Those of AR(0.3) noise grow by half.
@@ -42,9 +45,11 @@ def check_memory(inputs: Inputs, member: Callable[[int], Any] = lambda _: None) 
         return None if (marks := member(index)) is None else series.take(marks)
 
     def start(batch: Batch, shapes: bool) -> Any:
-        y, marks = batch.each(lambda index, series: (series.y, side(index, series)))
-        rows = batch.first.x, y, batch.first.weights, hints
-        places = DOUBLE.in_haste(len(rows[0]) <= CELLS).start(places_of_rows, rows, marks)
+        size = max(len(batch.first.x), 0 if batch.size else _FEWEST_ROWS)
+        pad = partial(jax.tree.map, lambda one: pad_zeros(one, size) if len(one) < size else one)
+        y, marks = batch.each(lambda index, series: pad((series.y, side(index, series))))
+        rows = pad(batch.first.x), y, pad(batch.first.weights), hints
+        places = DOUBLE.in_haste(size <= _FEWEST_ROWS).start(places_of_rows, rows, marks)
         return runner.start(check_places, places, shapes=shapes)
 
     def look(numbers: list[int], shapes: bool) -> Checks:

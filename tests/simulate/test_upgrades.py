@@ -11,6 +11,7 @@ import pytest
 import jaxsizer as js
 from jaxsizer.files._archive import read_archive, write_archive
 from jaxsizer.simulate._program import TracedTrial
+from jaxsizer.simulate._sweep import Sweep
 from tests.simulate.stored_study import trial
 from tests.tiers import slow, slow_after_first
 
@@ -59,9 +60,9 @@ def test_the_default_device_does_not_make_another_trial(tmp_path):
         x, pixels = np.linspace(0, 1, 50), (np.linspace(0, 1, 401), np.geomspace(0.01, 1, 5))
         return js.kernels.mean_map(x, jax.random.normal(key, (50,)), *pixels).statistic[2, 9]
 
-    usual = TracedTrial(mapped, 0).fingerprint().trial
+    usual = TracedTrial(mapped, 0, Sweep({})).fingerprint().trial
     with jax.default_device(jax.devices("cpu")[0]):
-        assert TracedTrial(mapped, 0).fingerprint().trial == usual
+        assert TracedTrial(mapped, 0, Sweep({})).fingerprint().trial == usual
 
 
 def as_if_older(path):

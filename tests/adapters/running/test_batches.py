@@ -62,27 +62,21 @@ def batched():
 
 
 CALLS = {
-    "weighted curvature": (
-        "mean_field",
-        lambda y: js.sizer(UNEVEN.round(2), y, weights=1 + STEPS % 3, derivative_order=2, **SMALL),
+    "weighted curvature": lambda y: js.sizer(
+        UNEVEN.round(2), y, weights=1 + STEPS % 3, derivative_order=2, **SMALL
     ),
-    "gaps, a season and a covariate": (
-        "time_series_field",
-        lambda y: js.time_series_sizer(GAPPY, y, period=6, covariates=np.cos(STEPS**2), **SMALL),
+    "gaps, a season and a covariate": lambda y: js.time_series_sizer(
+        GAPPY, y, period=6, covariates=np.cos(STEPS**2), **SMALL
     ),
-    "uneven times and one family": (
-        "time_series_field",
-        lambda y: js.time_series_sizer(UNEVEN, y, noise="ar1", **SMALL),
-    ),
+    "uneven times and one family": lambda y: js.time_series_sizer(UNEVEN, y, noise="ar1", **SMALL),
 }
 
 
 @slow
 @pytest.mark.parametrize("name", CALLS)
 def test_a_batch_gives_each_series_its_own_map(name, counts, rng):
-    kernel, call = CALLS[name]
-    together = assert_as_alone(call, many(rng), (0, 1, 17, COUNT - 1))
-    assert kernel in batched()
+    together = assert_as_alone(CALLS[name], many(rng), (0, 1, 17, COUNT - 1))
+    assert "analyse_rows" in batched()
     assert (np.abs(together.state) == 1).any()
 
 
@@ -93,7 +87,7 @@ def test_series_that_are_unlike_the_rest_go_alone_and_keep_their_places(counts, 
     y[2, 5], y[20, 40], y[30, 2:] = np.nan, 3.7e5, np.nan
     with pytest.warns(js.MissingDataWarning):
         together = assert_as_alone(lambda y: js.sizer(STEPS, y, **SMALL), y, (1, 2, 3, 20, 31))
-    assert {"mean_field", "infer", "check_places"} == batched()
+    assert {"analyse_rows", "infer", "places_of_rows", "check_places"} == batched()
     assert [index for index, _ in together.data.skipped] == [30]
 
 
@@ -144,7 +138,7 @@ def test_batches_are_shared_among_all_devices():
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    for kernel in ("mean_field", "time_series_field", "infer"):
+    for kernel in ("analyse_rows", "infer"):
         assert kernel in done.stdout
 
 
@@ -156,4 +150,4 @@ def test_the_batches_that_a_gpu_gets_give_the_same_quantile_maps(counts, rng, mo
     assert_as_alone(
         lambda y: js.quantile_sizer(UNEVEN.round(2), y, quantiles=0.5, **SMALL), y, (0, 5)
     )
-    assert "quantile_field" in batched()
+    assert "analyse_rows" in batched()

@@ -11,12 +11,13 @@ from tests.tiers import slow
 pytestmark = slow
 
 SMALL = {"n_grid": 5, "n_bandwidths": 2}
+CHECK = 2  # programs for the memory of the noise: one sums the rows up, and one weighs the models
 
 # The most programs for a first call, and the call, given data and a number that varies.
 CALLS = {
-    "sizer": (3, lambda x, y, v: js.sizer(x, y, alpha=v, **SMALL)),
+    "sizer": (2 + CHECK, lambda x, y, v: js.sizer(x, y, alpha=v, **SMALL)),
     "quantile_sizer": (
-        5,
+        4 + CHECK,
         lambda x, y, v: js.quantile_sizer(x, y, quantiles=v, max_iterations=len(x), **SMALL),
     ),
     "time_series_sizer": (
@@ -24,7 +25,7 @@ CALLS = {
         lambda x, y, v: js.time_series_sizer(x, y, alpha=v, period=round(20 * v), **SMALL),
     ),
     "compare_sizer": (
-        3,
+        2 + CHECK,
         lambda x, y, v: js.compare_sizer(x, y, np.arange(len(x)) % 2, alpha=v, **SMALL),
     ),
     "spread_sizer": (4, lambda x, y, v: js.spread_sizer(x, y, (v, 0.8), **SMALL)),
@@ -35,14 +36,14 @@ CALLS = {
     "autocovariance": (1, lambda x, y, v: js.autocovariance(y, penalty=v, max_iterations=len(x))),
     "arma_autocovariance": (1, lambda x, y, v: js.arma_autocovariance(v, y[:2], n_lags=len(x))),
     "fgn_autocovariance": (1, lambda x, y, v: js.fgn_autocovariance(v, n_lags=len(x))),
-    "local_mean": (3, lambda x, y, v: js.local_mean(x, y, at=[v])),
+    "local_mean": (3 + CHECK, lambda x, y, v: js.local_mean(x, y, at=[v])),
     "local_quantile": (1, lambda x, y, v: js.local_quantile(x, y, [v, 0.9], v)),
     "window_quantile": (
         3,
         lambda x, y, v: js.window_quantile(x, y, v, gap=round(10 * v), band="pointwise", alpha=v),
     ),
     "trend_filter": (5, lambda x, y, v: js.trend_filter(x, y, v, at=[v], max_iterations=len(x))),
-    "quantile_spline": (3, lambda x, y, v: js.quantile_spline(x, y, v, at=[v])),
+    "quantile_spline": (3 + CHECK, lambda x, y, v: js.quantile_spline(x, y, v, at=[v])),
     "location_scale_quantile": (
         1,
         lambda x, y, v: js.location_scale_quantile(x, y, v, v, scale_bandwidth=v),
@@ -65,7 +66,7 @@ def test_a_second_call_traces_nothing(counts, name):
 def test_twenty_sizes_share_three_fields_one_colouring_and_one_check(counts, rng):
     for n in range(300, 601, 15):
         js.sizer(rng.random(n), rng.random(n), alpha=10 / n, **SMALL)
-    assert counts["programs"] == 3 + 1 + 1
+    assert counts["programs"] == 3 + 1 + CHECK
 
 
 def test_a_time_series_of_a_new_length_compiles_only_the_stage_that_reads_its_rows(counts, rng):
