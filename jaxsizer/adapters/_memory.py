@@ -26,6 +26,9 @@ _FAINT_NOISE = 0.2  # of the standard deviation of y
 # As the lag doubles, the squared differences of white noise stay, those of a random walk double,
 # and those of a smooth curve grow far more. Those of AR(0.3) noise grow by half.
 _A_LITTLE, _REMEMBERS = 1.3, (1.6, 3.0)
+# One doubling tells that only roughly. Two make those of AR(0.5) 2.4 times as large, and those of a
+# walk 4 times.
+_GOES_ON = 2.3, 7.0
 _LONGER_RUN = 1.5  # times the run under short memory, which misses the slow part of the noise
 
 
@@ -72,11 +75,20 @@ def rows_worth_one(inputs: Inputs, index: int, check: kernels.DependenceCheck) -
     y = inputs.y[index, inputs.rows(index, settle_ties=True)]
     # Beside very little noise, what a trend misses of the curve looks like memory. Fourth
     # differences hold none of that, and must then show the memory too.
-    near, far = (np.mean(np.abs(np.diff(y[::lag], 4)) ** 0.5) ** 4 for lag in (1, 2))
-    faint = near < 70 * _FAINT_NOISE**2 * np.var(y)  # 70 is the sum of their squared weights
-    if not faint or _REMEMBERS[0] * near < far < _REMEMBERS[1] * near:
+    near, far, farther = (_fourth_differences(y, lag) for lag in (1, 2, 4))
+    if near >= 70 * _FAINT_NOISE**2 * np.var(y):  # 70 is the sum of their squared weights
         return run
-    return 2 if _A_LITTLE * near < far <= _REMEMBERS[0] * near else 1
+    if not _A_LITTLE * near < far < _REMEMBERS[1] * near:
+        return 1
+    clear = far > _REMEMBERS[0] * near or _GOES_ON[0] * near < farther < _GOES_ON[1] * near
+    return run if clear else 2
+
+
+def _fourth_differences(y: NDArray[np.float64], lag: int) -> float:
+    """Return their typical square at this lag. Roots keep a wild value from deciding it."""
+    for _ in range(4):
+        y = y[lag:] - y[:-lag]
+    return float(np.mean(np.abs(y) ** 0.5) ** 4) if len(y) else 0.0
 
 
 def memory_found(inputs: Inputs, checks: Checks, fitted: Collection[int]) -> NoiseMemory:

@@ -33,6 +33,7 @@ _SHAPE_PENALTY, _COSINE_PENALTY, _WHITE_BONUS = 2.5, 2.2, 2.0
 _FEW_PLACES = 64  # below which shapes seldom gain enough, however large they are
 _LARGE = 3  # times the variance that they leave
 _MOST_ON_A_CURVE = 3.5  # up to three shapes; more would follow slow noise too
+_FEWEST_ON_A_CURVE = 200  # places; among fewer, the spline and a shape can follow short memory
 _UNSHARED = 2  # the means vary less than so many times what their rows explain
 _PLACES_PER_SHAPE = 24  # more could follow any dependent noise, and need the gain below
 _GAIN_PER_SCORE = 25  # what shapes leave may have a score of 1, and 1 more for each such gain
@@ -49,6 +50,7 @@ def beside_shapes(places: Places) -> Evidence:
     line = jnp.where(jnp.arange(len(spline))[:, None] < 2, spline, 0)
     each, pays, terms = lax.map(partial(_beside, places), jnp.stack([line, spline]))
     second = ~pays[0] & pays[1] & (terms[1] > 0) & (terms[1] <= _MOST_ON_A_CURVE)
+    second &= places.total >= _FEWEST_ON_A_CURVE
     return Evidence(*(jnp.where(second, values[1], values[0]) for values in each))
 
 
