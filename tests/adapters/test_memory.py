@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import signal as filters
-from scipy.signal import lfilter
 
 import jaxsizer as js
 from jaxsizer.adapters._memory import rows_worth_one
@@ -148,7 +147,9 @@ def test_a_bump_on_a_broad_curve_is_no_slow_noise():
 
 @pytest.mark.parametrize(("ar", "size", "least", "most"), [(0.85, 0.3, 0.9, 1), (0, 0.02, 0, 0.05)])
 def test_faint_noise_keeps_its_run_only_if_it_remembers(rng, ar, size, least, most):
-    noise = lfilter([(1 - ar**2) ** 0.5], [1, -ar], rng.standard_normal((200, 400)))[:, 100:]
+    noise = filters.lfilter([(1 - ar**2) ** 0.5], [1, -ar], rng.standard_normal((200, 400)))[
+        :, 100:
+    ]
     y = np.sin(np.linspace(0, 12, 300)) + size * noise
     inputs = SimpleNamespace(y=y, rows=lambda *_, **__: np.arange(300))
     check = SimpleNamespace(run=9, longer_memory=False)
