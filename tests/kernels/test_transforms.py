@@ -20,7 +20,7 @@ def test_vmap_padding_and_float32_give_the_public_functions_map(x64, rng, target
     options = {"grid": GRID, "bandwidths": WIDTHS}
     options |= {"quantiles": np.array([0.3, 0.5])} if target == "quantile" else {}
     name = "quantile_sizer" if target == "quantile" else "sizer"
-    expected = getattr(js, name)(X, Y, **options)
+    expected = getattr(js, name)(X, Y, noise="white", **options)
     orders = [rng.permutation(N + 20) for _ in range(2)]
     x, y, weights = (
         np.array([np.r_[values, np.full(20, fill)][order] for order in orders], np.float32)

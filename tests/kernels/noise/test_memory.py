@@ -92,7 +92,7 @@ def test_no_noise_and_too_few_points_give_no_verdict(x64, y):
 
 
 def rate(x, ys):
-    return jax.lax.map(lambda y: kernels.dependence_check(x, y).dependent, ys).mean()
+    return np.mean(np.asarray(jax.lax.map(lambda y: kernels.dependence_check(x, y).dependent, ys)))
 
 
 @slow

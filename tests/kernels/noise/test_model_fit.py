@@ -97,7 +97,7 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
     times = np.sort(np.r_[0, 511, rng.choice(np.arange(1, 511), 118, replace=False)]) / 1.0
     y, at, bandwidth = np.sin(times / 90) * 1e-3 + (-1) ** np.arange(120), 200.0, 400.0
     field = kernels.time_series_field(
-        y, [at], [bandwidth], times=times, noise="white", derivative_order=order, binned=False
+        y, [at], [bandwidth], times=times, sensitivity=True, derivative_order=order, binned=False
     )
     # An alternating series is a sinusoid only at even times.
     assert np.isnan([field.findings.periods, field.findings.jumps]).all()
@@ -105,7 +105,9 @@ def test_white_noise_at_uneven_times_gives_the_least_squares_error(x64, rng, ord
     row = order * np.linalg.solve(design.T * kernel @ design, design.T * kernel)[0]
     variance = np.linalg.lstsq(design, y)[1][0] / (120 - order - 1)
     assert field.derivative[0, 0] == pytest.approx(row @ y)
-    assert field.standard_error[0, 0] == pytest.approx(np.sqrt(variance * row @ row))
+    # `under("white")` would give the test of `mean_field`, which fits no model.
+    error = field.families["standard_error"][kernels.NOISE_OPTIONS.index("white")]
+    assert error[0, 0] == pytest.approx(np.sqrt(variance * row @ row))
 
 
 @slow
@@ -134,7 +136,7 @@ def test_each_family_is_the_field_that_its_name_gives(x64, rng):
     alone = kernels.time_series_field(y, *pixels, noise="long-memory")
     np.testing.assert_allclose(kept.under("long-memory").statistic, alone.statistic)
     with pytest.raises(ValueError, match="sensitivity=True"):
-        alone.under("white")
+        alone.under("ar1")
 
 
 @slow
