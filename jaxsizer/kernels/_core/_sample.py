@@ -97,7 +97,8 @@ class Sample:
 
 
 def _float_type(*arrays: Array) -> DTypeLike:
-    return jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
+    dtype = jnp.result_type(*arrays, float)
+    return dtype if dtype.itemsize >= 4 else jnp.float32
 
 
 def as_floats(values: ArrayLike) -> Array:
