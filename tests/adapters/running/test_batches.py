@@ -63,7 +63,7 @@ def batched():
 
 CALLS = {
     "weighted curvature": lambda y: js.sizer(
-        UNEVEN.round(2), y, weights=1 + STEPS % 3, derivative_order=2, **SMALL
+        UNEVEN.round(2), y + 200 * UNEVEN**2, weights=1 + STEPS % 3, derivative_order=2, **SMALL
     ),
     "gaps, a season and a covariate": lambda y: js.time_series_sizer(
         GAPPY, y, period=6, covariates=np.cos(STEPS**2), **SMALL
