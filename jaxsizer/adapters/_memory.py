@@ -75,9 +75,10 @@ def rows_worth_one(inputs: Inputs, index: int, check: kernels.DependenceCheck) -
     y = inputs.y[index, inputs.rows(index, settle_ties=True)]
     # Beside very little noise, what a trend misses of the curve looks like memory. Fourth
     # differences hold none of that, and must then show the memory too.
-    near, far, farther = (_fourth_differences(y, lag) for lag in (1, 2, 4))
+    near = _fourth_differences(y, 1)
     if near >= 70 * _FAINT_NOISE**2 * np.var(y):  # 70 is the sum of their squared weights
         return run
+    far, farther = _fourth_differences(y, 2), _fourth_differences(y, 4)
     if not _A_LITTLE * near < far < _REMEMBERS[1] * near:
         return 1
     clear = far > _REMEMBERS[0] * near or _GOES_ON[0] * near < farther < _GOES_ON[1] * near

@@ -51,14 +51,14 @@ class Account(NamedTuple):
     smooth: Array  # whether the terms are cosines
 
 
-class Curves(NamedTuple):
+class TrendRows(NamedTuple):
     """Orthonormal rows that depend on the times alone, so that a batch of series shares them."""
 
     line: Array  # and whatever else is always fitted
     waves: Array  # the terms of a smooth curve beside that
 
     @classmethod
-    def beside(cls, cells: Cells, line: Array) -> "Curves":
+    def beside(cls, cells: Cells, line: Array) -> "TrendRows":
         return cls(line, _cosines(cells, line, jnp.asarray(True)))
 
 
@@ -71,7 +71,7 @@ class Judge(NamedTuple):
 
 
 def strong_shapes(
-    cells: Cells, size: int, filter_: Filter, curves: Curves, components: Array, values: Array
+    cells: Cells, size: int, filter_: Filter, curves: TrendRows, components: Array, values: Array
 ) -> Array:
     """Return the shapes as orthonormal rows, which are all 0 if none pays.
 
@@ -89,7 +89,7 @@ def strong_shapes(
 
 
 def best_account(
-    cells: Cells, size: int, curves: Curves, components: Array, values: Array, judge: Judge
+    cells: Cells, size: int, curves: TrendRows, components: Array, values: Array, judge: Judge
 ) -> Account:
     """Return the best term of all the paths.
 

@@ -13,8 +13,8 @@ from jaxsizer.kernels._core._arithmetic import divide, dot
 from jaxsizer.kernels._core._xla import triangle
 from jaxsizer.kernels._noise._lattice import CELLS
 from jaxsizer.kernels._noise._local_shapes import (
-    Curves,
     Judge,
+    TrendRows,
     best_account,
     path_score,
     rounding_of,
@@ -62,7 +62,7 @@ def _beside(places: Places, line: Array) -> tuple[Evidence, Array, Array]:
     """
     cells = places.cells()
     values, judge = rest_of(line, places.mean), Judge(_SHAPE_PENALTY, _COSINE_PENALTY, white=True)
-    best = best_account(cells, CELLS, Curves.beside(cells, line), line[:0], values, judge)
+    best = best_account(cells, CELLS, TrendRows.beside(cells, line), line[:0], values, judge)
     noise = Detrended.of(places._replace(mean=best.rest))
     taken = triangle(len(best.rows) + 1, len(best.rows), -1, values.dtype)
     rests = values[None] - dot(taken, dot(best.rows, values)[:, None] * best.rows)

@@ -19,7 +19,12 @@ from jaxsizer.kernels._core._xla import one_by_one
 from jaxsizer.kernels._noise._families import Models, Scales, candidate_models, log_prior
 from jaxsizer.kernels._noise._kalman import Filter, eliminate, make_filter, products, submatrix
 from jaxsizer.kernels._noise._lattice import Cells, CellSeries, Lattice, padded
-from jaxsizer.kernels._noise._local_shapes import MOST_SHAPES, Curves, strong_shapes, with_the_times
+from jaxsizer.kernels._noise._local_shapes import (
+    MOST_SHAPES,
+    TrendRows,
+    strong_shapes,
+    with_the_times,
+)
 from jaxsizer.kernels._noise._model_fit import (
     ALWAYS,
     LINE,
@@ -68,7 +73,7 @@ class _WhiteTrend(NamedTuple):
     times: _Times
     columns: Array  # the trend's, whitened
     gram: Array  # of the signal's columns, while it has no components
-    curves: Curves
+    curves: TrendRows
 
     @classmethod
     def of(cls, given: tuple[Cells, Models, Array]) -> "_WhiteTrend":
@@ -80,7 +85,7 @@ class _WhiteTrend(NamedTuple):
             times,
             columns,
             submatrix(gram, [*range(LINE), *[0] * 2 * COMPONENTS, *range(LINE, len(times.trend))]),
-            Curves.beside(times.cells, times.trend[:LINE]),
+            TrendRows.beside(times.cells, times.trend[:LINE]),
         )
 
 
