@@ -104,7 +104,8 @@ def _ascending_rows(field: Field, order: Array) -> _Rows:
     return _Rows(
         mesh=mesh,
         angles=(speeds[1:] + speeds[:-1]) / 2 * jnp.diff(jnp.log(widths)),
-        portions=portions / jnp.max(portions),
+        # The gradient of `jnp.max` is 0 / 0 if XLA rounds its operand in two ways.
+        portions=portions / portions[jnp.argmax(portions)],
         tails=jax.tree.map(lambda by_row: by_row[order], field.tails),
         at_rungs=at_rungs,
         level_at=level_at,

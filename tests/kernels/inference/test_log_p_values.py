@@ -55,6 +55,19 @@ def test_under_fitted_noise_it_falls_as_a_power_of_the_statistic(x64):
 
 
 @slow
+def test_the_gradient_does_not_depend_on_how_xla_rounds(x64):
+    def log_p(x):
+        field = kernels.mean_field(x, Y, [-0.3, 0, 0.3], [0.1, 0.3])
+        return kernels.calibrate(field).log_p_value
+
+    usual, plain = (
+        jax.jit(jax.grad(log_p), compiler_options={"xla_backend_optimization_level": level})(X)
+        for level in (3, 0)
+    )
+    np.testing.assert_allclose(plain, usual, atol=1e-8 * np.abs(usual).max(), equal_nan=False)
+
+
+@slow
 def test_a_margin_over_the_threshold_has_the_slope_of_its_differences(x64, rng):
     direction = rng.normal(size=len(X)) / len(X) + X
 
