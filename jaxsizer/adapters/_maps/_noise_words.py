@@ -83,7 +83,7 @@ def noise_verdicts(
         names[at] = _family(builder, noise, level, family) + _set_aside(
             builder, series, noise, level
         )
-        if level.surges and noise.family == "auto":
+        if level.surges:
             names[at] += "; the series surges, so the slowest models are left out"
         if colouring.any() and not (np.abs(found.state[at]) == 1).any():
             best = np.argmax(level.probabilities + colouring)

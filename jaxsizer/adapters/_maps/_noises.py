@@ -132,7 +132,8 @@ class InTime(NamedTuple):
         times = self._times(builder, batch.first)
         pixels = builder.kernel_pixels
         runner = builder.runner
-        noise: Any = FittedNoise(times, family, sensitivity=every)
+        averaged: Any = np.asarray(self.family == "auto")  # an array, which compiles nothing new
+        noise: Any = FittedNoise(times, family, sensitivity=every, averaged=averaged)
         if self.known is not None:
             known, size = self.known, times.n_steps
             gamma = batch.each(lambda i, series: pad_zeros(known[i, :size] / series.scale**2, size))

@@ -52,6 +52,8 @@ class FittedNoise:
     times: Times
     family: NoiseOption = field(default="auto", metadata=STATIC)
     sensitivity: bool = field(default=False, metadata=STATIC)
+    # False if the average is made only so that one program serves every family.
+    averaged: Array | bool = True
 
     def field(self, scores: Scores, errors: EffectErrors | None) -> TimeSeriesField:
         return fitted_field(self.summary(scores, errors), self.family, self.sensitivity)
@@ -71,6 +73,7 @@ class FittedNoise:
             inflation = errors.inflation
             wave = jnp.stack([scores.in_series(one).y for one in errors.wave.T])
         in_cells = lattice.series(rows.y, wave)
+        averaged = self.averaged & (self.family == "auto")
         means = scores.each_level(lambda values: lattice.series(values).means, series)
         even = scores.even_series()
         return Summary(
@@ -79,7 +82,7 @@ class FittedNoise:
             series=in_cells._replace(means=means),
             pilot=pilots[0] if pilots else None,
             inflation=inflation,
-            surges=has_surge(in_cells.cells, in_cells.means[-1]),
+            surges=has_surge(in_cells.cells, in_cells.means[-1]) & averaged,
             even=even and (lattice.series(even[0]).means, even[1]),
         )
 
@@ -90,17 +93,17 @@ def fitted_field(summary: Summary, family: NoiseOption, sensitivity: bool) -> Ti
     # The fit of a constant has variances so small that their derivatives overflow.
     still = partial(still_if, evidence.noiseless)
     given: Summary = (lax.stop_gradient if evidence.totals.standardised else still)(summary)
-    surges = given.surges & (family == "auto")
 
     def at_level(means: Array) -> Fitted:
         line = given.design.line
         fit = fit_cells(given.series._replace(means=means), len(line.totals), given.pilot)
         each = family_priors(fit.freedom)
-        average = jnp.where(surges & too_slow(fit.models), -jnp.inf, log_prior(fit.cells.total))
+        left_out = given.surges & too_slow(fit.models)
+        average = jnp.where(left_out, -jnp.inf, log_prior(fit.cells.total))
         asked = average if family == "auto" else each[NOISE_OPTIONS.index(family)]
         priors = jnp.concatenate([asked[None], each]) if sensitivity else asked[None]
         fit = fit._replace(variances=fit.variances * given.inflation)
-        return fitted_dependence(given.design, fit, priors), findings(line, fit, surges)
+        return fitted_dependence(given.design, fit, priors), findings(line, fit, given.surges)
 
     means = given.series.means
     if given.even is not None:
