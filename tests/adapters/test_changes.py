@@ -96,7 +96,7 @@ def test_logs_give_annual_percent_changes_at_uneven_dates(rng):
     days = np.sort(rng.choice(7300, N, replace=False))
     logs = np.log(1.1) * np.minimum(days, 3000) + np.log(0.95) * np.maximum(days - 3000, 0)
     y = np.exp(logs / 365.25 + 0.02 * rng.normal(size=N))
-    result = js.change_points(np.datetime64("2000-01-01") + days, y, log=True)
+    result = js.change_points(np.datetime64("2000-01-01") + days.astype("m8[D]"), y, log=True)
     assert holds(result.change_table(), pd.Timestamp("2008-03-19")).tolist() == [True]
     rates = result.segment_table("1Y")
     assert holds(rates, [10, -5], "percent_lower", "percent_upper").all()

@@ -98,7 +98,7 @@ def test_each_series_gets_the_noise_that_it_would_get_alone(rng, function, tmp_p
 @slow
 def test_the_rule_is_the_same_for_dates_and_numbers(rng):
     y = ar_noise(rng, 0.95, 400) + rng.normal(size=400)
-    dated = js.sizer(np.datetime64("2020-01-01") + np.arange(400), y, n_grid=41)
+    dated = js.sizer(np.datetime64("2020-01-01") + np.arange(400).astype("m8[D]"), y, n_grid=41)
     assert dated.memory.longer
     assert dated.p_value == pytest.approx(js.sizer(y, n_grid=41).p_value, rel=1e-6)
 
