@@ -99,4 +99,4 @@ def memory_prior(like: Array) -> Array:
         for ar in ARS
     ]
     prior += [_SLOW_PRIOR / len(_SLOW)] * len(_SLOW) + list(_HURSTS.values())
-    return jnp.asarray([math.log(one) for one in prior], like.dtype)
+    return jnp.log(jnp.asarray(prior, like.dtype))
