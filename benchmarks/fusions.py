@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import warnings
+from collections import Counter
 
 import jaxsizer as js
 from benchmarks import report
@@ -18,7 +19,7 @@ MAPS = {
     ),
     "the Nile": lambda: js.time_series_sizer("year", "flow", data=js.datasets.nile()),
 }
-# Each program's stage, and the count that it must stay within.
+# Each program's stage, and the count that all the programs of that stage must stay within.
 STAGES = {
     "analyse_rows": ("the test", 150),
     "map_curves": ("a level's curves", 200),
@@ -27,6 +28,7 @@ STAGES = {
     "fitted_field": ("the noise", 420),
     "infer": ("calibration and colours", 70),
     "other_verdicts": ("the same under each family", 110),
+    "places_of_rows": ("the check for dependence", 95),
     "check_places": ("the check for dependence", 95),
 }
 
@@ -38,13 +40,16 @@ def main() -> None:
     for name, make in MAPS.items():
         _programs._kept.clear()
         make()
+        counts, spent = Counter(), Counter()
         for call in _programs._kept:
             lowered, start = _compiler.lower(call), time.process_time()
             with call.context():
                 text = _compiler.compile_program(lowered, call.hasty).as_text()
-            spent, count = time.process_time() - start, text.count(" fusion(")
-            stage, most = STAGES[call.kernel.__name__]
-            rows.append([name, stage, verdict(str(count), count <= most), most, seconds(spent)])
+            spent[STAGES[call.kernel.__name__]] += time.process_time() - start
+            counts[STAGES[call.kernel.__name__]] += text.count(" fusion(")
+        for (stage, most), count in counts.items():
+            taken = seconds(spent[stage, most])
+            rows.append([name, stage, verdict(str(count), count <= most), most, taken])
     table = report.table(["map", "stage", "fusions", "at most", "compiling, on all cores"], rows)
     report.write(
         "fusions",
