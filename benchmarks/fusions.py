@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from typing import NamedTuple
 
 import jaxsizer as js
 from benchmarks import report
@@ -19,17 +20,24 @@ MAPS = {
     ),
     "the Nile": lambda: js.time_series_sizer("year", "flow", data=js.datasets.nile()),
 }
-# Each program's stage, and the count that all the programs of that stage must stay within.
+
+
+class Stage(NamedTuple):
+    name: str
+    most: int  # fusions, in all of its programs together
+
+
+_CHECK = Stage("the check for dependence", 95)
 STAGES = {
-    "analyse_rows": ("the test", 150),
-    "map_curves": ("a level's curves", 200),
-    "with_level_curves": ("their standard errors", 75),
-    "summarise_rows": ("a series' test, and its cells", 170),
-    "fitted_field": ("the noise", 420),
-    "infer": ("calibration and colours", 70),
-    "other_verdicts": ("the same under each family", 110),
-    "places_of_rows": ("the check for dependence", 95),
-    "check_places": ("the check for dependence", 95),
+    "analyse_rows": Stage("the test", 150),
+    "map_curves": Stage("a level's curves", 200),
+    "with_level_curves": Stage("their standard errors", 75),
+    "summarise_rows": Stage("a series' test, and its cells", 170),
+    "fitted_field": Stage("the noise", 420),
+    "infer": Stage("calibration and colours", 70),
+    "other_verdicts": Stage("the same under each family", 110),
+    "places_of_rows": _CHECK,
+    "check_places": _CHECK,
 }
 
 
@@ -45,11 +53,12 @@ def main() -> None:
             lowered, start = _compiler.lower(call), time.process_time()
             with call.context():
                 text = _compiler.compile_program(lowered, call.hasty).as_text()
-            spent[STAGES[call.kernel.__name__]] += time.process_time() - start
-            counts[STAGES[call.kernel.__name__]] += text.count(" fusion(")
-        for (stage, most), count in counts.items():
-            taken = seconds(spent[stage, most])
-            rows.append([name, stage, verdict(str(count), count <= most), most, taken])
+            stage = STAGES[call.kernel.__name__]
+            spent[stage] += time.process_time() - start
+            counts[stage] += text.count(" fusion(")
+        for stage, count in counts.items():
+            most, taken = stage.most, seconds(spent[stage])
+            rows.append([name, stage.name, verdict(str(count), count <= most), most, taken])
     table = report.table(["map", "stage", "fusions", "at most", "compiling, on all cores"], rows)
     report.write(
         "fusions",
