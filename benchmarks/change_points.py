@@ -37,6 +37,11 @@ def ar(coefficient: float, rng: Generator, n: int, freedom: int | None = None) -
     return signal.lfilter([1], [1, -coefficient], shocks)[:, -n:]
 
 
+def skewed(coefficient: float, rng: Generator, n: int) -> np.ndarray:
+    """The shocks are lognormal, as rain is."""
+    return signal.lfilter([1], [1, -coefficient], rng.lognormal(0, 0.9, (RUNS, n + 200)))[:, -n:]
+
+
 def long_memory(rng: Generator, n: int) -> np.ndarray:
     half = linalg.cholesky(linalg.toeplitz(js.fgn_autocovariance(0.9, n_lags=n)))
     return rng.normal(size=(RUNS, n)) @ half
@@ -55,6 +60,7 @@ CHANGING = {
     "Blocks, normal": Design(BLOCKS, 10, _WHITE, _STEPS, "3.7, 28, 0.90"),
     "Blocks, t₅": Design(BLOCKS, 10, _T5, _STEPS, "3.7, 28, 0.90"),
     "Blocks, AR(0.5)": Design(BLOCKS, 5 / 0.75**0.5, partial(ar, 0.5), _STEPS, "3.4, 35, 0.90"),
+    "Blocks, AR(0.95)": Design(BLOCKS, 2, partial(ar, 0.95), _STEPS, "none"),
     "Waves": Design(WAVES, 5, _WHITE, _KINKS, "2.85, 100, 0.90"),
 }
 STEADY = {
@@ -67,6 +73,8 @@ STEADY = {
         special.expit(7 * (_U - 0.45)), 0.005, _WHITE, {}, "0.88"
     ),
     "AR(0.8) with t₅ shocks": Design(0 * _U, 1, partial(ar, 0.8, freedom=5), {}, "none"),
+    "AR(0.95) with t₃ shocks": Design(0 * _U, 1, partial(ar, 0.95, freedom=3), {}, "none"),
+    "AR(0.85) with lognormal shocks": Design(0 * _U, 1, partial(skewed, 0.85), {}, "none"),
 }
 
 

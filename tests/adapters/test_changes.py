@@ -156,6 +156,22 @@ def test_noise_alone_keeps_the_level(rng, coefficient):
 
 
 @slow
+@pytest.mark.parametrize("kind", ["t3", "lognormal"])
+def test_large_shocks_to_persistent_noise_are_no_steps(rng, kind):
+    shape = 100, N + 100
+    shocks = rng.standard_t(3, shape) if kind == "t3" else rng.lognormal(size=shape)
+    result = js.change_points(X, signal.lfilter([1], [1, -0.9], shocks)[:, 100:], alpha=0.1)
+    assert (result.kinds == "step").any(axis=1).sum() <= stats.binom.isf(0.025, 100, 0.1)
+
+
+@slow
+def test_several_steps_in_persistent_noise_are_not_taken_for_heavy_tails(rng):
+    steps = 20.0 * (np.arange(N) * 5 // N % 2)
+    result = js.change_points(X, steps + ar(rng, 0.9, (40, N)))
+    assert ((result.kinds == "step").sum(axis=1) == 4).sum() >= 32
+
+
+@slow
 @pytest.mark.parametrize("size", [1.5, 1e4])
 def test_a_step_is_found_and_its_intervals_hold(rng, size):
     table = js.change_points(X, size * STEP + rng.normal(size=(60, N))).change_table()

@@ -144,6 +144,15 @@ def _choose(
     line, alpha, slots = len(columns) - DEGREE, search.alpha, search.slots
     always, either, none = jnp.ones(line, bool), judge.with_a_line(allowed=search.trend), 0 * alpha
 
+    def explained_by_shocks(own: Array, found: Pruned) -> Array:
+        """Find the innovations beside the changes, under their likeliest model."""
+        best = jnp.argmax(found.chances)
+        sloping, model = jnp.divmod(best, len(judge.logs))
+        within = jnp.concatenate([always, sloping[None] > 0, found.kept])
+        residuals = course.values - dot(jnp.where(within, found.table[:-1, -1, best], 0), own)
+        white = of_models(filter_, model[None]).whiten((course.per_size * residuals)[None])
+        return judge.shocks.explained(jnp.sum(found.kept), white[0, 0], course.per_size > 0)
+
     def propose(ar: Array) -> tuple[Changes, Array, Pruned, Array]:
         cost = _USUAL_COST - jnp.log(alpha)
         changes = pursue(course, columns[: line + 1], ar, cost, search.kinds, slots, search.trend)
@@ -158,6 +167,9 @@ def _choose(
         found = pruned(either, table, line + 1, changes.kinds, alpha, none, inflation)
         number = jnp.sum(found.kept, dtype=alpha.dtype)
         logs = either.log_likelihoods(found.table[-1, -1]) - number * either.costs
+        # `pruned` tests each step against a large shock, but kinks can follow a shock's decay.
+        kinked = jnp.any(found.kept & (changes.kinds == KINK)) & ~judge.exact
+        blank += jnp.where(kinked, explained_by_shocks(own, found), 0)
         jointly = blank - logsumexp(logs) + _JOINTLY * jnp.maximum(number - 1, 0)
         return changes, rows, found._replace(table=found.table[:0]), jointly
 

@@ -13,6 +13,7 @@ from jax.scipy.special import logsumexp
 
 from jaxsizer.kernels._changes._course import NONE, STEP, Course
 from jaxsizer.kernels._changes._pursuit import LINE_COST, ROUNDING_ERRORS, log_share
+from jaxsizer.kernels._changes._shocks import Shocks
 from jaxsizer.kernels._core import _loops as loops
 from jaxsizer.kernels._core._arithmetic import divide, dot, epsilon
 from jaxsizer.kernels._noise._kalman import Filter, products
@@ -24,14 +25,13 @@ _KINKS_ALONE = 0.3  # of those, as neighbouring kinks are far more alike than st
 # The less persistent the noise, the more a step's later rows tell beside its first. This fits the
 # false alarms of AR(0.87) noise with t₅ shocks.
 _SETTLING = 11.0
-_T5_TAIL = 0.34  # times (1 + s² / 3) to the power −5/2 is the chance of a shock beyond s
 _TERM_COST = 1.0  # of a smooth curve's term, by Akaike's rule; a change has two, a size and a place
 # A step, and each change beyond a few, follows so much more of the noise than two terms do.
 _SEARCHED, _FEW = 1.5, 3
 
 
 class Judge(NamedTuple):
-    """What the models say before they see the values."""
+    """What the models say before any change is proposed."""
 
     logs: Array  # the prior, less half of log det Γ and of the constant's information
     costs: Array  # of one change
@@ -39,26 +39,34 @@ class Judge(NamedTuple):
     freedom: Array  # beside the columns that are always in
     least: Array  # the sum of squares that rounding leaves
     exact: Array  # whether the noise has a known size
+    shocks: Shocks
 
     @classmethod
     def of(
         cls, course: Course, filter_: Filter, prior: Array, others: int, *, steps: bool, exact: bool
     ) -> "Judge":
         count = course.cells.total
-        level = filter_.whiten(course.per_size[None])
-        information = products(level, level)[:, 0, 0]
+        scaled = course.per_size * course.values
+        white = filter_.whiten(jnp.stack([course.per_size, scaled]))
+        sums = products(white, white)
+        information, levels = sums[:, 0, 0], sums[:, 0, 1] / sums[:, 0, 0]
         # A row's share of the long-run information, over that of an innovation: 1 for white noise.
         share = information / dot(course.per_size, course.per_size)
         share = jnp.minimum(share * jnp.exp(filter_.log_determinant / count), 1) + epsilon(count)
         places = 6 / share * jnp.log1p(share * count / 6)
-        scaled = course.per_size * course.values
+        logs = prior - (filter_.log_determinant + jnp.log(information)) / 2
+        least = ROUNDING_ERRORS * epsilon(count) * dot(scaled, scaled) + epsilon(count) ** 4
+        squares = jnp.maximum(sums[:, 1, 1] - levels * sums[:, 0, 1], 0) + least
+        likeliest = jnp.argmax(logs - (count - 1) / 2 * jnp.log(squares))
+        innovations = white[likeliest, 1] - levels[likeliest] * white[likeliest, 0]
         return cls(
-            logs=prior - (filter_.log_determinant + jnp.log(information)) / 2,
+            logs=logs,
             costs=jnp.log(_TESTS * (1 if steps else _KINKS_ALONE)) + _POWER * jnp.log(places),
             sudden=1 / (1 + (_SETTLING * share) ** 2),
             freedom=count - 1 - others,
-            least=ROUNDING_ERRORS * epsilon(count) * dot(scaled, scaled) + epsilon(count) ** 4,
+            least=least,
             exact=jnp.asarray(exact),
+            shocks=Shocks.of(innovations, course.per_size > 0),
         )
 
     def with_a_line(self, *, allowed: bool) -> "Judge":
@@ -140,11 +148,12 @@ def pruned(
         cost = dot(jnp.exp(logs - logsumexp(logs)), judge.costs)
         spare = jnp.where(judge.exact, 1, 1 - (2 * number + terms - 1) / judge.freedom) / inflation
         gains = (logsumexp(logs) - logsumexp(fewer, axis=1) + cost) * spare - cost
-        # One large shock to persistent noise looks like a step. Shocks are taken to be t₅.
-        gained = judge.loss(without) - judge.loss(squares)[None]
-        shocks = jnp.maximum(gained, 0) / judge.sudden[None]
-        tails = logsumexp(jax.nn.log_softmax(logs)[None] - 2.5 * jnp.log1p(shocks / 3), axis=1)
-        tails = jnp.where(kinds == STEP, tails + jnp.log(_T5_TAIL * judge.freedom), -jnp.inf)
+        # One large shock to persistent noise looks like a step.
+        variances = (jnp.maximum(squares, 0) + judge.least) / judge.freedom
+        shocks = jnp.maximum(without - squares[None], 0) / (variances * judge.sudden)[None]
+        tails = judge.shocks.log_chance_beyond(shocks, jnp.sum(kept & (kinds == STEP)))
+        tails = logsumexp(jax.nn.log_softmax(logs)[None] + tails, axis=1)
+        tails = jnp.where(kinds == STEP, tails + jnp.log(judge.freedom), -jnp.inf)
         return (
             logs,
             jnp.logaddexp(log_share(number) - gains, jnp.where(judge.exact, -jnp.inf, tails)),
