@@ -37,6 +37,10 @@ _FEWEST_CONTRIBUTORS = 3  # 1 / Σ uᵢ⁴; the slope of two points has no noise
 # for skewed noise whose spread changes fivefold. `benchmarks.tuning` has the false alarms.
 _SHIFT, _BEND = 0.55, 0.2
 _UNTESTED_COST = 0.1  # any value that keeps an untested pixel's arithmetic finite
+# A slope that rests on points where the kernel is lower than this has its degrees of freedom from
+# the far tail of the kernel's fourth power, which a lattice gets wrong by a tenth or more. Such a
+# pixel is summed directly, unless it has so many that their error cannot matter near a threshold.
+_LOWEST_KERNEL, _AMPLE_FREEDOM = 0.015, 1000
 _ROUNDING_ERRORS = 64  # that a window's sums may gather, with room to spare
 
 
@@ -161,16 +165,20 @@ def pixel_sums(
 
     def pixel(window: Window) -> tuple[PixelDesign, PixelSums, Array]:
         line = _contrast(window, order, shared)
-        squared, tested = line.shape**2, line.spread & (line.size >= FEWEST_POINTS)
+        squared, norms = line.shape**2, line.basis.norms
+        tested = line.spread & (line.size >= FEWEST_POINTS)
         fourth = window.sure_total("weight4", squared**2, tested) * line.per_length**4
         tested &= (fourth > 0) & (fourth <= 1 / _FEWEST_CONTRIBUTORS)
         cost = jnp.maximum(window.total("cost", squared**2) * line.per_length**4, fourth)
         freedom = _FREEDOM_PER_RESIDUAL / jnp.where(tested, cost, _UNTESTED_COST)
+        # Σw²K²p² / ΣwKp² is the mean of wK where the slope rests, and ΣwK / size the mean of w.
+        far = line.size < _LOWEST_KERNEL * line.per_length**2 * norms[order] * norms[0]
+        window.require(~(tested & far & (freedom < _AMPLE_FREEDOM)))
         sums = PixelSums(
             fit=shared + line.fit,
             derivative=line.derivative,
             sandwich=window.total("noise2", squared) * line.per_length**2,
-            pooled=window.total("noise", window.kernel) * divide(1, line.basis.norms[0], tested),
+            pooled=window.total("noise", window.kernel) * divide(1, norms[0], tested),
         )
         return (
             PixelDesign(line.gain, line.size, fourth, freedom, tested, line.cancelling),
