@@ -34,7 +34,7 @@ def write(name: str, title: str, *parts: str, module: str | None = None) -> None
     command = " ".join(["python -m", f"benchmarks.{module or name}", *sys.argv[1:]])
     machine = (
         f"{os.cpu_count()} cores ({_processor()}), JAX {jax.__version__} on "
-        f"{jax.default_backend().upper()}, Python {platform.python_version()}"
+        f"{jax.devices()[0].device_kind.replace('cpu', 'CPU')}, Python {platform.python_version()}"
     )
     text = "\n\n".join([f"# {title}", f"Written by `{command}`; {machine}.", *parts]) + "\n"
     (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")

@@ -62,7 +62,8 @@ def elapsed(trial: Trial, count: int) -> tuple[float, float]:
     return sum(compiling), whole - sum(compiling)
 
 
-def page() -> list[str]:
+def trials() -> dict[str, tuple[Trial, int]]:
+    """Return each trial, with enough maps to time it on two cores."""
     x = np.linspace(0, 1, N)
     on_x, in_time = pixels(0, 1, DEFAULT_SHAPE), pixels(0, N - 1, DEFAULT_SHAPE)
 
@@ -75,7 +76,7 @@ def page() -> list[str]:
     def median(key: Array) -> Array:
         return has_colour(kernels.quantile_map(x, noise(key), *on_x, 0.5, curves=False).state)
 
-    studies = {
+    return {
         "mean, prepared": (mean_trial(), MAPS),
         "mean": (lambda key: has_colour(kernels.mean_map(x, noise(key), *on_x).state), 4000),
         "mean, each with an x of its own": (own_x, 2000),
@@ -86,6 +87,10 @@ def page() -> list[str]:
             640,
         ),
     }
+
+
+def page() -> list[str]:
+    studies = trials()
     # Each round times the products too, so that both meet the same load on the machine.
     rounds = [(bare_products(), *elapsed(*studies["mean, prepared"])) for _ in range(3)]
     bare, _, running = np.min(rounds, axis=0)

@@ -1,0 +1,1 @@
+"""An accelerator beside the CPU."""
