@@ -113,8 +113,8 @@ def page() -> list[str]:
     return [
         "Speed on an accelerator",
         "The calls are in float64, with their defaults, but a study on the accelerator gets "
-        f"{MEMORY / 1e9:.0f} GB for its batches. Each time is the lesser of two, once compiled, and "
-        "includes the work in NumPy. GB is the most that the accelerator held. The last column "
+        f"{MEMORY / 1e9:.0f} GB for its batches. Each time is the lesser of two, once compiled, "
+        "and includes the work in NumPy. GB is the most that the accelerator held. The last column "
         "compares the colours, the flags of a study, or a curve to four decimals.",
         report.table(["work", "CPU", "accelerator", "ratio", "GB", "share that differs"], rows),
     ]
