@@ -34,7 +34,8 @@ def noise(*shape: int) -> np.ndarray:
 
 
 def search() -> Callable[[], np.ndarray]:
-    return lambda: js.local_quantile(*sample(4000), LEVELS).fit.round(4)
+    x, y = sample(4000)
+    return lambda: js.local_quantile(x, y, LEVELS).fit.round(4)
 
 
 def study(name: str, count: int) -> Callable[[], np.ndarray]:
