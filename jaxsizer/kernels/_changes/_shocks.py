@@ -18,7 +18,7 @@ from jaxsizer.kernels._core._arithmetic import divide
 
 _FREEDOMS = (2, 3, 5, 10, 30)  # from no variance to nearly normal, and equally likely beforehand
 _MOST_CENSORED, _CELLS_PER_CENSORED = 16, 3  # the usual slots; and a piece holds three cells
-_ROUNDS = 10  # of reweighting, each of which about halves the error of a scale
+_ROUNDS = 10  # of reweighting, with which the tests find Student's tails to within 5%
 _LEAST_SCALE = 0.1  # squared, of the mean square: about t₂'s, so that many ties cannot shrink it
 _LOG_DENSITIES = [  # at 0
     math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * nu) / 2 for nu in _FREEDOMS
